@@ -1,31 +1,186 @@
 """Finding and reading cases and disasters."""
 
 import os
+from collections.abc import Iterable, Mapping
+from functools import cache
 from pathlib import Path
+from typing import Any
 
-import yaml
-
+from mess_env.case import limits
+from mess_env.case.documents import parse_yaml, read_document
+from mess_env.case.errors import CaseError, brief, listing, nearest, warn
+from mess_env.case.fields import Fields, origin_of
+from mess_env.case.merging import Merger, Place
 from mess_env.case.schema import Case, Disaster
+from mess_env.case.text import exists
+from mess_env.case.timeline import to_timeline
+from mess_env.case.validation import examine, validate
 
 CaseLike = Case | str | os.PathLike[str]
 DisasterLike = Disaster | str | os.PathLike[str]
+
+FORMAT_VERSION = 1
+BUILT_IN_CASES = ("sioux_falls", "sioux_falls_scarce", "singapore", "tiny")
 _DATA = Path(__file__).parent / "data"
+_DATA_SUFFIXES = (".m", ".tntp", ".graphml", ".csv")
 
 
-def load_case(case: CaseLike) -> Case:
+def load_case(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:
+    """A built-in case by name, the case in a YAML or JSON file, or a given one, with `overrides` applied.
+
+    Overrides are nested or dotted, and address a list's items by name:
+    `{"trucks.*.power_mw": 1, "damage": {"roads": {"mean_up_h": 100}}}`.
+    Raises `CaseError` with every problem found.
+    """
+    if not isinstance(case, Case | str | os.PathLike):
+        raise CaseError(f"found {brief(case)} as the case; give a built-in name, a path or a Case")
+    if not isinstance(overrides, Mapping | None):
+        raise CaseError(f"found {brief(overrides)} as overrides; give a mapping, such as {{'horizon_h': 12}}")
+    if isinstance(case, str) and case in BUILT_IN_CASES:
+        case = _built_in(case)
     if isinstance(case, Case):
-        return case
-    built_in = _DATA / f"{case}.yaml"
-    fields = yaml.safe_load((built_in if built_in.exists() else Path(case)).read_text())
-    if "extends" in fields:
-        fields = load_case(fields.pop("extends")).model_dump() | fields
-    return Case.model_validate(fields)
+        if not overrides:
+            return case
+        fields = case.model_dump(exclude_defaults=True)
+        return _finish(fields, fields.get("disasters", ()), overrides, f"case {case.name}", [])
+    return _load_file(_find_case(case, Path(), ""), overrides)
+
+
+def parse_overrides(assignments: Iterable[str] | None) -> dict[str, Any]:
+    """Overrides from `KEY=VALUE` texts, each value in YAML."""
+    overrides: dict[str, Any] = {}
+    for assignment in assignments or ():
+        key, equals, value = (piece.strip() for piece in assignment.partition("="))
+        if not (key and equals and value):
+            raise CaseError(f"override {brief(assignment)}: write KEY=VALUE, as in trucks.1.speed_km_h=30")
+        overrides.pop(key, None)  # the later one wins, also over a wildcard in between
+        overrides[key] = parse_yaml(value, f"override {key}", with_lines=False)
+    return overrides
 
 
 def load_disaster(disaster: DisasterLike, case: Case) -> Disaster:
+    """A disaster recorded in the case, by name, or the one in a YAML, JSON or CSV file. It fits the case."""
+    if not isinstance(disaster, Disaster | str | os.PathLike):
+        raise CaseError(f"found {brief(disaster)} as the disaster; give a name, a path or a Disaster")
     if isinstance(disaster, Disaster):
+        to_timeline(disaster, case)
         return disaster
-    for recorded in case.disasters:
-        if recorded.name == disaster:
-            return recorded
-    return Disaster.model_validate(yaml.safe_load(Path(disaster).read_text()))
+    recorded = {known.name: known for known in case.disasters}
+    if isinstance(disaster, str) and disaster in recorded:
+        return recorded[disaster]
+    path = Path(disaster)
+    if not path.suffix and not exists(path):
+        raise CaseError(
+            f"{disaster} is neither a file nor a disaster of {case.name} (it has {listing(recorded)})"
+        )
+    loaded = read_disaster(path)
+    try:
+        to_timeline(loaded, case)
+    except CaseError as error:
+        raise CaseError(*(f"{path}: {problem}" for problem in error.problems)) from None
+    return loaded
+
+
+def read_disaster(path: Path) -> Disaster:
+    """The disaster in a file, whichever case it belongs to."""
+    problems: list[str] = []
+    fields = Merger(Path(), problems).part(Disaster, None, path, Place(str(path)))
+    return validate(Disaster, fields, str(path), problems)
+
+
+def read_versioned(path: Path) -> Fields:
+    """A case or disaster document in a format that this release knows."""
+    document = read_document(path)
+    version = document.pop("format_version", FORMAT_VERSION)
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+        is_newer = isinstance(version, int | float) and version > FORMAT_VERSION
+        advice = "upgrade mess-restore to read this file" if is_newer else f"write {FORMAT_VERSION}"
+        raise CaseError(
+            f"{origin_of(document, 'format_version')}: format_version is {brief(version)}, "
+            f"and this release reads version {FORMAT_VERSION}; {advice}"
+        )
+    return document
+
+
+@cache
+def _built_in(name: str) -> Case:
+    return _load_file(_DATA / f"{name}.yaml", None)
+
+
+def _find_case(name: str | os.PathLike[str], folder: Path, place: str) -> Path:
+    path = folder / name
+    if not path.suffix and not exists(path):
+        close = nearest(str(name), BUILT_IN_CASES)
+        hint = f"did you mean {close}? " if close else ""
+        raise CaseError(
+            f"{place}{brief(str(name))} is neither a file nor a built-in case; "
+            f"{hint}Built in: {listing(BUILT_IN_CASES)}"
+        )
+    if path.suffix.lower() in _DATA_SUFFIXES:
+        raise CaseError(
+            f"{place}{path} holds only part of a case; name it in a YAML or JSON case file, "
+            "such as the one that `mess-restore init` writes"
+        )
+    return path
+
+
+def _load_file(path: Path, overrides: Mapping[str, Any] | None) -> Case:
+    problems: list[str] = []
+    fields, inherited = _read_case(path, problems, chain=())
+    return _finish(fields, inherited, overrides, str(path), problems)
+
+
+def _read_case(path: Path, problems: list[str], chain: tuple[Path, ...]) -> tuple[Fields, Any]:
+    """A file's fields laid over those of the case that it extends, and the disasters of that case."""
+    document = read_versioned(path)
+    chain = (*chain, path.resolve())
+    place = f"{origin_of(document, 'extends')}: extends: "
+    parent = document.pop("extends", None)
+    if parent is None:
+        base: Any = {}
+        if typo := next((key for key in document if nearest(key, ["extends"], cutoff=0.75)), None):
+            raise CaseError(f"{origin_of(document, typo)}: {typo}: unknown key; did you mean extends?")
+    elif not isinstance(parent, str):
+        raise CaseError(f"{place}found {brief(parent)}; name one built-in case or one file")
+    elif parent in BUILT_IN_CASES:
+        base = _built_in(parent).model_dump(exclude_defaults=True)
+    else:
+        parent_path = _find_case(parent, path.parent, place)
+        if exists(parent_path) and parent_path.resolve() in chain:
+            raise CaseError(f"{place}{parent} leads back to this file; cases cannot extend in a circle")
+        if len(chain) >= limits.EXTENDS_CHAIN:
+            raise CaseError(f"{place}the chain is longer than the limit of {limits.EXTENDS_CHAIN} files")
+        base, _ = _read_case(parent_path, problems, chain)
+    base = Fields(base)
+    base.update(name=path.stem, description="")
+    base.origin = str(path)
+    return Merger(path.parent, problems).part(Case, base, document, Place(str(path))), base.get("disasters")
+
+
+def _finish(
+    fields: Any, inherited: Any, overrides: Mapping[str, Any] | None, origin: str, problems: list[str]
+) -> Case:
+    if overrides:
+        inherited = fields.get("disasters")
+        fields = Merger(Path(), problems).part(Case, fields, overrides, Place("override"))
+    if inherited and fields.get("disasters") is inherited:
+        fields = _without_misfits(fields, origin)
+    return validate(Case, fields, origin, problems)
+
+
+def _without_misfits(fields: Any, origin: str) -> Any:
+    """Leave out the recorded disasters that came with a base case and do not fit the changed one."""
+    case, findings = examine(Case, fields)
+    misfits = {at[1]: text for at, text in reversed(findings) if len(at) == 2 and at[0] == "disasters"}
+    misfits = {
+        number: text for number, text in misfits.items() if hasattr(case.disasters[int(number)], "name")
+    }
+    for number, text in misfits.items():
+        warn(
+            f"{origin}: the recorded disaster {case.disasters[int(number)].name} does not fit the changed case "
+            f"and is left out ({text}); `disasters: []` drops it without a warning"
+        )
+    kept = Fields(fields)
+    if misfits:
+        kept["disasters"] = [item for number, item in enumerate(fields["disasters"]) if number not in misfits]
+    return kept

@@ -1,9 +1,10 @@
 """The validated, immutable description of a system. A case file holds the same fields."""
 
 import hashlib
-from typing import Annotated, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_validator
 
 Name = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -11,6 +12,8 @@ NonNegative = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
 Efficiency = Annotated[float, Field(gt=0, le=1)]
 MeanHours = Annotated[float, Field(gt=0, allow_inf_nan=True)]
+
+FIELDS_ONLY = object()  # the validation context of the loader, which checks the rest itself to name lines
 
 
 class Part(BaseModel):
@@ -21,6 +24,10 @@ class Part(BaseModel):
         coerce_numbers_to_str=True,
         ser_json_inf_nan="strings",
     )
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with changes. Unlike pydantic's own, it is validated."""
+        return self.model_validate(vars(super().model_copy(deep=deep)) | dict(update or {}))
 
 
 class Breakable(Part):
@@ -210,6 +217,14 @@ class Case(Part):
     depots: tuple[Depot, ...] = Field((), description="Where trucks start and end")
     trucks: tuple[Truck, ...] = Field((), description="The fleet")
     disasters: tuple[Disaster, ...] = Field((), description="Recorded disasters, replayed by name")
+
+    @model_validator(mode="after")
+    def _consistent(self, info: ValidationInfo) -> Self:
+        from mess_env.case.validation import insist_on_consistency  # late: the rules import this module
+
+        if info.context is not FIELDS_ONLY:
+            insist_on_consistency(self)
+        return self
 
     @property
     def intervals(self) -> int:

@@ -1,0 +1,309 @@
+"""The rules that tie a case's fields together. Each yields the places where it is broken."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any
+
+from mess_env.case import limits
+from mess_env.case.errors import CaseError, choices
+from mess_env.case.fields import Location, shapes
+from mess_env.case.schema import Case, Feeder, Network, Part, RoadMap
+from mess_env.case.timeline import interval_means, to_timeline
+
+Findings = Iterator[tuple[Location, str]]
+Rule = Callable[[], Findings]
+
+_UNBOUNDED = {"mean_up_h", "mean_down_h", "until_h"}
+
+
+class Islands:
+    """Which nodes the links seen so far connect: a union-find."""
+
+    def __init__(self) -> None:
+        self._parent: dict[str, str] = {}
+
+    def of(self, node: str) -> str:
+        while (parent := self._parent.get(node, node)) != node:
+            self._parent[node] = node = self._parent.get(parent, parent)
+        return node
+
+    def join(self, one: str, other: str) -> bool:
+        """Link two nodes; false if they were connected already."""
+        one, other = self.of(one), self.of(other)
+        self._parent[one] = other
+        return one != other
+
+
+def rules(part: Part, at: Location = ()) -> Iterator[Rule]:
+    """The rules for a case, a network or a road map, in pieces that can be checked one by one."""
+    yield partial(_sizes, part, at)
+    if isinstance(part, Network):
+        yield partial(_unique, part, ["buses"], at)
+        yield partial(_unique, part, ["branches"], at)
+        yield partial(_links, part, "branches", "buses", "bus", at)
+        yield partial(_fixed_loops, part, at)
+    elif isinstance(part, RoadMap):
+        yield partial(_unique, part, ["junctions"], at)
+        yield partial(_unique, part, ["roads"], at)
+        yield partial(_links, part, "roads", "junctions", "junction", at)
+    elif isinstance(part, Case):
+        yield from _case_rules(part)
+
+
+def _case_rules(case: Case) -> Iterator[Rule]:
+    for lists in (["profiles"], ["feeders"], ["microgrids", "depots"], ["trucks"], ["disasters"]):
+        yield partial(_unique, case, lists, ())
+    for rule in _CASE_RULES:
+        yield partial(rule, case)
+    for location, part in maps_of(case):
+        yield from rules(part, location)
+
+
+def maps_of(case: Case) -> Iterator[tuple[Location, Network | RoadMap]]:
+    """The road map and the feeders' networks, as far as they could be read."""
+    if hasattr(case, "road_map"):
+        yield ("road_map",), case.road_map
+    for number, feeder in enumerate(getattr(case, "feeders", ())):
+        if hasattr(feeder, "network"):
+            yield ("feeders", number, "network"), feeder.network
+
+
+def _sizes(part: Part, at: Location) -> Findings:
+    """Lists that are too long and numbers that would overflow, down to the maps, which have their own turn."""
+    inner = shapes(type(part))
+    for name, value in vars(part).items():
+        if isinstance(value, float):
+            if abs(value) > limits.MAGNITUDE and name not in _UNBOUNDED:
+                yield (*at, name), f"{value:g} is beyond the limit of {limits.MAGNITUDE:g}"
+        elif name == "factors" and max(value) > limits.MAGNITUDE:
+            yield (*at, name), f"{max(value):g} is beyond the limit of {limits.MAGNITUDE:g}"
+        elif name not in inner or value is None or isinstance(value, Network | RoadMap):
+            continue
+        elif not inner[name].many:
+            yield from _sizes(value, (*at, name))
+        elif len(value) > limits.ITEMS[name]:
+            yield (*at, name), limits.too_many(len(value), name, limits.ITEMS[name])
+        else:
+            for number, item in enumerate(value):
+                yield from _sizes(item, (*at, name, number))
+
+
+def _unique(part: Part, lists: Sequence[str], at: Location) -> Findings:
+    seen = set()
+    for field in lists:
+        for number, item in enumerate(getattr(part, field)):
+            label = item.label if field in ("branches", "roads") else item.name
+            if label in seen:
+                among = " and ".join(lists)
+                yield (
+                    (*at, field, number),
+                    f"{label} appears twice among the {among}; give each its own `name`",
+                )
+            seen.add(label)
+
+
+def _names(items: Iterable[Any]) -> dict[str, Any]:
+    return {item.name: item for item in items}
+
+
+def _refers(at: Location, name: str, what: str, known: Collection[str]) -> Findings:
+    if name not in known:
+        yield at, f"there is no {what}; {choices(name, known)}"
+
+
+def _links(part: Part, links: str, nodes: str, node: str, at: Location) -> Findings:
+    known = _names(getattr(part, nodes))
+    for number, link in enumerate(getattr(part, links)):
+        ends = {key: getattr(link, key) for key in (f"from_{node}", f"to_{node}")}
+        for key, name in ends.items():
+            if name not in known:
+                hint = choices(name, known if number < 200 else list(known)[:50])
+                yield (*at, links, number, key), f"there is no {node} {name} among the {nodes}; {hint}"
+        if len(set(ends.values())) == 1:
+            yield (*at, links, number), f"both ends are {node} {name}; join two {nodes}, or remove it"
+
+
+def _fixed_closed(network: Network) -> Iterator[tuple[int, str, str]]:
+    for number, branch in enumerate(network.branches):
+        if not (branch.switchable or branch.normally_open) and branch.from_bus != branch.to_bus:
+            yield number, branch.from_bus, branch.to_bus
+
+
+def _fixed_loops(network: Network, at: Location) -> Findings:
+    islands = Islands()
+    for number, start, end in _fixed_closed(network):
+        if not islands.join(start, end):
+            yield (
+                (*at, "branches", number),
+                "closes a loop of branches that cannot be opened; make one of them switchable or normally open",
+            )
+
+
+def _horizon(case: Case) -> Findings:
+    count = case.horizon_h / case.interval_h
+    if count > limits.INTERVALS + 0.5:
+        yield ("horizon_h",), limits.too_many(min(count, limits.MAGNITUDE), "intervals", limits.INTERVALS)
+    elif count < 0.5 or not math.isclose(count, round(count), rel_tol=1e-9):
+        fitting = max(round(count), 1)
+        yield (
+            ("horizon_h",),
+            f"{case.horizon_h:g} h is not a whole number of intervals of {case.interval_h:.10g} h; "
+            f"a horizon_h of {fitting * case.interval_h:.12g} or an interval_h of "
+            f"{case.horizon_h / fitting:.12g} would be",
+        )
+
+
+def _totals(case: Case) -> Findings:
+    buses = sum(len(feeder.network.buses) for feeder in case.feeders)
+    series = sum(len(feeder.network.branches) for feeder in case.feeders)
+    series += len(case.road_map.roads) + len(case.profiles)
+    intervals = 0 if any(_horizon(case)) else case.intervals
+    for field, count, what, limit in (
+        ("feeders", buses, "buses in all", limits.TOTAL_BUSES),
+        (
+            "road_map",
+            len(case.sites) * len(case.road_map.junctions),
+            "sites x junctions",
+            limits.SITE_JUNCTION_PAIRS,
+        ),
+        ("horizon_h", intervals * series, "intervals x (branches + roads + profiles)", limits.TIMELINE_CELLS),
+    ):
+        if count > limit:
+            yield (field,), limits.too_many(count, what, limit)
+
+
+def _costs(case: Case) -> Findings:
+    if case.critical_cost_per_kwh < case.noncritical_cost_per_kwh:
+        yield (
+            ("critical_cost_per_kwh",),
+            f"{case.critical_cost_per_kwh:g} is below noncritical_cost_per_kwh "
+            f"({case.noncritical_cost_per_kwh:g}); critical load must cost at least as much",
+        )
+
+
+def _profile_lengths(case: Case) -> Findings:
+    if any(_horizon(case)):
+        return
+    for number, profile in enumerate(case.profiles):
+        try:
+            interval_means(profile, case)
+        except CaseError as error:
+            yield ("profiles", number), str(error)
+
+
+def _profile_uses(case: Case) -> Findings:
+    known = _names(case.profiles)
+    for number, feeder in enumerate(case.feeders):
+        yield from _refers(("feeders", number, "profile"), feeder.profile, f"profile {feeder.profile}", known)
+    for number, microgrid in enumerate(case.microgrids):
+        if load := microgrid.local_load:
+            at = ("microgrids", number, "local_load", "profile")
+            yield from _refers(at, load.profile, f"profile {load.profile}", known)
+
+
+def _bus_of(feeder: Feeder, buses: Iterable[str], at: Location) -> Findings:
+    if hasattr(feeder, "network"):
+        known = _names(feeder.network.buses)
+        for bus in buses:
+            yield from _refers(at, bus, f"bus {bus} in feeder {feeder.name}", known)
+
+
+def _critical_buses(case: Case) -> Findings:
+    for number, feeder in enumerate(case.feeders):
+        at = ("feeders", number, "critical_buses")
+        yield from _bus_of(feeder, feeder.critical_buses[: limits.ITEMS["buses"] + 1], at)
+        for bus, count in Counter(feeder.critical_buses).items():
+            if count > 1:
+                yield at, f"bus {bus} is listed {count} times; list it once"
+
+
+def _microgrid_buses(case: Case) -> Findings:
+    feeders = _names(case.feeders)
+    for number, microgrid in enumerate(case.microgrids):
+        at = ("microgrids", number)
+        yield from _refers((*at, "feeder"), microgrid.feeder, f"feeder {microgrid.feeder}", feeders)
+        if microgrid.feeder in feeders:
+            yield from _bus_of(feeders[microgrid.feeder], [microgrid.bus], (*at, "bus"))
+
+
+def _microgrids_apart(case: Case) -> Findings:
+    for feeder in case.feeders:
+        islands = Islands()
+        for _, start, end in _fixed_closed(feeder.network):
+            islands.join(start, end)
+        owners: dict[str, Any] = {}
+        for number, microgrid in enumerate(case.microgrids):
+            if microgrid.feeder != feeder.name:
+                continue
+            other = owners.setdefault(islands.of(microgrid.bus), microgrid)
+            at = ("microgrids", number, "bus")
+            if other is not microgrid and other.bus == microgrid.bus:
+                yield at, f"bus {other.bus} has microgrid {other.name} already; combine them, or move one"
+            elif other is not microgrid:
+                yield (
+                    at,
+                    f"no branch between here and microgrid {other.name} can be opened; make one switchable",
+                )
+
+
+def _fuel(case: Case) -> Findings:
+    for number, microgrid in enumerate(case.microgrids):
+        if microgrid.reserve_mwh > microgrid.fuel_mwh:
+            yield (
+                ("microgrids", number, "reserve_mwh"),
+                f"{microgrid.reserve_mwh:g} is more than fuel_mwh ({microgrid.fuel_mwh:g}), which includes it",
+            )
+
+
+def _sites_on_map(case: Case) -> Findings:
+    known = _names(case.road_map.junctions)
+    for field in ("microgrids", "depots"):
+        for number, site in enumerate(getattr(case, field)):
+            what = f"junction {site.junction} on the road map"
+            yield from _refers((field, number, "junction"), site.junction, what, known)
+
+
+def _truck_depots(case: Case) -> Findings:
+    known = _names(case.depots)
+    for number, truck in enumerate(case.trucks):
+        yield from _refers(("trucks", number, "depot"), truck.depot, f"depot {truck.depot}", known)
+
+
+def _states_of_charge(case: Case) -> Findings:
+    for number, truck in enumerate(case.trucks):
+        if not truck.min_soc <= truck.initial_soc <= truck.max_soc:
+            yield (
+                ("trucks", number),
+                f"min_soc {truck.min_soc:g}, initial_soc {truck.initial_soc:g} and max_soc {truck.max_soc:g} "
+                "must be in rising order",
+            )
+
+
+def _disasters_fit(case: Case) -> Findings:
+    if any(_horizon(case)) or any(_totals(case)) or any(_profile_lengths(case)):
+        return
+    for number, disaster in enumerate(case.disasters):
+        try:
+            to_timeline(disaster, case)
+        except CaseError as error:
+            for problem in error.problems:
+                yield ("disasters", number), problem.removeprefix(f"disaster {disaster.name}").lstrip(",: ")
+
+
+_CASE_RULES = (
+    _horizon,
+    _totals,
+    _costs,
+    _profile_lengths,
+    _profile_uses,
+    _critical_buses,
+    _microgrid_buses,
+    _microgrids_apart,
+    _fuel,
+    _sites_on_map,
+    _truck_depots,
+    _states_of_charge,
+    _disasters_fit,
+)

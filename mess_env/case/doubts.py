@@ -1,0 +1,138 @@
+"""What is allowed in a case, but deserves a warning."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from functools import partial
+
+from mess_env.case.consistency import Findings, Islands, Rule, maps_of
+from mess_env.case.errors import CaseWarning, LikelyMistake, listing
+from mess_env.case.fields import Location
+from mess_env.case.schema import Case, Network, Part
+
+# No distribution feeder carries such currents, and the same figures in kW nearly always exceed them.
+_HIGHEST_DISTRIBUTION_KV = 50
+_MOST_BUS_KA = 2
+_MOST_FEEDER_KA = 10
+_MOST_TRUCK_MW = 50
+_MOST_LOAD_FACTOR = 10
+
+
+def doubts(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarning], Rule]]:
+    """The doubts to raise about a case or a network, each with its kind of warning."""
+    if isinstance(part, Network):
+        yield LikelyMistake, partial(_loads_in_kw, part, at)
+        yield CaseWarning, partial(_reactive_only, part, at)
+    elif isinstance(part, Case):
+        for rule in (_unfed_buses, _unreachable_sites, _trucks_in_kw, _factors_in_percent):
+            yield LikelyMistake, partial(rule, part)
+        yield CaseWarning, partial(_all_down, part)
+        for location, inner in maps_of(part):
+            yield from doubts(inner, location)
+
+
+def _loads_in_kw(network: Network, at: Location) -> Findings:
+    if network.base_kv > 1000:
+        yield (*at, "base_kv"), f"{network.base_kv:g} kV looks like volts; divide it by 1000"
+    if network.base_kv > _HIGHEST_DISTRIBUTION_KV:
+        return
+    mw_per_ka = math.sqrt(3) * network.base_kv
+    total_mw = sum(bus.load_mw for bus in network.buses)
+    advice = f"at {network.base_kv:g} kV looks like kW given as MW; divide by 1000"
+    if total_mw > _MOST_FEEDER_KA * mw_per_ka:
+        yield (*at, "buses"), f"a total load of {total_mw:g} MW {advice}"
+        return
+    for number, bus in enumerate(network.buses):
+        if bus.load_mw > max(_MOST_BUS_KA * mw_per_ka, 5):
+            yield (*at, "buses", number, "load_mw"), f"a load of {bus.load_mw:g} MW {advice}"
+
+
+def _reactive_only(network: Network, at: Location) -> Findings:
+    if buses := [bus.name for bus in network.buses if bus.load_mvar and not bus.load_mw]:
+        yield (
+            (*at, "buses"),
+            f"reactive load is served only with active load, so it is left out at bus {listing(buses)}",
+        )
+
+
+def _unfed_buses(case: Case) -> Findings:
+    for number, feeder in enumerate(case.feeders):
+        islands = Islands()
+        for branch in feeder.network.branches:
+            if branch.switchable or not branch.normally_open:
+                islands.join(branch.from_bus, branch.to_bus)
+        sources = {microgrid.bus for microgrid in case.microgrids if microgrid.feeder == feeder.name}
+        buses = [bus.name for bus in feeder.network.buses]
+        fed = {islands.of(bus) for bus in sources}
+        if not sources:
+            yield (
+                ("feeders", number),
+                "no microgrid supplies this feeder; add one, or its load is never served",
+            )
+        elif sources <= set(buses) and (unfed := [bus for bus in buses if islands.of(bus) not in fed]):
+            yield (
+                ("feeders", number),
+                f"there is no path to a microgrid from bus {listing(unfed)}; "
+                "add a branch, or load there is never served",
+            )
+
+
+def _unreachable_sites(case: Case) -> Findings:
+    if not case.trucks or not case.depots:
+        return
+    through = {junction.name: junction.through for junction in case.road_map.junctions}
+    depots = {depot.junction for depot in case.depots}
+    if not depots <= through.keys():
+        return
+    stops = {site.junction for site in case.sites}
+    forward, backward = defaultdict(list), defaultdict(list)
+    for road in case.road_map.roads:
+        ends = road.from_junction, road.to_junction
+        for start, end in [ends] if road.one_way else [ends, ends[::-1]]:
+            forward[start].append(end)
+            backward[end].append(start)
+    for neighbours, way in ((forward, "from a depot to"), (backward, "back to a depot from")):
+        reached, frontier = set(depots), list(depots)
+        while frontier:
+            new = set(neighbours[frontier.pop()]) - reached
+            reached |= new
+            frontier.extend(junction for junction in new if through.get(junction) or junction in stops)
+        cut_off = through.keys() - reached
+        if names := [microgrid.name for microgrid in case.microgrids if microgrid.junction in cut_off]:
+            yield (
+                ("microgrids",),
+                f"no route leads {way} {listing(names)}; add a road, or choose another junction",
+            )
+            return
+
+
+def _trucks_in_kw(case: Case) -> Findings:
+    for number, truck in enumerate(case.trucks):
+        if truck.power_mw > _MOST_TRUCK_MW:
+            yield (
+                ("trucks", number, "power_mw"),
+                f"{truck.power_mw:g} looks like kW given as MW; divide by 1000",
+            )
+
+
+def _factors_in_percent(case: Case) -> Findings:
+    for number, profile in enumerate(case.profiles):
+        if (peak := max(profile.factors)) > _MOST_LOAD_FACTOR:
+            yield (
+                ("profiles", number),
+                f"a factor of {peak:g} looks like percent or kW; factors multiply the buses' loads, so 1 is all",
+            )
+
+
+def _all_down(case: Case) -> Findings:
+    for kind, rates in (("branches", case.damage.branches), ("roads", case.damage.roads)):
+        if (
+            case.damage.start == "stationary"
+            and math.isinf(rates.mean_down_h)
+            and math.isfinite(rates.mean_up_h)
+        ):
+            yield (
+                ("damage", kind),
+                f"{kind} that are never repaired are all down in the long run, and so from the start; "
+                "to begin with them whole, set `damage.start: intact`",
+            )

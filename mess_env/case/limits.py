@@ -1,0 +1,31 @@
+"""Sizes beyond which input is refused. All lie well above real use."""
+
+FILE_BYTES = 128 * 2**20
+NESTING = 32
+VALUES = 5_000_000  # in one document, with its YAML aliases expanded
+EXTENDS_CHAIN = 16
+MAGNITUDE = 1e15
+INTERVALS = 10_000
+TOTAL_BUSES = 100_000
+SITE_JUNCTION_PAIRS = 10_000_000  # the simulator's table of distances
+TIMELINE_CELLS = 200_000_000  # intervals x (branches + roads + profiles)
+
+# The longest that each list may be. A feeder's dispatch keeps a dense table of 5 x buses^2 numbers.
+ITEMS = {
+    "buses": 2_000,
+    "branches": 5_000,
+    "junctions": 100_000,
+    "roads": 250_000,
+    "feeders": 500,
+    "microgrids": 500,
+    "depots": 500,
+    "trucks": 500,
+    "profiles": 2_000,
+    "loads": 2_000,
+    "disasters": 1_000,
+    "outages": 500_000,
+}
+
+
+def too_many(count: float, what: str, limit: int) -> str:
+    return f"{count:,.0f} {what} are more than the limit of {limit:,}"

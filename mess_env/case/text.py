@@ -1,0 +1,93 @@
+"""The one place where a user's file becomes text, however it was saved."""
+
+import codecs
+import stat
+import unicodedata
+from pathlib import Path
+
+from mess_env.case import limits
+from mess_env.case.errors import CaseError, brief, nearest, warn
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_BINARY_FORMATS = {
+    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"\x1f\x8b": "compressed with gzip; unpack it",
+    b"MATLAB 5.0": "a binary MAT-file; write an .m file with MATPOWER's savecase",
+    b"version https://git-lfs": "a Git LFS pointer; fetch the content with `git lfs pull`",
+}
+
+
+def read_text(path: Path, encoding: str | None = None) -> str:
+    """The file's text, with `\\n` line ends and composed accents."""
+    content = _read_bytes(path)
+    for signature, what in _BINARY_FORMATS.items():
+        if content.startswith(signature):
+            raise CaseError(f"{path}: the file is {what}")
+    text = _decode(content, path, encoding).lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise CaseError(f"{path}: the file holds binary data; save it as text in UTF-8")
+    if not text.strip():
+        raise CaseError(f"{path}: the file is empty")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return unicodedata.normalize("NFC", text)
+
+
+def exists(path: Path) -> bool:
+    """Like `Path.exists`, but false too for a name that the system cannot look up."""
+    try:
+        return path.exists()
+    except (OSError, ValueError):
+        return False
+
+
+def _read_bytes(path: Path) -> bytes:
+    try:
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise CaseError(f"{path}: this is a folder or a device; name a file")
+        if status.st_size > limits.FILE_BYTES:
+            raise CaseError(f"{path}: {limits.too_many(status.st_size, 'bytes', limits.FILE_BYTES)}")
+        return path.read_bytes()
+    except CaseError:
+        raise
+    except FileNotFoundError:
+        close = nearest(path.name, (other.name for other in path.parent.glob("*")), cutoff=0.8)
+        raise CaseError(f"{path}: no such file" + (f"; did you mean {close}?" if close else "")) from None
+    except OSError as error:
+        raise CaseError(f"{path}: cannot be read: {error.strerror}") from None
+    except ValueError:
+        raise CaseError(f"{brief(str(path))} is not a possible file name") from None
+
+
+def _decode(content: bytes, path: Path, encoding: str | None) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
+    known = marked or encoding or _unmarked_utf_16(content)
+    try:
+        return content.decode(known or "utf-8")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+    except (LookupError, ValueError):
+        raise CaseError(f"{path}: unknown encoding {brief(known)}; try utf-8, cp1252 or cp1251") from None
+    if known:
+        raise CaseError(f"{path}, line {line}: the text is not valid {known}; save the file as UTF-8")
+    warn(
+        f"{path}, line {line}: the text is not UTF-8, and was read as Windows-1252; "
+        "if names come out wrong, save it as UTF-8 or give its `encoding`"
+    )
+    return content.decode("cp1252", errors="replace")
+
+
+def _unmarked_utf_16(content: bytes) -> str | None:
+    """In UTF-16, every other byte of digits and Latin letters is zero."""
+    head = content[:400]
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) <= len(head) / 4 or min(even, odd) > len(head) / 16:
+        return None
+    return "utf-16-be" if even > odd else "utf-16-le"
