@@ -1,0 +1,59 @@
+"""The problem: restoring power with mobile energy storage. Importing this registers `MESSRestore-v0`."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+import gymnasium
+
+if TYPE_CHECKING:
+    from mess_env.case import (
+        Case,
+        CaseError,
+        CaseWarning,
+        Disaster,
+        load_case,
+        load_disaster,
+        save_case,
+        save_disaster,
+    )
+    from mess_env.env import MESSRestoreEnv
+    from mess_env.info import Trim
+    from mess_env.simulator.trims import Reason
+    from mess_env.vector import MESSRestoreVectorEnv
+
+ENV_ID = "MESSRestore-v0"
+
+__all__ = [
+    "ENV_ID",
+    "Case",
+    "CaseError",
+    "CaseWarning",
+    "Disaster",
+    "MESSRestoreEnv",
+    "MESSRestoreVectorEnv",
+    "Reason",
+    "Trim",
+    "load_case",
+    "load_disaster",
+    "save_case",
+    "save_disaster",
+]
+_HOMES = {
+    "MESSRestoreEnv": "env",
+    "MESSRestoreVectorEnv": "vector",
+    "Reason": "simulator.trims",
+    "Trim": "info",
+}
+
+gymnasium.register(
+    ENV_ID,
+    entry_point="mess_env.env:MESSRestoreEnv",
+    vector_entry_point="mess_env.vector:MESSRestoreVectorEnv",
+)
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `import mess_env` loads neither Numba nor Pydantic."""
+    if name not in __all__:
+        raise AttributeError(f"module 'mess_env' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"mess_env.{_HOMES.get(name, 'case')}"), name)

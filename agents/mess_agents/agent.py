@@ -1,0 +1,36 @@
+"""What every agent has in common."""
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar
+
+import numpy as np
+
+from mess_env.case import Case
+
+
+class Agent(ABC):
+    """Acts on one case. It sees the case and its observations, never the environment or its seed."""
+
+    action_mode: str = "continuous"
+    obs_mode: str = "flat"
+    revises: ClassVar[bool] = False  # whether `revise` is called
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        self.fallbacks = 0  # decisions of this episode in which a solver failed
+
+    def reset(self) -> None:
+        """Forget the last episode."""
+        self.fallbacks = 0
+
+    @abstractmethod
+    def act(self, observation: Any, action_mask: np.ndarray | None = None) -> Any:
+        """The action for this interval. `action_mask` is given in `discrete` mode."""
+
+    def revise(self, observation: Any, action: Any) -> Any:
+        """New set-points, once routes and switches are locked and `observation` holds the realised loads."""
+        return action
+
+    def diagnostics(self) -> dict[str, Any]:
+        """Anything else worth keeping with this episode's result, as JSON values."""
+        return {}

@@ -1,0 +1,68 @@
+"""Playing one episode, through the environment's public interface."""
+
+import time
+from dataclasses import dataclass, field
+from typing import Any
+
+from mess_agents.agent import Agent
+from mess_env.case import Case, Disaster
+from mess_env.case.loading import DisasterLike
+from mess_env.env import MESSRestoreEnv
+
+_COST_PARTS = ("interruption_cost", "generation_cost", "transport_cost", "battery_cost")
+
+
+@dataclass(frozen=True)
+class Episode:
+    case: Case
+    disaster: Disaster
+    states: list[dict[str, Any]]  # `dict` observations: before each interval, and after the last
+    infos: list[dict[str, Any]]  # of each interval
+    decision_s: float  # mean time in `act` and `revise`, per interval
+    fallbacks: int
+    diagnostics: dict[str, Any] = field(default_factory=dict)
+
+    def total(self, key: str) -> float:
+        """The sum of one number of `info`."""
+        return float(sum(info[key] for info in self.infos))
+
+    def summary(self) -> dict[str, float]:
+        """Costs in dollars, and restoration in percent of the energy demanded."""
+
+        def restored(*kinds: str) -> float:
+            demand = sum(self.total(f"{kind}_demand_mwh") for kind in kinds)
+            return (
+                100.0 * sum(self.total(f"{kind}_served_mwh") for kind in kinds) / demand if demand else 100.0
+            )
+
+        return {
+            "total_cost": self.total("cost"),
+            **{part: self.total(part) for part in _COST_PARTS},
+            "critical_restored": restored("critical"),
+            "noncritical_restored": restored("noncritical"),
+            "total_restored": restored("critical", "noncritical"),
+        }
+
+
+def play(agent: Agent, *, seed: int | None = None, disaster: DisasterLike | None = None) -> Episode:
+    """Run `agent` on its case, in the disaster of `seed` or in a recorded one."""
+    env = MESSRestoreEnv(agent.case, action_mode=agent.action_mode, obs_mode=agent.obs_mode)
+    observation, _ = env.reset(seed=seed, options={"disaster": disaster})
+    agent.reset()
+    states, infos, seconds, ended = [env.snapshot()], [], 0.0, False
+    while not ended:
+        mask = env.action_masks() if agent.action_mode == "discrete" else None
+        start = time.perf_counter()
+        action = agent.act(observation, mask)
+        seconds += time.perf_counter() - start
+        if agent.revises:
+            observation = env.commit(action)
+            start = time.perf_counter()
+            action = agent.revise(observation, action)
+            seconds += time.perf_counter() - start
+        observation, _, ended, _, info = env.step(action)
+        states.append(env.snapshot())
+        infos.append(info)
+    return Episode(
+        agent.case, env.disaster(), states, infos, seconds / len(infos), agent.fallbacks, agent.diagnostics()
+    )

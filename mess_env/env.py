@@ -1,0 +1,170 @@
+"""The Gymnasium environment."""
+
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.error import ResetNeeded
+
+from mess_env.actions import FULL
+from mess_env.batch import COMMIT, DISPATCH, Batch
+from mess_env.case import Case, Disaster, load_case
+from mess_env.case.loading import CaseLike
+from mess_env.info import Reporter
+from mess_env.observations import dict_observations, flat_layout
+
+
+class MESSRestoreEnv(gym.Env):
+    """Keep a storm-hit city supplied from microgrids and battery trucks, at least cost.
+
+    *Sites* are the case's microgrids and then its depots. docs/environment.md has every rule and field.
+
+    ## One step
+    1. The agent sees the time, trucks, fuel, load forecast and this interval's damage.
+    2. Destinations and switches are locked, and trucks drive. A truck that drives exchanges no power.
+    3. The interval's loads are realised.
+    4. Each microgrid serves the most valuable loads that its set-points and its network allow.
+    5. Costs are booked, and the next interval's damage and repair are realised.
+
+    `step` does all five. To revise set-points after 3, call `commit` first.
+
+    ## Actions
+    Each truck gets a destination and a power (discharge is positive). Each microgrid gets a supply level:
+    -1 is nothing, 0 its critical load, +1 all its load. What is not feasible is trimmed, and reported.
+
+    - `continuous`: a Box in [-1, 1]. For each truck a score per site, of which the highest is its
+      destination; then each truck's power, as a share of its rating; then each supply level.
+    - `discrete`: a MultiDiscrete of destinations, then powers (5 steps), then levels (9 steps).
+      `action_masks()` rules out choices that can have no effect.
+    - `full`: a Dict of `destination`, `power_mw`, `supply_mw` and `closed` (every branch).
+      In the other two modes the simulator sets the switches.
+
+    ## Observations
+    - `flat`: a Box in [0, 1], with the blocks of `observation_layout`.
+    - `dict`: the state in physical units.
+
+    ## Reward
+    Minus `info["cost"]`, the interval's cost in dollars, over `reward_scale`: the cost of an average
+    interval in which nothing is served.
+
+    ## Start and end
+    Trucks start at their depots. `reset(seed=n)` draws the disaster that belongs to n, whatever the mode
+    and the actions; `reset(options={"disaster": d})` replays a recorded one. The episode terminates at
+    the case's horizon, and is never truncated. Trucks are recalled in time to end it at a depot.
+
+    ## Arguments
+    - `case`: a built-in name, a path or a `Case`. `overrides` changes some of its values.
+    - `action_mode`, `obs_mode`: as above.
+    - `render_mode`: `rgb_array`, `human`, `ansi` or None.
+    """
+
+    metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # noqa: RUF012
+
+    def __init__(
+        self,
+        case: CaseLike = "sioux_falls",
+        *,
+        overrides: dict[str, Any] | None = None,
+        action_mode: str = "continuous",
+        obs_mode: str = "flat",
+        render_mode: str | None = None,
+    ) -> None:
+        if render_mode not in (None, *self.metadata["render_modes"]):
+            raise ValueError(
+                f"render_mode is {render_mode!r}; choose one of {', '.join(self.metadata['render_modes'])}"
+            )
+        self.case: Case = load_case(case, overrides)
+        self.render_mode = render_mode
+        self._batch = batch = Batch(self.case, 1, action_mode, obs_mode)
+        self.action_space, self.observation_space = batch.actions.space, batch.observation_space
+        self.observation_layout = flat_layout(batch.system)
+        self.reward_scale = batch.reward_scale
+        self._reporter = Reporter(self.case, switches=batch.actions.mode == FULL)
+        self._flat = obs_mode == "flat"
+        self._steps: int | None = None  # of this episode
+        self._committed = False
+        self._viewer: Any = None
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        recording = self._batch.read_options(options)
+        super().reset(seed=seed)
+        self._batch.reset({0: seed}, recording, self.np_random)
+        self._steps, self._committed = 0, False
+        if self.render_mode == "human":
+            self.render()
+        return self._observation(), {}
+
+    def commit(self, action: Any) -> Any:
+        """Lock the action's destinations and switches, and return the observation with realised loads.
+
+        The next `step` finishes the interval, and reads only the set-points of its action.
+        """
+        if self._committed:
+            raise RuntimeError("this interval is committed already; call step() to finish it")
+        self._run(action, COMMIT)
+        self._committed = True
+        return self._observation()
+
+    def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        steps = self._run(action, DISPATCH if self._committed else COMMIT | DISPATCH)
+        self._steps, self._committed = steps + 1, False
+        info = self._reporter.info(self._batch.states)
+        if self.render_mode == "human":
+            self.render()
+        terminated = self._steps == self._batch.system.intervals
+        return self._observation(), -info["cost"] / self.reward_scale, terminated, False, info
+
+    def action_masks(self) -> np.ndarray:
+        """In `discrete` mode, one flag for each choice of each entry of the action, end to end."""
+        self._require_reset("action_masks")
+        return self._batch.masks()[0]
+
+    def disaster(self) -> Disaster:
+        """This episode's whole disaster, future included, to save or replay. Not for agents."""
+        self._require_reset("disaster")
+        return self._batch.disaster(0)
+
+    def snapshot(self) -> dict[str, Any]:
+        """The present state as a `dict` observation, whatever `obs_mode` is."""
+        self._require_reset("snapshot")
+        batch = self._batch
+        observations = dict_observations(batch.system, batch.states, batch.exchange.readings)
+        return {key: values[0] for key, values in observations.items()}
+
+    def render(self) -> Any:
+        if self.render_mode is None:
+            return None
+        if self._viewer is None:
+            from mess_env.render import Viewer
+
+            self._viewer = Viewer(self.case, self.render_mode)
+        finished = self._steps and not self._committed
+        return self._viewer.render(
+            self.snapshot(), self._reporter.info(self._batch.states) if finished else None
+        )
+
+    def close(self) -> None:
+        if self._viewer is not None:
+            self._viewer.close()
+            self._viewer = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_viewer": None}
+
+    def _run(self, action: Any, order: int) -> int:
+        steps, batch = self._require_reset("step"), self._batch
+        if steps == batch.system.intervals:
+            raise ResetNeeded("the episode has ended; call reset() before the next step()")
+        batch.exchange.actions[0] = batch.actions.pack(action, ())
+        batch.run(order)
+        return steps
+
+    def _require_reset(self, method: str) -> int:
+        if self._steps is None:
+            raise ResetNeeded(f"call reset() before {method}()")
+        return self._steps
+
+    def _observation(self) -> Any:
+        return self._batch.exchange.readings.flat[0].copy() if self._flat else self.snapshot()

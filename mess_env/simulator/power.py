@@ -1,0 +1,149 @@
+"""From set-points to power: batteries (7)-(13), generators and fuel (33)-(38), and the books (41).
+
+When a microgrid cannot meet all its set-points, critical load comes first, then charging, then other load.
+Discharge that nothing can take is cut.
+"""
+
+import numpy as np
+
+from mess_env.simulator import trims
+from mess_env.simulator.jit import Record, kernel
+from mess_env.simulator.serving import Flow, Offer, headroom_mw, serve
+from mess_env.simulator.state import Decision, State
+from mess_env.simulator.system import Grid, System
+from mess_env.simulator.topology import island
+
+NOTICEABLE_MW = 1e-6  # a smaller trim is rounding, and is not reported
+
+
+@kernel
+def demand_mw(grid: Grid, m: int, status: Record, load_factor: np.ndarray) -> tuple[float, float]:
+    """The critical and other load of a microgrid's island."""
+    microgrid = grid.microgrids[m]
+    local, factor = grid.buses[microgrid.local_bus], load_factor[grid.feeders[microgrid.feeder].profile]
+    local_mw = local.load_mw * load_factor[local.profile]
+    return status.critical_load_mw * factor + local_mw, status.noncritical_load_mw * factor
+
+
+@kernel
+def battery_range_mw(truck: Record, energy_mwh: float, interval_h: float) -> tuple[float, float]:
+    """The powers that fill and that empty a battery in one interval; charging is negative."""
+    room, stock = max(0.0, truck.max_mwh - energy_mwh), max(0.0, energy_mwh - truck.min_mwh)
+    return -room / truck.charge_efficiency / interval_h, stock * truck.discharge_efficiency / interval_h
+
+
+@kernel
+def exchange_power(system: System, state: State, decision: Decision, flow: Flow) -> None:
+    """Execute the set-points, and book everything but transport."""
+    books = state.books
+    books.generation_cost = books.battery_cost = books.critical_served_mwh = books.noncritical_served_mwh = (
+        0.0
+    )
+    for bus in range(len(state.served_mw)):
+        state.served_mw[bus] = state.voltage_pu[bus] = 0.0
+    for k in range(len(state.trucks)):
+        _limit_truck(system, k, state.trucks[k], decision.power_mw[k])
+    for m in range(len(state.microgrids)):
+        _run_microgrid(system, state, m, _offer(system.grid, state, m, decision), flow)
+    for k in range(len(state.trucks)):
+        truck, status = system.trucks[k], state.trucks[k]
+        delivered_mwh = status.power_mw * system.interval_h
+        factor = 1.0 / truck.discharge_efficiency if delivered_mwh > 0.0 else truck.charge_efficiency
+        status.energy_mwh = min(max(status.energy_mwh - factor * delivered_mwh, truck.min_mwh), truck.max_mwh)
+        books.battery_cost += truck.cost_per_mwh * abs(delivered_mwh)
+    _book_interruption(system, state)
+
+
+@kernel
+def _limit_truck(system: System, k: int, status: Record, requested_mw: float) -> None:
+    truck = system.trucks[k]
+    status.requested_mw, status.power_mw, status.power_trims = requested_mw, requested_mw, 0
+    if status.drove or not 0 <= status.site < system.map.first_depot:
+        _trim_truck(status, 0.0, trims.UNPLUGGED)
+    _trim_truck(status, min(max(status.power_mw, -truck.power_mw), truck.power_mw), trims.RATING)
+    fill_mw, empty_mw = battery_range_mw(truck, status.energy_mwh, system.interval_h)
+    _trim_truck(status, min(max(status.power_mw, fill_mw), empty_mw), trims.BATTERY)
+
+
+@kernel
+def _trim_truck(status: Record, power_mw: float, reason: int) -> None:
+    if abs(power_mw - status.power_mw) > NOTICEABLE_MW:
+        status.power_trims |= reason
+    status.power_mw = power_mw
+
+
+@kernel
+def _offer(grid: Grid, state: State, m: int, decision: Decision) -> Offer:
+    status, supply = state.microgrids[m], decision.supply[m]
+    if decision.explicit:
+        status.trims, status.requested_mw = trims.RATING * (supply < 0.0), supply
+        return Offer(max(supply, 0.0), np.inf, 0.0)
+    critical_mw, noncritical_mw = demand_mw(grid, m, status, state.load_factor)
+    level = min(max(supply, -1.0), 1.0)
+    extra_mw = max(level, 0.0) * noncritical_mw
+    status.trims = trims.RATING * (level != supply)
+    status.requested_mw = (1.0 + min(level, 0.0)) * critical_mw + extra_mw
+    return Offer(status.requested_mw, extra_mw, 0.0)
+
+
+@kernel
+def _run_microgrid(system: System, state: State, m: int, offer: Offer, flow: Flow) -> None:
+    grid, hours = system.grid, system.interval_h
+    microgrid, status, nodes = grid.microgrids[m], state.microgrids[m], island(state.forest, m)
+    charge_mw = discharge_mw = 0.0
+    for truck in state.trucks:
+        if truck.site == m:
+            charge_mw += max(-truck.power_mw, 0.0)
+            discharge_mw += max(truck.power_mw, 0.0)
+    rated_mw, fuel_mw = (
+        headroom_mw(grid, m, state.load_factor),
+        (status.fuel_mwh - microgrid.reserve_mwh) / hours,
+    )
+    available_mw = min(rated_mw, fuel_mw) + discharge_mw
+    shortage = trims.FUEL if fuel_mw < rated_mw else trims.GENERATOR
+
+    critical_mw, noncritical_mw = demand_mw(grid, m, status, state.load_factor)
+    wanted_mw = min(offer.total_mw, critical_mw + noncritical_mw)
+    limit_mw = min(wanted_mw, available_mw)
+    if limit_mw > available_mw - charge_mw:  # load competes with charging, and only critical load wins
+        first = serve(grid, m, nodes, state.load_factor, Offer(limit_mw, 0.0, 0.0), flow)
+        limit_mw = max(first.critical_mw, available_mw - charge_mw)
+    served = serve(grid, m, nodes, state.load_factor, Offer(limit_mw, offer.noncritical_mw, 0.0), flow)
+    supply_mw = served.critical_mw + served.noncritical_mw
+    for i in range(len(nodes)):
+        state.served_mw[nodes[i].bus] = flow.served_mw[i]
+        state.voltage_pu[nodes[i].bus] = 1.0 - flow.points[i].drop_pu
+
+    charged_mw = min(charge_mw, max(available_mw - supply_mw, 0.0))
+    discharged_mw = min(discharge_mw, supply_mw + charged_mw)
+    network = trims.NETWORK * (limit_mw - supply_mw > NOTICEABLE_MW)
+    for truck in state.trucks:
+        if truck.site == m and truck.power_mw < 0.0:
+            _trim_truck(truck, truck.power_mw * (charged_mw / charge_mw), shortage)
+        elif truck.site == m and truck.power_mw > 0.0:
+            _trim_truck(truck, truck.power_mw * (discharged_mw / discharge_mw), network or trims.DEMAND)
+    status.trims |= network | trims.DEMAND * (offer.total_mw - wanted_mw > NOTICEABLE_MW)
+    status.trims |= shortage * (wanted_mw - limit_mw > NOTICEABLE_MW)
+    status.supply_mw, status.generation_mw = supply_mw, max(supply_mw + charged_mw - discharged_mw, 0.0)
+    status.fuel_mwh = max(status.fuel_mwh - status.generation_mw * hours, microgrid.reserve_mwh)
+    state.books.generation_cost += microgrid.cost_per_mwh * status.generation_mw * hours
+    state.books.critical_served_mwh += served.critical_mw * hours
+    state.books.noncritical_served_mwh += served.noncritical_mw * hours
+
+
+@kernel
+def _book_interruption(system: System, state: State) -> None:
+    grid, books = system.grid, state.books
+    critical_mw = noncritical_mw = 0.0
+    for bus in grid.buses:
+        load_mw = bus.load_mw * state.load_factor[bus.profile]
+        critical_mw += load_mw * bus.critical
+        noncritical_mw += load_mw * (not bus.critical)
+    books.critical_demand_mwh = critical_mw * system.interval_h
+    books.noncritical_demand_mwh = noncritical_mw * system.interval_h
+    books.interruption_cost = grid.critical_cost * max(
+        books.critical_demand_mwh - books.critical_served_mwh, 0.0
+    )
+    books.interruption_cost += grid.noncritical_cost * max(
+        books.noncritical_demand_mwh - books.noncritical_served_mwh, 0.0
+    )

@@ -1,0 +1,223 @@
+"""The most valuable loads that one island can serve: the linear program (21)-(36) on a fixed tree.
+
+On a tree, flows and voltages are linear in the loads served, so the program has one variable per load.
+Serving by priority is optimal if it breaks no limit. Otherwise broken limits are added one at a time, and
+the simplex method repairs the answer.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_env.simulator import simplex
+from mess_env.simulator.jit import FloatArray, Record, Records, kernel, record
+from mess_env.simulator.simplex import Program
+from mess_env.simulator.system import Grid
+
+_TOLERANCE = 1e-8
+_REACTIVE, _VOLTAGE, _RATING = range(3)
+# The octagon (25)-(28) that stands in for a branch's circle: |a P + b Q| <= rating for each (a, b).
+_FACES = ((1.0, 0.0), (0.0, 1.0), (math.sqrt(0.5), math.sqrt(0.5)), (math.sqrt(0.5), -math.sqrt(0.5)))
+_VOLTAGE_SCALE = 20.0  # makes a voltage row about as large as a power row
+_POINT = record(
+    demand_mw="f8",
+    mvar_per_mw="f8",
+    flow_mw="f8",  # into the node
+    flow_mvar="f8",
+    drop_pu="f8",
+    shared_r="f8",  # scratch of one row
+    shared_x="f8",
+    critical="?",
+    marked="?",
+)
+
+
+class Offer(NamedTuple):
+    """What a microgrid may supply."""
+
+    total_mw: float
+    noncritical_mw: float  # the part of it that other loads may take
+    price: float  # per MWh; a load is served only if it is worth more
+
+
+class Served(NamedTuple):
+    critical_mw: float
+    noncritical_mw: float
+    congested: bool  # a voltage or branch limit had a say, so another topology might serve more
+
+
+class Flow(NamedTuple):
+    """Working space of `serve`. It leaves its solution here, by position in the island."""
+
+    served_mw: FloatArray
+    points: Records
+    coefficients: FloatArray
+    program: Program
+
+
+def new_flow(grid: Grid) -> Flow:
+    nodes = int((grid.feeders["end_bus"] - grid.feeders["first_bus"]).max()) + 1
+    program = simplex.new_program(3 + (1 + len(_FACES)) * nodes, nodes)
+    return Flow(np.zeros(nodes), np.zeros(nodes, _POINT), np.zeros(nodes), program)
+
+
+@kernel
+def headroom_mw(grid: Grid, m: int, load_factor: FloatArray) -> float:
+    """The generator's limit (35), less any local load that burns no fuel."""
+    microgrid = grid.microgrids[m]
+    local_mw = microgrid.free_load_mw * load_factor[grid.buses[microgrid.local_bus].profile]
+    return max(0.0, microgrid.generator_mw - local_mw)
+
+
+@kernel
+def reactive_range(grid: Grid, m: int, load_factor: FloatArray) -> tuple[float, float]:
+    """The least and most Mvar that the generator has for the loads that count (34), (36)."""
+    microgrid = grid.microgrids[m]
+    local = grid.buses[microgrid.local_bus]
+    local_mvar = microgrid.free_load_mw * load_factor[local.profile] * local.mvar_per_mw
+    return -microgrid.generator_mvar - local_mvar, max(0.0, microgrid.generator_mvar - local_mvar)
+
+
+@kernel
+def worth(grid: Grid, served: Served) -> float:
+    """Interruption cost avoided, per hour."""
+    return grid.critical_cost * served.critical_mw + grid.noncritical_cost * served.noncritical_mw
+
+
+@kernel
+def serve(grid: Grid, m: int, nodes: Records, load_factor: FloatArray, offer: Offer, flow: Flow) -> Served:
+    feeder, points = grid.feeders[grid.microgrids[m].feeder], flow.points[: len(nodes)]
+    reactive = reactive_range(grid, m, load_factor)
+    for i in range(len(nodes)):
+        bus, point = grid.buses[nodes[i].bus], points[i]
+        point.demand_mw = bus.load_mw * load_factor[bus.profile]
+        point.mvar_per_mw, point.critical = bus.mvar_per_mw, bus.critical
+    _serve_by_priority(grid, points, offer, flow.served_mw)
+
+    congested = False
+    for added in range(len(flow.program.basic) - 1):
+        _trace_flows(nodes, points, flow.served_mw)
+        limit, node, face = _most_broken_limit(feeder, nodes, points, reactive)
+        if limit < 0:
+            break
+        if added == 0:
+            _start_program(grid, points, offer, flow.program)
+        if limit == _REACTIVE:
+            _flow_row(nodes, points, 0, _FACES[1], flow.coefficients)
+            lower, upper = reactive
+        elif limit == _VOLTAGE:
+            _voltage_row(nodes, points, node, flow.coefficients)
+            lower, upper = -_VOLTAGE_SCALE * feeder.max_rise_pu, _VOLTAGE_SCALE * feeder.max_drop_pu
+        else:
+            _flow_row(nodes, points, node, _FACES[face], flow.coefficients)
+            lower, upper = -nodes[node].rating_mva, nodes[node].rating_mva
+        congested |= limit != _REACTIVE
+        simplex.add_row(flow.program, flow.coefficients, lower, upper)
+        simplex.solve(flow.program)
+        simplex.read_solution(flow.program, flow.served_mw)
+    else:
+        raise ArithmeticError("dispatch did not converge; please report this case")
+
+    critical_mw = noncritical_mw = 0.0
+    for i in range(len(points)):
+        critical_mw += flow.served_mw[i] * points[i].critical
+        noncritical_mw += flow.served_mw[i] * (not points[i].critical)
+    return Served(critical_mw, noncritical_mw, congested)
+
+
+@kernel
+def _serve_by_priority(grid: Grid, points: Records, offer: Offer, served_mw: FloatArray) -> None:
+    """Critical loads first, and within a class the nearest first."""
+    critical_demand = 0.0
+    for point in points:
+        critical_demand += point.demand_mw * point.critical
+    critical = min(offer.total_mw, critical_demand) if grid.critical_cost > offer.price else 0.0
+    other = (
+        min(offer.total_mw - critical, offer.noncritical_mw) if grid.noncritical_cost > offer.price else 0.0
+    )
+    for i in range(len(points)):
+        point = points[i]
+        served = min(point.demand_mw, critical if point.critical else other)
+        served_mw[i] = served
+        critical -= served * point.critical
+        other -= served * (not point.critical)
+
+
+@kernel
+def _trace_flows(nodes: Records, points: Records, served_mw: FloatArray) -> None:
+    """Power balance (21)-(22), from the leaves inwards."""
+    for i in range(len(points)):
+        points[i].flow_mw, points[i].flow_mvar = served_mw[i], served_mw[i] * points[i].mvar_per_mw
+    for i in range(len(points) - 1, 0, -1):
+        parent = points[nodes[i].parent]
+        parent.flow_mw += points[i].flow_mw
+        parent.flow_mvar += points[i].flow_mvar
+
+
+@kernel
+def _most_broken_limit(
+    feeder: Record, nodes: Records, points: Records, reactive: tuple[float, float]
+) -> tuple[int, int, int]:
+    """Trace voltages (23)-(24) outwards, and return (limit, node, face), or -1 if all limits hold."""
+    worst, found = _TOLERANCE, (-1, 0, 0)
+    excess = max(reactive[0] - points[0].flow_mvar, points[0].flow_mvar - reactive[1])
+    if excess > worst:
+        worst, found = excess, (_REACTIVE, 0, 0)
+    points[0].drop_pu = 0.0
+    for i in range(1, len(points)):
+        node, point = nodes[i], points[i]
+        drop = points[node.parent].drop_pu + (node.r_pu * point.flow_mw + node.x_pu * point.flow_mvar)
+        point.drop_pu = drop
+        excess = _VOLTAGE_SCALE * max(drop - feeder.max_drop_pu, -drop - feeder.max_rise_pu)
+        if excess > worst:
+            worst, found = excess, (_VOLTAGE, i, 0)
+        if node.rating_mva < np.inf:
+            for face in range(len(_FACES)):
+                excess = (
+                    abs(_FACES[face][0] * point.flow_mw + _FACES[face][1] * point.flow_mvar) - node.rating_mva
+                )
+                if excess > worst:
+                    worst, found = excess, (_RATING, i, face)
+    return found
+
+
+@kernel
+def _start_program(grid: Grid, points: Records, offer: Offer, program: Program) -> None:
+    simplex.clear(program)
+    for point in points:
+        if point.critical:
+            simplex.add_variable(program, grid.critical_cost - offer.price, point.demand_mw)
+        else:
+            upper = point.demand_mw if offer.noncritical_mw > 0.0 else 0.0
+            simplex.add_variable(program, grid.noncritical_cost - offer.price, upper)
+    total = simplex.add_empty_row(program, -np.inf, offer.total_mw)
+    noncritical = simplex.add_empty_row(program, -np.inf, offer.noncritical_mw)
+    for i in range(len(points)):
+        simplex.put(program, total, i, 1.0)
+        simplex.put(program, noncritical, i, 0.0 if points[i].critical else 1.0)
+
+
+@kernel
+def _flow_row(nodes: Records, points: Records, top: int, face: tuple[float, float], row: FloatArray) -> None:
+    """A branch carries the loads below it."""
+    for i in range(len(points)):
+        point = points[i]
+        point.marked = i == top or (i > top and points[nodes[i].parent].marked)
+        row[i] = (face[0] + face[1] * point.mvar_per_mw) * point.marked
+
+
+@kernel
+def _voltage_row(nodes: Records, points: Records, target: int, row: FloatArray) -> None:
+    """A load lowers a bus's voltage by the impedance that their paths to the microgrid share."""
+    for point in points:
+        point.marked = False
+    while target > 0:
+        points[target].marked = True
+        target = nodes[target].parent
+    points[0].shared_r = points[0].shared_x = row[0] = 0.0
+    for i in range(1, len(points)):
+        node, point = nodes[i], points[i]
+        point.shared_r = points[node.parent].shared_r + node.r_pu * point.marked
+        point.shared_x = points[node.parent].shared_x + node.x_pu * point.marked
+        row[i] = _VOLTAGE_SCALE * (point.shared_r + point.shared_x * point.mvar_per_mw)

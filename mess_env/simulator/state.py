@@ -1,0 +1,160 @@
+"""What changes during an episode, what an agent decides, and the room that kernels work in."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_env.simulator.exchange import Switchyard, new_switchyard
+from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, Records, record, view
+from mess_env.simulator.roads import SIGNPOST, Heap, Traffic, intact_traffic, new_heap
+from mess_env.simulator.serving import Flow, new_flow
+from mess_env.simulator.switching import TopologyTable, new_table
+from mess_env.simulator.system import System
+from mess_env.simulator.topology import Forest, new_forest
+
+EPISODE = record(
+    key="u8",  # fixes a drawn disaster
+    interval="i8",
+    recorded="?",  # the disaster is read, not drawn
+    switched="?",  # the forest is the agent's, not the rule's
+)
+TRUCK_STATE = record(
+    junction="i8",  # these three are its Position
+    road="i8",
+    km="f8",
+    site="i8",  # ON_ROAD between sites
+    destination="i8",
+    energy_mwh="f8",
+    # Of the last interval:
+    drove="?",
+    requested_site="i8",
+    requested_mw="f8",
+    power_mw="f8",  # discharge is positive
+    route_trims="i8",
+    power_trims="i8",
+)
+MICROGRID_STATE = record(
+    fuel_mwh="f8",
+    # Of its island. The first two are at a load factor of 1, and leave out local load.
+    critical_load_mw="f8",
+    noncritical_load_mw="f8",
+    deliverable_mw="f8",  # critical load that the rule's topology can carry at the forecast peak
+    # Of the last interval:
+    requested_mw="f8",
+    supply_mw="f8",
+    generation_mw="f8",
+    trims="i8",
+)
+# The last interval's books, in dollars and MWh.
+BOOKS = (
+    "cost",
+    "interruption_cost",
+    "generation_cost",
+    "transport_cost",
+    "battery_cost",
+    "critical_served_mwh",
+    "critical_demand_mwh",
+    "noncritical_served_mwh",
+    "noncritical_demand_mwh",
+)
+_BOOKS = record(**dict.fromkeys(BOOKS, "f8"))
+
+
+class State(NamedTuple):
+    """One environment. In a batch, every field has one more axis in front."""
+
+    episode: Record
+    books: Record
+    trucks: Records  # (trucks,)
+    microgrids: Records  # (microgrids,)
+    load_factor: FloatArray  # (profiles,) the forecast, until `commit` realises it
+    branch_down: BoolArray  # (branches,)
+    traffic: Traffic
+    forest: Forest
+    # Of the last interval:
+    realised_factor: FloatArray  # (profiles,)
+    closed: BoolArray  # (branches,)
+    branch_trims: IntArray  # (branches,)
+    served_mw: FloatArray  # (buses + microgrids,)
+    voltage_pu: FloatArray  # (buses + microgrids,) zero where no microgrid reaches
+
+
+class Decision(NamedTuple):
+    """What every action mode decodes to."""
+
+    destination: IntArray  # (trucks,) sites
+    power_mw: FloatArray  # (trucks,) discharge is positive
+    supply: FloatArray  # (microgrids,) a level, or MW if `explicit`
+    closed: BoolArray  # (branches,) read only if `explicit`
+    explicit: bool
+
+
+class Workspace(NamedTuple):
+    """One thread's scratch and caches. No result depends on what they hold."""
+
+    flow: Flow
+    yard: Switchyard
+    table: TopologyTable
+    heap: Heap
+    intact: Traffic
+    branch_was_down: BoolArray
+    road_was_down: BoolArray
+
+
+def new_states(system: System, count: int) -> State:
+    grid, road_map = system.grid, system.map
+    signposts = np.zeros((count, len(road_map.sites), len(road_map.junctions)), SIGNPOST)
+    return State(
+        episode=np.zeros(count, EPISODE),
+        books=np.zeros(count, _BOOKS),
+        trucks=np.zeros((count, len(system.trucks)), TRUCK_STATE),
+        microgrids=np.zeros((count, len(grid.microgrids)), MICROGRID_STATE),
+        load_factor=np.zeros((count, system.uncertainty.forecast.shape[1])),
+        branch_down=np.zeros((count, len(grid.branches)), bool),
+        traffic=Traffic(np.zeros((count, len(road_map.roads)), bool), signposts),
+        forest=new_forest(grid, count),
+        realised_factor=np.zeros((count, system.uncertainty.forecast.shape[1])),
+        closed=np.zeros((count, len(grid.branches)), bool),
+        branch_trims=np.zeros((count, len(grid.branches)), np.int64),
+        served_mw=np.zeros((count, len(grid.buses))),
+        voltage_pu=np.zeros((count, len(grid.buses))),
+    )
+
+
+@view
+def select(states: State, i: int) -> State:
+    """A view of one environment of a batch."""
+    return State(
+        states.episode[i],
+        states.books[i],
+        states.trucks[i],
+        states.microgrids[i],
+        states.load_factor[i],
+        states.branch_down[i],
+        Traffic(states.traffic.road_down[i], states.traffic.signposts[i]),
+        Forest(states.forest.closed[i], states.forest.nodes[i], states.forest.spans[i]),
+        states.realised_factor[i],
+        states.closed[i],
+        states.branch_trims[i],
+        states.served_mw[i],
+        states.voltage_pu[i],
+    )
+
+
+def new_decision(system: System, explicit: bool) -> Decision:
+    trucks, grid = len(system.trucks), system.grid
+    supply, closed = np.zeros(len(grid.microgrids)), np.zeros(len(grid.branches), bool)
+    return Decision(np.zeros(trucks, np.int64), np.zeros(trucks), supply, closed, explicit)
+
+
+def new_workspace(system: System) -> Workspace:
+    grid, road_map = system.grid, system.map
+    return Workspace(
+        new_flow(grid),
+        new_switchyard(grid),
+        new_table(grid),
+        new_heap(road_map),
+        intact_traffic(road_map),
+        np.zeros(len(grid.branches), bool),
+        np.zeros(len(road_map.roads), bool),
+    )

@@ -1,0 +1,210 @@
+"""A case as the tables that kernels read. Power is in MW, energy in MWh and money in dollars."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_env.case.schema import Breakable, Case, Rates
+from mess_env.case.timeline import forecast
+from mess_env.simulator.jit import FloatArray, IntArray, Records, record
+
+_KWH_PER_MWH = 1000.0
+
+BUS = record(load_mw="f8", mvar_per_mw="f8", profile="i4", first_link="i4", end_link="i4", critical="?")
+# r_pu and x_pu give the fall in voltage, per unit, for one MW and one Mvar.
+BRANCH = record(r_pu="f8", x_pu="f8", rating_mva="f8", from_bus="i4", to_bus="i4", tie="?", switchable="?")
+LINK = record(neighbour="i4", via="i4")  # a bus and a branch, or a junction and a road
+FEEDER = record(
+    first_bus="i8",
+    end_bus="i8",
+    first_branch="i8",
+    end_branch="i8",
+    first_member="i8",  # its microgrids are members[first_member:end_member]
+    end_member="i8",
+    profile="i8",
+    peak_interval="i8",
+    max_drop_pu="f8",
+    max_rise_pu="f8",
+)
+MICROGRID = record(
+    feeder="i8",
+    bus="i8",
+    local_bus="i8",  # the extra bus that holds its local load
+    generator_mw="f8",
+    generator_mvar="f8",
+    free_load_mw="f8",  # local load that lowers the generator's limits but burns no fuel
+    fuel_mwh="f8",
+    reserve_mwh="f8",
+    cost_per_mwh="f8",
+)
+JUNCTION = record(first_link="i4", end_link="i4", through="?")
+ROAD = record(length_km="f8", start="i4", end="i4", one_way="?")
+TRUCK = record(
+    depot="i8",  # a site
+    reach_km="f8",  # per interval
+    power_mw="f8",
+    initial_mwh="f8",
+    min_mwh="f8",
+    max_mwh="f8",
+    charge_efficiency="f8",
+    discharge_efficiency="f8",
+    cost_per_mwh="f8",
+    cost_per_interval="f8",
+)
+
+
+class Grid(NamedTuple):
+    buses: Records  # (buses + microgrids,) the feeders' buses in order, then each microgrid's local bus
+    branches: Records  # (branches,)
+    links: Records  # (2 * branches,) the branches at each bus
+    feeders: Records  # (feeders,)
+    microgrids: Records  # (microgrids,)
+    members: IntArray  # (microgrids,) sorted by feeder
+    critical_cost: float  # per MWh not served
+    noncritical_cost: float
+
+
+class Map(NamedTuple):
+    junctions: Records  # (junctions,)
+    roads: Records  # (roads,)
+    links: Records  # the roads that lead into each junction
+    sites: IntArray  # (sites,) their junctions; microgrids, then depots
+    first_depot: int
+
+
+class Uncertainty(NamedTuple):
+    forecast: FloatArray  # (intervals, profiles) load factors
+    load_error: float
+    branch_chain: FloatArray  # (3, branches) chance of being down: after up, after down, at the start
+    road_chain: FloatArray  # (3, roads)
+
+
+class System(NamedTuple):
+    grid: Grid
+    map: Map
+    trucks: Records  # (trucks,)
+    uncertainty: Uncertainty
+    intervals: int
+    interval_h: float
+
+
+def build_system(case: Case) -> System:
+    load_factors = forecast(case)
+    branches = [branch for feeder in case.feeders for branch in feeder.network.branches]
+    uncertainty = Uncertainty(
+        load_factors,
+        case.load_error,
+        _chain(branches, case.damage.branches, case),
+        _chain(case.road_map.roads, case.damage.roads, case),
+    )
+    grid = _build_grid(case, load_factors)
+    return System(grid, _build_map(case), _build_trucks(case), uncertainty, case.intervals, case.interval_h)
+
+
+def _chain(elements: Sequence[Breakable], rates: Rates, case: Case) -> FloatArray:
+    """The exact transition of each element's two-state Markov chain over one interval."""
+    chain = np.zeros((3, len(elements)))
+    for i, element in enumerate(elements):
+        failure = 1.0 / (element.mean_up_h or rates.mean_up_h)
+        repair = 1.0 / (element.mean_down_h or rates.mean_down_h)
+        share_down = failure / (failure + repair) if failure else 0.0
+        memory = math.exp(-(failure + repair) * case.interval_h)
+        start = share_down if case.damage.start == "stationary" else 0.0
+        chain[0, i] = share_down * (1.0 - memory)
+        chain[1, i] = chain[0, i] + memory
+        chain[2, i] = start if element.initially_down is None else element.initially_down
+    return chain
+
+
+def _link(nodes: Records, entries: Iterable[tuple[int, int, int]]) -> Records:
+    """Sort (node, neighbour, via) entries by node, and note each node's range."""
+    table = np.array(sorted(entries), np.int32).reshape(-1, 3)
+    nodes["first_link"] = np.searchsorted(table[:, 0], np.arange(len(nodes)), "left")
+    nodes["end_link"] = np.searchsorted(table[:, 0], np.arange(len(nodes)), "right")
+    return np.array([tuple(row) for row in table[:, 1:].tolist()], LINK)
+
+
+def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
+    profile = {item.name: i for i, item in enumerate(case.profiles)}
+    bus_index: dict[tuple[str, str], int] = {}
+    buses: list[tuple] = []
+    branches: list[tuple] = []
+    feeders: list[tuple] = []
+    members: list[int] = []
+    for feeder in case.feeders:
+        first_bus, first_branch, first_member = len(buses), len(branches), len(members)
+        critical, column = set(feeder.critical_buses), profile[feeder.profile]
+        for bus in feeder.network.buses:
+            bus_index[feeder.name, bus.name] = len(buses)
+            mvar_per_mw = bus.load_mvar / bus.load_mw if bus.load_mw else 0.0
+            buses.append((bus.load_mw, mvar_per_mw, column, 0, 0, bus.name in critical))
+        base_ohm = feeder.network.base_kv**2
+        for line in feeder.network.branches:
+            ends = bus_index[feeder.name, line.from_bus], bus_index[feeder.name, line.to_bus]
+            limits = line.r_ohm / base_ohm, line.x_ohm / base_ohm, line.rating_mva or np.inf
+            branches.append((*limits, *ends, line.normally_open, line.switchable))
+        members += [m for m, microgrid in enumerate(case.microgrids) if microgrid.feeder == feeder.name]
+        ranges = first_bus, len(buses), first_branch, len(branches), first_member, len(members)
+        band = 1.0 - feeder.min_voltage_pu, feeder.max_voltage_pu - 1.0
+        feeders.append((*ranges, column, load_factors[:, column].argmax(), *band))
+
+    feeder_index = {feeder.name: f for f, feeder in enumerate(case.feeders)}
+    microgrids = []
+    for item in case.microgrids:
+        local = item.local_load
+        local_mw = local.peak_mw if local else 0.0
+        fuelled_mw = local_mw if case.local_load_burns_fuel else 0.0
+        place = feeder_index[item.feeder], bus_index[item.feeder, item.bus], len(buses)
+        limits = item.generator_mw, item.generator_mvar, local_mw - fuelled_mw
+        fuel = item.fuel_mwh, item.reserve_mwh, item.generation_cost_per_kwh * _KWH_PER_MWH
+        microgrids.append((*place, *limits, *fuel))
+        mvar_per_mw = math.tan(math.acos(local.power_factor)) if local else 0.0
+        buses.append((fuelled_mw, mvar_per_mw, profile[local.profile] if local else 0, 0, 0, True))
+
+    bus_table, branch_table = np.array(buses, BUS), np.array(branches, BRANCH)
+    pairs = branch_table[["from_bus", "to_bus"]].tolist()
+    links = _link(bus_table, (entry for b, (i, j) in enumerate(pairs) for entry in ((i, j, b), (j, i, b))))
+    return Grid(
+        bus_table,
+        branch_table,
+        links,
+        np.array(feeders, FEEDER),
+        np.array(microgrids, MICROGRID),
+        np.array(members, np.int64),
+        case.critical_cost_per_kwh * _KWH_PER_MWH,
+        case.noncritical_cost_per_kwh * _KWH_PER_MWH,
+    )
+
+
+def _build_map(case: Case) -> Map:
+    index = {junction.name: j for j, junction in enumerate(case.road_map.junctions)}
+    junctions = np.array([(0, 0, junction.through) for junction in case.road_map.junctions], JUNCTION)
+    roads = [
+        (r.length_km, index[r.from_junction], index[r.to_junction], r.one_way) for r in case.road_map.roads
+    ]
+    entries = [(end, start, r) for r, (_, start, end, _) in enumerate(roads)]
+    entries += [(start, end, r) for r, (_, start, end, one_way) in enumerate(roads) if not one_way]
+    sites = np.array([index[site.junction] for site in case.sites], np.int64)
+    return Map(junctions, np.array(roads, ROAD), _link(junctions, entries), sites, len(case.microgrids))
+
+
+def _build_trucks(case: Case) -> Records:
+    site = {item.name: s for s, item in enumerate(case.sites)}
+    rows = [
+        (
+            site[truck.depot],
+            truck.speed_km_h * case.interval_h,
+            truck.power_mw,
+            truck.capacity_mwh * truck.initial_soc,
+            truck.capacity_mwh * truck.min_soc,
+            truck.capacity_mwh * truck.max_soc,
+            truck.charge_efficiency,
+            truck.discharge_efficiency,
+            truck.battery_cost_per_kwh * _KWH_PER_MWH,
+            truck.transport_cost_per_h * case.interval_h,
+        )
+        for truck in case.trucks
+    ]
+    return np.array(rows, TRUCK)

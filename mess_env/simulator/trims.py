@@ -1,0 +1,26 @@
+"""Why a request was changed."""
+
+import enum
+
+
+class Reason(enum.IntFlag):
+    """Why the simulator changed a request. Several can hold at once."""
+
+    RECALLED = 1  # the truck would have been late at a depot
+    NO_ROUTE = 2  # no open road leads there, so the truck waits
+    UNPLUGGED = 4  # the truck drove, or is not at a microgrid
+    RATING = 8  # beyond the truck's power limit, or outside the range of the action
+    BATTERY = 16  # the battery is full, or empty
+    GENERATOR = 32  # the generator is at its active power limit
+    FUEL = 64  # the fuel is down to its reserve
+    NETWORK = 128  # a voltage, branch or reactive power limit
+    DEMAND = 256  # no load takes the power
+    DAMAGED = 512  # the branch is down
+    NO_SWITCH = 1024  # the branch cannot be switched
+    LOOP = 2048  # closing it would make a loop
+    JOINS_MICROGRIDS = 4096  # closing it would join two microgrids
+
+
+# Kernels use plain integers.
+RECALLED, NO_ROUTE, UNPLUGGED, RATING, BATTERY, GENERATOR, FUEL, NETWORK, DEMAND = map(int, list(Reason)[:9])
+DAMAGED, NO_SWITCH, LOOP, JOINS_MICROGRIDS = map(int, list(Reason)[9:])
