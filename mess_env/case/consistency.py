@@ -71,7 +71,7 @@ def maps_of(case: Case) -> Iterator[tuple[Location, Network | RoadMap]]:
 
 
 def _sizes(part: Part, at: Location) -> Findings:
-    """Lists that are too long and numbers that would overflow, down to the maps, which have their own turn."""
+    """Lists that are too long and numbers that would overflow. Maps have their own turn."""
     inner = shapes(type(part))
     for name, value in vars(part).items():
         if isinstance(value, float):
@@ -137,7 +137,7 @@ def _fixed_loops(network: Network, at: Location) -> Findings:
         if not islands.join(start, end):
             yield (
                 (*at, "branches", number),
-                "closes a loop of branches that cannot be opened; make one of them switchable or normally open",
+                "closes a loop of branches that cannot be opened; make one switchable or normally open",
             )
 
 
@@ -244,7 +244,7 @@ def _microgrids_apart(case: Case) -> Findings:
             elif other is not microgrid:
                 yield (
                     at,
-                    f"no branch between here and microgrid {other.name} can be opened; make one switchable",
+                    f"nothing on the way to microgrid {other.name} can open; make a branch switchable",
                 )
 
 

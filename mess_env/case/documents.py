@@ -16,9 +16,10 @@ import yaml
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief
-from mess_env.case.fields import Fields
+from mess_env.case.fields import Fields, origin_of
 from mess_env.case.text import read_text
 
+FORMAT_VERSION = 1
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _MEANINGS = {"null": None, "true": True, "false": False, ".inf": math.inf, "+.inf": math.inf}
 _WORDS = {"": None, "~": None} | {
@@ -32,9 +33,9 @@ _DATA_TAGS = {None, "!"} | {
 }
 
 
-def read_document(path: Path) -> Fields:
+def read_document(path: Path, encoding: str | None = None) -> Fields:
     """The mapping that a YAML or JSON file holds."""
-    text = read_text(path)
+    text = read_text(path, encoding)
     content = parse_json(text, str(path)) if path.suffix.lower() == ".json" else parse_yaml(text, str(path))
     if not isinstance(content, dict):
         raise CaseError(
@@ -42,6 +43,20 @@ def read_document(path: Path) -> Fields:
         )
     document = Fields(content)
     document.origin = str(path)
+    return document
+
+
+def read_versioned(path: Path, encoding: str | None = None) -> Fields:
+    """A case or disaster document in a format that this release knows."""
+    document = read_document(path, encoding)
+    version = document.pop("format_version", FORMAT_VERSION)
+    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
+        is_newer = isinstance(version, int | float) and version > FORMAT_VERSION
+        advice = "upgrade mess-restore to read this file" if is_newer else f"write {FORMAT_VERSION}"
+        raise CaseError(
+            f"{origin_of(document, 'format_version')}: format_version is {brief(version)}, "
+            f"and this release reads version {FORMAT_VERSION}; {advice}"
+        )
     return document
 
 

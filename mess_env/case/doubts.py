@@ -120,7 +120,7 @@ def _factors_in_percent(case: Case) -> Findings:
         if (peak := max(profile.factors)) > _MOST_LOAD_FACTOR:
             yield (
                 ("profiles", number),
-                f"a factor of {peak:g} looks like percent or kW; factors multiply the buses' loads, so 1 is all",
+                f"a factor of {peak:g} looks like percent or kW; factors multiply the loads, so 1 is all",
             )
 
 

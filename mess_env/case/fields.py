@@ -1,5 +1,6 @@
 """A case before validation: plain mappings and lists that remember where they were written."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from typing import Any, NamedTuple, get_args, get_origin
@@ -21,6 +22,15 @@ class Fields(dict[str, Any]):
     def put(self, key: str, value: Any, origin: str) -> None:
         self[key] = value
         self.origins[key] = origin
+
+
+class Heading(str):
+    """A name taken from the header of a table, where letter case and spacing do not count."""
+
+
+def compact(heading: str) -> str:
+    """A heading without what people spell freely: `Load (kW)` and `load_kw` are both `loadkw`."""
+    return re.sub(r"[\W_]", "", heading.casefold().replace("\u03c9", "ohm"))
 
 
 def origin_of(fields: Any, key: Any = None) -> str:

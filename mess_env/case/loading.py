@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from mess_env.case import limits
-from mess_env.case.documents import parse_yaml, read_document
+from mess_env.case.documents import parse_yaml, read_versioned
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
-from mess_env.case.fields import Fields, origin_of
+from mess_env.case.fields import Fields, Heading, compact, label_of, origin_of
 from mess_env.case.merging import Merger, Place
 from mess_env.case.schema import Case, Disaster
 from mess_env.case.text import exists
@@ -19,7 +19,6 @@ from mess_env.case.validation import examine, validate
 CaseLike = Case | str | os.PathLike[str]
 DisasterLike = Disaster | str | os.PathLike[str]
 
-FORMAT_VERSION = 1
 BUILT_IN_CASES = ("sioux_falls", "sioux_falls_scarce", "singapore", "tiny")
 _DATA = Path(__file__).parent / "data"
 _DATA_SUFFIXES = (".m", ".tntp", ".graphml", ".csv")
@@ -73,33 +72,17 @@ def load_disaster(disaster: DisasterLike, case: Case) -> Disaster:
         raise CaseError(
             f"{disaster} is neither a file nor a disaster of {case.name} (it has {listing(recorded)})"
         )
-    loaded = read_disaster(path)
+    problems: list[str] = []
+    fields = Merger(Path(), problems).part(Disaster, None, path, Place(str(path)))
+    if problems:
+        raise CaseError(*problems)
+    _respell(_mappings(fields, "loads"), [profile.name for profile in case.profiles])
+    loaded = validate(Disaster, fields, str(path), problems)
     try:
         to_timeline(loaded, case)
     except CaseError as error:
         raise CaseError(*(f"{path}: {problem}" for problem in error.problems)) from None
     return loaded
-
-
-def read_disaster(path: Path) -> Disaster:
-    """The disaster in a file, whichever case it belongs to."""
-    problems: list[str] = []
-    fields = Merger(Path(), problems).part(Disaster, None, path, Place(str(path)))
-    return validate(Disaster, fields, str(path), problems)
-
-
-def read_versioned(path: Path) -> Fields:
-    """A case or disaster document in a format that this release knows."""
-    document = read_document(path)
-    version = document.pop("format_version", FORMAT_VERSION)
-    if version not in (FORMAT_VERSION, str(FORMAT_VERSION)):
-        is_newer = isinstance(version, int | float) and version > FORMAT_VERSION
-        advice = "upgrade mess-restore to read this file" if is_newer else f"write {FORMAT_VERSION}"
-        raise CaseError(
-            f"{origin_of(document, 'format_version')}: format_version is {brief(version)}, "
-            f"and this release reads version {FORMAT_VERSION}; {advice}"
-        )
-    return document
 
 
 @cache
@@ -163,22 +146,45 @@ def _finish(
     if overrides:
         inherited = fields.get("disasters")
         fields = Merger(Path(), problems).part(Case, fields, overrides, Place("override"))
+    _match_headings(fields)
     if inherited and fields.get("disasters") is inherited:
         fields = _without_misfits(fields, origin)
     return validate(Case, fields, origin, problems)
 
 
+def _match_headings(fields: Any) -> None:
+    """Give profiles from CSV the spelling by which the rest of the case knows them."""
+    loads = [
+        load for microgrid in _mappings(fields, "microgrids") for load in _mappings(microgrid, "local_load")
+    ]
+    profiles = _mappings(fields, "profiles")
+    _respell(profiles, [user.get("profile") for user in (*_mappings(fields, "feeders"), *loads)])
+    for disaster in _mappings(fields, "disasters"):
+        _respell(_mappings(disaster, "loads"), [profile.get("name") for profile in profiles])
+
+
+def _mappings(fields: Any, key: str) -> list[dict[str, Any]]:
+    value = fields.get(key)
+    return [
+        item for item in (value if isinstance(value, list | tuple) else [value]) if isinstance(item, dict)
+    ]
+
+
+def _respell(profiles: list[dict[str, Any]], names: list[Any]) -> None:
+    spellings = {compact(name): name for name in names if isinstance(name, str)}
+    for profile in profiles:
+        if isinstance(heading := profile.get("name"), Heading) and heading not in names:
+            profile["name"] = spellings.get(compact(heading), heading)
+
+
 def _without_misfits(fields: Any, origin: str) -> Any:
     """Leave out the recorded disasters that came with a base case and do not fit the changed one."""
-    case, findings = examine(Case, fields)
+    _, findings = examine(Case, fields)
     misfits = {at[1]: text for at, text in reversed(findings) if len(at) == 2 and at[0] == "disasters"}
-    misfits = {
-        number: text for number, text in misfits.items() if hasattr(case.disasters[int(number)], "name")
-    }
     for number, text in misfits.items():
         warn(
-            f"{origin}: the recorded disaster {case.disasters[int(number)].name} does not fit the changed case "
-            f"and is left out ({text}); `disasters: []` drops it without a warning"
+            f"{origin}: the recorded disaster {label_of(fields['disasters'][number])} does not fit the "
+            f"changed case and is left out ({text}); `disasters: []` drops it without a warning"
         )
     kept = Fields(fields)
     if misfits:

@@ -59,10 +59,6 @@ class Merger:
                 merge = self._items if inner[key].many else self.part
                 value = merge(inner[key].model, before, value, place.at(key, origin))
             merged.put(key, value, origin)
-        if model in (Network, RoadMap) and _from_table(merged):
-            from mess_env.case.readers import complete_tables
-
-            return complete_tables(model, merged)
         return merged
 
     def _items(self, model: type[Part], current: Any, change: Any, place: Place) -> Any:
@@ -143,7 +139,7 @@ class Merger:
 
         rest = Fields(change if _has_file(change) else {"file": change})
         try:
-            content = read_source(shape, rest, self._folder, str(place))
+            content = read_source(shape, rest, self._folder, str(place), place.key.rpartition(".")[2])
             if shape.many:
                 _limit(content, place)
         except CaseError as error:
@@ -164,10 +160,6 @@ def _is_source(change: Any) -> bool:
     """A file, or a network object of another library."""
     libraries = {kind.__module__.partition(".")[0] for kind in type(change).__mro__}
     return _is_file(change) or not libraries.isdisjoint({"networkx", "pandapower"})
-
-
-def _from_table(fields: Fields) -> bool:
-    return any(hasattr(value, "source") for value in fields.values())
 
 
 def _limit(items: Any, place: Place) -> None:

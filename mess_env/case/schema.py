@@ -33,19 +33,25 @@ class Part(BaseModel):
 class Breakable(Part):
     """What roads and branches share: they fail and are repaired."""
 
-    name: Name | None = Field(None, description="Needed only to tell parallel ones apart; else `from-to`")
-    mean_up_h: MeanHours | None = Field(None, description="Replaces the case's rate; `.inf` never fails")
-    mean_down_h: MeanHours | None = Field(
-        None, description="Replaces the case's rate; `.inf` is never repaired"
+    name: Name | None = Field(
+        default=None, description="Needed only to tell parallel ones apart; else `from-to`"
     )
-    initially_down: bool | None = Field(None, description="State in the first interval; else `damage.start`")
+    mean_up_h: MeanHours | None = Field(
+        default=None, description="Replaces the case's rate; `.inf` never fails"
+    )
+    mean_down_h: MeanHours | None = Field(
+        default=None, description="Replaces the case's rate; `.inf` is never repaired"
+    )
+    initially_down: bool | None = Field(
+        default=None, description="State in the first interval; else `damage.start`"
+    )
 
 
 class Bus(Part):
     name: Name = Field(description="Identifier within the feeder")
-    load_mw: NonNegative = Field(0.0, description="Active load at a load factor of 1")
+    load_mw: NonNegative = Field(default=0.0, description="Active load at a load factor of 1")
     load_mvar: float = Field(
-        0.0, description="Reactive load at a load factor of 1; shed with the active load"
+        default=0.0, description="Reactive load at a load factor of 1; shed with the active load"
     )
 
 
@@ -54,9 +60,9 @@ class Branch(Breakable):
     to_bus: Name = Field(description="The other end")
     r_ohm: NonNegative = Field(description="Resistance, referred to `base_kv`")
     x_ohm: float = Field(description="Reactance, referred to `base_kv`")
-    rating_mva: Positive | None = Field(None, description="Capacity; else unlimited")
-    normally_open: bool = Field(False, description="A tie")
-    switchable: bool = Field(True, description="If false, it keeps its normal state unless damaged")
+    rating_mva: Positive | None = Field(default=None, description="Capacity; else unlimited")
+    normally_open: bool = Field(default=False, description="A tie")
+    switchable: bool = Field(default=True, description="If false, it keeps its normal state unless damaged")
 
     @property
     def label(self) -> str:
@@ -68,30 +74,30 @@ class Network(Part):
 
     base_kv: Positive = Field(description="Line-to-line voltage")
     buses: tuple[Bus, ...] = Field(min_length=1, description="Buses")
-    branches: tuple[Branch, ...] = Field((), description="Lines, ties included")
+    branches: tuple[Branch, ...] = Field(default=(), description="Lines, ties included")
 
 
 class Feeder(Part):
     name: Name = Field(description="Identifier")
     network: Network = Field(description="Buses and branches")
     profile: Name = Field(description="The profile that scales every load")
-    critical_buses: tuple[Name, ...] = Field((), description="Buses whose load is critical")
-    min_voltage_pu: float = Field(0.95, gt=0, le=1, description="Lowest voltage; microgrids hold 1")
-    max_voltage_pu: float = Field(1.05, ge=1, description="Highest voltage")
+    critical_buses: tuple[Name, ...] = Field(default=(), description="Buses whose load is critical")
+    min_voltage_pu: float = Field(default=0.95, gt=0, le=1, description="Lowest voltage; microgrids hold 1")
+    max_voltage_pu: float = Field(default=1.05, ge=1, description="Highest voltage")
 
 
 class Junction(Part):
     name: Name = Field(description="Identifier")
-    x: float | None = Field(None, description="Longitude or easting, for pictures only")
-    y: float | None = Field(None, description="Latitude or northing, for pictures only")
-    through: bool = Field(True, description="If false, a route may start or end here but not pass")
+    x: float | None = Field(default=None, description="Longitude or easting, for pictures only")
+    y: float | None = Field(default=None, description="Latitude or northing, for pictures only")
+    through: bool = Field(default=True, description="If false, a route may start or end here but not pass")
 
 
 class Road(Breakable):
     from_junction: Name = Field(description="One end; the start of a one-way road")
     to_junction: Name = Field(description="The other end")
     length_km: NonNegative = Field(description="Length")
-    one_way: bool = Field(False, description="Open from `from_junction` to `to_junction` only")
+    one_way: bool = Field(default=False, description="Open from `from_junction` to `to_junction` only")
 
     @property
     def label(self) -> str:
@@ -102,14 +108,14 @@ class RoadMap(Part):
     """The transportation network."""
 
     junctions: tuple[Junction, ...] = Field(min_length=1, description="Junctions")
-    roads: tuple[Road, ...] = Field((), description="Roads")
+    roads: tuple[Road, ...] = Field(default=(), description="Roads")
 
 
 class LocalLoad(Part):
     """A microgrid's own load."""
 
     peak_mw: NonNegative = Field(description="Active load at a load factor of 1")
-    power_factor: Efficiency = Field(0.9, description="Lagging power factor")
+    power_factor: Efficiency = Field(default=0.9, description="Lagging power factor")
     profile: Name = Field(description="The profile that scales it")
 
 
@@ -121,9 +127,9 @@ class Microgrid(Part):
     generator_mw: NonNegative = Field(description="Active power limit")
     generator_mvar: NonNegative = Field(description="Reactive power limit, in both directions")
     fuel_mwh: NonNegative = Field(description="Fuel at the start, as electric energy")
-    reserve_mwh: NonNegative = Field(0.0, description="Fuel that may not be used")
-    generation_cost_per_kwh: NonNegative = Field(0.5, description="Dollars per kWh generated")
-    local_load: LocalLoad | None = Field(None, description="Its own load")
+    reserve_mwh: NonNegative = Field(default=0.0, description="Fuel that may not be used")
+    generation_cost_per_kwh: NonNegative = Field(default=0.5, description="Dollars per kWh generated")
+    local_load: LocalLoad | None = Field(default=None, description="Its own load")
 
 
 class Depot(Part):
@@ -137,15 +143,19 @@ class Truck(Part):
     speed_km_h: Positive = Field(description="Average speed")
     power_mw: Positive = Field(description="Limit of charging and of discharging")
     capacity_mwh: Positive = Field(description="Battery capacity")
-    initial_soc: Fraction = Field(0.5, description="State of charge at the start")
-    min_soc: Fraction = Field(0.1, description="Lowest state of charge")
-    max_soc: Fraction = Field(0.9, description="Highest state of charge")
-    charge_efficiency: Efficiency = Field(0.95, description="Share of the energy drawn that is stored")
-    discharge_efficiency: Efficiency = Field(
-        0.95, description="Share of the energy taken out that is delivered"
+    initial_soc: Fraction = Field(default=0.5, description="State of charge at the start")
+    min_soc: Fraction = Field(default=0.1, description="Lowest state of charge")
+    max_soc: Fraction = Field(default=0.9, description="Highest state of charge")
+    charge_efficiency: Efficiency = Field(
+        default=0.95, description="Share of the energy drawn that is stored"
     )
-    battery_cost_per_kwh: NonNegative = Field(0.2, description="Dollars per kWh charged or discharged")
-    transport_cost_per_h: NonNegative = Field(80.0, description="Dollars per hour of driving")
+    discharge_efficiency: Efficiency = Field(
+        default=0.95, description="Share of the energy taken out that is delivered"
+    )
+    battery_cost_per_kwh: NonNegative = Field(
+        default=0.2, description="Dollars per kWh charged or discharged"
+    )
+    transport_cost_per_h: NonNegative = Field(default=80.0, description="Dollars per hour of driving")
 
 
 class Profile(Part):
@@ -153,22 +163,22 @@ class Profile(Part):
 
     name: Name = Field(description="Identifier")
     factors: tuple[NonNegative, ...] = Field(min_length=1, description="Load as a share of the stated load")
-    step_h: Positive = Field(1.0, description="Time that each factor covers")
-    repeat: bool = Field(False, description="Start again when the factors run out")
+    step_h: Positive = Field(default=1.0, description="Time that each factor covers")
+    repeat: bool = Field(default=False, description="Start again when the factors run out")
 
 
 class Rates(Part):
     """A two-state Markov chain."""
 
     mean_up_h: MeanHours = Field(description="Mean time to failure; `.inf` never fails")
-    mean_down_h: MeanHours = Field(12.0, description="Mean time to repair; `.inf` is never repaired")
+    mean_down_h: MeanHours = Field(default=12.0, description="Mean time to repair; `.inf` is never repaired")
 
 
 class Damage(Part):
-    branches: Rates = Field(Rates(mean_up_h=250), description="Rates of every branch without its own")
-    roads: Rates = Field(Rates(mean_up_h=300), description="Rates of every road without its own")
+    branches: Rates = Field(default=Rates(mean_up_h=250), description="Rates of every branch without its own")
+    roads: Rates = Field(default=Rates(mean_up_h=300), description="Rates of every road without its own")
     start: Literal["stationary", "intact"] = Field(
-        "stationary",
+        default="stationary",
         description="Draw the first interval from the chain's long-run distribution, or start whole",
     )
 
@@ -176,47 +186,53 @@ class Damage(Part):
 class Outage(Part):
     """One road or branch that is down in every interval that starts in [from_h, until_h)."""
 
-    road: Name | None = Field(None, description="A road's name, or `from-to`")
-    feeder: Name | None = Field(None, description="The feeder of `branch`")
-    branch: Name | None = Field(None, description="A branch's name, or `from-to`")
-    from_h: NonNegative = Field(0.0, description="When it fails")
-    until_h: Positive | None = Field(None, description="When it is back; else never")
+    road: Name | None = Field(default=None, description="A road's name, or `from-to`")
+    feeder: Name | None = Field(default=None, description="The feeder of `branch`")
+    branch: Name | None = Field(default=None, description="A branch's name, or `from-to`")
+    from_h: NonNegative = Field(default=0.0, description="When it fails")
+    until_h: Positive | None = Field(default=None, description="When it is back; else never")
 
 
 class Disaster(Part):
     """A recorded course of events. A disaster file holds the same fields."""
 
-    format_version: Literal[1] = Field(1, description="Version of the file format")
-    name: Name = Field("disaster", description="Identifier")
-    outages: tuple[Outage, ...] = Field((), description="All the damage; nothing else fails")
-    loads: tuple[Profile, ...] = Field((), description="Realised profiles; the others follow their forecast")
+    format_version: Literal[1] = Field(default=1, description="Version of the file format")
+    name: Name = Field(default="disaster", description="Identifier")
+    outages: tuple[Outage, ...] = Field(default=(), description="All the damage; nothing else fails")
+    loads: tuple[Profile, ...] = Field(
+        default=(), description="Realised profiles; the others follow their forecast"
+    )
 
 
 class Case(Part):
     """A system to restore. Microgrids and then depots, in their order here, are its *sites*."""
 
-    format_version: Literal[1] = Field(1, description="Version of the file format")
+    format_version: Literal[1] = Field(default=1, description="Version of the file format")
     name: Name = Field(description="Shown in tables and pictures")
-    description: str = Field("", description="Free text")
-    horizon_h: Positive = Field(24.0, description="Length of an episode; a whole number of intervals")
-    interval_h: Positive = Field(1.0, description="Length of a step")
-    critical_cost_per_kwh: Positive = Field(10.0, description="Dollars per kWh of critical load not served")
-    noncritical_cost_per_kwh: Positive = Field(2.0, description="Dollars per kWh of other load not served")
+    description: str = Field(default="", description="Free text")
+    horizon_h: Positive = Field(default=24.0, description="Length of an episode; a whole number of intervals")
+    interval_h: Positive = Field(default=1.0, description="Length of a step")
+    critical_cost_per_kwh: Positive = Field(
+        default=10.0, description="Dollars per kWh of critical load not served"
+    )
+    noncritical_cost_per_kwh: Positive = Field(
+        default=2.0, description="Dollars per kWh of other load not served"
+    )
     load_error: Fraction = Field(
-        0.02, description="Standard deviation of each profile, as a share of its forecast"
+        default=0.02, description="Standard deviation of each profile, as a share of its forecast"
     )
     local_load_burns_fuel: bool = Field(
-        False,
+        default=False,
         description="If true, local load is critical load; if false, it only lowers the generator's limits",
     )
-    damage: Damage = Field(Damage(), description="How roads and branches fail")
+    damage: Damage = Field(default=Damage(), description="How roads and branches fail")
     profiles: tuple[Profile, ...] = Field(min_length=1, description="Load forecasts")
     road_map: RoadMap = Field(description="Junctions and roads")
     feeders: tuple[Feeder, ...] = Field(min_length=1, description="Distribution feeders")
     microgrids: tuple[Microgrid, ...] = Field(min_length=1, description="Sources; a feeder may have several")
-    depots: tuple[Depot, ...] = Field((), description="Where trucks start and end")
-    trucks: tuple[Truck, ...] = Field((), description="The fleet")
-    disasters: tuple[Disaster, ...] = Field((), description="Recorded disasters, replayed by name")
+    depots: tuple[Depot, ...] = Field(default=(), description="Where trucks start and end")
+    trucks: tuple[Truck, ...] = Field(default=(), description="The fleet")
+    disasters: tuple[Disaster, ...] = Field(default=(), description="Recorded disasters, replayed by name")
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:

@@ -47,6 +47,10 @@ def exists(path: Path) -> bool:
         return False
 
 
+def is_folder(path: Path) -> bool:
+    return exists(path) and path.is_dir()
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         status = path.stat()

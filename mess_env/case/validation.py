@@ -48,7 +48,7 @@ def examine(model: type[P], fields: Any) -> tuple[P, list[tuple[Location, str]]]
         part = model.model_validate(fields, context=FIELDS_ONLY)
     except ValidationError as error:
         part = _salvage(model, fields)
-        return part, [*_explain(model, error), *(found for rule in rules(part) for found in _attempt(rule))]
+        return part, [*explain(model, error), *(found for rule in rules(part) for found in _attempt(rule))]
     return part, [found for rule in rules(part) for found in rule()]
 
 
@@ -109,7 +109,7 @@ def _meant(model: type[Part], key: str) -> str | None:
     return nearest(key, model.model_fields)
 
 
-def _explain(top: type[Part], error: ValidationError) -> Iterator[tuple[Location, str]]:
+def explain(top: type[Part], error: ValidationError) -> Iterator[tuple[Location, str]]:
     details = error.errors(include_url=False)
     misspelt = {
         (*detail["loc"][:-1], _meant(_owner(top, detail["loc"]), str(detail["loc"][-1])))
