@@ -1,0 +1,1 @@
+"""Playing episodes, keeping their results and comparing agents."""

@@ -1,8 +1,11 @@
 """Playing one episode, through the environment's public interface."""
 
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
+
+import numpy as np
 
 from mess_agents.agent import Agent
 from mess_env.case import Case, Disaster
@@ -21,6 +24,7 @@ class Episode:
     decision_s: float  # mean time in `act` and `revise`, per interval
     fallbacks: int
     diagnostics: dict[str, Any] = field(default_factory=dict)
+    actions: list[Any] = field(default_factory=list)  # what each `act` and `revise` returned, as JSON values
 
     def total(self, key: str) -> float:
         """The sum of one number of `info`."""
@@ -50,6 +54,7 @@ def play(agent: Agent, *, seed: int | None = None, disaster: DisasterLike | None
     observation, _ = env.reset(seed=seed, options={"disaster": disaster})
     agent.reset()
     states, infos, seconds, ended = [env.snapshot()], [], 0.0, False
+    actions = []
     while not ended:
         mask = env.action_masks() if agent.action_mode == "discrete" else None
         start = time.perf_counter()
@@ -57,12 +62,21 @@ def play(agent: Agent, *, seed: int | None = None, disaster: DisasterLike | None
         seconds += time.perf_counter() - start
         if agent.revises:
             observation = env.commit(action)
+            actions.append(_plain(action))
             start = time.perf_counter()
             action = agent.revise(observation, action)
             seconds += time.perf_counter() - start
         observation, _, ended, _, info = env.step(action)
+        actions.append(_plain(action))
         states.append(env.snapshot())
         infos.append(info)
+    decision_s = seconds / len(infos)
     return Episode(
-        agent.case, env.disaster(), states, infos, seconds / len(infos), agent.fallbacks, agent.diagnostics()
+        agent.case, env.disaster(), states, infos, decision_s, agent.fallbacks, agent.diagnostics(), actions
     )
+
+
+def _plain(action: Any) -> Any:
+    if isinstance(action, Mapping):
+        return {key: _plain(value) for key, value in action.items()}
+    return np.asarray(action, np.float64).tolist()

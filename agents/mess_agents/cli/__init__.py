@@ -1,0 +1,44 @@
+"""The `mess-restore` command. Each subcommand imports what is heavy when it is called."""
+
+import importlib
+import importlib.util
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from mess_agents.cli.errors import with_clean_messages
+
+app = typer.Typer(
+    name="mess-restore",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+for _name in ("run", "benchmark", "report", "train", "reproduce", "init", "check"):
+    if importlib.util.find_spec(f"{__name__}.{_name}"):
+        app.command()(with_clean_messages(getattr(importlib.import_module(f"{__name__}.{_name}"), _name)))
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"mess-restore {version('mess-restore')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Restore power with mobile energy storage: play, compare and train agents.
+
+    Set MESS_RESTORE_DEBUG=1 to see the traceback of an error.
+    """
+
+
+def main() -> None:
+    app()

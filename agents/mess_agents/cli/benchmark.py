@@ -1,0 +1,118 @@
+"""`mess-restore benchmark`: agents on the same disasters."""
+
+import os
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from mess_agents.cli.options import (
+    AGENT_HELP,
+    CASE_HELP,
+    AsJson,
+    Assignments,
+    Overwrite,
+    require_writable,
+    stdout_to_stderr,
+)
+from mess_env.case import parse_overrides
+
+_DEFAULT_AGENTS = "random,greedy,no-mess,milp"
+_NAMED = re.compile(r"([\w .+-]+)=(.+)")
+
+
+def benchmark(
+    case: Annotated[str | None, typer.Option(help=f"{CASE_HELP} By default the first.")] = None,
+    agents: Annotated[
+        list[str] | None,
+        typer.Option(
+            help=f"Separated by commas; by default {_DEFAULT_AGENTS}. Each is {AGENT_HELP} "
+            "NAME=AGENT names one in the table."
+        ),
+    ] = None,
+    seeds: Annotated[
+        str | None, typer.Option(help="A range such as 0:50 (without 50), or a list. By default 0:10.")
+    ] = None,
+    disasters: Annotated[
+        str | None, typer.Option(help="Recorded disasters, by name or file, separated by commas.")
+    ] = None,
+    suite: Annotated[
+        str | None,
+        typer.Option(help="A built-in case's name: its test seeds, with the reference agents beside yours."),
+    ] = None,
+    assignments: Assignments = None,
+    baseline: Annotated[
+        str | None, typer.Option(help="The agent from which differences are taken; by default milp.")
+    ] = None,
+    jobs: Annotated[int, typer.Option(min=1, help="Number of processes.")] = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Play on the workers of this Dask scheduler.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="Folder for each episode and the tables. A later run resumes from it.")
+    ] = None,
+    recompute: Annotated[bool, typer.Option("--recompute", help="Use no stored result.")] = False,
+    no_shipped: Annotated[
+        bool, typer.Option("--no-shipped", help="Use the results in --out, but not the package's.")
+    ] = False,
+    exports: Annotated[
+        list[Path] | None,
+        typer.Option("--export", help="Write the table as .csv, .json, .md or .tex. May be repeated."),
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Compare agents on the same disasters.
+
+    If an episode fails, the rest are played and shown, and the exit code is 1.
+    """
+    from rich.console import Console
+
+    from mess_agents.evaluation import comparison, tables
+    from mess_agents.registry import split_list
+
+    writers = {path: tables.writer_for(path) for path in exports or ()}
+    require_writable(writers, overwrite)
+    with stdout_to_stderr():
+        results = comparison.benchmark(
+            _by_name(split_list(",".join(agents or ([] if suite else [_DEFAULT_AGENTS])))),
+            case,
+            seeds,
+            suite=suite,
+            disasters=split_list(disasters or ""),
+            overrides=parse_overrides(assignments),
+            baseline=baseline,
+            out=out,
+            jobs=jobs,
+            scheduler=scheduler,
+            recompute=recompute,
+            shipped=not no_shipped,
+            progress=True,
+        )
+    if as_json:
+        typer.echo(tables.as_json(results), nl=False)
+        for note in tables.notes(results):
+            typer.echo(tables.printable(note), err=True)
+    else:
+        console = Console()
+        Console(width=None if console.is_terminal else 200).print(tables.as_rich(results))
+    if any(results.sources(name)["computed"] < len(results.disasters) for name in results.agents):
+        typer.echo("Add --recompute to play the stored episodes again.", err=True)
+    for path in writers:
+        typer.echo(f"Wrote {results.export(path, overwrite)}", err=True)
+    if out:
+        typer.echo(f"The episodes and the tables are in {out}", err=True)
+    if results.failed:
+        raise typer.Exit(1)
+
+
+def _by_name(agents: list[str]) -> dict[str, str]:
+    named: dict[str, str] = {}
+    for text in agents:
+        match = None if os.path.exists(text) else _NAMED.fullmatch(text)
+        name, agent = (match[1].strip(), match[2]) if match else (text, text)
+        if name in named:
+            raise ValueError(f"two agents are called {name}; give each once, or write NAME=AGENT")
+        named[name] = agent
+    return named

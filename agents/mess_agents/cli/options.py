@@ -1,0 +1,54 @@
+"""What several commands have in common."""
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+CASE_HELP = "sioux_falls, sioux_falls_scarce, singapore, tiny, or a case file."
+AGENT_HELP = (
+    "random, greedy, no-mess, allocate, parked, milp, milp-full, learned, hindsight, bound, a trained "
+    "policy's path, or module:callable. Settings go in brackets: 'milp[scenarios=1,certify=true]'."
+)
+
+Assignments = Annotated[
+    list[str] | None,
+    typer.Option("--set", metavar="KEY=VALUE", help="Change a value of the case. May be repeated."),
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+
+
+def require_writable(paths: Iterable[Path], overwrite: bool) -> None:
+    """Find out before the work, and not after it, that a file cannot be written."""
+    seen = set()
+    for path in paths:
+        if path.resolve() in seen:
+            raise ValueError(f"{path} is named for two outputs")
+        seen.add(path.resolve())
+        if path.is_dir():
+            raise IsADirectoryError(f"{path} is a folder; give the name of a file")
+        if path.exists() and not overwrite:
+            raise FileExistsError(f"{path} exists already; choose another name, or add --overwrite")
+        folder = next(parent for parent in path.resolve().parents if parent.exists())
+        if not (folder.is_dir() and os.access(folder, os.W_OK)):
+            raise PermissionError(f"{path} cannot be written: {folder} is not a writable folder")
+
+
+@contextmanager
+def stdout_to_stderr() -> Iterator[None]:
+    """Keep standard output for the result, whatever agents, solvers and their processes print."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(original, 1)
+        os.close(original)

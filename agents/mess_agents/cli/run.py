@@ -1,0 +1,150 @@
+"""`mess-restore run`: one agent, one disaster."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mess_agents.cli.options import (
+    AGENT_HELP,
+    CASE_HELP,
+    AsJson,
+    Assignments,
+    Overwrite,
+    require_writable,
+    stdout_to_stderr,
+)
+from mess_env.case import load_case, parse_overrides, save_disaster
+
+if TYPE_CHECKING:
+    from mess_agents.evaluation.episode import Episode
+    from mess_agents.evaluation.records import Record
+    from mess_agents.evaluation.task import Task
+
+_LONGEST_DIAGNOSTIC = 200
+
+
+def run(
+    case: Annotated[str, typer.Option(help=CASE_HELP)] = "sioux_falls",
+    agent: Annotated[str, typer.Option(help=AGENT_HELP)] = "greedy",
+    seed: Annotated[
+        int | None, typer.Option(min=0, help="Draw the disaster from this seed; by default 0.")
+    ] = None,
+    disaster: Annotated[
+        str | None, typer.Option(help="A recorded disaster: a name from the case, or a file.")
+    ] = None,
+    assignments: Assignments = None,
+    gif: Annotated[Path | None, typer.Option("--gif", "--save-gif", help="Save an animation.")] = None,
+    episode_path: Annotated[
+        Path | None, typer.Option("--save-episode", help="Save every interval, as JSON.")
+    ] = None,
+    disaster_path: Annotated[
+        Path | None, typer.Option("--save-disaster", help="Save the disaster, as .yaml, .json or .csv.")
+    ] = None,
+    overwrite: Overwrite = False,
+    as_json: AsJson = False,
+) -> None:
+    """Play one episode, and show its costs and the load restored."""
+    if seed is not None and disaster is not None:
+        raise ValueError("give either --seed or --disaster")
+    _require_suffix(gif, ".gif")
+    _require_suffix(disaster_path, ".yaml", ".yml", ".json", ".csv")
+    require_writable(filter(None, (gif, episode_path, disaster_path)), overwrite)
+    loaded = load_case(case, parse_overrides(assignments))
+
+    from mess_agents.evaluation.records import Subject
+    from mess_agents.evaluation.task import Task
+    from mess_agents.evaluation.trials import make_trials
+    from mess_agents.registry import resolve
+
+    (trial,) = (
+        make_trials(loaded, [seed or 0], []) if disaster is None else make_trials(loaded, [], [disaster])
+    )
+    with stdout_to_stderr():
+        entrant = resolve(agent, loaded)
+        if entrant.identity["kind"] == "bound" and (gif or episode_path):
+            raise ValueError("bound is a cost, and has no episode to save")
+        task = Task(loaded, entrant, trial, Subject.of(loaded, entrant.identity))
+        record, episode = _play(task)
+    typer.echo(json.dumps(_as_dict(task, record), indent=2) if as_json else _as_text(task, record))
+
+    if disaster_path:
+        _say_saved(save_disaster(task.disaster, disaster_path, overwrite))
+    if episode and episode_path:
+        from mess_agents.evaluation.episode_file import save_episode
+
+        save_episode(episode, episode_path, agent, overwrite=overwrite)
+        _say_saved(episode_path)
+    if episode and gif:
+        from mess_env.render import save_gif
+
+        save_gif(loaded, episode.states, episode.infos, gif, overwrite=overwrite)
+        _say_saved(gif)
+
+
+def _play(task: "Task") -> "tuple[Record, Episode | None]":
+    from rich.console import Console
+    from rich.text import Text
+
+    from mess_agents.evaluation.task import describe
+
+    try:
+        with Console(stderr=True).status(Text(f"{task.entrant.name} is playing")):
+            return task.play()
+    except (Exception, SystemExit) as error:
+        raise ValueError(f"{task.entrant.name} failed: {describe(error)}") from error
+
+
+def _as_dict(task: "Task", record: "Record") -> dict[str, Any]:
+    return {
+        "case": task.case.name,
+        "agent": task.entrant.name,
+        "seed": task.trial.seed,
+        "disaster": task.trial.disaster and task.trial.disaster.name,
+        **record.summary,
+        **record.model_dump(include={"decision_s", "fallbacks", "diagnostics"}),
+    }
+
+
+def _as_text(task: "Task", record: "Record") -> str:
+    from mess_agents.evaluation.tables import duration, printable
+
+    rows = {
+        key.replace("_", " ").capitalize(): f"${value:,.0f}" if key.endswith("cost") else f"{value:.1f}%"
+        for key, value in record.summary.items()
+    }
+    if record.decision_s is not None:
+        rows |= {"Decision time": duration(record.decision_s), "Solver fallbacks": str(record.fallbacks)}
+    where = f"{'disaster' if task.trial.disaster else 'seed'} {task.trial.label}"
+    lines = [f"{task.entrant.name} on {task.case.name}, {where}", ""]
+    lines += [f"{label:<22}{value:>12}" for label, value in rows.items()]
+    for key, value in record.diagnostics.items():
+        lines += _diagnostic(key, value)
+    return "\n".join(map(printable, lines))
+
+
+def _diagnostic(key: str, value: Any) -> list[str]:
+    """A list of mappings, such as the certificate of each decision, gets a line for each."""
+    if isinstance(value, list) and value and all(isinstance(item, dict) for item in value):
+        return ["", f"{key}:", *(f"  {_brief(item)}" for item in value)]
+    return [f"{key}: {_brief(value)}"]
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, dict):
+        text = "  ".join(f"{key}={_brief(item)}" for key, item in value.items())
+    elif isinstance(value, list):
+        text = ", ".join(map(_brief, value)) or "none"
+    else:
+        text = f"{value:.6g}" if isinstance(value, float) else str(value)
+    return text if len(text) <= _LONGEST_DIAGNOSTIC else f"{text[:_LONGEST_DIAGNOSTIC]}... (--json has all)"
+
+
+def _require_suffix(path: Path | None, *suffixes: str) -> None:
+    if path and path.suffix.lower() not in suffixes:
+        raise ValueError(f"{path}: the name must end in {' or '.join(suffixes)}")
+
+
+def _say_saved(path: Path) -> None:
+    typer.echo(f"Wrote {path}", err=True)

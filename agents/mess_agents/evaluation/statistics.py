@@ -1,0 +1,95 @@
+"""What the table says of one agent."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mess_agents.evaluation.records import Record
+
+Costs = Sequence[float | None]  # of each disaster, in dollars; None where the episode failed
+
+_RESAMPLES = 10_000
+
+
+@dataclass(frozen=True)
+class Statistics:
+    """Dollars and percent, as means over the episodes that finished. None where there is nothing to say."""
+
+    episodes: int  # that finished
+    failed: int
+    mean_cost: float | None
+    worst_tenth_cost: float | None  # mean of the costliest 10% of the episodes, rounded up to whole ones
+    score: float | None  # 0 for `no-mess` and 100 for `milp`
+    difference: float | None  # from the baseline's cost on the same disasters; negative is better
+    difference_low: float | None  # its 95% interval
+    difference_high: float | None
+    interruption_cost: float | None
+    generation_cost: float | None
+    transport_cost: float | None
+    battery_cost: float | None
+    critical_restored: float | None
+    noncritical_restored: float | None
+    total_restored: float | None
+    decision_s: float | None  # per interval; the median episode's, so that compiling does not count
+    fallbacks: int  # in all episodes together
+
+
+def summarise(records: Sequence[Record], baseline: Costs, zero: Costs, hundred: Costs) -> Statistics:
+    """`zero` and `hundred` are the costs that earn those scores."""
+    finished = [record for record in records if record.error is None]
+
+    def mean(key: str) -> float | None:
+        values = [record.summary[key] for record in finished if key in record.summary]
+        return float(np.mean(values)) if values else None
+
+    costs = [record.cost for record in records]
+    seconds = [record.decision_s for record in finished if record.decision_s is not None]
+    return Statistics(
+        len(finished),
+        len(records) - len(finished),
+        mean("total_cost"),
+        worst_tenth(costs),
+        score(costs, zero, hundred),
+        *paired_difference(costs, baseline),
+        interruption_cost=mean("interruption_cost"),
+        generation_cost=mean("generation_cost"),
+        transport_cost=mean("transport_cost"),
+        battery_cost=mean("battery_cost"),
+        critical_restored=mean("critical_restored"),
+        noncritical_restored=mean("noncritical_restored"),
+        total_restored=mean("total_restored"),
+        decision_s=float(np.median(seconds)) if seconds else None,
+        fallbacks=sum(record.fallbacks for record in finished),
+    )
+
+
+def worst_tenth(costs: Costs) -> float | None:
+    (known,) = _in_common(costs)
+    return float(np.sort(known)[-math.ceil(len(known) / 10) :].mean()) if len(known) else None
+
+
+def score(costs: Costs, zero: Costs, hundred: Costs) -> float | None:
+    """The agent's saving over `zero`, in percent of that of `hundred`."""
+    own, without, reference = (float(row.sum()) for row in _in_common(costs, zero, hundred))
+    if without - reference <= 1e-9 * without:
+        return None
+    return 100.0 * ((without - own) / (without - reference))
+
+
+def paired_difference(costs: Costs, baseline: Costs) -> tuple[float | None, float | None, float | None]:
+    """The mean difference, and the ends of its 95% percentile bootstrap interval over disasters."""
+    differences = np.subtract(*_in_common(costs, baseline))
+    if len(differences) < 2:
+        return float(differences[0]) if len(differences) else None, None, None
+    generator, size = np.random.default_rng(0), len(differences)
+    means = [generator.choice(differences, (100, size)).mean(axis=1) for _ in range(_RESAMPLES // 100)]
+    low, high = np.percentile(means, [2.5, 97.5])
+    return float(differences.mean()), float(low), float(high)
+
+
+def _in_common(*costs: Costs) -> np.ndarray:
+    """(agents, disasters): the costs of the disasters that all of them finished."""
+    table = np.array(costs, dtype=float)
+    return table[:, ~np.isnan(table).any(axis=0)]

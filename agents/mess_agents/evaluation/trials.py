@@ -1,0 +1,70 @@
+"""The disasters on which agents are compared."""
+
+import hashlib
+import operator
+import re
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from mess_env.case import Case, Disaster, load_disaster
+from mess_env.case.loading import DisasterLike
+
+_MOST_SEEDS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The disaster that a seed draws, or a recorded one."""
+
+    seed: int | None = None
+    disaster: Disaster | None = None
+
+    @property
+    def label(self) -> int | str:
+        """What the user calls it: the seed, or the disaster's name."""
+        if self.disaster is not None:
+            return self.disaster.name
+        assert self.seed is not None
+        return self.seed
+
+    @property
+    def key(self) -> str:
+        """What its results are filed under. A recorded disaster is known by its content."""
+        if self.disaster is None:
+            return f"seed-{self.seed}"
+        content = self.disaster.model_dump_json(exclude={"name"}, exclude_defaults=True)
+        return f"disaster-{hashlib.sha256(content.encode()).hexdigest()[:16]}"
+
+
+def make_trials(case: Case, seeds: Iterable[int] | str, disasters: Iterable[DisasterLike]) -> list[Trial]:
+    if not isinstance(seeds, Iterable):
+        raise ValueError(f"seeds is {seeds!r}; give several, such as range(50), or a list of one")
+    numbers = parse_seeds(seeds) if isinstance(seeds, str) else [operator.index(seed) for seed in seeds]
+    if min(numbers, default=0) < 0:
+        raise ValueError(f"seed {min(numbers)} is negative; seeds start at 0")
+    trials = [Trial(seed) for seed in numbers]
+    trials += [Trial(disaster=load_disaster(disaster, case)) for disaster in disasters]
+    if not trials:
+        raise ValueError("there is nothing to play; give at least one seed or disaster")
+    ((label, count),) = Counter(trial.label for trial in trials).most_common(1)
+    if count > 1:
+        raise ValueError(f"the seed or disaster {label} is given {count} times; each may count only once")
+    return trials
+
+
+def parse_seeds(text: str) -> list[int]:
+    """Seeds from a text such as `0:50` (50 is left out), `7` or `0:10,42`."""
+    seeds: list[int] = []
+    for part in text.split(","):
+        match = re.fullmatch(r"\s*([0-9]+)(?::([0-9]+))?\s*", part)
+        if not match:
+            raise ValueError(f"cannot read the seeds {text!r}; write a range such as 0:50, or a list: 1,5,9")
+        first = int(match[1])
+        stop = int(match[2] or first + 1)
+        if stop <= first:
+            raise ValueError(f"the range {part} holds no seed; its end is left out, so 0:3 is 0, 1 and 2")
+        if len(seeds) + stop - first > _MOST_SEEDS:
+            raise ValueError(f"{text} is more than the limit of {_MOST_SEEDS:,} seeds")
+        seeds += range(first, stop)
+    return seeds

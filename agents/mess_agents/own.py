@@ -1,0 +1,104 @@
+"""Turning a user's function, class or model into an agent."""
+
+import importlib
+import inspect
+import sys
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mess_agents.agent import Agent
+from mess_agents.extras import explain
+from mess_env.case import Case
+
+
+class FunctionAgent(Agent):
+    """Calls `policy(observation)`, adding `case` and `action_mask` if it has parameters of those names.
+
+    The policy's attributes `action_mode` and `obs_mode`, if it has them, choose the encodings.
+    """
+
+    def __init__(self, case: Case, policy: Callable[..., Any], settings: Mapping[str, Any]) -> None:
+        super().__init__(case)
+        self.action_mode = getattr(policy, "action_mode", self.action_mode)
+        self.obs_mode = getattr(policy, "obs_mode", self.obs_mode)
+        self._policy, self._settings, self._parameters = policy, settings, _parameters(policy)
+
+    def act(self, observation: Any, action_mask: np.ndarray | None = None) -> Any:
+        offered = {"case": self.case, "action_mask": action_mask}
+        wanted = {name: value for name, value in offered.items() if name in self._parameters}
+        return self._policy(observation, **wanted, **self._settings)
+
+
+def as_agent(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
+    """An agent from an `Agent`, a model, a policy, or a class or function that makes one from `case`."""
+    if _makes_agents(thing):
+        thing, settings = thing(case, **settings), {}
+    check(thing, settings, case)
+    if isinstance(thing, Agent):
+        return thing
+    if is_model(thing):
+        from mess_agents.rl import model_agent
+
+        return model_agent(thing, case)
+    return FunctionAgent(case, thing, settings)
+
+
+def check(thing: Any, settings: Mapping[str, Any], case: Case) -> None:
+    """Refuse what cannot play `case`, without running any of it."""
+    if isinstance(thing, Agent) and thing.case.fingerprint != case.fingerprint:
+        raise ValueError(
+            f"this {type(thing).__name__} was made for another case ({thing.case.name}) than the one to "
+            f"play ({case.name}); give its class, or make it for this case"
+        )
+    if isinstance(thing, Agent) or is_model(thing):
+        if settings:
+            raise ValueError(f"an existing {type(thing).__name__} takes no settings")
+    elif not callable(thing):
+        raise ValueError(
+            f"a {type(thing).__name__} is no agent; give a name, a path, a function of the observation, "
+            "an Agent or a Stable-Baselines3 model"
+        )
+
+
+def is_model(thing: Any) -> bool:
+    return any(base.__name__ == "BaseAlgorithm" for base in type(thing).__mro__)
+
+
+def import_object(module_name: str, attribute: str) -> Any:
+    """`attribute` of a module on the import path or in the current folder, or of a `.py` file."""
+    path = Path(module_name)
+    is_file = path.suffix == ".py"
+    if is_file and not path.is_file():
+        raise ValueError(f"{path} does not exist")
+    folder = str(path.resolve().parent if is_file else Path.cwd())
+    if folder not in sys.path:
+        sys.path.append(folder)
+    importlib.invalidate_caches()
+    try:
+        module = importlib.import_module(path.stem if is_file else module_name)
+    except Exception as error:
+        cause = explain(error) if isinstance(error, ImportError) else f"{type(error).__name__}: {error}"
+        raise ValueError(f"cannot import {module_name}: {cause}") from error
+    if is_file and Path(getattr(module, "__file__", None) or "").resolve() != path.resolve():
+        raise ValueError(f"{path}: another module is called {path.stem} too; rename the file")
+    found: Any = module
+    for name in attribute.split("."):
+        if not hasattr(found, name):
+            raise ValueError(f"{getattr(module, '__file__', module_name)} has no {attribute}")
+        found = getattr(found, name)
+    return found
+
+
+def _makes_agents(thing: Any) -> bool:
+    is_agent_class = isinstance(thing, type) and issubclass(thing, Agent)
+    return is_agent_class or _parameters(thing)[:1] == ["case"]
+
+
+def _parameters(thing: Any) -> list[str]:
+    try:
+        return list(inspect.signature(thing).parameters)
+    except (TypeError, ValueError):
+        return []
