@@ -16,6 +16,8 @@ Findings = Iterator[tuple[Location, str]]
 Rule = Callable[[], Findings]
 
 _UNBOUNDED = {"mean_up_h", "mean_down_h", "until_h"}
+_DIVISORS = {"step_h", "base_kv", "speed_km_h", "capacity_mwh", "power_mw", "power_factor"}
+_DIVISORS |= {"charge_efficiency", "discharge_efficiency"}
 
 
 class Islands:
@@ -65,9 +67,15 @@ def maps_of(case: Case) -> Iterator[tuple[Location, Network | RoadMap]]:
     """The road map and the feeders' networks, as far as they could be read."""
     if hasattr(case, "road_map"):
         yield ("road_map",), case.road_map
+    for number, feeder in feeders_of(case):
+        yield ("feeders", number, "network"), feeder.network
+
+
+def feeders_of(case: Case) -> Iterator[tuple[int, Feeder]]:
+    """The feeders whose network could be read, with their positions."""
     for number, feeder in enumerate(getattr(case, "feeders", ())):
         if hasattr(feeder, "network"):
-            yield ("feeders", number, "network"), feeder.network
+            yield number, feeder
 
 
 def _sizes(part: Part, at: Location) -> Findings:
@@ -77,6 +85,8 @@ def _sizes(part: Part, at: Location) -> Findings:
         if isinstance(value, float):
             if abs(value) > limits.MAGNITUDE and name not in _UNBOUNDED:
                 yield (*at, name), f"{value:g} is beyond the limit of {limits.MAGNITUDE:g}"
+            elif name in _DIVISORS and value < limits.SMALLEST_DIVISOR:
+                yield (*at, name), f"{value:g} is below the limit of {limits.SMALLEST_DIVISOR:g}"
         elif name == "factors" and max(value) > limits.MAGNITUDE:
             yield (*at, name), f"{max(value):g} is beyond the limit of {limits.MAGNITUDE:g}"
         elif name not in inner or value is None or isinstance(value, Network | RoadMap):
@@ -119,7 +129,7 @@ def _links(part: Part, links: str, nodes: str, node: str, at: Location) -> Findi
         ends = {key: getattr(link, key) for key in (f"from_{node}", f"to_{node}")}
         for key, name in ends.items():
             if name not in known:
-                hint = choices(name, known if number < 200 else list(known)[:50])
+                hint = choices(name, known)
                 yield (*at, links, number, key), f"there is no {node} {name} among the {nodes}; {hint}"
         if len(set(ends.values())) == 1:
             yield (*at, links, number), f"both ends are {node} {name}; join two {nodes}, or remove it"
@@ -187,6 +197,8 @@ def _profile_lengths(case: Case) -> Findings:
     if any(_horizon(case)):
         return
     for number, profile in enumerate(case.profiles):
+        if any(_sizes(profile, ())):
+            continue
         try:
             interval_means(profile, case)
         except CaseError as error:
@@ -213,7 +225,7 @@ def _bus_of(feeder: Feeder, buses: Iterable[str], at: Location) -> Findings:
 def _critical_buses(case: Case) -> Findings:
     for number, feeder in enumerate(case.feeders):
         at = ("feeders", number, "critical_buses")
-        yield from _bus_of(feeder, feeder.critical_buses[: limits.ITEMS["buses"] + 1], at)
+        yield from _bus_of(feeder, feeder.critical_buses, at)
         for bus, count in Counter(feeder.critical_buses).items():
             if count > 1:
                 yield at, f"bus {bus} is listed {count} times; list it once"
@@ -229,7 +241,7 @@ def _microgrid_buses(case: Case) -> Findings:
 
 
 def _microgrids_apart(case: Case) -> Findings:
-    for feeder in case.feeders:
+    for _, feeder in feeders_of(case):
         islands = Islands()
         for _, start, end in _fixed_closed(feeder.network):
             islands.join(start, end)
@@ -244,7 +256,7 @@ def _microgrids_apart(case: Case) -> Findings:
             elif other is not microgrid:
                 yield (
                     at,
-                    f"nothing on the way to microgrid {other.name} can open; make a branch switchable",
+                    f"no branch between here and microgrid {other.name} can open; make one switchable",
                 )
 
 
@@ -253,7 +265,7 @@ def _fuel(case: Case) -> Findings:
         if microgrid.reserve_mwh > microgrid.fuel_mwh:
             yield (
                 ("microgrids", number, "reserve_mwh"),
-                f"{microgrid.reserve_mwh:g} is more than fuel_mwh ({microgrid.fuel_mwh:g}), which includes it",
+                f"{microgrid.reserve_mwh:g} is more than fuel_mwh ({microgrid.fuel_mwh:g}); lower it",
             )
 
 
@@ -282,7 +294,9 @@ def _states_of_charge(case: Case) -> Findings:
 
 
 def _disasters_fit(case: Case) -> Findings:
-    if any(_horizon(case)) or any(_totals(case)) or any(_profile_lengths(case)):
+    if not case.disasters or any(_horizon(case)) or any(_totals(case)) or any(_profile_lengths(case)):
+        return
+    if any(any(_sizes(profile, ())) for profile in case.profiles):
         return
     for number, disaster in enumerate(case.disasters):
         try:

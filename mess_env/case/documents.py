@@ -73,9 +73,11 @@ def parse_json(text: str, source: str) -> Any:
     try:
         content = json.loads(text, object_pairs_hook=without_repeats, parse_int=_json_integer)
     except json.JSONDecodeError as error:
-        raise CaseError(
-            f"{source}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
-        ) from None
+        before, after = text[: error.pos].rstrip()[-1:], text[error.pos : error.pos + 1]
+        is_lax = after in ("/", "#") or (before == "," and after in ("]", "}"))
+        hint = "; JSON allows no comments and no trailing commas" if is_lax else ""
+        place = f"{source}, line {error.lineno}, column {error.colno}"
+        raise CaseError(f"{place}: not JSON: {error.msg}{hint}") from None
     except RecursionError:
         raise too_deep from None
     level = [content]
@@ -107,6 +109,9 @@ def parse_yaml(text: str, source: str, *, with_lines: bool = True) -> Any:
         hint = ""
         if "\t" in written:
             hint = "; indent with spaces, not tabs"
+        elif "\u00a0" in text:
+            number = text.count("\n", 0, text.index("\u00a0")) + 1
+            hint = f"; line {number} holds a no-break space, which YAML does not take for a space"
         elif written.lstrip().startswith("*"):
             hint = '; write the wildcard in quotes: "*"'
         raise CaseError(f"{place}: not YAML: {error.problem} in {brief(written.strip())}{hint}") from None

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
-from mess_env.case.consistency import Findings, Islands, Rule, maps_of
+from mess_env.case.consistency import Findings, Islands, Rule, feeders_of, maps_of
 from mess_env.case.errors import CaseWarning, LikelyMistake, listing
 from mess_env.case.fields import Location
 from mess_env.case.schema import Case, Network, Part
@@ -56,7 +56,7 @@ def _reactive_only(network: Network, at: Location) -> Findings:
 
 
 def _unfed_buses(case: Case) -> Findings:
-    for number, feeder in enumerate(case.feeders):
+    for number, feeder in feeders_of(case):
         islands = Islands()
         for branch in feeder.network.branches:
             if branch.switchable or not branch.normally_open:

@@ -14,6 +14,7 @@ from mess_env.case.loading import BUILT_IN_CASES, load_case, load_disaster
 from mess_env.case.merging import Merger, Place
 from mess_env.case.readers import TABLE_SUFFIXES
 from mess_env.case.readers.pandapower_net import is_pandapower
+from mess_env.case.readers.series import is_time_heading
 from mess_env.case.readers.sheet import Sheet
 from mess_env.case.readers.source import Options, Source
 from mess_env.case.readers.tables import headings
@@ -30,7 +31,7 @@ from mess_env.case.schema import (
     Road,
     RoadMap,
 )
-from mess_env.case.text import exists, is_folder
+from mess_env.case.text import exists, find_in, is_folder
 from mess_env.case.validation import validate
 
 _STAND_IN_KV = 20.0
@@ -111,7 +112,7 @@ def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
 def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | None]:
     suffix = path.suffix.lower()
     if is_folder(path):
-        return Network if exists(path / "buses.csv") else RoadMap, None
+        return Network if find_in(path, "buses.csv", "branches.csv") else RoadMap, None
     if suffix in _MODELS_BY_SUFFIX:
         return _MODELS_BY_SUFFIX[suffix], None
     if suffix in TABLE_SUFFIXES:
@@ -132,7 +133,10 @@ def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | N
 def _kind_of_table(path: Path, options: dict[str, Any]) -> tuple[type[Part], str | None]:
     known = {heading for row_model, *_ in _TABLES for heading in headings(row_model)}
     source = Source(Fields({"file": path, **options}), Path(), str(path), "")
-    header = [compact(heading) for heading in Sheet(source, known.__contains__).header]
+    header = [
+        compact(heading)
+        for heading in Sheet(source, lambda name: name in known or is_time_heading(name)).header
+    ]
     has_ends = not {"from", "frombus", "fromjunction"}.isdisjoint(header)
     for row_model, telltale, model, field in _TABLES:
         present = {column.field for name, column in headings(row_model).items() if name in header}

@@ -21,10 +21,11 @@ _HAVE_FILES = (Network, RoadMap, Profile, Disaster)
 
 class Place(NamedTuple):
     origin: str
-    key: str = ""
+    key: str = ""  # dotted, from the top of the case
+    last: str = ""  # its last step
 
     def at(self, key: str, origin: str = "") -> "Place":
-        return Place(origin or self.origin, f"{self.key}.{key}" if self.key else key)
+        return Place(origin or self.origin, f"{self.key}.{key}" if self.key else key, key)
 
     def __str__(self) -> str:
         return f"{self.origin}: {self.key}" if self.key else self.origin
@@ -45,7 +46,10 @@ class Merger:
         if isinstance(change, model):
             return change.model_dump(exclude_defaults=True)
         if model in _HAVE_FILES and _is_source(change):
+            replaced = current
             current, change = self._read(Shape(model, many=False), change, place)
+            if current is not UNREAD and isinstance(replaced, Mapping) and "name" in replaced:
+                current["name"] = replaced["name"]
         if current is UNREAD:
             return current if isinstance(change, Mapping) else change
         if not isinstance(change, Mapping):
@@ -93,7 +97,7 @@ class Merger:
                 added[position], items[position], targets = (name, here), None, [position]
                 _limit(items, place)
             else:
-                self._problems.append(f"{here}: there is no such item; {choices(name, _labels(current))}")
+                self._report(f"{here}: there is no such item; {choices(name, _labels(current))}")
                 continue
             for position in targets:
                 if value is None:
@@ -105,7 +109,7 @@ class Merger:
                     items[position] = _named(items[position], added[position][0], model, here)
         for position, (name, here) in added.items():
             if isinstance(item := items.get(position), dict) and (missing := _missing(model, item)):
-                self._problems.append(
+                self._report(
                     f"{here}: there is no such item ({choices(name, _labels(current))}); "
                     f"to add it, give `like` or {', '.join(missing)}"
                 )
@@ -123,9 +127,7 @@ class Merger:
         original = items.get(index.get(str(like), -1)) if isinstance(like, str | int | float) else None
         if not isinstance(original, Mapping):
             known = _labels(items.values())
-            self._problems.append(
-                f"{place}.like: there is no item {brief(like)}; {choices(brief(like), known)}"
-            )
+            self._report(f"{place}.like: there is no item {brief(like)}; {choices(brief(like), known)}")
             return UNREAD, rest
         copy = Fields(original)
         copy.pop("name", None)
@@ -133,13 +135,18 @@ class Merger:
             copy["name"] = item["name"]
         return copy, rest
 
+    def _report(self, problem: str) -> None:
+        self._problems.append(problem)
+        if len(self._problems) > limits.PROBLEMS_OF_A_KIND:
+            raise CaseError(*self._problems)
+
     def _read(self, shape: Shape, change: Any, place: Place) -> tuple[Any, Fields]:
         """What a file holds, and the changes that are left once the reader has taken its options."""
         from mess_env.case.readers import read_source  # late: built-in cases need no reader
 
         rest = Fields(change if _has_file(change) else {"file": change})
         try:
-            content = read_source(shape, rest, self._folder, str(place), place.key.rpartition(".")[2])
+            content = read_source(shape, rest, self._folder, str(place), place.last)
             if shape.many:
                 _limit(content, place)
         except CaseError as error:
@@ -163,7 +170,7 @@ def _is_source(change: Any) -> bool:
 
 
 def _limit(items: Any, place: Place) -> None:
-    kind = place.key.rpartition(".")[2]
+    kind = place.last
     if len(items) > limits.ITEMS[kind]:
         raise CaseError(f"{place}: {limits.too_many(len(items), kind, limits.ITEMS[kind])}")
 

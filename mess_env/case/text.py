@@ -51,6 +51,12 @@ def is_folder(path: Path) -> bool:
     return exists(path) and path.is_dir()
 
 
+def find_in(folder: Path, *names: str) -> Path | None:
+    """The first of these files that the folder holds, in any letter case."""
+    present = {path.name.lower(): path for path in folder.glob("*")}
+    return next((present[name.lower()] for name in names if name.lower() in present), None)
+
+
 def _read_bytes(path: Path) -> bytes:
     try:
         status = path.stat()
@@ -85,7 +91,9 @@ def _decode(content: bytes, path: Path, encoding: str | None) -> str:
         f"{path}, line {line}: the text is not UTF-8, and was read as Windows-1252; "
         "if names come out wrong, save it as UTF-8 or give its `encoding`"
     )
-    return content.decode("cp1252", errors="replace")
+    # Byte by byte, since a file edited on two systems holds both encodings.
+    stray = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return content.decode("utf-8", errors="surrogateescape").translate(stray)
 
 
 def _unmarked_utf_16(content: bytes) -> str | None:

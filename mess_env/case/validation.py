@@ -4,11 +4,13 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
+from itertools import islice
 from typing import Annotated, Any, TypeVar
 
 from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
+from mess_env.case import limits
 from mess_env.case.consistency import Findings, Rule, rules
 from mess_env.case.doubts import doubts
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
@@ -19,7 +21,7 @@ P = TypeVar("P", bound=Part)
 
 _EXPECTED = {
     "tuple_type": "a list, as in [1, 2]",
-    "model_type": "keys and values, as in {name: a}",
+    "model_type": "keys and values, as in {{key: value}}",
     "string_type": "a name or text",
     "string_too_short": "a name",
     "float_type": "a number",
@@ -37,7 +39,7 @@ _EXPECTED = {
 
 def insist_on_consistency(part: Part) -> None:
     """Raise if a part that was built in Python breaks a rule, and warn of what is doubtful."""
-    if problems := [f"{describe(at, part)}: {text}" for rule in rules(part) for at, text in rule()]:
+    if problems := [f"{describe(at, part)}: {text}" for rule in rules(part) for at, text in _first(rule)]:
         raise CaseError(*problems)
     warn_of_doubts(part, part, "")
 
@@ -49,7 +51,7 @@ def examine(model: type[P], fields: Any) -> tuple[P, list[tuple[Location, str]]]
     except ValidationError as error:
         part = _salvage(model, fields)
         return part, [*explain(model, error), *(found for rule in rules(part) for found in _attempt(rule))]
-    return part, [found for rule in rules(part) for found in rule()]
+    return part, [found for rule in rules(part) for found in _first(rule)]
 
 
 def validate(model: type[P], fields: Any, origin: str, problems: list[str]) -> P:
@@ -68,10 +70,14 @@ def warn_of_doubts(part: Part, fields: Any, origin: str) -> None:
             warn(f"{describe(at, fields, origin)}: {text}", category)
 
 
+def _first(rule: Rule) -> Findings:
+    return islice(rule(), limits.PROBLEMS_OF_A_KIND)
+
+
 def _attempt(rule: Rule) -> Findings:
     """What a rule finds before it needs a field that `_salvage` had to leave out."""
     with suppress(AttributeError):
-        yield from rule()
+        yield from _first(rule)
 
 
 def _salvage(model: type[P], fields: Any) -> P:

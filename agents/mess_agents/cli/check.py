@@ -1,15 +1,9 @@
 """`mess-restore check`: what a file holds, and all that is wrong with it."""
 
 import json
-import math
-from collections.abc import Iterable
 from typing import Annotated, Any
 
 import typer
-
-from mess_env.case import parse_overrides
-from mess_env.case.schema import Case, Disaster, Network, Part, Profile, RoadMap
-from mess_env.case.timeline import interval_means
 
 _MOST_LINES = 50
 
@@ -36,7 +30,9 @@ def check(
 
     Exits with 1 if there is an error or a likely mistake, and with 0 if there are only warnings.
     """
-    from mess_env.case.inspection import inspect_file  # late: no other command needs every reader
+    from mess_env.case import parse_overrides
+    from mess_env.case.inspection import inspect_file
+    from mess_env.case.summary import summarise
 
     found = inspect_file(file, parse_overrides(assignments), case)
     summary = summarise(found.content) if found.content else {}
@@ -55,80 +51,6 @@ def check(
             typer.echo(f"{label}: and {len(lines) - _MOST_LINES:,} more; --json lists all", err=True)
     if not is_ok:
         raise typer.Exit(1)
-
-
-def summarise(part: Part) -> dict[str, Any]:
-    match part:
-        case Case():
-            return {"kind": "case", **_case(part)}
-        case Network():
-            return {"kind": "feeder", "base_kv": part.base_kv, **_networks([part])}
-        case RoadMap():
-            return {"kind": "road network", **_road_map(part)}
-        case Disaster():
-            return {"kind": "disaster", "outages": len(part.outages), **_profiles(part.loads)}
-    return {"kind": "profiles", **_profiles(vars(part)["profiles"])}
-
-
-def _case(case: Case) -> dict[str, Any]:
-    hours = {profile.name: interval_means(profile, case).sum() * case.interval_h for profile in case.profiles}
-    demands = [
-        (bus.load_mw * hours[feeder.profile], bus.name in feeder.critical_buses)
-        for feeder in case.feeders
-        for bus in feeder.network.buses
-    ]
-    return {
-        "name": case.name,
-        "fingerprint": case.fingerprint,
-        "intervals": case.intervals,
-        "interval_h": case.interval_h,
-        "feeders": len(case.feeders),
-        **_networks([feeder.network for feeder in case.feeders]),
-        **_road_map(case.road_map),
-        "microgrids": len(case.microgrids),
-        "depots": len(case.depots),
-        "trucks": len(case.trucks),
-        "demand_mwh": _total(mwh for mwh, _ in demands),
-        "critical_demand_mwh": _total(mwh for mwh, is_critical in demands if is_critical),
-        "generator_mw": _total(microgrid.generator_mw for microgrid in case.microgrids),
-        "usable_fuel_mwh": _total(
-            microgrid.fuel_mwh - microgrid.reserve_mwh for microgrid in case.microgrids
-        ),
-        "disasters": [disaster.name for disaster in case.disasters],
-    }
-
-
-def _networks(networks: list[Network]) -> dict[str, Any]:
-    buses = [bus for network in networks for bus in network.buses]
-    branches = [branch for network in networks for branch in network.branches]
-    return {
-        "buses": len(buses),
-        "branches": len(branches),
-        "ties": sum(branch.normally_open for branch in branches),
-        "load_mw": _total(bus.load_mw for bus in buses),
-        "load_mvar": _total(bus.load_mvar for bus in buses),
-    }
-
-
-def _road_map(road_map: RoadMap) -> dict[str, Any]:
-    return {
-        "nodes": len(road_map.junctions),
-        "roads": len(road_map.roads),
-        "one_way_roads": sum(road.one_way for road in road_map.roads),
-        "length_km": _total(road.length_km for road in road_map.roads),
-    }
-
-
-def _profiles(profiles: tuple[Profile, ...]) -> dict[str, Any]:
-    return {
-        "profiles": [profile.name for profile in profiles],
-        "span_h": [len(profile.factors) * profile.step_h for profile in profiles],
-        "peak_factor": [max(profile.factors) for profile in profiles],
-    }
-
-
-def _total(values: Iterable[float]) -> float:
-    return round(math.fsum(values), 9)
 
 
 def _as_text(value: Any) -> str:

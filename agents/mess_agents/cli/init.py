@@ -7,9 +7,6 @@ from typing import Annotated
 
 import typer
 
-from mess_env.case import CaseError
-from mess_env.files import write_atomically
-
 
 def init(
     path: Annotated[Path, typer.Argument(help="The YAML file to write, or a folder for it.")] = Path(
@@ -18,6 +15,9 @@ def init(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the file if it exists.")] = False,
 ) -> None:
     """Write a commented starter case that runs as it is."""
+    from mess_env.case import CaseError
+    from mess_env.files import write_atomically
+
     if path.is_dir() or not path.suffix:
         path /= "my_case.yaml"
     if path.suffix.lower() not in (".yaml", ".yml"):

@@ -2,6 +2,7 @@
 
 import re
 from collections import defaultdict
+from contextlib import suppress
 from datetime import datetime, timedelta
 from itertools import pairwise
 from typing import Any
@@ -19,7 +20,8 @@ _HOURS_PER_UNIT = {
     **dict.fromkeys(("minute", "minutes", "min", "timemin"), 1 / 60),
 }
 _UNITLESS_TIMES = ("time", "t", "timestamp", "datetime", "date", "interval", "step", "period", "index")
-_CLOCK = re.compile(r"(\d{1,4}):(\d\d)(?::(\d\d))?(?:\s?([ap])m)?", re.ASCII | re.IGNORECASE)
+_LEAST_SERIAL_DATE = 20_000  # spreadsheets count days from 1900
+_CLOCK = re.compile(r"(?<![\d:])(\d{1,4}):(\d\d)(?::(\d\d))?(?:\s?([ap])m)?$", re.ASCII | re.IGNORECASE)
 _LOAD_COLUMNS = {
     "profile": Column("profile", "name"),
     "factor": Column("factor", "number"),
@@ -43,6 +45,10 @@ def read_profiles(source: Source, only: str | None = None) -> list[Fields]:
             raise CaseError(
                 f"{sheet.header_place}: there is no column {only}; set `column` ({choices(only, names)})"
             )
+    remarks = [n for n in columns if not any(looks_numeric(row.cells[n]) for row in sheet.rows)]
+    if 0 < len(remarks) < len(columns):
+        warn(f"{sheet.header_place}: left out text columns: {listing([sheet.header[n] for n in remarks])}")
+        columns = [n for n in columns if n not in remarks]
     if not (columns and sheet.rows):
         raise CaseError(
             f"{sheet.header_place}: found no factors; give each profile a column, and each step a row"
@@ -74,6 +80,8 @@ def _step_h(sheet: Sheet, column: int) -> float:
     heading = compact(sheet.header[column])
     hours = [_hours(sheet, row, column, _HOURS_PER_UNIT.get(heading, 1.0)) for row in sheet.rows]
     is_count = looks_numeric(sheet.rows[0].cells[column])
+    if is_count and heading not in _HOURS_PER_UNIT and hours[0] > _LEAST_SERIAL_DATE:
+        hours, is_count = [24 * day for day in hours], False
     # Times of day start again at midnight.
     steps = [(b - a) % 24 if 0 <= b < a <= 24 else b - a for a, b in pairwise(hours)]
     for row, step in zip(sheet.rows[1:], steps, strict=True):
@@ -97,19 +105,15 @@ def _hours(sheet: Sheet, row: Row, column: int, hours_per_unit: float) -> float:
     cell = row.cells[column]
     if looks_numeric(cell):
         return sheet.number(row, column) * hours_per_unit
-    if clock := _CLOCK.fullmatch(cell):
+    with suppress(ValueError):
+        moment = datetime.fromisoformat(cell)
+        since = moment.replace(tzinfo=None) - datetime(2000, 1, 1) - (moment.utcoffset() or timedelta())
+        return since / timedelta(hours=1)
+    # Of a date in local order, only the time of day is read: the step needs no more.
+    if clock := _CLOCK.search(cell[-20:]):
         hour = int(clock[1]) % 12 + 12 * (clock[4].lower() == "p") if clock[4] else int(clock[1])
         return hour + int(clock[2]) / 60 + int(clock[3] or 0) / 3600
-    try:
-        moment = datetime.fromisoformat(cell)
-    except ValueError:
-        raise sheet.error(
-            row, column, "hours, 13:30 or 2030-01-31 13:30; or give `step_h` beside `file`"
-        ) from None
-    if moment.tzinfo is None:
-        return (moment - datetime(2000, 1, 1)) / timedelta(hours=1)
-    first = datetime.fromisoformat(sheet.rows[0].cells[column]) if row is not sheet.rows[0] else moment
-    return (moment - datetime(2000, 1, 1, tzinfo=first.tzinfo or moment.tzinfo)) / timedelta(hours=1)
+    raise sheet.error(row, column, "hours, 13:30 or 2030-01-31 13:30; or give `step_h` beside `file`")
 
 
 def read_disaster_table(source: Source) -> Fields:

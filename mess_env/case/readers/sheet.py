@@ -3,9 +3,10 @@
 import csv
 import io
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
-from itertools import islice
+from itertools import islice, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,11 +16,11 @@ from mess_env.case.fields import compact
 from mess_env.case.readers.source import Source
 
 _HEADER_WITHIN_ROWS = 30
-_NO_VALUE = {"", "-", "\u2013", "\u2014", "na", "n/a", "#n/a", "nan", "null", "none"}
+DASHES = {"", "-", "\u2013", "\u2014"}  # how an empty cell is written
 _TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai", "closed"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "0.0", "falsch", "faux", "open"), False
 )
-_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u00a0\u2009\u202f\u2019](?=\d{3}(?!\d))")
+_SPACED_THOUSANDS = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _NUMBER = {
     mark: re.compile(
         rf"[+-]?(?=[{mark}]?\d)(\d*+|[1-9]\d{{0,2}}([{group}]\d{{3}})++)([{mark}]\d*+)?([eE][+-]?\d+)?",
@@ -34,15 +35,12 @@ class Row(NamedTuple):
     number: int
 
 
-def is_blank(cell: str) -> bool:
-    return cell.lower() in _NO_VALUE
-
-
 def looks_numeric(cell: str) -> bool:
     return any(pattern.fullmatch(_bare(cell)) for pattern in _NUMBER.values())
 
 
 def _bare(cell: str) -> str:
+    cell = unicodedata.normalize("NFKC", cell)  # full-width digits, and every kind of space
     return _SPACED_THOUSANDS.sub("", cell).replace("\u2212", "-").removeprefix("'").removesuffix("%").strip()
 
 
@@ -61,7 +59,10 @@ class Sheet:
         if top is None:
             raise CaseError(f"{self.path}: found no header; the table needs a row that names its columns")
         self.header, self.header_place = rows[top].cells, self.place(rows[top])
-        self.rows = list(self._body(rows[top + 1 :]))
+        body = rows[top + 1 :]
+        if body and (with_units := _with_units(self.header, body[0].cells, is_known)):
+            self.header, body = with_units, body[1:]
+        self.rows = list(self._body(body))
 
     def place(self, row: Row) -> str:
         return f"{self.path}, row {row.number}"
@@ -82,7 +83,7 @@ class Sheet:
                     )
                 last_line = reader.line_num
                 cells = [cell.replace("\u200b", "").replace("\ufeff", "").strip() for cell in cells]
-                if any(cells) and not re.match(r"#(\s|#|$)", cells[0]):
+                if any(cells) and not re.match(r"#(\s|#|$)|```", cells[0]):
                     yield Row(cells, number)
         except csv.Error as error:
             raise CaseError(f"{self.path}, row {last_line + 1}: not CSV: {error}") from None
@@ -163,6 +164,24 @@ def _delimiter(text: str) -> str:
         len(lines) > 1 and "," not in lines[0] and all(looks_numeric(line.strip()) for line in lines[1:])
     )
     return ";" if is_one_column and any("," in line for line in lines) else ","
+
+
+def _with_units(header: list[str], cells: list[str], is_known: Callable[[str], bool]) -> list[str] | None:
+    """The header completed by the row below it, if that row holds nothing but units."""
+    completed = []
+    for heading, cell in zip_longest(header, cells, fillvalue=""):
+        name, unit = compact(heading), compact(cell)
+        if (
+            not unit
+            or (unit == "pu" and not is_known(name))
+            or (len(name) > len(unit) and name.endswith(unit) and unit.isalpha())
+        ):
+            completed.append(heading)
+        elif unit.isalpha() and is_known(name + unit):
+            completed.append(f"{heading} {cell}")
+        else:
+            return None
+    return completed
 
 
 def _header_position(rows: list[Row], is_known: Callable[[str], bool]) -> int | None:

@@ -79,7 +79,8 @@ class Source:
         return read_text(path or self.path, self._options.encoding)
 
     def refuse_unused_options(self) -> None:
-        for name in sorted(self._options.model_fields_set - self._used):
+        if unused := self._options.model_fields_set - self._used:
+            name = min(unused)
             use = Options.model_fields[name].description
             raise CaseError(f"{self._place}.{name}: does not apply to {self} ({use}); remove it")
 

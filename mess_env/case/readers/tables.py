@@ -9,10 +9,10 @@ from typing import Any, Literal, NamedTuple
 from mess_env.case.errors import CaseError, LikelyMistake, brief, listing, nearest, warn
 from mess_env.case.fields import Fields, compact, shapes
 from mess_env.case.readers.links import distinct, two_way_roads
-from mess_env.case.readers.sheet import Row, Sheet, is_blank
+from mess_env.case.readers.sheet import DASHES, Row, Sheet
 from mess_env.case.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
 from mess_env.case.schema import Branch, Bus, Junction, Part, Road
-from mess_env.case.text import exists
+from mess_env.case.text import find_in
 
 
 class Column(NamedTuple):
@@ -47,6 +47,8 @@ _SYNONYMS = {
 }
 _NAME_SYNONYMS = {Bus: "bus busid busi busno node", Junction: "junction node nodeid osmid"}
 _IDENTIFIERS = {"name", "from_bus", "to_bus", "from_junction", "to_junction", "bus", "junction"}
+_UNKNOWN = {"na", "n/a", "#n/a", "nan", "null", "none"}
+_MAY_BE_UNKNOWN = {"rating_mva", "until_h", "mean_up_h", "mean_down_h", "initially_down", "x", "y"}
 _BASE_KV = dict.fromkeys(("basekv", "vnkv", "kv"), Column("base_kv", "number"))
 
 
@@ -158,7 +160,7 @@ def _value(sheet: Sheet, row: Row, position: int, column: Column) -> Any:
                 row, position, "the whole identifier, which a spreadsheet seems to have rounded"
             )
         return re.sub(r"^(\d+)[.,]00?$", r"\1", cell) or None  # spreadsheets and pandas write 14 as 14.0
-    if is_blank(cell):
+    if cell in DASHES or (column.field in _MAY_BE_UNKNOWN and cell.lower() in _UNKNOWN):
         return None
     if column.kind != "number":
         return sheet.truth(row, position) == (column.kind == "truth")
@@ -208,18 +210,18 @@ def read_feeder_tables(source: Source) -> Fields:
     path = _table_in(source.path, "branches", "lines") if source.is_folder else source.path
     loads = {name: column for name, column in headings(Bus).items() if column.field != "name"}
     branches = read_items(Branch, source, path, loads | _BASE_KV)
-    beside = path.with_name(re.sub("branches|lines", "buses", path.name))
-    beside = beside if beside != path else path.with_name("buses.csv")
+    twin = re.sub("branches|lines", "buses", path.name.lower())
+    beside = find_in(path.parent, *(name for name in (twin, "buses.csv") if name != path.name.lower()))
     if any("load_mw" in branch for branch in branches):
         buses = _buses_at_ends(branches)
     elif isinstance(source.keys.get("buses"), str | Path):
         buses = read_items(Bus, source, source.folder / source.keys.pop("buses"), _BASE_KV)
-    elif exists(beside) and beside != path and not isinstance(source.keys.get("buses"), list):
+    elif beside and not isinstance(source.keys.get("buses"), list):
         buses = read_items(Bus, source, beside, _BASE_KV)
     else:
         buses = _buses_at_ends(branches)
         if "buses" not in source.keys:
-            warn(f"{path}: the feeder has no load; add a column load_kw, or {beside.name} beside it")
+            warn(f"{path}: the feeder has no load; add a column load_kw, or buses.csv beside it")
     network = Fields({"buses": buses, "branches": branches}, str(path))
     voltages = sorted({item.pop("base_kv") for item in (*buses, *branches) if "base_kv" in item})
     if len(voltages) > 1:
@@ -244,7 +246,7 @@ def _buses_at_ends(branches: list[Fields]) -> list[Fields]:
 
 
 def _table_in(folder: Path, *names: str) -> Path:
-    paths = [folder / f"{name}.csv" for name in names]
-    if path := next(filter(exists, paths), None):
+    files = [f"{name}.csv" for name in names]
+    if path := find_in(folder, *files):
         return path
-    raise CaseError(f"{folder}: the folder holds no {' or '.join(path.name for path in paths)}")
+    raise CaseError(f"{folder}: the folder holds no {' or '.join(files)}")

@@ -9,12 +9,12 @@ from mess_env.case.errors import CaseError, brief, warn
 from mess_env.case.fields import Fields
 from mess_env.case.readers.links import distinct, two_way_roads, within_limit
 from mess_env.case.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
-from mess_env.case.text import exists
+from mess_env.case.text import find_in
 
 _METADATA = re.compile(r"\s*<([^<>]*)>(.*)")
 _NODE = re.compile(r"[0-9]{1,18}(\.0*)?")
 _NODE_HEADER = re.compile(r"[~\s]*node\w*\s+x", re.IGNORECASE)
-_STATED_UNIT = re.compile(r"length[ _]{0,3}[(\[]?\s{0,3}([a-z]+)")
+_STATED_UNIT = re.compile(r"length[\s_]{0,3}[(\[]?\s{0,3}([a-z]+)")
 
 
 def read_tntp(source: Source) -> Fields:
@@ -94,13 +94,11 @@ def _links(lines: list[str], km_per_unit: float, source: Source) -> Iterator[Fie
             continue
         if len(cells) < 4 or not (_NODE.fullmatch(cells[0]) and _NODE.fullmatch(cells[1])):
             raise CaseError(
-                f"{place}: found {brief(line.strip())}; a link starts with two node numbers, capacity and length"
+                f"{place}: found {brief(line.strip())}; a link starts with two nodes, capacity and length"
             )
         width = width or len(cells)
         if len(cells) < width and ";" not in line:
-            raise CaseError(
-                f"{place}: found {len(cells)} values, and {width} in the first link; is it cut short?"
-            )
+            raise CaseError(f"{place}: found {len(cells)} values, and {width} in the first link; cut short?")
         length = _float(cells[3])
         if not 0 <= length < math.inf:
             raise CaseError(
@@ -136,9 +134,9 @@ def _positions(path: Path, source: Source) -> dict[int, dict[str, float]]:
 
 def _positions_beside(source: Source) -> dict[int, dict[str, float]]:
     """Those in NAME_node.tntp, if it lies beside NAME_net.tntp. They serve pictures only."""
-    names = (re.sub(r"(?i)net(?=\.tntp$)", word, source.path.name) for word in ("node", "nodes", "Node"))
-    paths = (source.path.with_name(name) for name in names if name != source.path.name)
-    path = next(filter(exists, paths), None)
+    name = source.path.name.lower()
+    stem = name.removesuffix("net.tntp")
+    path = find_in(source.path.parent, f"{stem}node.tntp", f"{stem}nodes.tntp") if stem != name else None
     try:
         return _positions(path, source) if path else {}
     except CaseError as error:

@@ -1,0 +1,72 @@
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+from typer.testing import CliRunner
+
+from mess_agents.cli import app
+
+ROOT = Path(__file__).parents[3]
+SAMPLES = ROOT / "tests" / "env" / "case" / "samples"
+SHARED = ROOT.parent / "shared" / "data"
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "expected"),
+    [
+        (["feeder.m"], {"kind": "feeder", "buses": 5, "branches": 5, "ties": 1, "load_mw": 1.5205}),
+        (["town_net.tntp", "--set", "length_unit=km"], {"nodes": 5, "roads": 6, "length_km": 19}),
+        (["loads.csv"], {"profiles": ["homes", "small_shops"], "span_h": [2, 2]}),
+        (["storm.csv", "--case", "tiny"], {"kind": "disaster", "outages": 3}),
+        (["tiny"], {"buses": 7, "trucks": 1, "demand_mwh": 6.4, "critical_demand_mwh": 4.4}),
+        ([ROOT / "configs" / "cases" / "harder_storm.yaml"], {"intervals": 48, "trucks": 4, "ties": 19}),
+    ],
+)
+def test_json_says_what_was_read(monkeypatch, arguments, expected):
+    monkeypatch.chdir(SAMPLES)
+    result = invoke("check", *arguments, "--json")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert json.loads(result.stdout).items() >= (expected | {"ok": True}).items()
+
+
+def test_errors_are_all_listed_and_fail_the_command():
+    result = invoke("check", "tiny", "--set", "trucks.1.depot=x", "--set", "horizon=3", "--json")
+    assert result.exit_code == 1
+    assert len(json.loads(result.stdout)["errors"]) == result.stderr.count("error: ") == 2
+
+
+def test_a_likely_mistake_fails_the_command_and_a_warning_does_not():
+    mistake = invoke("check", "tiny", "--set", "feeders.east.network.buses.2.load_mw=400")
+    assert (mistake.exit_code, mistake.stderr[:15]) == (1, "likely mistake:")
+    warning = invoke("check", SAMPLES / "town.graphml")
+    assert (warning.exit_code, warning.stderr[:8]) == (0, "warning:")
+    assert "roads" in warning.stdout
+
+
+@pytest.mark.parametrize("name", ["absent.m", "absent.yaml", "souix_falls", "x" * 300 + ".csv", "."], ids=len)
+def test_a_file_that_is_not_there_is_named(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    result = invoke("check", name)
+    assert result.exit_code == 1
+    assert result.stderr.startswith("error: ") and name in result.stderr
+
+
+@pytest.mark.skipif(not SHARED.is_dir(), reason="the reference data in ../shared/data is absent")
+def test_the_chicago_example_checks_and_runs(tmp_path):
+    for name in ("matpower/case69.m", "matpower/case118zh.m", "tntp/ChicagoSketch_net.tntp"):
+        shutil.copy(SHARED / name, tmp_path)
+    case = shutil.copy(ROOT / "configs" / "cases" / "chicago.yaml", tmp_path)
+    summary = json.loads(invoke("check", case, "--json").stdout)
+    assert summary.items() >= {"ok": True, "intervals": 96, "buses": 187, "roads": 1475}.items()
+    costs = {
+        agent: json.loads(invoke("run", "--case", case, "--agent", agent, "--seed", 0, "--json").stdout)[
+            "total_cost"
+        ]
+        for agent in ("greedy", "random")
+    }
+    assert 0 < costs["greedy"] < costs["random"]

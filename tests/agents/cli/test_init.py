@@ -1,0 +1,35 @@
+import json
+import shlex
+
+from typer.testing import CliRunner
+
+from mess_agents.cli import app
+
+
+def invoke(*arguments):
+    return CliRunner().invoke(app, list(arguments), catch_exceptions=False)
+
+
+def test_the_commands_that_init_suggests_work_as_they_are(tmp_path):
+    path = str(tmp_path / "my city.yaml")
+    suggested = [shlex.split(line)[1:] for line in invoke("init", path).stdout.splitlines()[1:]]
+    assert [command[0] for command in suggested] == ["check", "run"]
+    checked, played = (invoke(*command, "--json") for command in suggested)
+    assert (checked.exit_code, checked.stderr) == (0, "")
+    assert json.loads(played.stdout)["total_restored"] > 0
+
+
+def test_a_file_is_overwritten_only_when_asked(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (path := tmp_path / "my_case.yaml").write_text("precious")
+    assert invoke("init").exit_code != 0
+    assert path.read_text() == "precious"
+    assert invoke("init", "--overwrite").exit_code == 0
+    assert "microgrids:" in path.read_text()
+
+
+def test_a_place_that_cannot_be_written_is_named(tmp_path):
+    (tmp_path / "file").write_text("")
+    result = invoke("init", str(tmp_path / "file" / "case.yaml"))
+    assert result.exit_code != 0
+    assert "case.yaml: cannot be written" in result.stderr
