@@ -1,0 +1,51 @@
+"""An episode as an animation."""
+
+import io
+import os
+from collections.abc import Sequence
+from itertools import accumulate
+from pathlib import Path
+
+import numpy as np
+from PIL import Image
+
+from mess_env.case import Case
+from mess_env.files import write_atomically
+from mess_env.render.scene import Fields, Scene
+
+_FRAME_MS, _LAST_FRAME_MS = 700, 2500
+_COLOURS = 128
+
+
+def save_gif(
+    case: Case,
+    states: Sequence[Fields],
+    infos: Sequence[Fields],
+    path: str | os.PathLike[str],
+    overwrite: bool = False,
+    *,
+    title: str = "",
+) -> Path:
+    """Write a frame for the start and one for each interval, under `title` or the case's name.
+
+    `states` are the `dict` observations after `reset` and after each step, and `infos` are the steps'.
+    """
+    from mess_env.render.picture import Picture  # late: text needs no Matplotlib
+
+    if Path(path).exists() and not overwrite:  # before the drawing, which takes seconds
+        raise FileExistsError(f"{path} exists already; choose another name, or ask to overwrite it")
+    scene = Scene(case)
+    replay = scene.replay(states, infos)
+    frames, costs = [scene.frame(states[0]), *replay], [0.0, *accumulate(info["cost"] for info in infos)]
+    picture = Picture(scene)
+    # With one palette, what stays the same between frames is stored once.
+    samples = np.vstack([picture.draw(frame, title) for frame in frames[:: max(1, len(frames) // 2)]])
+    palette = Image.fromarray(samples).quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    first, *rest = (
+        Image.fromarray(picture.draw(frame, title, cost)).quantize(palette=palette, dither=Image.Dither.NONE)
+        for frame, cost in zip(frames, costs, strict=True)
+    )
+    stream = io.BytesIO()
+    durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
+    first.save(stream, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
+    return write_atomically(path, stream.getvalue(), overwrite=overwrite)

@@ -1,0 +1,201 @@
+"""What a picture shows, whatever draws it: a case's `Scene`, and a `Frame` for each moment."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from mess_env.case import Case
+from mess_env.case.schema import Feeder
+from mess_env.render.feeder_layout import Diagram, draw_up
+from mess_env.render.road_layout import Points, place_junctions
+from mess_env.render.words import clock, label
+
+Fields = Mapping[str, Any]  # a `dict` observation, or an `info`
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+
+_IDLE_MW = 1e-4
+
+
+class FeederView:
+    """One feeder, and its place in the arrays of observations and `info`."""
+
+    def __init__(self, case: Case, feeder: Feeder, first_bus: int, first_branch: int) -> None:
+        network, critical = feeder.network, set(feeder.critical_buses)
+        self.name, self.network = feeder.name, network
+        self.buses = slice(first_bus, first_bus + len(network.buses))
+        self.branches = slice(first_branch, first_branch + len(network.branches))
+        self.load_mw = np.array([bus.load_mw for bus in network.buses])
+        self.critical = np.array([bus.name in critical for bus in network.buses])
+        self.profile = [profile.name for profile in case.profiles].index(feeder.profile)
+        names = [bus.name for bus in network.buses]
+        self.sources = {  # microgrid: bus
+            m: names.index(item.bus) for m, item in enumerate(case.microgrids) if item.feeder == feeder.name
+        }
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        return draw_up(self.network)
+
+
+@dataclass(frozen=True)
+class Frame:
+    """Trucks and fuel at one moment, and the power that flowed in the interval before it."""
+
+    state: Fields
+    hour: float
+    damage_hour: float  # the start of the interval whose damage this is
+    road_down: Flags  # (roads,)
+    branch_down: Flags  # (branches,)
+    closed: Flags  # (branches,)
+    demand_mw: Floats | None  # (buses,) None before the first dispatch
+    served_mw: Floats | None  # (buses,)
+    cost: float | None
+    charge: Floats  # (trucks,) share of the battery's capacity
+    fuel: Floats  # (microgrids,) share of the usable fuel
+    activities: list[str]  # (trucks,)
+    departure: Fields  # the observation from which the trucks' routes are drawn
+
+    def service(self, feeder: FeederView) -> str:
+        """The share served of each kind of load that the feeder has."""
+        if self.demand_mw is None or self.served_mw is None:
+            return ""
+        demand_mw, served_mw = self.demand_mw[feeder.buses], self.served_mw[feeder.buses]
+        return ", ".join(
+            f"{kind} {served_mw[buses].sum() / demand_mw[buses].sum():.0%}"
+            for kind, buses in (("critical", feeder.critical), ("other", ~feeder.critical))
+            if demand_mw[buses].any()
+        )
+
+    def bus_shares(self, feeder: FeederView) -> Floats | None:
+        """The share of each bus's load that was served."""
+        if self.demand_mw is None or self.served_mw is None:
+            return None
+        demand_mw, served_mw = self.demand_mw[feeder.buses], self.served_mw[feeder.buses]
+        return np.divide(served_mw, demand_mw, out=np.ones_like(demand_mw), where=demand_mw > 0.0).clip(0, 1)
+
+
+class Scene:
+    def __init__(self, case: Case) -> None:
+        self.case = case
+        index = {junction.name: j for j, junction in enumerate(case.road_map.junctions)}
+        self.site_junctions = [index[site.junction] for site in case.sites]
+        self.road_ends = np.array(
+            [(index[road.from_junction], index[road.to_junction]) for road in case.road_map.roads], int
+        ).reshape(-1, 2)
+        self.feeders: list[FeederView] = []
+        first_bus = first_branch = 0
+        for feeder in case.feeders:
+            self.feeders.append(view := FeederView(case, feeder, first_bus, first_branch))
+            first_bus, first_branch = view.buses.stop, view.branches.stop
+        self._ties = np.array([b.normally_open for f in case.feeders for b in f.network.branches], bool)
+        self._reserve_mwh = np.array([microgrid.reserve_mwh for microgrid in case.microgrids])
+        self._usable_mwh = np.array([microgrid.fuel_mwh for microgrid in case.microgrids]) - self._reserve_mwh
+
+    @cached_property
+    def junction_xy(self) -> Points:
+        return place_junctions(self.case.road_map)
+
+    def frame(self, state: Fields, info: Fields | None = None, before: Fields | None = None) -> Frame:
+        """The moment of `state`, which follows the interval of `info`.
+
+        The damage is that of the coming interval or, given the observation `before`, of the finished one.
+        """
+        case, departure = self.case, before or state
+        branch_down, demand_mw = np.asarray(departure["branch_down"], bool), None
+        if info is not None:
+            demand_mw = np.concatenate([f.load_mw * info["load_factor"][f.profile] for f in self.feeders])
+        return Frame(
+            state=state,
+            hour=int(state["interval"]) * case.interval_h,
+            damage_hour=int(departure["interval"]) * case.interval_h,
+            road_down=np.asarray(departure["road_down"], bool),
+            branch_down=branch_down,
+            closed=~self._ties & ~branch_down if info is None else np.asarray(info["closed"], bool),
+            demand_mw=demand_mw,
+            served_mw=None if info is None else info["served_mw"][: -len(case.microgrids)],
+            cost=None if info is None else info["cost"],
+            charge=state["truck_energy_mwh"] / np.array([truck.capacity_mwh for truck in case.trucks]),
+            fuel=(state["fuel_mwh"] - self._reserve_mwh) / np.maximum(self._usable_mwh, 1e-12),
+            activities=[self._activity(k, state, info) for k in range(len(case.trucks))],
+            departure=departure,
+        )
+
+    def replay(self, states: Sequence[Fields], infos: Sequence[Fields]) -> list[Frame]:
+        """A frame for the end of each interval, with that interval's own damage."""
+        if len(states) != len(infos) + 1:
+            raise ValueError(
+                f"got {len(states)} states and {len(infos)} infos; "
+                "give the state after reset, and then a state and an info for each step"
+            )
+        return [self.frame(states[t + 1], info, before=states[t]) for t, info in enumerate(infos)]
+
+    def period(self, frame: Frame) -> str:
+        """The interval whose power the frame shows, or else its moment."""
+        if frame.cost is None:
+            return clock(frame.hour)
+        return f"{clock(frame.hour - self.case.interval_h)} to {clock(frame.hour)}"
+
+    def title(self, feeder: FeederView) -> str:
+        """The feeder's name, and those of its microgrids."""
+        sources = ", ".join(self.case.microgrids[m].name for m in feeder.sources)
+        return f"Feeder {feeder.name}" + f" · {sources}" * (sources not in ("", feeder.name))
+
+    def truck_xy(self, state: Fields) -> Points:
+        xy = self.junction_xy[state["truck_junction"]]
+        for k in np.flatnonzero(state["truck_road"] >= 0):
+            road = state["truck_road"][k]
+            far_end = self.road_ends[road].sum() - state["truck_junction"][k]
+            share = state["truck_km"][k] / (self.case.road_map.roads[road].length_km or 1.0)
+            xy[k] += share * (self.junction_xy[far_end] - xy[k])
+        return xy
+
+    def routes(self, frame: Frame) -> list[Points]:
+        """Each truck's shortest open route to its destination; a single point if it has none to drive."""
+        start, graph = frame.departure, self._open_roads(frame.road_down)
+        return [
+            np.vstack([xy, self.junction_xy[self._route(graph, frame, k)]])
+            for k, xy in enumerate(self.truck_xy(start))
+        ]
+
+    def _open_roads(self, road_down: Flags) -> nx.MultiDiGraph:
+        graph = nx.empty_graph(len(self.case.road_map.junctions), nx.MultiDiGraph)
+        for road, ends, down in zip(
+            self.case.road_map.roads, self.road_ends.tolist(), road_down, strict=True
+        ):
+            if not down:
+                for start, end in [ends] if road.one_way else [ends, ends[::-1]]:
+                    graph.add_edge(start, end, weight=road.length_km)
+        return graph
+
+    def _route(self, graph: nx.MultiDiGraph, frame: Frame, k: int) -> list[int]:
+        road_map, target = self.case.road_map, self.site_junctions[frame.state["truck_destination"][k]]
+        junction, r, km = (frame.departure[f"truck_{key}"][k].item() for key in ("junction", "road", "km"))
+        exits = {junction: km}  # the junctions that the truck can make for, and how far they are
+        if r >= 0 and not frame.road_down[r]:
+            ahead = {int(self.road_ends[r].sum()) - junction: road_map.roads[r].length_km - km}
+            exits = ahead if road_map.roads[r].one_way else exits | ahead
+        passable = nx.subgraph_view(
+            graph, filter_edge=lambda _, end, __: end == target or road_map.junctions[end].through
+        )
+        distances, paths = nx.single_source_dijkstra(passable.reverse(copy=False), target)
+        best = min(exits.keys() & distances.keys(), key=lambda j: exits[j] + distances[j], default=None)
+        return [] if best is None or exits[best] + distances[best] == 0.0 else paths[best][::-1]
+
+    def _activity(self, k: int, state: Fields, info: Fields | None) -> str:
+        site, sites = state["truck_site"][k], self.case.sites
+        destination = label(sites[state["truck_destination"][k]].name, 14)
+        if site < 0:
+            stuck = info and not info["truck_drove"][k]
+            return f"cut off from {destination}" if stuck else f"driving to {destination}"
+        place, power_mw = label(sites[site].name, 14), info["truck_power_mw"][k] if info else 0.0
+        if info and info["truck_drove"][k]:
+            return f"drove to {place}"
+        if abs(power_mw) > _IDLE_MW:
+            return f"{'gave' if power_mw > 0 else 'took'} {abs(power_mw):.2f} MW at {place}"
+        return f"idle at {place}"

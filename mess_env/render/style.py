@@ -1,0 +1,50 @@
+"""The look of every picture. Hues are Okabe and Ito's, and no meaning rests on hue alone."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import matplotlib.style
+from matplotlib.font_manager import fontManager
+
+INK = "#1c2733"
+MUTED = "#66727f"
+FAINT = "#c5ccd4"
+PANEL = "#f3f5f8"
+PAPER = "#ffffff"
+SERVED = "#0072b2"
+UNSERVED = "#f0b040"
+DAMAGE = "#b3261e"
+SOURCE = "#009e73"
+TRUCK = "#3d2c70"
+SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+
+# For names in scripts that Matplotlib's own font lacks.
+_SPARE_FONTS = {"Arial Unicode MS", "Malgun Gothic", "Microsoft YaHei", "Noto Sans CJK JP", "Nirmala UI"}
+_SETTINGS = {
+    "font.family": ["DejaVu Sans", *sorted(_SPARE_FONTS.intersection(fontManager.get_font_names()))],
+    "text.parse_math": False,  # names and prices hold dollar signs
+    "font.size": 9,
+    "text.color": INK,
+    "axes.titlesize": 9.5,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.edgecolor": FAINT,
+    "axes.labelcolor": MUTED,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "xtick.color": FAINT,
+    "ytick.color": FAINT,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "legend.frameon": False,
+    "lines.solid_capstyle": "round",
+}
+
+
+@contextmanager
+def house_style() -> Iterator[None]:
+    """Draw within this, whatever the user's own Matplotlib settings are."""
+    with matplotlib.style.context(["default", _SETTINGS]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield

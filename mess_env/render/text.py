@@ -1,0 +1,62 @@
+"""A frame as plain text."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mess_env.case.schema import Branch, Road
+from mess_env.render.scene import FeederView, Flags, Frame, Scene
+from mess_env.render.words import clock, dollars, label
+
+_BAR = 10
+_MOST_LISTED = 8
+
+
+def describe(scene: Scene, frame: Frame) -> str:
+    case = scene.case
+    cost = "" if frame.cost is None else f"  cost {dollars(frame.cost)}  damage at {clock(frame.damage_hour)}"
+    trucks = [
+        [f"Truck {label(truck.name)}", f"charge {_bar(charge)}", activity]
+        for truck, charge, activity in zip(case.trucks, frame.charge, frame.activities, strict=True)
+    ]
+    microgrids = [
+        [
+            f"Microgrid {label(item.name)}",
+            f"fuel   {_bar(share)}",
+            f"{mwh - item.reserve_mwh:,.1f} MWh usable",
+        ]
+        for item, share, mwh in zip(case.microgrids, frame.fuel, frame.state["fuel_mwh"], strict=True)
+    ]
+    lines = [
+        f"{label(case.name, 48)}  {scene.period(frame)}{cost}",
+        f"Roads down: {_listed(case.road_map.roads, frame.road_down)}",
+        *_aligned(trucks + microgrids),
+        *_aligned([_feeder(feeder, frame) for feeder in scene.feeders]),
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _feeder(feeder: FeederView, frame: Frame) -> list[str]:
+    branches = feeder.network.branches
+    closed, down = frame.closed[feeder.branches], frame.branch_down[feeder.branches]
+    cells = [f"Feeder {label(feeder.name)}"]
+    if frame.demand_mw is not None and frame.served_mw is not None:
+        unserved_mw = np.maximum(frame.demand_mw - frame.served_mw, 0.0)[feeder.buses]
+        critical_mw, other_mw = unserved_mw[feeder.critical].sum(), unserved_mw[~feeder.critical].sum()
+        cells.append(f"unserved {critical_mw:.2f} MW critical, {other_mw:.2f} other")
+    return [*cells, f"down: {_listed(branches, down)}", f"open: {_listed(branches, ~closed & ~down)}"]
+
+
+def _bar(share: float) -> str:
+    return f"[{'#' * round(share * _BAR):.<{_BAR}}] {share:4.0%}"
+
+
+def _listed(elements: Sequence[Road | Branch], chosen: Flags) -> str:
+    names = [label(elements[i].label, 40) for i in np.flatnonzero(chosen).tolist()]
+    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
+    return ", ".join(names[:_MOST_LISTED]) + more or "none"
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
