@@ -209,9 +209,22 @@ def move(
 
 
 @kernel
-def intervals_owed(road_map: Map, traffic: Traffic, intact: Traffic, at: Position, reach_km: float) -> float:
-    """The driving left to a truck that ends the episode away: by open roads, or else by repaired ones."""
-    km = nearest_depot(road_map, traffic, at)[1]
-    if km == np.inf:
-        km = nearest_depot(road_map, intact, at)[1]
-    return travel_intervals(km, reach_km) if km < np.inf else 0.0
+def site_after(made: Move, site: int) -> int:
+    """Where a truck that was at `site` is parked after a move. With no open route, it stays."""
+    return made.destination if made.arrived else (ON_ROAD if made.drove else site)
+
+
+@kernel
+def billed_intervals(
+    road_map: Map, traffic: Traffic, intact: Traffic, made: Move, reach_km: float, later_intervals: int
+) -> float:
+    """An interval with any driving is billed whole.
+
+    A truck that ends the episode away also pays for its way home: by open roads, or else by repaired ones.
+    """
+    owed_km = 0.0
+    if later_intervals == 0:
+        owed_km = nearest_depot(road_map, traffic, made.position)[1]
+        if owed_km == np.inf:
+            owed_km = nearest_depot(road_map, intact, made.position)[1]
+    return made.drove + (travel_intervals(owed_km, reach_km) if owed_km < np.inf else 0.0)

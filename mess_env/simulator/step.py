@@ -4,7 +4,7 @@ from mess_env.case.timeline import Timeline
 from mess_env.simulator import roads, trims
 from mess_env.simulator.jit import BoolArray, Record, kernel
 from mess_env.simulator.power import exchange_power
-from mess_env.simulator.roads import NO_ROAD, ON_ROAD, Position
+from mess_env.simulator.roads import NO_ROAD, Position
 from mess_env.simulator.state import Decision, State, Workspace
 from mess_env.simulator.switching import reconfigure
 from mess_env.simulator.system import Grid, System
@@ -42,15 +42,13 @@ def commit(system: System, state: State, decision: Decision, recording: Timeline
         move = roads.move(system.map, state.traffic, position(status), site, truck.reach_km, later_intervals)
         status.junction, status.road, status.km = move.position
         status.requested_site, status.destination, status.drove = site, move.destination, move.drove
-        status.site = move.destination if move.arrived else (ON_ROAD if move.drove else status.site)
+        status.site = roads.site_after(move, status.site)
         status.route_trims = trims.RECALLED * move.recalled | trims.NO_ROUTE * (
             not (move.drove or move.arrived)
         )
-        billed = 1.0 if move.drove else 0.0
-        if later_intervals == 0:
-            billed += roads.intervals_owed(
-                system.map, state.traffic, work.intact, move.position, truck.reach_km
-            )
+        billed = roads.billed_intervals(
+            system.map, state.traffic, work.intact, move, truck.reach_km, later_intervals
+        )
         state.books.transport_cost += billed * truck.cost_per_interval
 
     if decision.explicit:

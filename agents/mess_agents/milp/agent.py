@@ -1,0 +1,158 @@
+"""The rolling two-stage stochastic MILP of Yao et al. (Algorithm 1)."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from mess_agents.agent import Agent
+from mess_agents.milp.arcs import ANYWHERE
+from mess_agents.milp.decomposed import solve_decomposed
+from mess_agents.milp.errors import SolveError
+from mess_agents.milp.fallback import safe_action
+from mess_agents.milp.scenarios import Scenarios, draw_scenarios, forecast_timeline
+from mess_agents.milp.settings import Settings
+from mess_agents.milp.window import Plan, Window, build_window
+from mess_env.case import Case
+from mess_env.case.timeline import Timeline
+from mess_env.simulator.jit import IntArray
+from mess_env.simulator.system import build_system
+
+_REVISION_EFFORT = 0.25  # of the search that follows the realised loads; it starts from a good plan
+
+
+class MILPAgent(Agent):
+    """Plans a window ahead over reduced scenarios, and commits to the first interval's routes and switches.
+
+    Once the loads are realised, it re-optimises the window with the forecast as its one scenario, and takes
+    the first interval's powers from that. The keyword arguments are the fields of `Settings`.
+    """
+
+    action_mode = "full"
+    obs_mode = "dict"
+    revises = True
+
+    def __init__(self, case: Case, **settings: Any) -> None:
+        super().__init__(case)
+        self.settings = Settings(**settings)
+        self._system = build_system(case)
+        if self.settings.method == "extensive":
+            from mess_agents.milp.extensive.solving import require_solver
+
+            require_solver(self.settings.solver)
+        self.reset()
+
+    def reset(self) -> None:
+        super().reset()
+        depots = self._system.trucks["depot"]
+        self._bound_for = (
+            depots.copy() if self.settings.mobility == "none" else np.full(len(depots), ANYWHERE)
+        )
+        self._routes: list[
+            tuple[int, IntArray]
+        ] = []  # of recent plans, with the interval that each starts in
+        self._before: dict[str, Any] | None = None
+        self._certificates: list[dict[str, float]] = []
+        self._time_limits = 0
+
+    def act(
+        self, observation: dict[str, Any], action_mask: np.ndarray | None = None
+    ) -> dict[str, np.ndarray]:
+        self._before = None
+        try:
+            window = self.window(observation)
+            plan = self._solve(window)
+        except (SolveError, ArithmeticError) as error:
+            self._note_failure(observation, error)
+            return safe_action(self._system, observation, self._bound_for)
+        self._before, self._routes = observation, [(window.start, plan.destination[0])]
+        return plan.action()
+
+    def revise(self, observation: dict[str, Any], action: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        if self._before is None:
+            return action
+        timeline = self._forecast(observation)
+        timeline.load_factor[0] = observation["load_factor"]
+        window = self._window(self._before, Scenarios.of([timeline]))
+        try:
+            plan = solve_decomposed(
+                window,
+                starts=self._starts(window),
+                effort=_REVISION_EFFORT * self.settings.effort,
+                seed=self.settings.seed,
+                locked=(action["destination"], action["closed"].astype(bool)),
+            )
+        except ArithmeticError as error:
+            self._note_failure(observation, error)
+            return action
+        self._routes.append((window.start, plan.destination[0]))
+        return plan.action()
+
+    def window(self, observation: dict[str, Any]) -> Window:
+        """The problem that the agent solves at this observation."""
+        settings, forecast = self.settings, self._forecast(observation)
+        if settings.mobility == "once":  # a truck that has set out for a microgrid is allocated to it
+            heading = observation["truck_destination"]
+            allocated = (self._bound_for == ANYWHERE) & (heading < len(self.case.microgrids))
+            self._bound_for = np.where(allocated, heading, self._bound_for)
+        if settings.scenarios == 0:
+            return self._window(observation, Scenarios.of([forecast]))
+        start = int(observation["interval"])
+        scenarios = draw_scenarios(
+            self._system, start, forecast, settings.samples, settings.scenarios, settings.seed
+        )
+        return self._window(observation, scenarios)
+
+    def diagnostics(self) -> dict[str, Any]:
+        found = {"certificates": self._certificates, "time_limit_hits": self._time_limits}
+        return {key: value for key, value in found.items() if value}
+
+    def _solve(self, window: Window) -> Plan:
+        settings = self.settings
+        plan = solve_decomposed(
+            window, starts=self._starts(window), effort=settings.effort, seed=settings.seed
+        )
+        bound = -math.inf
+        if settings.export_mps is not None:
+            from mess_agents.milp.extensive.solving import export_mps
+
+            export_mps(window, Path(settings.export_mps, f"decision-{window.start:03d}.mps"))
+        if settings.certify:
+            from mess_agents.milp.certify import certify
+
+            plan, bound, timed_out = certify(window, plan, settings)
+            self._time_limits += timed_out
+        if settings.method == "extensive":
+            from mess_agents.milp.extensive.solving import solve_extensive
+
+            plan, solver_bound, timed_out = solve_extensive(window, plan, settings)
+            bound, self._time_limits = max(bound, solver_bound), self._time_limits + timed_out
+        if settings.certify:
+            gap = (plan.cost - bound) / plan.cost if plan.cost > 0.0 else 0.0
+            self._certificates.append(
+                {"interval": window.start, "cost": plan.cost, "bound": bound, "gap": gap}
+            )
+        return plan
+
+    def _forecast(self, observation: dict[str, Any]) -> Timeline:
+        start, window_h = int(observation["interval"]), self.settings.window_h or math.inf
+        intervals = math.ceil(min(self._system.intervals - start, window_h / self._system.interval_h - 1e-9))
+        return forecast_timeline(
+            self._system, start, intervals, observation["branch_down"], observation["road_down"]
+        )
+
+    def _window(self, observation: dict[str, Any], scenarios: Scenarios) -> Window:
+        settle = self.settings.mobility == "once"
+        return build_window(self._system, observation, scenarios, bound_for=self._bound_for, settle=settle)
+
+    def _starts(self, window: Window) -> list[IntArray]:
+        """The last plans' routes, shifted to this window."""
+        intervals = window.start + np.arange(window.intervals)
+        return [routes.take(intervals - start, axis=1, mode="clip") for start, routes in self._routes]
+
+    def _note_failure(self, observation: dict[str, Any], error: Exception) -> None:
+        self.fallbacks += 1
+        message = f"interval {observation['interval']}: the solve failed ({error}), so the agent takes a safe action"
+        warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -1,0 +1,179 @@
+"""The time-space network of section II: one layer per truck and scenario, without virtual nodes.
+
+A node is a site at the start of an interval. In the first interval the only node is the source, where the
+truck is now. Each arc is what the simulator does with a truck that is sent from a node to a site, until it
+is parked again, so travel times (1)-(3) allow for roads that fail or are repaired on the way.
+
+- A *holding* arc lasts one interval and has no driving. At a microgrid, the truck is `plugged` in.
+- A *moving* arc ends at another site, some intervals later.
+- A *source* arc is one of the first interval, and a *sink* arc one that ends with the window. In the last
+  window of an episode the recall leaves only sink arcs to depots, unless damage keeps the truck out.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_env.simulator import roads
+from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, kernel, record
+from mess_env.simulator.roads import NO_ROAD, ON_ROAD, SIGNPOST, Heap, Position, Traffic
+from mess_env.simulator.system import System
+
+SOURCE = 0  # the origin of every arc of the first interval
+ANYWHERE = -1
+# Arcs are stored by (truck, interval, origin, site asked for).
+ARC = record(cost="f8", end_interval="i4", end_site="i4", exists="?", plugged="?")
+FLEET = record(
+    junction="i8",
+    road="i8",
+    km="f8",
+    site="i8",
+    energy_mwh="f8",
+    bound_for="i8",  # the only site that it may be sent to, or ANYWHERE
+)
+
+
+class _Weather(NamedTuple):
+    """The roads through one scenario."""
+
+    road_down: BoolArray  # (intervals, roads)
+    signposts: Records  # (intervals, sites, junctions)
+    intact: Traffic
+    start: int
+
+
+def build_arcs(system: System, start: int, fleet: Records, road_down: BoolArray, settle: bool) -> Records:
+    """Arcs by (scenario, truck, interval, origin, site). With `settle`, trucks stay at their first microgrid."""
+    scenarios, intervals, _ = road_down.shape
+    sites, intact = len(system.map.sites), roads.intact_traffic(system.map)
+    arcs = np.zeros((scenarios, len(fleet), intervals, sites, sites), ARC)
+    signposts = np.zeros((intervals, sites, len(system.map.junctions)), SIGNPOST)
+    for s in range(scenarios):
+        weather = _Weather(road_down[s], signposts, intact, start)
+        _fill_layers(system, weather, fleet, settle, roads.new_heap(system.map), arcs[s])
+    return arcs
+
+
+@kernel
+def post_all_signs(system: System, road_down: BoolArray, signposts: Records, heap: Heap) -> None:
+    for t in range(len(road_down)):
+        if t > 0:
+            for site in range(signposts.shape[1]):
+                for j in range(signposts.shape[2]):
+                    signposts[t, site, j] = signposts[t - 1, site, j]
+        roads.post_signs(
+            system.map, Traffic(road_down[t], signposts[t]), road_down[max(t - 1, 0)], t == 0, heap
+        )
+
+
+@kernel
+def _fill_layers(
+    system: System, weather: _Weather, fleet: Records, settle: bool, heap: Heap, arcs: Records
+) -> None:
+    post_all_signs(system, weather.road_down, weather.signposts, heap)
+    for k in range(len(fleet)):
+        truck, now = system.trucks[k], fleet[k]
+        at = Position(now.junction, now.road, now.km)
+        _fill_node(system, weather, truck, 0, at, now.site, now.bound_for, arcs[k, 0, SOURCE])
+        for t in range(1, arcs.shape[1]):
+            for site in range(len(system.map.sites)):
+                stays = now.bound_for != ANYWHERE or (settle and site < system.map.first_depot)
+                at = Position(system.map.sites[site], NO_ROAD, 0.0)
+                _fill_node(system, weather, truck, t, at, site, site if stays else ANYWHERE, arcs[k, t, site])
+
+
+@kernel
+def _fill_node(
+    system: System,
+    weather: _Weather,
+    truck: Record,
+    t: int,
+    at: Position,
+    site: int,
+    only: int,
+    arcs: Records,
+) -> None:
+    if only != ANYWHERE:
+        _trace(system, weather, truck, t, at, site, only, arcs[only])
+        arcs[only].exists = True
+        return
+    for wanted in range(len(arcs)):
+        _trace(system, weather, truck, t, at, site, wanted, arcs[wanted])
+    if t > 0 and arcs[site].exists and weather.start + len(weather.road_down) < system.intervals:
+        for arc in arcs:
+            arc.exists &= arc.end_site != ON_ROAD  # a trip that outlasts the window serves nothing
+
+
+@kernel
+def _trace(
+    system: System,
+    weather: _Weather,
+    truck: Record,
+    first: int,
+    at: Position,
+    site: int,
+    wanted: int,
+    arc: Record,
+) -> None:
+    """Follow a request. Its arc exists unless the simulator would put another in its place at once."""
+    arc.cost, arc.exists, arc.plugged = 0.0, True, False
+    for t in range(first, len(weather.road_down)):
+        traffic, later = (
+            Traffic(weather.road_down[t], weather.signposts[t]),
+            system.intervals - weather.start - t - 1,
+        )
+        move = roads.move(system.map, traffic, at, wanted, truck.reach_km, later)
+        at, site = move.position, roads.site_after(move, site)
+        arc.cost += truck.cost_per_interval * roads.billed_intervals(
+            system.map, traffic, weather.intact, move, truck.reach_km, later
+        )
+        arc.end_interval, arc.end_site = t + 1, site
+        if t == first:
+            arc.exists = not move.recalled and (move.drove or move.arrived or site == ON_ROAD)
+            arc.plugged = not move.drove and 0 <= site < system.map.first_depot
+        if site != ON_ROAD:
+            return
+
+
+@kernel
+def follow(arcs: Records, requests: IntArray, plugged_at: IntArray) -> float:
+    """Walk one truck's layer, and return the cost of the trip.
+
+    A request that has no arc becomes a stay, or else the last site that has one: a depot, if any does.
+    """
+    t, origin, cost = 0, SOURCE, 0.0
+    while t < len(requests):
+        wanted = requests[t]
+        if not arcs[t, origin, wanted].exists:
+            wanted = origin if t > 0 and arcs[t, origin, origin].exists else arcs.shape[2] - 1
+            while not arcs[t, origin, wanted].exists:
+                wanted -= 1
+        arc = arcs[t, origin, wanted]
+        for during in range(t, arc.end_interval):
+            requests[during], plugged_at[during] = wanted, arc.end_site if arc.plugged else ON_ROAD
+        t, origin, cost = np.int64(arc.end_interval), np.int64(arc.end_site), cost + arc.cost
+    return cost
+
+
+class Arc(NamedTuple):
+    truck: int
+    interval: int
+    origin: int
+    request: int  # the site asked for
+    end_interval: int
+    end_site: int
+    plugged: bool
+    cost: float
+
+
+def list_arcs(layers: Records) -> list[Arc]:
+    """One scenario's arcs, from the nodes that each truck can reach."""
+    found = []
+    for k, layer in enumerate(layers):
+        reached = {(0, SOURCE)}
+        for t, origin, request in np.argwhere(layer["exists"]).tolist():
+            if (t, origin) in reached:
+                cost, end_interval, end_site, _, plugged = layer[t, origin, request].item()
+                found.append(Arc(k, t, origin, request, end_interval, end_site, plugged, cost))
+                reached.add((end_interval, end_site))
+    return found

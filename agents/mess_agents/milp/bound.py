@@ -1,0 +1,100 @@
+"""A lower bound on what any policy pays in a given disaster.
+
+It solves `relaxation` over the whole episode, on arcs that are at least as good as any real trip. A real
+truck can be redirected, wait for a repair, or meet a road that opens on the way; so here a trip may use
+every road that is open at any time during it, and is billed for the shortest way over all roads.
+"""
+
+import math
+
+import numpy as np
+
+from mess_agents.milp.arcs import SOURCE, Arc
+from mess_agents.milp.relaxation import bound_scenario
+from mess_agents.milp.scenarios import Scenarios
+from mess_agents.milp.window import Window, build_window
+from mess_env.case import Case, Disaster
+from mess_env.case.timeline import to_timeline
+from mess_env.env import MESSRestoreEnv
+from mess_env.simulator import roads
+from mess_env.simulator.jit import BoolArray, FloatArray
+from mess_env.simulator.roads import NO_ROAD, ON_ROAD, SIGNPOST, Position, Traffic
+from mess_env.simulator.system import Map, build_system
+
+_SOLVER_SLACK = 1e-7  # relative; HiGHS's optimum is exact only to its tolerances
+
+
+def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
+    """In dollars. `nodes` lets HiGHS tighten it by branching."""
+    start, _ = MESSRestoreEnv(case, obs_mode="dict").reset(
+        seed=0
+    )  # trucks and fuel start alike in every disaster
+    window = build_window(build_system(case), start, Scenarios.of([to_timeline(disaster, case)]))
+    bound = bound_scenario(window, 0, _optimistic_arcs(window), nodes, math.inf).bound
+    return max(bound, 0.0) * (1.0 - _SOLVER_SLACK)
+
+
+def _traffic(road_map: Map, road_down: BoolArray) -> Traffic:
+    traffic = Traffic(road_down, np.zeros((len(road_map.sites), len(road_map.junctions)), SIGNPOST))
+    roads.post_signs(road_map, traffic, road_down, True, roads.new_heap(road_map))
+    return traffic
+
+
+class _Distances:
+    """Between sites, over the roads that are open at some time in a span of intervals."""
+
+    def __init__(self, road_map: Map, road_down: BoolArray) -> None:
+        junctions = road_map.junctions.copy()
+        junctions["through"] = True  # a redirected truck can pass where no route may
+        self._map, self._road_down = road_map._replace(junctions=junctions), road_down
+        self._known: dict[bytes, FloatArray] = {}
+
+    def km(self, first: int, end: int) -> FloatArray:
+        """(from, to). An empty span gives the distances over all roads."""
+        down = self._road_down[first:end].all(axis=0) & (end > first)
+        if down.tobytes() not in self._known:
+            self._known[down.tobytes()] = _traffic(self._map, down).signposts["km"][:, self._map.sites].T
+        return self._known[down.tobytes()]
+
+
+def _optimistic_arcs(window: Window) -> list[Arc]:
+    road_map, road_down, intervals = window.system.map, window.scenarios.road_down[0], window.intervals
+    distances, sites = _Distances(road_map, road_down), range(len(road_map.sites))
+    shortest, traffic = distances.km(0, 0), [_traffic(road_map, down) for down in road_down]
+    # A truck pays nothing for a way home that does not exist, and one-way roads can lead to such a place.
+    way_home = (
+        np.isfinite(roads.intact_traffic(road_map).signposts["km"][road_map.first_depot :]).any(axis=0).all()
+    )
+    arcs = []
+    for k, (depot, reach_km, rate) in enumerate(
+        window.system.trucks[["depot", "reach_km", "cost_per_interval"]].tolist()
+    ):
+        fare = rate * np.nan_to_num(np.vectorize(roads.travel_intervals)(shortest, reach_km), posinf=0.0)
+        home_km = shortest[:, road_map.first_depot :].min(axis=1)
+        fare_home = [rate * roads.travel_intervals(km, reach_km) if way_home else 0.0 for km in home_km]
+        for t, origin in [(0, depot)] + [(t, site) for t in range(1, intervals) for site in sites]:
+            node = k, t, origin if t else SOURCE
+            for site in sites:
+                end = _earliest_arrival(distances, t, intervals, origin, site, reach_km)
+                if end is None:
+                    continue
+                at = Position(int(road_map.sites[site]), NO_ROAD, 0.0)
+                plugged = bool(shortest[origin, site] == 0.0 and site < road_map.first_depot)
+                plugged = (
+                    plugged
+                    and not roads.move(road_map, traffic[t], at, site, reach_km, intervals - t - 1).recalled
+                )
+                cost = fare[origin, site] + fare_home[site] * (end == intervals)
+                arcs.append(Arc(*node, site, end, site if end < intervals else ON_ROAD, plugged, cost))
+    return arcs
+
+
+def _earliest_arrival(
+    distances: _Distances, t: int, intervals: int, origin: int, site: int, reach_km: float
+) -> int | None:
+    if distances.km(0, 0)[origin, site] == 0.0:
+        return t + 1
+    for end in range(t + 1, intervals + 1):
+        if roads.travel_intervals(distances.km(t, end)[origin, site], reach_km) <= end - t:
+            return end
+    return None

@@ -1,0 +1,24 @@
+"""A proven bound for one decision's model."""
+
+from mess_agents.milp.arcs import list_arcs
+from mess_agents.milp.decomposed import solve_decomposed
+from mess_agents.milp.relaxation import bound_scenario
+from mess_agents.milp.settings import Settings
+from mess_agents.milp.window import Certified, Plan, Window
+
+
+def certify(window: Window, plan: Plan, settings: Settings) -> Certified:
+    """Bound each scenario on its own, as if it were known in advance, and take the expectation.
+
+    With `settings.nodes`, HiGHS branches to raise the bounds, and the routes that it meets restart the search.
+    """
+    results = [
+        bound_scenario(window, s, list_arcs(layers), settings.nodes, settings.time_limit_s)
+        for s, layers in enumerate(window.arcs)
+    ]
+    if routes := [result.routes for result in results if result.routes is not None]:
+        starts = [*plan.destination, *routes]
+        again = solve_decomposed(window, starts=starts, effort=settings.effort, seed=settings.seed)
+        plan = min(plan, again, key=lambda candidate: candidate.cost)
+    bound = float(window.scenarios.probability @ [result.bound for result in results])
+    return Certified(plan, bound, any(result.timed_out for result in results))

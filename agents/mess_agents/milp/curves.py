@@ -1,0 +1,120 @@
+"""The network, projected out: what an island's served load is worth, as a function of the power put in.
+
+For a fixed topology that function is concave and piecewise linear. Its corners are found by the method of
+Eisner and Severance: price power at the slope of a chord, and see whether the dispatch beats the chord.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Records, kernel, record
+from mess_env.simulator.serving import Flow, Offer, headroom_mw, new_flow, serve, worth
+from mess_env.simulator.system import Grid
+from mess_env.simulator.topology import Forest, grow, island, members, new_forest
+
+MAX_PIECES = 16  # beyond these, chords stand in for the rest: still feasible, and a little pessimistic
+_NEGLIGIBLE = 1e-6  # of a curve's height
+_PIECE = record(width_mw="f8", slope="f8")
+
+
+class Curves(NamedTuple):
+    """For one scenario; for a window, every field has one more axis in front."""
+
+    pieces: Records  # (intervals, microgrids, MAX_PIECES) steepest first; slopes in dollars per MWh
+    count: IntArray  # (intervals, microgrids)
+    headroom_mw: FloatArray  # (intervals, microgrids)
+
+
+class Bench(NamedTuple):
+    """Working space for dispatching islands."""
+
+    forest: Forest
+    flow: Flow
+    corners: FloatArray  # (MAX_PIECES, 2)
+
+
+def new_curves(*shape: int) -> Curves:
+    return Curves(np.zeros((*shape, MAX_PIECES), _PIECE), np.zeros(shape, np.int64), np.zeros(shape))
+
+
+def new_bench(grid: Grid) -> Bench:
+    return Bench(new_forest(grid), new_flow(grid), np.zeros((MAX_PIECES, 2)))
+
+
+@kernel
+def set_topology(grid: Grid, f: int, closed: BoolArray, forest: Forest) -> None:
+    feeder = grid.feeders[f]
+    for b in range(feeder.first_branch, feeder.end_branch):
+        forest.closed[b] = closed[b]
+    grow(grid, feeder, forest)
+
+
+@kernel
+def project(
+    grid: Grid,
+    f: int,
+    span: tuple[int, int],
+    closed: BoolArray,
+    load_factor: FloatArray,
+    fleet_mw: float,
+    curves: Curves,
+    bench: Bench,
+) -> None:
+    """Fill the curves of a feeder's microgrids for a span of intervals that share the topology `closed`."""
+    set_topology(grid, f, closed, bench.forest)
+    for m in members(grid, grid.feeders[f]):
+        for t in range(span[0], span[1]):
+            curves.headroom_mw[t, m] = headroom_mw(grid, m, load_factor[t])
+            limit_mw = curves.headroom_mw[t, m] + fleet_mw
+            curves.count[t, m] = _trace(grid, m, load_factor[t], limit_mw, curves.pieces[t, m], bench)
+
+
+@kernel
+def _best_point(
+    grid: Grid, m: int, load_factor: FloatArray, limit_mw: float, price: float, bench: Bench
+) -> tuple[float, float]:
+    served = serve(grid, m, island(bench.forest, m), load_factor, Offer(limit_mw, np.inf, price), bench.flow)
+    return served.critical_mw + served.noncritical_mw, worth(grid, served)
+
+
+@kernel
+def _trace(
+    grid: Grid, m: int, load_factor: FloatArray, limit_mw: float, pieces: Records, bench: Bench
+) -> int:
+    """Work from the left; `corners` is a stack of the points found further right."""
+    corners, count, waiting = bench.corners, 0, 1
+    corners[0, 0], corners[0, 1] = _best_point(grid, m, load_factor, limit_mw, 1e-3, bench)
+    if corners[0, 0] < 1e-9:
+        return 0
+    left_mw, left_value, negligible = 0.0, 0.0, _NEGLIGIBLE * corners[0, 1]
+    while waiting:
+        right_mw, right_value = corners[waiting - 1, 0], corners[waiting - 1, 1]
+        slope = (right_value - left_value) / (right_mw - left_mw)
+        if count + waiting < MAX_PIECES and slope < grid.critical_cost * (1.0 - 1e-9):
+            mw, value = _best_point(grid, m, load_factor, limit_mw, slope, bench)
+            if value - left_value - slope * (mw - left_mw) > negligible and left_mw < mw < right_mw:
+                corners[waiting, 0], corners[waiting, 1] = mw, value
+                waiting += 1
+                continue
+        pieces[count].width_mw, pieces[count].slope = right_mw - left_mw, slope
+        left_mw, left_value, count, waiting = right_mw, right_value, count + 1, waiting - 1
+    return count
+
+
+@kernel
+def value_at(pieces: Records, supply_mw: float) -> float:
+    value = 0.0
+    for piece in pieces:
+        value += piece.slope * min(piece.width_mw, max(supply_mw, 0.0))
+        supply_mw -= piece.width_mw
+    return value
+
+
+@kernel
+def wanted_at(pieces: Records, price: float) -> float:
+    """The supply that is worth more than `price`."""
+    supply_mw = 0.0
+    for piece in pieces:
+        supply_mw += piece.width_mw * (piece.slope > price)
+    return supply_mw

@@ -1,0 +1,162 @@
+"""The `decomposed` method: a search for a good solution of the model, through its structure.
+
+1. Project the networks out (`projection`).
+2. Search each scenario's routes on its own (`search`).
+3. Gather the first moves that the scenarios want, try each in all of them, and keep the best expectation (39).
+4. Exchange branches at the operating points found, and keep what lowers the cost.
+
+Every budget is a count of iterations, so the answer does not depend on the machine's speed.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from mess_agents.milp.arcs import SOURCE
+from mess_agents.milp.insertion import FREE
+from mess_agents.milp.projection import Projection
+from mess_agents.milp.schedule import Schedule, evaluate, new_schedule
+from mess_agents.milp.search import improve, new_search
+from mess_agents.milp.window import Plan, Window
+from mess_env.simulator.jit import BoolArray, IntArray
+
+# Iterations per truck at an effort of 1.
+_LEAD_ITERATIONS = 30  # the likeliest scenario, whose routes seed the others
+_OWN_ITERATIONS = 5  # each other scenario
+_CANDIDATE_ITERATIONS = 2  # each scenario, under each candidate for the first move
+_CANDIDATES = 4
+
+
+def solve_decomposed(
+    window: Window,
+    *,
+    starts: Sequence[IntArray] = (),
+    effort: float = 1.0,
+    seed: int = 0,
+    locked: tuple[IntArray, BoolArray] | None = None,
+) -> Plan:
+    """`starts` are routes to try first, (trucks, intervals). `locked` fixes the first destinations and switches."""
+    solver = _Solver(window, effort, seed, None if locked is None else locked[1])
+    first_moves = np.full(len(window.fleet), FREE) if locked is None else locked[0]
+    schedules = solver.search_each(starts, first_moves)
+    schedules = solver.reconfigure(schedules, stretch=True)
+    schedules = solver.share_first_move(schedules)
+    schedules = solver.reconfigure(schedules, stretch=False)
+    return solver.plan(schedules)
+
+
+class _Solver:
+    def __init__(self, window: Window, effort: float, seed: int, closed: BoolArray | None) -> None:
+        self._window, self._effort, self._projection = window, effort, Projection(window, closed)
+        self._probability = window.scenarios.probability
+        self._shape = len(window.fleet), window.intervals, len(window.fuel_mwh)
+        self._search = new_search(*self._shape, len(window.system.map.sites))
+        self._random = np.random.default_rng([seed, window.start, 1])
+        self._choices = window.arcs["exists"].sum(axis=-1).max(initial=1)
+
+    def search_each(self, starts: Sequence[IntArray], first_moves: IntArray) -> list[Schedule]:
+        """Each scenario's own best routes."""
+        depots = np.repeat(self._window.system.trucks["depot"][:, None], self._window.intervals, axis=1)
+        schedules = [self._improved(0, [*starts, depots], first_moves, _LEAD_ITERATIONS)]
+        for s in range(1, len(self._probability)):
+            known = [*starts, *(schedule.requests for schedule in schedules[:2])]
+            schedules.append(self._improved(s, known, first_moves, _OWN_ITERATIONS))
+        return schedules
+
+    def share_first_move(self, own: list[Schedule]) -> list[Schedule]:
+        """The best schedules that agree on the first interval's destinations."""
+        backers: dict[tuple[int, ...], list[int]] = defaultdict(list)
+        for s, schedule in enumerate(own):
+            backers[tuple(schedule.requests[:, 0])].append(s)
+        ranked = sorted(backers, key=lambda move: -self._probability[backers[move]].sum())
+        options = []
+        for move in ranked[: math.ceil(_CANDIDATES * self._effort)]:
+            lead = own[backers[move][0]].requests
+            options.append(self._commit_to(np.array(move, np.int64), own, lead))
+        best = max(options, key=self._expected_gain)
+        if len(ranked) > 1:
+            best = self._compromise(best, own)
+        return best
+
+    def _commit_to(self, move: IntArray, own: list[Schedule], lead: IntArray) -> list[Schedule]:
+        schedules = []
+        for s, schedule in enumerate(own):
+            agrees = (schedule.requests[:, :1] == move[:, None]).reshape(-1, 1)
+            starts = [np.where(agrees, schedule.requests, lead), lead]
+            schedules.append(self._improved(s, starts, move, _CANDIDATE_ITERATIONS))
+        return schedules
+
+    def _compromise(self, best: list[Schedule], own: list[Schedule]) -> list[Schedule]:
+        """The best first move may be no scenario's favourite: try others for the trucks that they disagree on."""
+        wishes = np.array([schedule.requests[:, 0] for schedule in own])
+        possible = self._window.arcs["exists"][0, :, 0, SOURCE]
+        support = np.zeros(possible.shape)
+        np.add.at(support, (np.arange(wishes.shape[1]), wishes), self._probability[:, None])
+        disputed = possible & ((support > 0).sum(axis=1) > 1)[:, None]
+        changes = sorted(np.argwhere(disputed).tolist(), key=lambda change: -support[change[0], change[1]])
+        tried, budget = {tuple(wish) for wish in wishes}, math.floor(_CANDIDATES * self._effort / 2)
+        for k, site in changes:
+            lead = best[0].requests.copy()
+            lead[k, 0] = site
+            if budget and tuple(lead[:, 0]) not in tried:
+                tried.add(tuple(lead[:, 0]))
+                budget -= 1
+                best = max(best, self._commit_to(lead[:, 0].copy(), best, lead), key=self._expected_gain)
+        return best
+
+    def reconfigure(self, schedules: list[Schedule], stretch: bool) -> list[Schedule]:
+        """Take each topology that branch exchange proposes, if the scenarios that it touches then gain."""
+        projection, reach = self._projection, math.ceil(self._effort)
+        points = projection.operating_points(schedules, stretch)
+        for f in range(len(self._window.system.grid.feeders)):
+            for group, closed in projection.exchange(f, *points, reach):
+                old, trial = projection.swap(group, closed), list(schedules)
+                for period in group:
+                    trial[period.scenario] = self._evaluated(
+                        period.scenario, schedules[period.scenario].requests
+                    )
+                if self._expected_gain(trial) > self._expected_gain(schedules):
+                    schedules = trial
+                else:
+                    projection.swap(group, old)
+        return schedules
+
+    def plan(self, schedules: list[Schedule]) -> Plan:
+        return Plan(
+            destination=np.array([schedule.requests for schedule in schedules]),
+            power_mw=np.array([schedule.power_mw for schedule in schedules]),
+            supply_mw=np.array([schedule.supply_mw for schedule in schedules]),
+            closed=self._projection.closed,
+            cost=float((self._probability * self._window.blackout_cost()).sum())
+            - self._expected_gain(schedules),
+        )
+
+    def _evaluated(self, s: int, requests: IntArray) -> Schedule:
+        schedule = new_schedule(*self._shape)
+        schedule.requests[:] = requests
+        evaluate(self._projection.problems[s], schedule, self._search.desk)
+        return schedule
+
+    def _improved(
+        self, s: int, starts: Iterable[IntArray], first_moves: IntArray, per_truck: int
+    ) -> Schedule:
+        distinct = {}
+        for start in starts:
+            requests = start.copy()
+            requests[:, 0] = np.where(first_moves == FREE, start[:, 0], first_moves)
+            distinct[requests.tobytes()] = requests
+        best = max(
+            (self._evaluated(s, requests) for requests in distinct.values()), key=lambda found: found.gain[0]
+        )
+        if self._choices > 1:
+            iterations = math.ceil(per_truck * len(first_moves) * self._effort)
+            key = self._random.integers(1 << 64, dtype=np.uint64)
+            improve(self._projection.problems[s], best, first_moves, iterations, key, self._search)
+        return best
+
+    def _expected_gain(self, schedules: list[Schedule]) -> float:
+        return float(
+            sum(p * schedule.gain[0] for p, schedule in zip(self._probability, schedules, strict=True))
+        )

@@ -1,0 +1,85 @@
+"""The extensive form: every scenario's routes, batteries, topologies and flows in one MILP.
+
+Indices are s (scenario), t (interval of the window), k (truck), m (microgrid), i (bus) and b (branch).
+docs/milp.md lists where the model departs from the paper's text, and why.
+"""
+
+import pyomo.environ as pyo
+
+from mess_agents.milp.extensive.fleet import add_batteries, add_routing
+from mess_agents.milp.extensive.network import add_power_flow, add_radiality
+from mess_agents.milp.extensive.sets import Sets, add_constraints, build_sets
+from mess_agents.milp.window import Window
+from mess_env.simulator.serving import headroom_mw, reactive_range
+
+
+def build_model(window: Window) -> pyo.ConcreteModel:
+    model, sets = pyo.ConcreteModel("mess_restore"), build_sets(window)
+    add_routing(model, sets)  # (4)-(6)
+    add_batteries(model, sets)  # (7)-(13)
+    add_radiality(model, sets)  # (14)-(20)
+    add_microgrids(model, sets)  # (33)-(38)
+    add_power_flow(model, sets)  # (21)-(32)
+    add_nonanticipativity(model, sets)  # (39)-(40)
+    add_objective(model, sets)  # (41)
+    model.sets = sets
+    return model
+
+
+def add_microgrids(model: pyo.ConcreteModel, sets: Sets) -> None:
+    """(33)-(38). Local load that burns no fuel is taken off the limits; other local load is a load."""
+    grid, load_factor, hours = sets.window.system.grid, sets.window.scenarios.load_factor, sets.hours
+    cells = [(s, t, m) for s, t in sets.times for m in sets.microgrids]
+    model.generation = pyo.Var(
+        cells, bounds=lambda _, s, t, m: (0, headroom_mw(grid, m, load_factor[s, t]))
+    )  # (35)
+    model.supply_mvar = pyo.Var(
+        cells, bounds=lambda _, s, t, m: reactive_range(grid, m, load_factor[s, t])
+    )  # (34), (36)
+    model.supply = pyo.Expression(  # (33)
+        cells,
+        rule=lambda _, s, t, m: (
+            model.generation[s, t, m]
+            + sum(model.discharge[key] - model.charge[key] for key in sets.plugs_at[s, t, m])
+        ),
+    )
+    usable = sets.window.fuel_mwh.tolist()
+    model.fuel = pyo.Var(cells, bounds=lambda _, s, t, m: (0, usable[m]))  # (38), above the reserve
+    fuel_use = {
+        (s, t, m): model.fuel[s, t, m]
+        == (model.fuel[s, t - 1, m] if t else usable[m]) - hours * model.generation[s, t, m]
+        for s, t, m in cells
+    }
+    add_constraints(model, "fuel_use", fuel_use)  # (37)
+
+
+def add_nonanticipativity(model: pyo.ConcreteModel, sets: Sets) -> None:
+    """(39)-(40): each scenario makes the first one's first move, and starts with its topology."""
+    moves = {
+        key: model.on_arc[key] == model.on_arc[0, *key[1:]]
+        for key, arc in sets.arcs.items()
+        if key[0] and arc.interval == 0
+    }
+    switches = {
+        (s, t, b): model.closed[s, t, b] == model.closed[0, t, b] for s, t, b in model.closed if s and t == 0
+    }
+    add_constraints(model, "same_first_move", moves)
+    add_constraints(model, "same_first_topology", switches)
+
+
+def add_objective(model: pyo.ConcreteModel, sets: Sets) -> None:
+    """(41): the expected cost of interruption, generation, battery wear and transport."""
+    window, grid = sets.window, sets.window.system.grid
+    chance = window.scenarios.probability.tolist()
+    price = [grid.critical_cost if bus.critical else grid.noncritical_cost for bus in sets.buses]
+    blackout = float(window.scenarios.probability @ window.blackout_cost())
+    restored = sum(chance[s] * price[i] * served for (s, _, i), served in model.served.items())
+    generation = sum(
+        chance[s] * sets.sources[m].cost_per_mwh * mw for (s, _, m), mw in model.generation.items()
+    )
+    battery = sum(
+        chance[key[0]] * sets.trucks[key[1]].cost_per_mwh * (model.charge[key] + model.discharge[key])
+        for key in model.charge
+    )
+    transport = sum(chance[key[0]] * arc.cost * model.on_arc[key] for key, arc in sets.arcs.items())
+    model.cost = pyo.Objective(expr=blackout + sets.hours * (generation + battery - restored) + transport)

@@ -1,0 +1,99 @@
+"""Handing the Pyomo model to a solver, or to a file."""
+
+import logging
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import PyomoException
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from mess_agents.milp.errors import SolveError
+from mess_agents.milp.extensive.model import build_model
+from mess_agents.milp.extensive.plans import load_plan, read_plan
+from mess_agents.milp.settings import Settings
+from mess_agents.milp.window import Certified, Plan, Window
+from mess_env.files import write_atomically
+
+_RELATIVE_GAP = 1e-5
+
+
+def require_solver(name: str) -> None:
+    with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
+        solver = SolverFactory(name) if name in SolverFactory else pyo.SolverFactory(name)
+        available = solver.available() if name in SolverFactory else solver.available(exception_flag=False)
+    if not available:
+        raise ValueError(f"Pyomo finds no solver named {name!r} on this machine; 'highs' is always installed")
+
+
+def solve_extensive(window: Window, start: Plan | None, settings: Settings) -> Certified:
+    """Solve the model from `start`. The answer is never worse than that."""
+    model = build_model(window)
+    if start is not None:
+        load_plan(model, start)
+    solve = _solve_current if settings.solver in SolverFactory else _solve_legacy
+    try:
+        found, bound, timed_out = solve(model, settings, start is not None)
+    except (PyomoException, RuntimeError, OSError) as error:
+        raise SolveError(f"{settings.solver}: {error}") from error
+    plans = ([read_plan(model)] if found else []) + ([start] if start else [])
+    if not plans:
+        raise SolveError(f"{settings.solver} found no solution within its limits")
+    return Certified(min(plans, key=lambda plan: plan.cost), -math.inf if bound is None else bound, timed_out)
+
+
+def _solve_current(
+    model: pyo.ConcreteModel, settings: Settings, warm: bool
+) -> tuple[bool, float | None, bool]:
+    """Through `pyomo.contrib.solver`."""
+    solver = SolverFactory(settings.solver)
+    optional = {"rel_gap": _RELATIVE_GAP, "warmstart_discrete_vars": warm}
+    options: dict[str, Any] = {name: value for name, value in optional.items() if name in solver.config}
+    if settings.solver == "highs":
+        # HiGHS fixes its threads at a process's first solve, and fails if a later one asks for others.
+        options |= {
+            "threads": 1,
+            "solver_options": {"mip_max_nodes": settings.nodes} if settings.nodes else {},
+        }
+    results = solver.solve(
+        model,
+        time_limit=settings.time_limit_s,
+        load_solutions=False,
+        raise_exception_on_nonoptimal_result=False,
+        **options,
+    )
+    timed_out = results.termination_condition == TerminationCondition.maxTimeLimit
+    found = results.solution_status in (SolutionStatus.feasible, SolutionStatus.optimal)
+    if found:
+        results.solution_loader.load_vars()
+    elif not (timed_out or results.termination_condition == TerminationCondition.iterationLimit):
+        raise RuntimeError(f"it ended with {results.termination_condition.name}")
+    return found, results.objective_bound, timed_out
+
+
+def _solve_legacy(
+    model: pyo.ConcreteModel, settings: Settings, warm: bool
+) -> tuple[bool, float | None, bool]:
+    """Through the older interface, which is the only one for CPLEX, CBC and GLPK."""
+    solver = pyo.SolverFactory(settings.solver)
+    options = {"warmstart": True} if warm and getattr(solver, "warm_start_capable", bool)() else {}
+    results = solver.solve(model, load_solutions=False, timelimit=math.ceil(settings.time_limit_s), **options)
+    timed_out = results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+    found = pyo.check_optimal_termination(results)
+    if found:
+        model.solutions.load_from(results)
+    elif not timed_out:
+        raise RuntimeError(f"it ended with {results.solver.termination_condition}")
+    return found, results.problem.lower_bound, timed_out
+
+
+def export_mps(window: Window, path: Path) -> None:
+    """Write a decision's model, with the names that it has in `model.py`."""
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, "model.mps")
+        build_model(window).write(str(draft), io_options={"symbolic_solver_labels": True})
+        write_atomically(path, draft.read_bytes())

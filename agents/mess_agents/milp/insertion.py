@@ -1,0 +1,151 @@
+"""One truck's best route while the others keep their power, by dynamic programming over (time, site, charge).
+
+Fuel is priced instead of rationed, and charge is rounded to a grid, so the result is only a proposal:
+the linear program of `schedule` decides what a route is worth.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_agents.milp.arcs import SOURCE
+from mess_agents.milp.curves import value_at, wanted_at
+from mess_agents.milp.schedule import Problem, Schedule
+from mess_env.simulator.jit import FloatArray, Record, kernel
+
+FREE = -1  # in place of a locked first move
+_STEPS_PER_INTERVAL = 4  # grid steps that full power covers
+_MAX_LEVELS = 64
+_MOST_STEPS = 2 * _STEPS_PER_INTERVAL
+
+
+class Tables(NamedTuple):
+    """Working space of `insert`."""
+
+    powers_mw: FloatArray  # (steps,) from full discharge to full charge
+    gains: FloatArray  # (intervals, microgrids, steps)
+    to_go: FloatArray  # (intervals + 1, sites, levels) the best gain from a node on
+
+
+class _Grid(NamedTuple):
+    levels: int
+    down: int  # steps of a full discharge
+    up: int
+    start: int
+
+
+def new_tables(intervals: int, microgrids: int, sites: int) -> Tables:
+    steps = 2 * _MOST_STEPS + 1
+    gains, to_go = np.zeros((intervals, microgrids, steps)), np.zeros((intervals + 1, sites, _MAX_LEVELS + 1))
+    return Tables(np.zeros(steps), gains, to_go)
+
+
+@kernel
+def insert(
+    problem: Problem, schedule: Schedule, k: int, first_move: int, appeal: FloatArray, tables: Tables
+) -> None:
+    """Reroute truck k at `schedule.price`. `appeal` (intervals, microgrids) scales its gains, for variety."""
+    grid = _lay_grid(problem.trucks[k], problem.fleet[k].energy_mwh, problem.interval_h, tables.powers_mw)
+    _tabulate_gains(problem, schedule, k, grid, appeal, tables)
+    _look_back(problem, k, grid, tables)
+    _walk_forward(problem, schedule, k, first_move, grid, tables)
+
+
+@kernel
+def _lay_grid(truck: Record, energy_mwh: float, hours: float, powers_mw: FloatArray) -> _Grid:
+    range_mwh, full_mwh = max(truck.max_mwh - truck.min_mwh, 1e-9), truck.power_mw * hours
+    top = min(max(round(_STEPS_PER_INTERVAL * range_mwh / full_mwh), _MOST_STEPS), _MAX_LEVELS)
+    step_mwh = range_mwh / top
+    down = min(max(round(full_mwh / truck.discharge_efficiency / step_mwh), 1), _MOST_STEPS)
+    up = min(max(round(full_mwh * truck.charge_efficiency / step_mwh), 1), _MOST_STEPS)
+    most_out = min(truck.power_mw, range_mwh * truck.discharge_efficiency / hours)
+    most_in = min(truck.power_mw, range_mwh / truck.charge_efficiency / hours)
+    for step in range(-down, up + 1):
+        powers_mw[down + step] = -step * (most_out / down if step < 0 else most_in / up)
+    return _Grid(top + 1, down, up, min(round((energy_mwh - truck.min_mwh) / step_mwh), top))
+
+
+@kernel
+def _tabulate_gains(
+    problem: Problem, schedule: Schedule, k: int, grid: _Grid, appeal: FloatArray, tables: Tables
+) -> None:
+    curves, wear = problem.curves, problem.trucks[k].cost_per_mwh
+    for t in range(tables.gains.shape[0]):
+        for m in range(tables.gains.shape[1]):
+            others_mw = 0.0
+            for other in range(len(schedule.power_mw)):
+                if other != k and schedule.plugged_at[other, t] == m:
+                    others_mw += schedule.power_mw[other, t]
+            pieces, price, headroom_mw = (
+                curves.pieces[t, m, : curves.count[t, m]],
+                schedule.price[m],
+                curves.headroom_mw[t, m],
+            )
+            wanted_mw, gains = wanted_at(pieces, price), tables.gains[t, m]
+            others_mw = max(others_mw, -headroom_mw)
+            for step in range(grid.down + grid.up + 1):
+                net_mw = others_mw + tables.powers_mw[step]
+                generated_mw = min(max(wanted_mw - net_mw, 0.0), headroom_mw)
+                gains[step] = value_at(pieces, generated_mw + net_mw) - price * generated_mw
+                gains[step] -= wear * abs(tables.powers_mw[step])
+                if generated_mw + net_mw < -1e-9:
+                    gains[step] = -np.inf
+            idle = gains[grid.down]
+            for step in range(grid.down + grid.up + 1):
+                gains[step] = (gains[step] - idle) * problem.interval_h * appeal[t, m]
+
+
+@kernel
+def _look_back(problem: Problem, k: int, grid: _Grid, tables: Tables) -> None:
+    arcs, to_go = problem.arcs[k], tables.to_go
+    for t in range(len(arcs) - 1, 0, -1):
+        for origin in range(arcs.shape[1]):
+            best = to_go[t, origin, : grid.levels]
+            for level in range(grid.levels):
+                best[level] = -np.inf
+            for arc in arcs[t, origin]:
+                if not arc.exists:
+                    continue
+                then = to_go[arc.end_interval, arc.end_site]
+                if not arc.plugged:
+                    _raise_to(best, then, -arc.cost, grid.levels)
+                    continue
+                for step in range(-grid.down, grid.up + 1):
+                    gain = tables.gains[t, arc.end_site, grid.down + step] - arc.cost
+                    _raise_to(best[max(-step, 0) :], then[max(step, 0) :], gain, grid.levels - abs(step))
+
+
+@kernel
+def _raise_to(best: FloatArray, then: FloatArray, gain: float, count: int) -> None:
+    for level in range(count):
+        candidate = then[level] + gain
+        best[level] = candidate if candidate > best[level] else best[level]
+
+
+@kernel
+def _walk_forward(
+    problem: Problem, schedule: Schedule, k: int, first_move: int, grid: _Grid, tables: Tables
+) -> None:
+    arcs, t, origin, level = problem.arcs[k], 0, SOURCE, grid.start
+    while t < len(arcs):
+        best, best_site, best_step = -np.inf, 0, 0
+        for site in range(arcs.shape[2]):
+            arc = arcs[t, origin, site]
+            if not arc.exists or (t == 0 and first_move != FREE and site != first_move):
+                continue
+            lowest, highest = (
+                (max(-grid.down, -level), min(grid.up, grid.levels - 1 - level)) if arc.plugged else (0, 0)
+            )
+            for step in range(lowest, highest + 1):
+                gain = tables.to_go[arc.end_interval, arc.end_site, level + step] - arc.cost
+                if arc.plugged:
+                    gain += tables.gains[t, arc.end_site, grid.down + step]
+                gain += 1e-6 * (site == (origin if t else problem.fleet[k].site))  # no trip for nothing
+                if gain > best:
+                    best, best_site, best_step = gain, site, step
+        arc = arcs[t, origin, best_site]
+        for during in range(t, arc.end_interval):
+            schedule.requests[k, during] = best_site
+            schedule.plugged_at[k, during] = arc.end_site if arc.plugged else -1
+            schedule.power_mw[k, during] = tables.powers_mw[grid.down + best_step]
+        t, origin, level = np.int64(arc.end_interval), np.int64(arc.end_site), level + best_step

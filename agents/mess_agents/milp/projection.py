@@ -1,0 +1,95 @@
+"""A window with its networks projected out: a topology for each period, and the curves that follow."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from mess_agents.milp.curves import Curves, new_bench, new_curves, project
+from mess_agents.milp.schedule import Problem, Schedule
+from mess_agents.milp.topologies import Trials, choose_by_rule, raise_value
+from mess_agents.milp.window import Period, Window
+from mess_env.simulator.exchange import new_switchyard
+from mess_env.simulator.jit import BoolArray, FloatArray
+
+
+class Projection:
+    """Starts from the simulator's topologies. `locked` fixes those of the first interval."""
+
+    def __init__(self, window: Window, locked: BoolArray | None = None) -> None:
+        system, scenarios = window.system, window.scenarios
+        self.window, self.closed = window, np.zeros_like(scenarios.branch_down)
+        self._grid = grid = system.grid
+        self._bench, self._yard = new_bench(grid), new_switchyard(grid)
+        self._fleet_mw = float(system.trucks["power_mw"].sum())
+        self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
+        self._curves = new_curves(*scenarios.load_factor.shape[:2], len(grid.microgrids))
+        self.problems = [
+            Problem(
+                window.arcs[s],
+                Curves._make(part[s] for part in self._curves),
+                system.trucks,
+                window.fleet,
+                grid.microgrids,
+                window.fuel_mwh,
+                system.interval_h,
+                (grid.critical_cost, grid.noncritical_cost),
+            )
+            for s in range(len(scenarios.probability))
+        ]
+
+        # A feeder's first periods form one group, which shares its topology (40). Each later one is alone.
+        groups: dict[tuple[int, ...], list[Period]] = defaultdict(list)
+        for period in window.periods:
+            groups[period if period.first else (period.feeder,)].append(period)
+        self._free_groups: list[list[list[Period]]] = [[] for _ in grid.feeders]
+        for group in groups.values():
+            s, f, first, _ = group[0]
+            if first == 0 and locked is not None:
+                self._switch(group, locked)
+            else:
+                choose_by_rule(
+                    grid, f, scenarios.branch_down[s, first], self.closed[s, first], self._bench, self._yard
+                )
+                self._switch(group, self.closed[s, first])
+                self._free_groups[f].append(group)
+
+    def operating_points(self, schedules: list[Schedule], stretch: bool) -> tuple[FloatArray, FloatArray]:
+        """The supply at hand and its price, by (scenario, interval, microgrid).
+
+        With `stretch`, a discharging truck counts at its full rating, in case only the network holds it back.
+        """
+        supply_mw, rating = self._curves.headroom_mw.copy(), self.window.system.trucks["power_mw"]
+        for s, schedule in enumerate(schedules):
+            k, t = np.nonzero(schedule.plugged_at >= 0)
+            power_mw = schedule.power_mw[k, t]
+            power_mw = np.where(stretch & (power_mw >= 0.0), rating[k], power_mw)
+            np.add.at(supply_mw[s], (t, schedule.plugged_at[k, t]), power_mw)
+        price = np.array([schedule.price for schedule in schedules])[:, None]
+        return np.maximum(supply_mw, 0.0), np.broadcast_to(price, supply_mw.shape)
+
+    def exchange(
+        self, f: int, supply_mw: FloatArray, price: FloatArray, reach: int
+    ) -> list[tuple[list[Period], BoolArray]]:
+        """The groups of a feeder's periods for which branch exchange finds a better topology, with it."""
+        scenarios, proposals = self.window.scenarios, []
+        for group in self._free_groups[f]:
+            s, t = np.array([(p.scenario, t) for p in group for t in range(p.first, p.end)]).T
+            trials = Trials(
+                scenarios.probability[s], scenarios.load_factor[s, t], supply_mw[s, t], price[s, t]
+            )
+            closed, down = self.closed[s[0], t[0]].copy(), scenarios.branch_down[s[0], t[0]]
+            if raise_value(self._grid, f, down, trials, reach, closed, self._bench, self._yard):
+                proposals.append((group, closed))
+        return proposals
+
+    def swap(self, group: list[Period], closed: BoolArray) -> BoolArray:
+        """Give a group another topology, and return its old one."""
+        old = self.closed[group[0].scenario, group[0].first].copy()
+        self._switch(group, closed)
+        return old
+
+    def _switch(self, group: list[Period], closed: BoolArray) -> None:
+        for s, f, first, end in group:
+            self.closed[s, first:end, self._branches[f]] = closed[self._branches[f]]
+            load_factor, curves = self.window.scenarios.load_factor[s], self.problems[s].curves
+            project(self._grid, f, (first, end), closed, load_factor, self._fleet_mw, curves, self._bench)

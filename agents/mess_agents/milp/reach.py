@@ -1,0 +1,35 @@
+"""The parts of a damaged feeder that some topology can feed."""
+
+from typing import NamedTuple
+
+import networkx as nx
+
+from mess_env.simulator.jit import BoolArray
+from mess_env.simulator.system import Grid
+
+
+class LivePart(NamedTuple):
+    microgrids: list[int]
+    buses: list[int]
+    branches: list[int]
+
+
+def live_parts(grid: Grid, f: int, down: BoolArray) -> list[LivePart]:
+    """The pieces that branches which can be closed hold together, if they have a microgrid."""
+    first_bus, end_bus, first, end, first_member, end_member, *_ = grid.feeders[f].item()
+    graph = nx.MultiGraph()
+    graph.add_nodes_from(range(first_bus, end_bus))
+    rows = grid.branches[first:end][["from_bus", "to_bus", "tie", "switchable"]].tolist()
+    for b, (one, other, tie, switchable) in enumerate(rows, first):
+        if not down[b] and (switchable or not tie):
+            graph.add_edge(one, other, key=b)
+    parts = []
+    for buses in nx.connected_components(graph):
+        members = [
+            m for m in grid.members[first_member:end_member].tolist() if grid.microgrids["bus"][m] in buses
+        ]
+        if members:
+            parts.append(
+                LivePart(members, sorted(buses), sorted(b for *_, b in graph.edges(buses, keys=True)))
+            )
+    return parts

@@ -1,0 +1,168 @@
+"""A relaxation of one scenario, whose optimum no schedule can beat.
+
+Feeders keep their damage and their generators' active and reactive limits, but lose their voltage and
+branch limits, so that the bound holds for every topology. Each truck's energy travels on its arcs, which
+makes the linear relaxation much tighter than one energy variable per interval does.
+"""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+
+from mess_agents.milp.arcs import Arc
+from mess_agents.milp.errors import SolveError
+from mess_agents.milp.reach import LivePart, live_parts
+from mess_agents.milp.window import Window
+from mess_env.simulator.jit import IntArray
+from mess_env.simulator.serving import headroom_mw, reactive_range
+
+_Terms = list[tuple[int, float]]  # (column, coefficient)
+
+
+class Bounded(NamedTuple):
+    bound: float
+    routes: IntArray | None  # (trucks, intervals) of HiGHS's best whole solution
+    timed_out: bool
+
+
+class _Model:
+    """A minimisation, gathered row by row. Pyomo would take longer to build it than HiGHS to solve it."""
+
+    def __init__(self) -> None:
+        self.columns: list[tuple[float, float]] = []  # (cost, upper bound)
+        self.rows: list[tuple[float, _Terms, float]] = []
+
+    def column(self, cost: float = 0.0, upper: float = math.inf) -> int:
+        self.columns.append((cost, upper))
+        return len(self.columns) - 1
+
+    def row(self, lower: float, terms: Iterable[tuple[int, float]], upper: float) -> None:
+        self.rows.append((lower, list(terms), upper))
+
+    def to_highs(self) -> highspy.Highs:
+        highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("threads", 1)
+        cost, upper = np.array(self.columns).T
+        highs.addVars(len(cost), np.zeros(len(cost)), upper)
+        highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
+        lower, terms, upper = zip(*self.rows, strict=True)
+        starts = np.cumsum([0, *map(len, terms)])
+        index, value = np.array([term for row in terms for term in row]).T
+        highs.addRows(
+            len(terms), np.array(lower), np.array(upper), starts[-1], starts[:-1], index.astype(int), value
+        )
+        return highs
+
+
+def bound_scenario(window: Window, s: int, arcs: list[Arc], nodes: int, time_limit_s: float) -> Bounded:
+    """With no `nodes` the linear relaxation is solved; else HiGHS branches on the arcs."""
+    model = _Model()
+    flows, from_trucks = _add_fleet(model, window, arcs)
+    _add_grid(model, window, s, from_trucks)
+    highs = model.to_highs()
+    highs.changeObjectiveOffset(float(window.blackout_cost()[s]))
+    highs.setOptionValue("time_limit", time_limit_s)
+    highs.run()
+    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        raise SolveError(
+            f"HiGHS ended the relaxation with: {highs.modelStatusToString(highs.getModelStatus())}"
+        )
+    bound = highs.getInfo().objective_function_value
+    if not (nodes and flows):
+        return Bounded(bound, None, False)
+
+    highs.changeColsIntegrality(len(flows), np.array(flows), np.ones(len(flows), np.uint8))
+    highs.setOptionValue("mip_max_nodes", nodes)
+    highs.clearSolver()
+    highs.run()
+    info, routes = highs.getInfo(), None
+    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+        routes, values = (
+            np.zeros((len(window.fleet), window.intervals), np.int64),
+            highs.getSolution().col_value,
+        )
+        for arc, flow in zip(arcs, flows, strict=True):
+            if values[flow] > 0.5:
+                routes[arc.truck, arc.interval : arc.end_interval] = arc.request
+    timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
+    return Bounded(max(bound, info.mip_dual_bound), routes, timed_out)
+
+
+def _add_fleet(
+    model: _Model, window: Window, arcs: list[Arc]
+) -> tuple[list[int], dict[tuple[int, int], _Terms]]:
+    """Returns each arc's column, and by (interval, microgrid) the power that trucks put in."""
+    hours, trucks = window.system.interval_h, window.system.trucks
+    flows, from_trucks = [], defaultdict(list)
+    truck_balance, energy_balance = (
+        defaultdict(list),
+        defaultdict(list),
+    )  # by node: what leaves, less what enters
+    for arc in arcs:
+        truck = trucks[arc.truck]
+        room_mwh = truck["max_mwh"] - truck["min_mwh"]
+        flow, energy = model.column(arc.cost, 1.0), model.column()  # energy above the minimum, at the start
+        model.row(-math.inf, [(energy, 1.0), (flow, -room_mwh)], 0.0)
+        arriving = [(energy, 1.0)]
+        if arc.plugged:
+            charge, discharge = (model.column(hours * truck["cost_per_mwh"]) for _ in range(2))
+            stored, taken = hours * truck["charge_efficiency"], hours / truck["discharge_efficiency"]
+            model.row(-math.inf, [(charge, 1.0), (discharge, 1.0), (flow, -truck["power_mw"])], 0.0)
+            model.row(-math.inf, [(energy, 1.0), (charge, stored), (flow, -room_mwh)], 0.0)
+            model.row(0.0, [(energy, 1.0), (discharge, -taken)], math.inf)
+            arriving += [(charge, stored), (discharge, -taken)]
+            from_trucks[arc.interval, arc.end_site] += [(discharge, 1.0), (charge, -1.0)]
+        start, end = (arc.truck, arc.interval, arc.origin), (arc.truck, arc.end_interval, arc.end_site)
+        truck_balance[start].append((flow, 1.0))
+        energy_balance[start].append((energy, 1.0))
+        if arc.end_interval < window.intervals:
+            truck_balance[end].append((flow, -1.0))
+            energy_balance[end] += [(column, -share) for column, share in arriving]
+        flows.append(flow)
+    for (k, t, site), terms in truck_balance.items():
+        supplied = float(t == 0)
+        initial_mwh = supplied * (window.fleet["energy_mwh"][k] - trucks["min_mwh"][k])
+        model.row(supplied, terms, supplied)
+        model.row(initial_mwh, energy_balance[k, t, site], initial_mwh)
+    return flows, from_trucks
+
+
+def _add_grid(model: _Model, window: Window, s: int, from_trucks: dict[tuple[int, int], _Terms]) -> None:
+    grid, hours, load_factor = window.system.grid, window.system.interval_h, window.scenarios.load_factor[s]
+    supply = {}
+    for m, cost in enumerate(grid.microgrids["cost_per_mwh"]):
+        generation = [model.column(hours * cost, headroom_mw(grid, m, factor)) for factor in load_factor]
+        model.row(-math.inf, ((column, hours) for column in generation), window.fuel_mwh[m])
+        for t, column in enumerate(generation):
+            supply[t, m] = [(column, 1.0), *from_trucks[t, m]]
+            model.row(0.0, supply[t, m], math.inf)
+    for period in window.periods:
+        if period.scenario == s:
+            for part in live_parts(grid, period.feeder, window.scenarios.branch_down[s, period.first]):
+                for t in range(period.first, period.end):
+                    _add_loads(
+                        model,
+                        window,
+                        part,
+                        load_factor[t],
+                        [term for m in part.microgrids for term in supply[t, m]],
+                    )
+
+
+def _add_loads(
+    model: _Model, window: Window, part: LivePart, load_factor: np.ndarray, supply: _Terms
+) -> None:
+    """The microgrids of one live part pool their power."""
+    grid, hours = window.system.grid, window.system.interval_h
+    buses = grid.buses[part.buses + grid.microgrids["local_bus"][part.microgrids].tolist()]
+    price = np.where(buses["critical"], grid.critical_cost, grid.noncritical_cost)
+    demand_mw = buses["load_mw"] * load_factor[buses["profile"]]
+    served = [model.column(-hours * value, mw) for value, mw in zip(price, demand_mw, strict=True)]
+    least_mvar, most_mvar = np.sum([reactive_range(grid, m, load_factor) for m in part.microgrids], axis=0)
+    model.row(0.0, supply + [(column, -1.0) for column in served], 0.0)
+    model.row(least_mvar, zip(served, buses["mvar_per_mw"], strict=True), most_mvar)

@@ -1,0 +1,112 @@
+"""Route search in one scenario: take some trucks out, put each back at perturbed prices, keep what is better."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_agents.milp.insertion import Tables, insert, new_tables
+from mess_agents.milp.schedule import (
+    Desk,
+    Problem,
+    Schedule,
+    copy_schedule,
+    evaluate,
+    new_desk,
+    new_schedule,
+    optimise_power,
+)
+from mess_env.simulator.jit import FloatArray, IntArray, kernel
+from mess_env.simulator.uncertainty import mix, substream, uniform
+
+_MOST_REMOVED = 3
+_REMEMBERED = 1024  # routings, so that one is not priced twice
+
+
+class Search(NamedTuple):
+    """Working space of `improve`."""
+
+    trial: Schedule
+    desk: Desk
+    tables: Tables
+    order: IntArray  # (trucks,)
+    appeal: FloatArray  # (intervals, microgrids)
+    seen: np.ndarray  # (_REMEMBERED,) digests
+
+
+def new_search(trucks: int, intervals: int, microgrids: int, sites: int) -> Search:
+    return Search(
+        new_schedule(trucks, intervals, microgrids),
+        new_desk(trucks, intervals, microgrids),
+        new_tables(intervals, microgrids, sites),
+        np.arange(trucks),
+        np.ones((intervals, microgrids)),
+        np.zeros(_REMEMBERED, np.uint64),
+    )
+
+
+@kernel
+def improve(
+    problem: Problem, best: Schedule, first_moves: IntArray, iterations: int, key: np.uint64, search: Search
+) -> None:
+    """Improve an evaluated schedule, keeping the first moves that are not FREE."""
+    trial, trucks = search.trial, len(best.requests)
+    _is_new(best, key, search.seen)
+    for iteration in range(iterations if trucks else 0):
+        stream = substream(key, iteration)
+        removed = _choose_trucks(substream(stream, 0), search.order)
+        copy_schedule(trial, best)
+        for k in search.order[:removed]:
+            for t in range(trial.plugged_at.shape[1]):
+                trial.plugged_at[k, t] = -1
+        if uniform(stream, 1) < 0.3:  # let the other trucks and the prices adjust to the gap
+            optimise_power(problem, trial, search.desk)
+        _perturb_prices(problem, substream(stream, 2), best.price, trial.price)
+        for turn in range(removed if removed == 1 else 2 * removed - 1):  # the first ones get a second say
+            k = search.order[turn % removed]
+            _perturb_appeal(substream(stream, 3 + turn), turn < removed, search.appeal)
+            insert(problem, trial, k, first_moves[k], search.appeal, search.tables)
+        if _is_new(trial, key, search.seen):
+            evaluate(problem, trial, search.desk)
+            if trial.gain[0] > best.gain[0] + 1e-6:
+                copy_schedule(best, trial)
+
+
+@kernel
+def _choose_trucks(stream: np.uint64, order: IntArray) -> int:
+    """Shuffle some trucks to the front of `order`, and return how many."""
+    count = 1 + int(uniform(stream, 0) * min(len(order), _MOST_REMOVED))
+    for i in range(count):
+        j = i + int(uniform(stream, 1 + i) * (len(order) - i))
+        order[i], order[j] = order[j], order[i]
+    return count
+
+
+@kernel
+def _perturb_prices(problem: Problem, stream: np.uint64, before: FloatArray, price: FloatArray) -> None:
+    """A dual holds only at the margin, and a truck moves more: try prices around it, and at times far off."""
+    spread = uniform(stream, 0) ** 2
+    for m in range(len(price)):
+        price[m] += uniform(stream, 4 * m + 1) * (before[m] - price[m])
+        price[m] *= 1.0 + 0.5 * spread * (2.0 * uniform(stream, 4 * m + 2) - 1.0)
+        if uniform(stream, 4 * m + 3) < 0.3 * spread:
+            price[m] = uniform(stream, 4 * m + 4) ** 2 * problem.load_prices[0]
+
+
+@kernel
+def _perturb_appeal(stream: np.uint64, noisy: bool, appeal: FloatArray) -> None:
+    intervals, microgrids = appeal.shape
+    spread = 0.4 * uniform(stream, 0) ** 2 * noisy
+    for t in range(intervals):
+        for m in range(microgrids):
+            appeal[t, m] = 1.0 + spread * (2.0 * uniform(stream, 1 + t * microgrids + m) - 1.0)
+
+
+@kernel
+def _is_new(schedule: Schedule, key: np.uint64, seen: np.ndarray) -> bool:
+    digest = key
+    for requests in schedule.requests:
+        for site in requests:
+            digest = mix(digest + np.uint64(site + 1))
+    slot = digest % np.uint64(len(seen))
+    new, seen[slot] = seen[slot] != digest, digest
+    return new

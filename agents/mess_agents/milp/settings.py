@@ -1,0 +1,43 @@
+"""What can be chosen about the MILP agent, and the named choices."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field
+
+REVISION = 1  # raise it with any change that moves a result, so that stored results are not reused
+
+
+class Settings(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    scenarios: int = Field(
+        10, ge=0, le=1000, description="Scenarios after reduction; 0 plans on the forecast alone"
+    )
+    samples: int = Field(2000, ge=1, le=10_000, description="Scenarios drawn before reduction")
+    window_h: float | None = Field(12.0, gt=0, description="How far ahead it plans; none plans to the end")
+    mobility: Literal["dynamic", "once", "none"] = Field(
+        "dynamic", description="Trucks move freely, stay at their first microgrid, or stay at the depot"
+    )
+    method: Literal["decomposed", "extensive"] = Field("decomposed", description="How the model is solved")
+    effort: float = Field(1.0, gt=0, le=1000, description="Multiplies the iterations of the route search")
+    solver: str = Field("highs", description="The Pyomo solver of `extensive`")
+    certify: bool = Field(False, description="Report a proven bound and gap for each decision")
+    nodes: int = Field(
+        0, ge=0, description="Branch-and-bound nodes that HiGHS may spend; in `extensive`, 0 is any"
+    )
+    time_limit_s: float = Field(
+        300.0, gt=0, description="Safety net for each call of a solver; a hit is reported"
+    )
+    export_mps: str | None = Field(None, description="A folder that receives each decision's model")
+    seed: int = Field(
+        0, ge=0, lt=1 << 63, description="Of its scenarios and search; unrelated to the disaster's"
+    )
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "no-mess": {"mobility": "none"},
+    "allocate": {"mobility": "once"},
+    "parked": {"mobility": "once", "window_h": None},
+    "milp": {},
+    "milp-full": {"window_h": None},
+}

@@ -1,0 +1,107 @@
+"""One decision's problem, and an answer to it. Both methods read the first and write the second."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mess_agents.milp.arcs import ANYWHERE, FLEET, build_arcs
+from mess_agents.milp.scenarios import Scenarios
+from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Records
+from mess_env.simulator.system import System
+
+
+class Period(NamedTuple):
+    """Intervals in which a feeder keeps one topology, because its damage does not change."""
+
+    scenario: int
+    feeder: int
+    first: int
+    end: int
+
+
+@dataclass(frozen=True)
+class Window:
+    system: System
+    start: int  # the episode's interval that is the window's first
+    scenarios: Scenarios
+    fleet: Records  # (trucks,)
+    fuel_mwh: FloatArray  # (microgrids,) above the reserve
+    arcs: Records  # (scenarios, trucks, intervals, origins, sites)
+    periods: list[Period]
+
+    @property
+    def intervals(self) -> int:
+        return self.scenarios.load_factor.shape[1]
+
+    def blackout_cost(self) -> FloatArray:
+        """Each scenario's cost if nothing is served."""
+        grid = self.system.grid
+        price = np.where(grid.buses["critical"], grid.critical_cost, grid.noncritical_cost)
+        load_mwh = self.scenarios.load_factor.sum(axis=1)[:, grid.buses["profile"]] * grid.buses["load_mw"]
+        return (load_mwh * price).sum(axis=1) * self.system.interval_h
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The first interval's destinations and switches are the same in every scenario."""
+
+    destination: IntArray  # (scenarios, trucks, intervals)
+    power_mw: FloatArray  # (scenarios, trucks, intervals) discharge is positive
+    supply_mw: FloatArray  # (scenarios, intervals, microgrids)
+    closed: BoolArray  # (scenarios, intervals, branches)
+    cost: float  # the objective (41)
+
+    def action(self, t: int = 0) -> dict[str, np.ndarray]:
+        """An interval of the first scenario, as a `full` action."""
+        return {
+            "destination": self.destination[0, :, t].copy(),
+            "power_mw": self.power_mw[0, :, t].copy(),
+            "supply_mw": self.supply_mw[0, t].copy(),
+            "closed": self.closed[0, t].astype(np.int8),
+        }
+
+
+class Certified(NamedTuple):
+    plan: Plan
+    bound: float  # no solution of the window's model costs less
+    timed_out: bool
+
+
+def _read_fleet(observation: dict[str, Any], bound_for: IntArray | int = ANYWHERE) -> Records:
+    fleet = np.zeros(len(observation["truck_site"]), FLEET)
+    for name in ("junction", "road", "km", "site", "energy_mwh"):
+        fleet[name] = observation[f"truck_{name}"]
+    fleet["bound_for"] = bound_for
+    return fleet
+
+
+def build_window(
+    system: System,
+    observation: dict[str, Any],
+    scenarios: Scenarios,
+    *,
+    bound_for: IntArray | int = ANYWHERE,
+    settle: bool = False,
+    switch_freely: bool = False,
+) -> Window:
+    """The problem that starts from a `dict` observation.
+
+    `bound_for` and `settle` restrict the trucks. With `switch_freely`, each interval has its own topology.
+    """
+    start, fleet = int(observation["interval"]), _read_fleet(observation, bound_for)
+    fuel_mwh = np.maximum(observation["fuel_mwh"] - system.grid.microgrids["reserve_mwh"], 0.0)
+    arcs = build_arcs(system, start, fleet, scenarios.road_down, settle)
+    return Window(system, start, scenarios, fleet, fuel_mwh, arcs, _periods(system, scenarios, switch_freely))
+
+
+def _periods(system: System, scenarios: Scenarios, switch_freely: bool) -> list[Period]:
+    changed = np.diff(scenarios.branch_down, axis=1)
+    periods = []
+    for f, (first, end) in enumerate(system.grid.feeders[["first_branch", "end_branch"]].tolist()):
+        for s, changes in enumerate((changed[:, :, first:end].any(axis=2) | switch_freely).tolist()):
+            starts = [0, *(t for t, change in enumerate(changes, 1) if change)]
+            periods += [
+                Period(s, f, *span) for span in zip(starts, [*starts[1:], len(changes) + 1], strict=True)
+            ]
+    return periods
