@@ -109,7 +109,7 @@ def _planner(name: str, preset: str, settings: Settings, case: Case) -> Entrant:
     from mess_agents import milp
 
     _refuse_unknown(name, settings, tuple(milp.Settings.model_fields))
-    build = partial(milp.MILPAgent, **{**dict(milp.PRESETS[preset]), **settings})
+    build: Callable[[Case], milp.MILPAgent] = partial(milp.MILPAgent, **{**milp.PRESETS[preset], **settings})
     try:
         in_full = json.loads(build(case).settings.model_dump_json())
     except ValidationError as error:

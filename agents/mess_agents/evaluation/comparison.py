@@ -1,16 +1,15 @@
 """Comparing agents on the same disasters."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from rich.console import Console
-from rich.markup import escape
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
 from mess_agents.evaluation import provenance, suites, tables, workers
+from mess_agents.evaluation.digest import OPAQUE
+from mess_agents.evaluation.progress import with_progress
 from mess_agents.evaluation.records import Record, Subject
 from mess_agents.evaluation.results import SCORE_HUNDRED, SCORE_ZERO, Results
 from mess_agents.evaluation.store import TABLES, Entry, Plan, Store
@@ -77,6 +76,7 @@ def benchmark(
     store = None if out is None else Store(Path(out))
     if store:
         store.begin(plan, case)
+        _warn_of_opaque(entrants)
 
     tasks = {
         (entry.subject.key, trial.key): Task(case, entrants[entry.name], trial, entry.subject)
@@ -86,7 +86,7 @@ def benchmark(
     known = _stored(tasks, store, references, recompute)
     todo = {key: task for key, task in tasks.items() if key not in known}
     with closing(_run(list(todo.values()), jobs, scheduler)) as arrivals:
-        for record in _with_progress(arrivals, plan, known) if progress and todo else arrivals:
+        for record in with_progress(arrivals, plan, known.values()) if progress and todo else arrivals:
             known[record.subject.key, record.trial] = record
             if store:
                 store.save(record)
@@ -147,6 +147,16 @@ def _yardsticks(
     return found
 
 
+def _warn_of_opaque(entrants: Mapping[str, Entrant]) -> None:
+    for name, entrant in entrants.items():
+        if entrant.is_own and entrant.identity["code"].startswith(OPAQUE):
+            warnings.warn(
+                f"{name} holds an object that cannot be inspected for changes, so a later run will play its "
+                "episodes again; to resume, give a function of the case that makes the agent",
+                stacklevel=3,
+            )
+
+
 def _stored(
     tasks: Mapping[Key, Task],
     store: Store | None,
@@ -173,18 +183,3 @@ def _run(tasks: Sequence[Task], jobs: int, scheduler: str | None) -> workers.Arr
     if tasks and scheduler is not None:
         return workers.on_cluster(tasks, scheduler)
     return workers.in_processes(tasks, jobs) if tasks and jobs > 1 else workers.in_this_process(tasks)
-
-
-def _with_progress(arrivals: Iterable[Record], plan: Plan, known: Iterable[Key]) -> Iterator[Record]:
-    console = Console(stderr=True)
-    columns = ("{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-    with Progress(*columns, console=console, transient=True, disable=not console.is_interactive) as display:
-        bars = {
-            entry.subject.key: display.add_task(escape(tables.printable(entry.name)), total=len(plan.trials))
-            for entry in plan.agents
-        }
-        for subject_key, _ in known:
-            display.advance(bars[subject_key])
-        for record in arrivals:
-            yield record
-            display.advance(bars[record.subject.key])

@@ -4,6 +4,8 @@ A pickle's bytes will not do: they name most functions without their code, and d
 """
 
 import copyreg
+import functools
+import gc
 import hashlib
 import io
 import sys
@@ -14,7 +16,10 @@ from pathlib import Path
 from types import CodeType, FunctionType, GetSetDescriptorType, MappingProxyType, ModuleType
 from typing import Any
 
-from mess_agents.evaluation.provenance import is_own_file, is_own_module
+from mess_agents.evaluation.provenance import is_own_function, is_own_module
+
+CACHED_FUNCTION: type = type(functools.cache(len))
+OPAQUE = "opaque-"
 
 _ATOMS = (type(None), bool, int, float, complex, str, type(...))
 _WITHOUT_CONTENT = (type(threading.Lock()), type(threading.RLock()), GetSetDescriptorType)
@@ -26,7 +31,7 @@ def digest(thing: object) -> str:
     try:
         return _Walk().digest(thing).hex()
     except Exception:  # any object may refuse in its own way
-        return f"opaque-{uuid.uuid4().hex}"
+        return OPAQUE + uuid.uuid4().hex
 
 
 class _Walk:
@@ -82,7 +87,7 @@ class _Walk:
 def _function(function: FunctionType) -> list[Any]:
     code, scope = function.__code__, function.__globals__
     held = [[cell.cell_contents for cell in function.__closure__ or ()], vars(function)]
-    if not is_own_file(code.co_filename):
+    if not is_own_function(function):
         return [code.co_qualname, sys.modules.get(scope.get("__name__", "")), *held]
     used = {name: scope[name] for name in _names(code) if name in scope}
     return [code, function.__defaults__, function.__kwdefaults__, used, *held]
@@ -110,14 +115,19 @@ def _members(holder: ModuleType | type) -> dict[str, Any]:
 def _instance(thing: Any) -> list[Any]:
     if isinstance(thing, _WITHOUT_CONTENT) or (isinstance(thing, io.IOBase) and not thing.readable()):
         return []
+    if type(thing).__name__ == "_lru_list_elem":  # of a cached function, whose other parts hold its content
+        return []
     if isinstance(thing, property):
         return [thing.fget, thing.fset]
     if (torch := sys.modules.get("torch")) and isinstance(thing, torch.Tensor):
         return [thing.detach().cpu().numpy()]
     if isinstance(thing, staticmethod | classmethod):
         return [thing.__func__]
-    if type(thing).__module__.startswith(("functools", "numba.")) and hasattr(thing, "__wrapped__"):
-        return [thing.__wrapped__, getattr(thing, "args", None), getattr(thing, "keywords", None)]
+    if type(thing) is CACHED_FUNCTION:
+        wrapped = thing.__wrapped__
+        return gc.get_referents(thing) if is_own_function(wrapped) else [wrapped]  # with what it remembers
+    if type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func"):
+        return [thing.py_func]
     reducer = copyreg.dispatch_table.get(type(thing))
     recipe = reducer(thing) if reducer else thing.__reduce_ex__(4)
     if isinstance(recipe, str):

@@ -9,11 +9,10 @@ import site
 import sys
 import sysconfig
 import threading
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache, lru_cache
-from types import ModuleType
+from types import FunctionType, ModuleType
 from typing import Any
 
 import mess_agents
@@ -21,23 +20,28 @@ import mess_env
 
 _COMPILED = (".pyc", ".nbi", ".nbc")  # caches of Python and Numba, which follow their sources
 
-# Reads are gathered over all of a process's episodes, since an agent may keep what it once loaded.
-_read: defaultdict[str, dict[str, str]] = defaultdict(dict)
+# Reads are gathered over all of a process's episodes, since agents may keep and share what they loaded.
+_read: dict[str, str] = {}
 _thread = threading.local()
 
 
 @contextmanager
-def watch(key: str) -> Iterator[dict[str, str]]:
-    """A mapping that, after the block, holds a digest of each file that the agent `key` may depend on."""
+def watch() -> Iterator[dict[str, str]]:
+    """A mapping that, after the block, holds a digest of each file on which the block may depend."""
     _install_hook()
     files: dict[str, str] = {}
-    _thread.read = read = _read[key]
+    _thread.watching = True
     try:
         yield files
     finally:
-        _thread.read = None
+        _thread.watching = False
     sources = (os.path.abspath(str(module.__file__)) for module in own_modules())
-    files |= {path: _digest(path) for path in sources} | read
+    files |= {path: _digest(path) for path in sources} | _read
+
+
+def forget() -> None:
+    """Start a new run. What agents loaded before it is part of their digests."""
+    _read.clear()
 
 
 def unchanged(files: Mapping[str, str]) -> bool:
@@ -56,6 +60,10 @@ def own_modules() -> list[ModuleType]:
 def is_own_module(module: object) -> bool:
     path = vars(module).get("__file__") if type(module) is ModuleType else None
     return isinstance(path, str) and is_own_file(path) and os.path.isfile(path)
+
+
+def is_own_function(function: object) -> bool:
+    return isinstance(function, FunctionType) and is_own_file(function.__code__.co_filename)
 
 
 @lru_cache(maxsize=20_000)
@@ -83,18 +91,18 @@ def _install_hook() -> None:
 
 
 def _notice(event: str, arguments: tuple[Any, ...]) -> None:
-    if event != "open" or (read := getattr(_thread, "read", None)) is None:
+    if event != "open" or not getattr(_thread, "watching", False):
         return
     name, _, flags = arguments
     if isinstance(name, int) or flags & (os.O_WRONLY | os.O_CREAT):
         return
-    _thread.read = None  # taking the digest opens the file too
+    _thread.watching = False  # taking the digest opens the file too
     try:
         path = os.path.abspath(os.fsdecode(name))
-        if is_own_file(path) and not path.endswith(_COMPILED):
-            read[path] = _digest(path)
+        if is_own_file(path) and not path.endswith(_COMPILED) and path not in sys.path:
+            _read[path] = _digest(path)
     finally:
-        _thread.read = read
+        _thread.watching = True
 
 
 def _digest(path: str) -> str:

@@ -83,7 +83,7 @@ def notes(results: "Results") -> list[str]:
     """Where the results came from, and what failed."""
     lines = []
     for source, text in (
-        ("shipped", "Stored results shipped with the package"),
+        ("shipped", "Stored results shipped with the package, timed on another machine"),
         ("saved", "Stored results of an earlier run"),
     ):
         counts = {name: results.sources(name)[source] for name in results.agents}

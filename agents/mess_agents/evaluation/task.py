@@ -49,7 +49,7 @@ class Task:
 
     def run(self) -> Record:
         """The result, or the record of what went wrong."""
-        watch = provenance.watch(self.subject.key) if self.entrant.is_own else nullcontext(dict[str, str]())
+        watch = provenance.watch() if self.entrant.is_own else nullcontext(dict[str, str]())
         try:
             with watch as files:
                 record, _ = self.play()

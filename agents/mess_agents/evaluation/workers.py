@@ -2,7 +2,6 @@
 
 import multiprocessing
 import os
-import pickle
 import signal
 import sys
 import threading
@@ -15,13 +14,11 @@ from contextlib import contextmanager, suppress
 from multiprocessing.connection import Connection
 from types import ModuleType
 
-import cloudpickle
-
 from mess_agents.evaluation import provenance
-from mess_agents.evaluation.records import Record, versions
+from mess_agents.evaluation.parcels import Parcel, pack
+from mess_agents.evaluation.records import Record
 from mess_agents.evaluation.task import Task, describe
 from mess_agents.extras import explain
-from mess_agents.registry import resolve
 
 _ATTEMPTS = 3  # how many workers an episode may take down with it
 _CONNECT_S = 20
@@ -32,13 +29,14 @@ Arrivals = Generator[Record, None, None]
 
 
 def in_this_process(tasks: Sequence[Task]) -> Arrivals:
+    provenance.forget()
     for task in tasks:
         yield task.run()
 
 
 def in_processes(tasks: Sequence[Task], jobs: int) -> Arrivals:
     """Each worker is a pool of its own, so that one's death interrupts no other's episode."""
-    parcels = _pack(tasks)
+    parcels = pack(tasks)
     waiting, deaths = deque(range(len(tasks))), Counter[int]()
     idle: list[ProcessPoolExecutor] = []
     busy: dict[Future[Record], tuple[int, ProcessPoolExecutor]] = {}
@@ -49,7 +47,7 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Arrivals:
             while waiting and len(busy) < jobs:
                 pool = idle.pop() if idle else ProcessPoolExecutor(1, context, _start_worker, (lifeline,))
                 with _bare_spawning(), suppress(BrokenProcessPool):  # if it died while idle
-                    future = pool.submit(_open_and_run, *parcels[waiting[0]])
+                    future = pool.submit(parcels[waiting[0]].run)
                     busy[future] = waiting.popleft(), pool
             for future in wait(busy, return_when=FIRST_COMPLETED).done:
                 number, pool = busy.pop(future)
@@ -78,7 +76,7 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Arrivals:
     except ImportError as error:
         raise ImportError(explain(error), name=error.name) from None
 
-    parcels = _pack(tasks)
+    parcels = pack(tasks)
     try:
         client = distributed.Client(address, timeout=_CONNECT_S, set_as_default=False)
     except OSError as error:
@@ -91,7 +89,7 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Arrivals:
                 f"the scheduler has no workers yet; waiting for `dask worker {address}`", stacklevel=1
             )
         futures = {
-            client.submit(_check_and_run, *parcel, pure=False): task
+            client.submit(Parcel.check_and_run, parcel, pure=False): task
             for task, parcel in zip(tasks, parcels, strict=True)
         }
         for future in distributed.as_completed(list(futures), loop=client.loop):
@@ -105,62 +103,6 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Arrivals:
             except Exception as error:
                 record = task.failure(describe(error))
             yield record
-
-
-def _pack(tasks: Sequence[Task]) -> list[tuple[bytes, bytes, str]]:
-    """Each task as what it shares with its agent's others, its trial, and this package's version."""
-    shared: dict[str, bytes] = {}
-    for task in tasks:
-        if task.entrant.name not in shared:
-            shared[task.entrant.name] = _pickle_with_code(task)
-    return [
-        (shared[task.entrant.name], pickle.dumps(task.trial), versions()["mess-restore"]) for task in tasks
-    ]
-
-
-def _pickle_with_code(task: Task) -> bytes:
-    """The user's modules go by value, since a worker may not have them; failing that, by name."""
-    content = (task.case, task.entrant, task.subject)
-    registered = cloudpickle.list_registry_pickle_by_value()
-    modules = {m for m in provenance.own_modules() if m.__name__ in sys.modules.keys() - registered}
-    for module in modules:
-        cloudpickle.register_pickle_by_value(module)
-    try:
-        with suppress(Exception):
-            return cloudpickle.dumps(content)
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-    try:
-        return cloudpickle.dumps(content)
-    except Exception as error:
-        raise ValueError(
-            f"{task.entrant.name} cannot be sent to a worker ({error}); run it with one job, or give a "
-            "function of the case that makes it"
-        ) from error
-
-
-def _open(shared: bytes, trial: bytes, version: str) -> Task:
-    if version != (here := versions()["mess-restore"]):
-        raise RuntimeError(f"the worker has mess-restore {here}, and the client {version}")
-    case, entrant, subject = pickle.loads(shared)
-    return Task(case, entrant, pickle.loads(trial), subject)
-
-
-def _open_and_run(shared: bytes, trial: bytes, version: str) -> Record:
-    return _open(shared, trial, version).run()
-
-
-def _check_and_run(shared: bytes, trial: bytes, version: str) -> Record:
-    """A built-in agent's code does not travel, so the worker's must be the client's."""
-    task = _open(shared, trial, version)
-    identity = task.entrant.identity
-    if (
-        identity["kind"] not in ("own", "policy")
-        and resolve(task.entrant.name, task.case).identity != identity
-    ):
-        raise RuntimeError(f"the worker has another revision of {task.entrant.name} than the client")
-    return task.run()
 
 
 @contextmanager
