@@ -1,0 +1,87 @@
+"""`mess-restore train`: learn a policy for a case."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mess_agents.cli.options import CASE_HELP, AsJson, Assignments, require_writable
+
+if TYPE_CHECKING:
+    from mess_agents.rl.training import Run
+
+_RECIPE_HELP = "fleet, fine_tune, dagger, maskable_ppo, ppo, sac, td3, or a recipe file."
+
+
+def train(
+    case: Annotated[str, typer.Option(help=CASE_HELP)] = "sioux_falls",
+    recipe: Annotated[str, typer.Option(help=_RECIPE_HELP)] = "fleet",
+    out: Annotated[
+        Path | None, typer.Option(help="The run's folder.", show_default="runs/CASE-RECIPE-SEED")
+    ] = None,
+    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Of the weights and the disasters.")] = 0,
+    steps: Annotated[int | None, typer.Option(min=1, help="Replaces the recipe's budget.")] = None,
+    changes: Annotated[
+        list[str] | None,
+        typer.Option("--with", metavar="KEY=VALUE", help="Change a value of the recipe. May be repeated."),
+    ] = None,
+    start_from: Annotated[
+        str | None, typer.Option(metavar="POLICY", help="A fleet policy of any case: a path, or `learned`.")
+    ] = None,
+    assignments: Assignments = None,
+    threads: Annotated[int, typer.Option(min=1, help="Of torch.")] = 1,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard the run in the folder.")] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Train a policy. After an interruption, the same command resumes."""
+    from mess_agents.rl.loading import POLICY_FILE, policy_path
+    from mess_agents.rl.policy import Policy
+    from mess_agents.rl.recipe import load_recipe
+    from mess_env.case import load_case, parse_overrides
+
+    system = load_case(case, parse_overrides(assignments))
+    plan = load_recipe(recipe, parse_overrides(changes) | ({"steps": steps} if steps else {}))
+    parent = Policy.load(policy_path(start_from, system)) if start_from else None
+    folder = out or Path("runs", f"{Path(case).stem}-{Path(recipe).stem}-{seed}")
+    require_writable([folder / POLICY_FILE], overwrite=True)
+
+    import torch
+
+    from mess_agents.rl.training import Run
+
+    torch.set_num_threads(threads)
+    run = Run(system, plan, folder, seed=seed, parent=parent, overwrite=overwrite)
+    try:
+        _show_progress(run)
+    except KeyboardInterrupt:
+        typer.echo(f"Interrupted. The same command resumes from the last checkpoint in {folder}.", err=True)
+        raise typer.Exit(130) from None
+
+    best, last = run.stage.best, run.stage.curve[-1]
+    if as_json:
+        result = {"policy": str(folder / POLICY_FILE), "validation_cost": best.cost}
+        curve = [point._asdict() for point in run.stage.curve]
+        typer.echo(json.dumps(result | {"steps": last.steps, "cpu_s": last.cpu_s, "curve": curve}))
+    else:
+        typer.echo(f"Trained for {last.steps:,} steps in {last.cpu_s:,.0f} s of CPU time.")
+        typer.echo(
+            f"{folder / POLICY_FILE} holds the best policy, with a validation cost of ${best.cost:,.0f}."
+        )
+
+
+def _show_progress(run: "Run") -> None:
+    from rich.console import Console
+    from rich.progress import Progress
+
+    console, curve = Console(stderr=True, highlight=False, markup=False), run.stage.curve
+    done = curve[-1].steps if curve else 0
+    if curve:
+        console.print(f"Resuming after round {len(curve) - 1} of {run.recipe.rounds}.")
+    with Progress(console=console, transient=True, disable=not console.is_terminal) as progress:
+        task = progress.add_task("Training", total=run.recipe.steps, completed=done)
+        for point in run.rounds(lambda steps: progress.update(task, completed=steps)):
+            mark = "  best" if point is run.stage.best else ""
+            console.print(
+                f"{point.steps:>12,} steps {point.cpu_s:>7,.0f} s  validation ${point.cost:,.0f}{mark}"
+            )

@@ -1,0 +1,57 @@
+"""Named arrays with a versioned JSON header, as an `.npz` file that holds no pickle."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from mess_env.files import write_atomically
+
+FORMAT_VERSION = 1
+
+Header = TypeVar("Header", bound=BaseModel)
+
+
+def write_archive(path: Path, kind: str, header: BaseModel, arrays: Mapping[str, Any]) -> None:
+    text = json.dumps({"format": kind, "format_version": FORMAT_VERSION, **header.model_dump(mode="json")})
+    stream = io.BytesIO()
+    np.savez_compressed(stream, header=np.array(text), **arrays)
+    write_atomically(path, stream.getvalue(), overwrite=True)
+
+
+def read_archive(path: Path, kind: str, model: type[Header]) -> tuple[Header, dict[str, np.ndarray]]:
+    refusal = f"{path} is not a {kind} file of `mess-restore train`"
+    try:
+        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+            arrays = dict(archive)
+        fields = dict(json.loads(str(arrays.pop("header"))))
+    except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):
+        raise ValueError(f"{refusal}, or it is damaged") from None
+    if (found := fields.pop("format", None)) != kind:
+        raise ValueError(f"{refusal}; it is a {found} file")
+    require_version(fields.pop("format_version", None), str(path))
+    try:
+        return model.model_validate(fields), arrays
+    except ValidationError as error:
+        raise ValueError(f"{path} is damaged: {describe_problems(error)}") from None
+
+
+def require_version(version: object, source: str) -> None:
+    if version != FORMAT_VERSION:
+        raise ValueError(
+            f"{source}: format_version is {version}, and this release reads version {FORMAT_VERSION}; "
+            "a later one needs an upgrade of mess-restore"
+        )
+
+
+def describe_problems(error: ValidationError) -> str:
+    return "; ".join(
+        ": ".join([*map(str, found["loc"]), found["msg"].removeprefix("Value error, ")])
+        for found in error.errors()
+    )

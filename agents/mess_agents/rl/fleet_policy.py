@@ -1,0 +1,117 @@
+"""The fleet network as a policy for MaskablePPO."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.type_aliases import Schedule
+from torch import Tensor, nn
+
+from mess_agents.rl import fleet
+from mess_agents.rl.blocks import HERE, Layout, standardisation
+
+_FORBIDDEN = -1e8  # a logit; finite, so that it adds nothing to an entropy
+_FIXED = ("input_mean", "input_scale")
+
+
+class _Heads(NamedTuple):
+    """Log-probabilities for a batch, and what else one pass yields."""
+
+    site: Tensor  # (batch, trucks, sites)
+    power: Tensor  # (batch, trucks, choices)
+    supply: Tensor  # (batch, microgrids, levels)
+    plugs_in: Tensor  # (batch, trucks, sites) whether the truck's power counts, if it picks this site
+    value: Tensor  # (batch, 1)
+
+
+class FleetPolicy(MaskableActorCriticPolicy):
+    """Actor and critic share the network. `sample` holds observations from which to scale its inputs."""
+
+    def __init__(self, *args: Any, layout: Layout, width: int, sample: np.ndarray, **kwargs: Any) -> None:
+        self.layout, self.width = layout, width
+        super().__init__(*args, **kwargs)
+        features = np.concatenate(fleet.read_inputs(layout, sample).microgrids)
+        for name, values in zip(_FIXED, standardisation(features), strict=True):
+            self.weights[name].copy_(torch.from_numpy(values))
+
+    def _build(self, lr_schedule: Schedule) -> None:
+        shapes = fleet.weight_shapes(self.layout, self.width)
+        shapes |= {"critic_microgrid_out": (self.width, 1), "critic_truck_out": (self.width, 1)}
+        self.weights = nn.ParameterDict(
+            {name: nn.Parameter(_initial(name, shape), name not in _FIXED) for name, shape in shapes.items()}
+        )
+        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1.0), eps=1e-5, fused=True)
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        return {name: weight.detach().numpy().copy() for name, weight in self.weights.items()}
+
+    def adopt(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """Take over another policy's weights. Tables of another case's size are repeated or cut to fit."""
+        for name, weight in self.weights.items():
+            rows = [np.arange(new) % old for new, old in zip(weight.shape, arrays[name].shape, strict=True)]
+            if arrays[name].size:
+                weight.data.copy_(torch.from_numpy(arrays[name][np.ix_(*rows)]))
+
+    def forward(
+        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        heads = self._heads(obs, action_masks)
+        site, power, level = (_pick(head, deterministic) for head in heads[:3])
+        actions = torch.cat([site, power, level + fleet.FIRST_LEVEL], dim=1)
+        return actions, heads.value, self._log_probability(heads, actions)
+
+    def evaluate_actions(
+        self, obs: Tensor, actions: Tensor, action_masks: Any = None
+    ) -> tuple[Tensor, Tensor, Tensor]:
+        heads = self._heads(obs, action_masks)
+        site, power, supply = (-(head.exp() * head).sum((1, 2)) for head in heads[:3])
+        return heads.value, self._log_probability(heads, actions.long()), site + power + supply
+
+    def predict_values(self, obs: Any) -> Tensor:
+        return self._heads(obs, None).value
+
+    def _predict(self, observation: Any, deterministic: bool = False, action_masks: Any = None) -> Tensor:
+        return self.forward(observation, deterministic, action_masks)[0]
+
+    def _heads(self, observations: Tensor, masks: Any) -> _Heads:
+        inputs = fleet.Inputs._make(
+            torch.from_numpy(np.ascontiguousarray(block))
+            for block in fleet.read_inputs(self.layout, observations.numpy())
+        )
+        outputs = fleet.forward(dict(self.weights.items()), inputs, torch.relu_)
+        site, power = torch.cat([outputs.to_microgrid, outputs.to_depot], dim=-1), outputs.power
+        if masks is not None:
+            forbidden = ~torch.as_tensor(masks).bool().reshape(len(site), -1)
+            sites, powers = site[0].numel(), power[0].numel()
+            site = site.masked_fill(forbidden[:, :sites].reshape(site.shape), _FORBIDDEN)
+            power = power.masked_fill(forbidden[:, sites : sites + powers].reshape(power.shape), _FORBIDDEN)
+        plugs_in = nn.functional.pad(inputs.routes[..., HERE], (0, inputs.depot_routes.shape[2]))
+        value = outputs.microgrids.sum(1) @ self.weights["critic_microgrid_out"]
+        value = value + outputs.trucks.sum(1) @ self.weights["critic_truck_out"]
+        return _Heads(
+            site.log_softmax(-1), power.log_softmax(-1), outputs.supply.log_softmax(-1), plugs_in, value
+        )
+
+    def _log_probability(self, heads: _Heads, actions: Tensor) -> Tensor:
+        """The power of a truck that is not plugged in has no effect, so it takes no credit or blame."""
+        trucks = self.layout.trucks
+        site, power, level = actions[..., None].split([trucks, trucks, self.layout.microgrids], dim=1)
+        of_trucks = heads.site.gather(2, site) + heads.power.gather(2, power) * heads.plugs_in.gather(2, site)
+        return of_trucks.sum((1, 2)) + heads.supply.gather(2, level - fleet.FIRST_LEVEL).sum((1, 2))
+
+
+def _initial(name: str, shape: tuple[int, ...]) -> Tensor:
+    """Outputs start near zero, so that the first policy is uniform."""
+    if name in ("truck_identity", "timetable", "city_bias"):
+        return 0.2 * torch.randn(shape)
+    gain = 0.05 if name.endswith("_out") else 2.0 if name in ("trip_route", "truck_in") else 0.8
+    return gain * torch.randn(shape) / shape[0] ** 0.5
+
+
+def _pick(log_probabilities: Tensor, deterministic: bool) -> Tensor:
+    if deterministic:
+        return log_probabilities.argmax(-1)
+    gumbel = -(-torch.rand_like(log_probabilities).clamp(min=1e-20).log()).log()
+    return (log_probabilities + gumbel).argmax(-1)

@@ -1,0 +1,71 @@
+"""Cloning the optimiser, with DAgger (Ross, Gordon and Bagnell, 2011)."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import torch
+from pydantic import ValidationError
+
+from mess_agents.milp import PRESETS, MILPAgent
+from mess_agents.rl.archive import describe_problems
+from mess_agents.rl.demonstrations import Demonstrations, Source, record
+from mess_agents.rl.learner import Learner, Report
+from mess_agents.rl.policy import Origin
+from mess_agents.rl.recipe import Recipe
+from mess_env.case import Case
+
+_HUMILITY = 0.1  # weight of an entropy bonus, so that RL can still explore from the clone
+
+
+class Imitator(Learner):
+    """Each round adds labelled episodes to the dataset, and fits the policy to all of it.
+
+    The teacher drives in the first round, and the policy in later ones. So one round is plain cloning.
+    """
+
+    def __init__(self, case: Case, recipe: Recipe, seed: int, dataset: Path) -> None:
+        super().__init__(case, recipe, seed)
+        try:
+            self._teacher = MILPAgent(case, **{**PRESETS["milp-full"], **recipe.teacher})
+        except ValidationError as error:
+            raise ValueError(f"{recipe.name}: teacher: {describe_problems(error)}") from None
+        self._source = Source(origin=Origin.of(case), teacher=self._teacher.settings.model_dump(mode="json"))
+        self._dataset = dataset
+        self._episodes: list[Demonstrations] = []
+
+    def train(self, round_number: int, report: Report) -> None:
+        first, driver = self._reseed(round_number), self.predict if round_number else None
+        for seed in range(first, first + math.ceil(self._steps_due(round_number) / self.case.intervals)):
+            self._episodes.append(record(self._teacher, seed, driver))
+            self.model.num_timesteps += self.case.intervals
+            report(self.model.num_timesteps)
+        if self._episodes:
+            data = Demonstrations.join(self._episodes)
+            data.save(self._dataset, self._source)
+            self._fit(data, self.recipe.learning_rate * (1.0 - round_number / self.recipe.rounds))
+
+    def restore(self, state: dict[str, Any]) -> None:
+        super().restore(state)
+        if steps := state["steps"]:  # the file may be a round ahead of the checkpoint
+            data, _ = Demonstrations.load(self._dataset)
+            self._episodes = [Demonstrations(*(column[:steps] for column in data))]
+
+    def _fit(self, data: Demonstrations, learning_rate: float) -> None:
+        policy = self.model.policy
+        starts = np.cumsum([0, *self.model.action_space.nvec[:-1]])
+        allowed = data.mask.copy()
+        np.put_along_axis(allowed, starts + data.action, True, axis=1)  # a label may be a move without effect
+        observations, actions, masks = map(torch.from_numpy, (data.observation, data.action, allowed))
+        policy.optimizer.param_groups[0]["lr"] = learning_rate
+        for _ in range(self.model.n_epochs):
+            for rows in torch.randperm(len(actions)).split(self.model.batch_size):
+                _, likelihood, entropy = policy.evaluate_actions(
+                    observations[rows], actions[rows], masks[rows]
+                )
+                loss = -(likelihood + _HUMILITY * entropy).mean()
+                policy.optimizer.zero_grad()
+                loss.backward()
+                policy.optimizer.step()
+                self.model.logger.record_mean("train/label_log_likelihood", likelihood.mean().item())

@@ -1,0 +1,156 @@
+"""A recipe's Stable-Baselines3 model, and one round of its training."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from sb3_contrib import MaskablePPO
+from stable_baselines3 import PPO, SAC, TD3
+from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.noise import NormalActionNoise
+
+from mess_agents.rl.blocks import Layout
+from mess_agents.rl.fleet_policy import FleetPolicy
+from mess_agents.rl.mlp_policy import export_mlp, mlp_options
+from mess_agents.rl.recipe import FIRST_TRAINING_SEED, VALIDATION_SEEDS, Recipe
+from mess_agents.rl.shaping import MaskablePairedBuffer, PairedBuffer, ShapedReward
+from mess_agents.rl.vec_env import MESSRestoreVecEnv
+from mess_env.case import Case
+from mess_env.case.errors import choices
+
+Report = Callable[[int], object]  # is told the steps taken so far
+
+_ALGORITHMS: dict[str, Any] = {
+    "maskable_ppo": MaskablePPO,
+    "dagger": MaskablePPO,  # for its policy and its settings; `Imitator` does the training
+    "ppo": PPO,
+    "sac": SAC,
+    "td3": TD3,
+}
+# Arguments that other fields of a recipe decide, or that an exported policy could not follow.
+_RESERVED = {
+    "policy",
+    "env",
+    "learning_rate",
+    "policy_kwargs",
+    "seed",
+    "device",
+    "tensorboard_log",
+    "use_sde",
+}
+_SAMPLE_EPISODES = 64
+_TD3_EXPLORATION = 0.2  # standard deviation of the noise on its actions
+
+
+class Learner:
+    """Each round seeds all chance anew, so the model's state is all that a checkpoint needs."""
+
+    def __init__(self, case: Case, recipe: Recipe, seed: int) -> None:
+        self.case, self.recipe, self.seed = case, recipe, seed
+        self._envs = MESSRestoreVecEnv(recipe.envs, case, action_mode=recipe.action_mode)
+        self._validation = MESSRestoreVecEnv(recipe.validation_episodes, case, action_mode=recipe.action_mode)
+        self.model = self._build_model()
+
+    def train(self, round_number: int, report: Report) -> None:
+        """Rounds count from 0. The learning rate and the entropy bonus fall in a line from round to round."""
+        model, recipe = self.model, self.recipe
+        remaining = 1.0 - round_number / recipe.rounds
+        model.lr_schedule = lambda _: recipe.learning_rate * remaining
+        if recipe.is_ppo:
+            model.ent_coef = recipe.entropy * remaining
+        seed = self._reseed(round_number)
+        self._envs.seed(seed, recipe.repeats)
+        model.set_env(model.get_env(), force_reset=True)
+        if round_number and not recipe.is_ppo and model.replay_buffer.size() == 0:
+            self._refill_replay_buffer()
+        callback = ConvertCallback(lambda *_: report(model.num_timesteps) is not False)
+        model.learn(self._steps_due(round_number), callback, log_interval=None, reset_num_timesteps=False)
+
+    def predict(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
+        options = {} if masks is None else {"action_masks": masks}
+        return self.model.predict(observations, deterministic=True, **options)[0]
+
+    def validate(self) -> float:
+        """The mean cost of the deterministic policy on the validation seeds, in dollars."""
+        envs, cost = self._validation, 0.0
+        envs.seed(VALIDATION_SEEDS.start)
+        observations = envs.reset()
+        for _ in range(self.case.intervals):
+            masks = envs.action_masks() if self.recipe.action_mode == "discrete" else None
+            observations = envs.step(self.predict(observations, masks))[0]
+            cost += float(envs.books["cost"].mean())
+        return cost
+
+    def weights(self) -> dict[str, np.ndarray]:
+        policy = self.model.policy
+        return policy.arrays() if self.recipe.network == "fleet" else export_mlp(policy)
+
+    def state(self) -> dict[str, Any]:
+        """Tensors and plain values."""
+        model = self.model
+        state = {"steps": model.num_timesteps, "parameters": model.get_parameters()}
+        if getattr(model, "log_ent_coef", None) is not None:
+            state["log_ent_coef"] = model.log_ent_coef.detach()
+        return state
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.model.num_timesteps = state["steps"]
+        self.model.set_parameters(state["parameters"])
+        if "log_ent_coef" in state:
+            self.model.log_ent_coef.data.copy_(state["log_ent_coef"])
+
+    def _reseed(self, round_number: int) -> int:
+        """Seed the libraries' generators, and return the first of the round's disasters."""
+        seed = int(np.random.default_rng([self.seed, round_number]).integers(FIRST_TRAINING_SEED, 2**31))
+        self.model.set_random_seed(seed)
+        return seed
+
+    def _steps_due(self, round_number: int) -> int:
+        return max(0, self.recipe.steps * (round_number + 1) // self.recipe.rounds - self.model.num_timesteps)
+
+    def _refill_replay_buffer(self) -> None:
+        """A checkpoint leaves the buffer out, so a resumed run first plays a while without learning."""
+        model = self.model
+        steps, updates, model.gradient_steps = model.num_timesteps, model.gradient_steps, 0
+        model.learn(min(steps, model.buffer_size), log_interval=None, reset_num_timesteps=False)
+        model.num_timesteps, model.gradient_steps = steps, updates
+
+    def _build_model(self) -> Any:
+        recipe, layout, algorithm = self.recipe, Layout(self.case), _ALGORITHMS[self.recipe.algorithm]
+        known = [key for key in inspect.signature(algorithm).parameters if key not in _RESERVED]
+        if recipe.action_mode == "discrete" or recipe.is_ppo:
+            known.remove("ent_coef")  # the recipe's `entropy`
+        if unknown := [key for key in recipe.settings if key not in known]:
+            raise ValueError(
+                f"{recipe.name}: {unknown[0]} cannot be in settings; {choices(unknown[0], known)}"
+            )
+
+        options: dict[str, Any] = {"gamma": 1.0, "seed": self.seed, "device": "cpu"}
+        if "n_steps" in known:
+            options["n_steps"] = self.case.intervals
+        if recipe.repeats > 1:
+            options["rollout_buffer_class"] = PairedBuffer if algorithm is PPO else MaskablePairedBuffer
+            options["rollout_buffer_kwargs"] = {"repeats": recipe.repeats}
+        if algorithm is TD3:
+            spread = np.full(self._envs.action_space.shape or (), _TD3_EXPLORATION)
+            options["action_noise"] = NormalActionNoise(0.0 * spread, spread)
+        policy: Any = "MlpPolicy"
+        if recipe.network == "fleet":
+            policy = FleetPolicy
+            options["policy_kwargs"] = {"layout": layout, "width": recipe.width, "sample": self._sample()}
+        else:
+            options["policy_kwargs"] = mlp_options(layout, recipe.width, self._sample())
+        envs = ShapedReward(self._envs) if recipe.shaping else self._envs
+        try:
+            return algorithm(policy, envs, recipe.learning_rate, **options | recipe.settings)
+        except (AssertionError, TypeError) as error:
+            raise ValueError(f"{recipe.name}: {algorithm.__name__} refuses the settings: {error}") from None
+
+    def _sample(self) -> np.ndarray:
+        """Observations under random actions, from which a network scales its inputs."""
+        envs, generator = MESSRestoreVecEnv(_SAMPLE_EPISODES, self.case), np.random.default_rng(0)
+        envs.seed(FIRST_TRAINING_SEED)
+        envs.reset()
+        size = (self.case.intervals, _SAMPLE_EPISODES, *(envs.action_space.shape or ()))
+        return np.concatenate([np.asarray(envs.step(row)[0]) for row in generator.uniform(-1.0, 1.0, size)])

@@ -1,0 +1,87 @@
+"""What a training run does, and the recipes that ship with the package."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+
+from mess_agents.rl.archive import FORMAT_VERSION, describe_problems, require_version
+from mess_env.case.documents import read_document
+from mess_env.case.errors import choices
+
+RECIPE_FOLDER = Path(__file__).parent / "recipes"
+VALIDATION_SEEDS = range(1000, 2000)
+FIRST_TRAINING_SEED = 1_000_000
+
+
+class Recipe(BaseModel):
+    """docs/training.md describes every field."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    name: str
+    algorithm: Literal["maskable_ppo", "ppo", "sac", "td3", "dagger"]
+    network: Literal["mlp", "fleet"] = "mlp"
+    width: int = Field(64, ge=2, le=4096)
+    steps: int = Field(ge=1)
+    rounds: int = Field(20, ge=1)
+    envs: int = Field(256, ge=1, le=65_536)
+    repeats: int = Field(1, ge=1)
+    shaping: bool = False
+    learning_rate: float = Field(3e-4, gt=0)
+    entropy: float = Field(0.0, ge=0)
+    validation_episodes: int = Field(256, ge=1, le=len(VALIDATION_SEEDS))
+    settings: dict[str, Any] = {}
+    teacher: dict[str, Any] = {}
+
+    @property
+    def action_mode(self) -> Literal["continuous", "discrete"]:
+        return "discrete" if self.algorithm in ("maskable_ppo", "dagger") else "continuous"
+
+    @property
+    def is_ppo(self) -> bool:
+        return self.algorithm in ("maskable_ppo", "ppo")
+
+    @model_validator(mode="after")
+    def _check_combination(self) -> Self:
+        rules = {
+            "the fleet network needs algorithm maskable_ppo or dagger": (
+                self.network == "fleet" and self.action_mode != "discrete"
+            ),
+            "dagger needs network: fleet": self.algorithm == "dagger" and self.network != "fleet",
+            "only dagger has a teacher": self.teacher and self.algorithm != "dagger",
+            "repeats and entropy are for ppo and maskable_ppo": (
+                (self.repeats > 1 or self.entropy) and not self.is_ppo
+            ),
+            f"envs ({self.envs}) must be a multiple of repeats ({self.repeats})": self.envs % self.repeats,
+        }
+        if broken := [message for message, is_broken in rules.items() if is_broken]:
+            raise ValueError("; ".join(broken))
+        return self
+
+
+def built_in_recipes() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(RECIPE_FOLDER.glob("*.yaml"))}
+
+
+def load_recipe(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Recipe:
+    """A built-in recipe or a file. `changes` has keys such as `steps` and `settings.n_epochs`."""
+    known = built_in_recipes()
+    path = known.get(str(source), Path(source))
+    if not path.is_file():
+        raise ValueError(f"{str(source)!r} is neither a recipe nor a file; {choices(str(source), known)}")
+    fields = {"name": path.stem, **read_document(path)}
+    require_version(fields.pop("format_version", FORMAT_VERSION), str(source))
+    for key, value in (changes or {}).items():
+        field, dot, inner = key.partition(".")
+        if dot and field not in ("settings", "teacher"):
+            raise ValueError(f"cannot change {key}: only settings and teacher have fields of their own")
+        fields[field] = {**(fields.get(field) or {}), inner: value} if dot else value
+    if unknown := [key for key in fields if key not in Recipe.model_fields]:
+        raise ValueError(f"{source}: unknown key {unknown[0]}; {choices(unknown[0], Recipe.model_fields)}")
+    try:
+        return Recipe.model_validate(fields)
+    except ValidationError as error:
+        raise ValueError(f"{source}: {describe_problems(error)}") from None

@@ -1,0 +1,128 @@
+"""A training run: rounds of learning, each followed by a validation and a checkpoint."""
+
+import math
+import time
+from collections.abc import Iterator
+from pathlib import Path
+
+from stable_baselines3.common.logger import configure
+
+from mess_agents.rl.checkpoint import Checkpoint
+from mess_agents.rl.learner import Learner, Report
+from mess_agents.rl.loading import POLICY_FILE
+from mess_agents.rl.policy import Lineage, Origin, Point, Policy, Stage
+from mess_agents.rl.recipe import Recipe
+from mess_env.case import Case
+
+CHECKPOINT_FILE, DATASET_FILE, LOG_FOLDER = "checkpoint.pt", "demonstrations.npz", "tensorboard"
+
+
+class Run:
+    """A run in its folder. If the folder holds an earlier part of the same run, it goes on from there."""
+
+    def __init__(
+        self,
+        case: Case,
+        recipe: Recipe,
+        folder: Path,
+        *,
+        seed: int = 0,
+        parent: Policy | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        self.folder, self.recipe = folder, recipe
+        self.stage = Stage(origin=Origin.of(case), recipe=recipe, seed=seed)
+        self._lineage = Lineage(stages=[*(parent.lineage.stages if parent else ()), self.stage])
+        if parent:
+            _require_same_network(parent.stage.recipe, recipe)
+        checkpoint = None if overwrite else self._earlier_checkpoint()
+        self.learner = _learner(case, recipe, seed, folder)
+        if checkpoint:
+            self.stage.curve += checkpoint.best.stage.curve
+            self.learner.restore(checkpoint.state)
+        elif parent:
+            self.learner.model.policy.adopt(parent.weights)
+        self._best = checkpoint.best.weights if checkpoint else self.learner.weights()
+        if overwrite:
+            for path in self._own_files():
+                path.unlink()
+
+    @property
+    def best(self) -> Policy:
+        return Policy(self._lineage, self._best)
+
+    def rounds(self, report: Report = lambda steps: None) -> Iterator[Point]:
+        """Validate the starting policy, then train round by round. A point is saved before it is yielded."""
+        curve, model = self.stage.curve, self.learner.model
+        if curve:  # the last process may have ended between its two writes
+            self.best.save(self.folder / POLICY_FILE)
+        model.set_logger(configure(str(self.folder / LOG_FOLDER), ["tensorboard"]))
+        try:
+            while len(curve) <= self.recipe.rounds:
+                start = time.process_time() - (curve[-1].cpu_s if curve else 0.0)
+                if curve:
+                    self.learner.train(len(curve) - 1, report)
+                cost = self._validate()
+                curve.append(Point(model.num_timesteps, round(time.process_time() - start, 2), cost))
+                if self.stage.best is curve[-1]:
+                    self._best = self.learner.weights()
+                Checkpoint(self.best, self.learner.state()).save(self.folder / CHECKPOINT_FILE)
+                self.best.save(self.folder / POLICY_FILE)
+                yield curve[-1]
+        finally:
+            model.logger.close()
+
+    def _validate(self) -> float:
+        model = self.learner.model
+        if not all(math.isfinite(weight.detach().sum()) for weight in model.policy.parameters()):
+            raise ValueError(
+                f"training diverged; lower the learning_rate. {self.folder} keeps the best policy"
+            )
+        cost = self.learner.validate()
+        model.logger.record("validation/cost", cost)
+        if returns := [episode["r"] for episode in model.ep_info_buffer or ()]:
+            model.logger.record("rollout/ep_rew_mean", sum(returns) / len(returns))
+        model.logger.dump(model.num_timesteps)
+        return cost
+
+    def _own_files(self) -> list[Path]:
+        named = (self.folder / name for name in (CHECKPOINT_FILE, POLICY_FILE, DATASET_FILE))
+        return [*filter(Path.exists, named), *self.folder.glob(f"{LOG_FOLDER}/events.out.tfevents.*")]
+
+    def _earlier_checkpoint(self) -> Checkpoint | None:
+        advice = "choose another folder, or add --overwrite"
+        if not (self.folder / CHECKPOINT_FILE).exists():
+            for name in (POLICY_FILE, DATASET_FILE):
+                if (self.folder / name).exists():
+                    raise FileExistsError(f"{self.folder} holds {name} but no {CHECKPOINT_FILE}; {advice}")
+            return None
+        checkpoint = Checkpoint.load(self.folder / CHECKPOINT_FILE)
+        *ancestors, earlier = checkpoint.best.lineage.stages
+        same = {
+            "case": earlier.origin.fingerprint == self.stage.origin.fingerprint,
+            "seed": earlier.seed == self.stage.seed,
+            "starting policy": ancestors == self._lineage.stages[:-1],
+            **{key: value == getattr(self.recipe, key) for key, value in earlier.recipe if key != "name"},
+        }
+        if differing := [name for name, is_same in same.items() if not is_same]:
+            raise FileExistsError(
+                f"{self.folder} holds a run that differs in {', '.join(differing)}; {advice}"
+            )
+        return checkpoint
+
+
+def _learner(case: Case, recipe: Recipe, seed: int, folder: Path) -> Learner:
+    if recipe.algorithm != "dagger":
+        return Learner(case, recipe, seed)
+    from mess_agents.rl.imitation import Imitator
+
+    return Imitator(case, recipe, seed, folder / DATASET_FILE)
+
+
+def _require_same_network(parent: Recipe, recipe: Recipe) -> None:
+    if not (parent.network == recipe.network == "fleet" and parent.width == recipe.width):
+        raise ValueError(
+            "a run can only start from a fleet network of its own width; the policy is "
+            f"{parent.network} of width {parent.width}, "
+            f"and the recipe {recipe.network} of width {recipe.width}"
+        )

@@ -1,0 +1,111 @@
+"""The batched environment, as Stable-Baselines3 expects it."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.vector import AutoresetMode
+from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
+
+from mess_env.case.loading import CaseLike
+from mess_env.simulator.state import BOOKS
+from mess_env.vector import MESSRestoreVectorEnv
+
+__all__ = ["MESSRestoreVecEnv"]
+
+
+class MESSRestoreVecEnv(VecEnv):
+    """`num_envs` environments in one compiled call, with the arguments of `gym.make_vec`.
+
+    After `seed(n)` and `reset()`, environment i goes through the episodes of a single one seeded n + i.
+    Each `info` holds `cost`, and at the end of an episode `terminal_observation` and Monitor's `episode`.
+    `books` holds the last step's other costs and loads, as arrays.
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        case: CaseLike = "sioux_falls",
+        *,
+        overrides: dict[str, Any] | None = None,
+        action_mode: str = "continuous",
+        obs_mode: str = "flat",
+        threads: int = 1,
+    ) -> None:
+        if action_mode == "full":
+            raise ValueError(
+                "Stable-Baselines3 takes no Dict actions; use action_mode continuous or discrete"
+            )
+        self._envs = envs = MESSRestoreVectorEnv(
+            num_envs,
+            case,
+            overrides=overrides,
+            action_mode=action_mode,
+            obs_mode=obs_mode,
+            threads=threads,
+            autoreset_mode=AutoresetMode.DISABLED,
+        )
+        self.case, self.reward_scale = envs.case, envs.reward_scale
+        self.books: dict[str, np.ndarray] = {}
+        self._returns = np.zeros(num_envs)
+        super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
+
+    def seed(self, seed: int | None = None, repeats: int = 1) -> Sequence[int | None]:
+        """Seed the next `reset`. Each run of `repeats` neighbours then meets the same disasters."""
+        first = super().seed(seed)[0] or 0
+        self._seeds = [first + i // repeats for i in range(self.num_envs)]
+        return self._seeds
+
+    def reset(self) -> Any:
+        if any(options != self._options[0] for options in self._options):
+            raise ValueError("the environments of a batch must all be given the same reset options")
+        observations, _ = self._envs.reset(seed=self._seeds, options=self._options[0])
+        self._reset_seeds()
+        self._reset_options()
+        self._returns[:] = 0.0
+        return observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self._actions = actions
+
+    def step_wait(self) -> VecEnvStepReturn:
+        observations, rewards, ended, _, info = self._envs.step(self._actions)
+        self.books = {key: info[key] for key in BOOKS}
+        self._returns += rewards
+        infos = [{"cost": cost, "TimeLimit.truncated": False} for cost in info["cost"].tolist()]
+        if ended.any():  # then all have: episodes start together and are equally long
+            for i, entry in enumerate(infos):
+                entry["terminal_observation"] = _row(observations, i)
+                entry["episode"] = {"r": float(self._returns[i]), "l": self.case.intervals}
+            observations, _ = self._envs.reset()
+            self._returns[:] = 0.0
+        return observations, rewards.astype(np.float32), ended, infos
+
+    def action_masks(self) -> np.ndarray:
+        """In `discrete` mode, each environment's flags, (environments, choices)."""
+        return self._envs.action_masks()
+
+    def close(self) -> None:
+        self._envs.close()
+
+    def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        return [getattr(self._envs, attr_name)] * len(list(self._get_indices(indices)))
+
+    def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        raise AttributeError(f"cannot set {attr_name}: a batch has no separate environment objects")
+
+    def env_method(self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any) -> Any:
+        if method_name != "action_masks":
+            raise AttributeError(f"cannot call {method_name}: a batch offers only action_masks")
+        return list(self.action_masks()[list(self._get_indices(indices))])
+
+    def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
+        return [False for _ in self._get_indices(indices)]
+
+
+def _row(observations: Any, i: int) -> Any:
+    if isinstance(observations, dict):
+        return {key: values[i] for key, values in observations.items()}
+    return observations[i]
