@@ -14,7 +14,7 @@ from mess_env.files import write_atomically
 from mess_env.render.scene import Fields, Scene
 
 _FRAME_MS, _LAST_FRAME_MS = 700, 2500
-_COLOURS = 128
+_EXACT_COLOURS, _BLENDS = 16, 208
 
 
 def save_gif(
@@ -38,9 +38,8 @@ def save_gif(
     replay = scene.replay(states, infos)
     frames, costs = [scene.frame(states[0]), *replay], [0.0, *accumulate(info["cost"] for info in infos)]
     picture = Picture(scene)
-    # With one palette, what stays the same between frames is stored once.
     samples = np.vstack([picture.draw(frame, title) for frame in frames[:: max(1, len(frames) // 2)]])
-    palette = Image.fromarray(samples).quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    palette = _palette(Image.fromarray(samples))
     first, *rest = (
         Image.fromarray(picture.draw(frame, title, cost)).quantize(palette=palette, dither=Image.Dither.NONE)
         for frame, cost in zip(frames, costs, strict=True)
@@ -49,3 +48,12 @@ def save_gif(
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]
     first.save(stream, "GIF", save_all=True, append_images=rest, duration=durations, loop=0)
     return write_atomically(path, stream.getvalue(), overwrite=overwrite)
+
+
+def _palette(samples: Image.Image) -> Image.Image:
+    """The commonest colours, and a spread for edges. In one palette, what stays the same is stored once."""
+    counts = samples.getcolors(samples.width * samples.height) or []
+    exact = np.ravel([colour for _, colour in sorted(counts, reverse=True)[:_EXACT_COLOURS]]).tolist()
+    palette = samples.quantize(_BLENDS, Image.Quantize.MAXCOVERAGE)
+    palette.putpalette(exact + (palette.getpalette() or [])[: 3 * _BLENDS])
+    return palette

@@ -122,7 +122,7 @@ def draw_feeder(axes: Axes, feeder: FeederView, frame: Frame, numbered: bool = F
     _mark(axes, sources, s=max(1.55 * size, 6.0) ** 2, linewidths=1.8, zorder=3.5, **ring)
     if numbered:
         for bus, point in zip(feeder.network.buses, xy, strict=True):
-            _write(axes, label(bus.name, 5), point, (0, size + 1), size=6.5, path_effects=_HALO)
+            _write(axes, label(bus.name, 5), point, (0.6 * size, size + 1), size=6.5)
     axes.set(xlim=(-0.06, 1.06), ylim=(-0.16, 1.16))
 
 

@@ -1,4 +1,4 @@
-"""The look of every picture. Hues are Okabe and Ito's, and no meaning rests on hue alone."""
+"""The look of every picture. Hues are based on Okabe and Ito's, and no meaning rests on hue alone."""
 
 import warnings
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ UNSERVED = "#f0b040"
 DAMAGE = "#b3261e"
 SOURCE = "#009e73"
 TRUCK = "#3d2c70"
-SERIES = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00")
+SKY, ORANGE = "#56b4e9", "#e69f00"  # for opposites in charts
 
 # For names in scripts that Matplotlib's own font lacks.
 _SPARE_FONTS = {"Arial Unicode MS", "Malgun Gothic", "Microsoft YaHei", "Noto Sans CJK JP", "Nirmala UI"}
