@@ -1,0 +1,169 @@
+"""An episode as one JSON file that needs no other. docs/pictures.md describes the format."""
+
+import json
+import os
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ValidationError
+
+from mess_agents.evaluation.episode import Episode
+from mess_env import ENV_ID
+from mess_env.case import Case, Disaster
+from mess_env.case.timeline import branch_labels
+from mess_env.files import write_atomically
+from mess_env.info import Trim
+from mess_env.simulator.state import BOOKS
+from mess_env.simulator.trims import Reason
+
+__all__ = ["load_episode", "save_episode"]
+
+_FORMAT, _FORMAT_VERSION = "mess-restore episode", 1
+_Layout = Mapping[str, tuple[type, tuple[int, ...]]]  # each array's type and shape
+
+
+class _File(BaseModel):
+    """Keys that are not listed here are ignored, so that adding one needs no new version."""
+
+    format: Literal["mess-restore episode"]
+    format_version: Literal[1]
+    agent: str
+    decision_s: float
+    fallbacks: int
+    diagnostics: dict[str, Any]
+    actions: list[Any]
+    case: Case
+    disaster: Disaster
+    states: list[dict[str, Any]]
+    infos: list[dict[str, Any]]
+
+
+def save_episode(
+    episode: Episode, path: str | os.PathLike[str], agent_name: str, overwrite: bool = False
+) -> Path:
+    """Write the case, the disaster, and every state and `info`."""
+    # Every observation repeats the forecast; a long episode would grow with the square of its length.
+    later = [{key: value for key, value in s.items() if key != "load_forecast"} for s in episode.states[1:]]
+    content = {
+        "format": _FORMAT,
+        "format_version": _FORMAT_VERSION,
+        "package_version": version("mess-restore"),
+        "environment": ENV_ID,
+        "agent": agent_name,
+        "summary": episode.summary(),
+        "decision_s": episode.decision_s,
+        "fallbacks": episode.fallbacks,
+        "diagnostics": episode.diagnostics,
+        "case": json.loads(episode.case.model_dump_json(exclude_defaults=True)),
+        "disaster": json.loads(episode.disaster.model_dump_json(exclude_defaults=True)),
+        "actions": episode.actions,
+        "states": [episode.states[0], *later],
+        "infos": [info | {"trimmed": list(map(_write_trim, info["trimmed"]))} for info in episode.infos],
+    }
+    text = json.dumps(content, default=_plain, separators=(",", ":"))
+    return write_atomically(path, text + "\n", overwrite=overwrite)
+
+
+def load_episode(path: str | os.PathLike[str]) -> Episode:
+    """The episode that `save_episode` wrote, or a `ValueError` that says what is wrong with the file."""
+    file = _read(Path(path))
+    case = file.case
+    if (len(file.states), len(file.infos)) != (case.intervals + 1, case.intervals):
+        raise ValueError(
+            f"{path}: has {len(file.states)} states and {len(file.infos)} infos, "
+            f"but its case needs {case.intervals + 1} and {case.intervals}"
+        )
+    forecast = {"load_forecast": file.states[0].get("load_forecast")}
+    state_layout, info_layout = _layouts(case)
+    states = [_arrays(forecast | s, state_layout, f"{path}, states[{t}]") for t, s in enumerate(file.states)]
+    infos = [_info(info, info_layout, f"{path}, infos[{t}]") for t, info in enumerate(file.infos)]
+    return Episode(
+        case, file.disaster, states, infos, file.decision_s, file.fallbacks, file.diagnostics, file.actions
+    )
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"cannot save a {type(value).__name__} with an episode; diagnostics must be JSON values")
+
+
+def _write_trim(trim: Trim) -> dict[str, Any]:
+    return trim._asdict() | {"reason": [reason.name for reason in trim.reason]}
+
+
+def _read_trim(fields: dict[str, Any]) -> Trim:
+    return Trim(**fields)._replace(reason=Reason(sum(Reason[name] for name in fields["reason"])))
+
+
+def _read(path: Path) -> _File:
+    try:
+        content = json.loads(path.read_bytes())
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{path}: is not JSON, or is cut short: {error}") from None
+    if not isinstance(content, dict) or content.get("format") != _FORMAT:
+        raise ValueError(f'{path}: is not an episode file; one starts with "format": "{_FORMAT}"')
+    if content.get("format_version") != _FORMAT_VERSION:
+        raise ValueError(
+            f"{path}: has format_version {content.get('format_version')!r}, and this release reads "
+            f"{_FORMAT_VERSION}; upgrade mess-restore"
+        )
+    try:
+        return _File.model_validate(content)
+    except ValidationError as error:
+        first = error.errors()[0]
+        raise ValueError(f"{path}, {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+
+def _layouts(case: Case) -> tuple[_Layout, _Layout]:
+    """Of a state, and of an `info`."""
+    trucks, microgrids, profiles = (len(case.trucks),), (len(case.microgrids),), (len(case.profiles),)
+    branches = (len(branch_labels(case)),)
+    loads = (sum(len(feeder.network.buses) for feeder in case.feeders) + len(case.microgrids),)
+    state: _Layout = {
+        "interval": (np.int64, ()),
+        "load_forecast": (float, (case.intervals, *profiles)),
+        "load_factor": (float, profiles),
+        **dict.fromkeys(("critical_demand_mw", "noncritical_demand_mw", "fuel_mwh"), (float, microgrids)),
+        **dict.fromkeys(("truck_energy_mwh", "truck_km"), (float, trucks)),
+        **dict.fromkeys(
+            ("truck_site", "truck_destination", "truck_junction", "truck_road"), (np.int64, trucks)
+        ),
+        "travel_intervals": (np.int64, (*trucks, len(case.sites))),
+        "road_down": (np.int8, (len(case.road_map.roads),)),
+        "branch_down": (np.int8, branches),
+    }
+    info: _Layout = {
+        **dict.fromkeys(BOOKS, (float, ())),
+        "truck_drove": (bool, trucks),
+        "truck_power_mw": (float, trucks),
+        **dict.fromkeys(("supply_mw", "generation_mw"), (float, microgrids)),
+        "load_factor": (float, profiles),
+        "closed": (bool, branches),
+        **dict.fromkeys(("served_mw", "voltage_pu"), (float, loads)),
+    }
+    return state, info
+
+
+def _arrays(fields: dict[str, Any], layout: _Layout, place: str) -> dict[str, Any]:
+    arrays: dict[str, Any] = {}
+    for key, (dtype, shape) in layout.items():
+        if fields.get(key) is None:
+            raise ValueError(f"{place}: {key} is missing")
+        try:
+            arrays[key] = np.array(fields[key], dtype).reshape(shape)[()]
+        except (TypeError, ValueError, OverflowError):
+            raise ValueError(f"{place}: {key} should be numbers in the shape {shape}") from None
+    return fields | arrays
+
+
+def _info(fields: dict[str, Any], layout: _Layout, place: str) -> dict[str, Any]:
+    info = _arrays(fields, layout, place)
+    try:
+        trimmed = tuple(map(_read_trim, info["trimmed"]))
+    except (KeyError, TypeError):
+        raise ValueError(f"{place}: trimmed should list objects with {', '.join(Trim._fields)}") from None
+    return info | {key: float(info[key]) for key in BOOKS} | {"trimmed": trimmed}
