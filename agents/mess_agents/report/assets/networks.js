@@ -1,0 +1,98 @@
+// The road map and the feeders in one interval. Each symbol is centred on (0, 0) and `size` across.
+
+const MOST_SITE_NAMES = 24;
+
+const moved = ([x, y], ...children) => svg("g", { transform: `translate(${x} ${y})` }, children);
+const polygon = (kind, size, corners) =>
+  svg("polygon", { class: kind, points: corners.map((value) => (value * size) / 2).join(" ") });
+
+const diamond = (kind, size) => polygon(kind, size, [0, -1, 1, 0, 0, 1, -1, 0]);
+const square = (kind, size) => polygon(kind, size, [-1, -1, 1, -1, 1, 1, -1, 1]);
+const disc = (kind, size) => svg("circle", { class: kind, r: size / 2 });
+const triangle = (size) => polygon("depot", size, [0, -1, 1, 0.8, -1, 0.8]);
+const slash = (size) => line("slash", -size / 7, size / 2, size / 7, -size / 2);
+const cross = (size) =>
+  polygon("cross", size / 2, [0, -1, 1, -2, 2, -1, 1, 0, 2, 1, 1, 2, 0, 1, -1, 2, -2, 1, -1, 0, -2, -1, -1, -2]);
+const badge = (number) => svg("g", { class: "truck" }, disc("", 17), write("", 0, 0.5, String(number)));
+
+function symbolKeys() {
+  const symbols = {
+    microgrid: diamond("microgrid", 15),
+    depot: triangle(13),
+    truck: badge(1),
+    route: line("route", -9, 0, 9, 0),
+    damage: cross(11),
+    "open switch": slash(13),
+    "critical load": square("plain", 10),
+    "other load": disc("plain", 10),
+    served: square("served", 10),
+    unserved: square("unserved", 10),
+  };
+  return Object.entries(symbols).map(([name, symbol]) => html("li", {}, canvas(22, 18, name, moved([11, 9], symbol)), name));
+}
+
+/** The items that share each key, in their order. */
+function grouped(items, keyOf) {
+  const groups = new Map();
+  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
+  return [...groups.values()];
+}
+
+function roadMap({ junctions, roads, sites, trucks }, frame) {
+  const [width, height, margin] = [300, 320, 22];
+  const [[left, right], [top, bottom]] = [0, 1].map((axis) => extent(junctions.map((point) => point[axis])));
+  const zoom = Math.min((width - 2 * margin) / (right - left || 1), (height - 2.6 * margin) / (bottom - top || 1));
+  const place = ([x, y]) => [width / 2 + zoom * (x - (left + right) / 2), height / 2 + zoom * (y - (top + bottom) / 2)];
+  const fineness = clamp(9 / Math.sqrt(junctions.length), 0.3, 1);
+  const ends = (road) => road.ends.map((junction) => place(junctions[junction]));
+
+  const down = new Set(frame.roadsDown);
+  const open = roads.filter((_, r) => !down.has(r)).map((road) => `M${ends(road).join("L")}`);
+  const damage = frame.roadsDown.map((r) => {
+    const [[x1, y1], [x2, y2]] = ends(roads[r]);
+    const mark = moved([(x1 + x2) / 2, (y1 + y2) / 2], cross(11 * Math.sqrt(fineness)), tip(`${roads[r].name} is down`));
+    return [line("road down", x1, y1, x2, y2), mark];
+  });
+  const places = grouped(sites, (site) => site.junction).map((here) => {
+    const names = here.map((site) => site.name).join(", ");
+    const symbols = here.map((site) => (site.depot ? triangle(13) : diamond("microgrid", 16)));
+    const name = sites.length <= MOST_SITE_NAMES && write("site", 0, 15, shorten(names, 14));
+    return moved(place(junctions[here[0].junction]), symbols, name, tip(names));
+  });
+  const fleet = frame.trucks.map((truck, k) => ({ ...truck, k }));
+  const badges = grouped(fleet, (truck) => truck.at.join()).map((crowd) =>
+    crowd.map(({ at, parked, activity, k }, i) => {
+      const [x, y] = place(at);
+      const aside = Math.min(17, 85 / crowd.length) * (i - (crowd.length - 1) / 2);
+      return moved([x + aside, y - 17 * parked], badge(k + 1), tip(`Truck ${trucks[k]}: ${activity}`));
+    }),
+  );
+  const routes = fleet.map((truck) => polyline("route", truck.route.map(place)));
+  const network = svg("path", { class: "road", d: open.join(""), "stroke-width": 2.2 * fineness });
+  return fill(canvas(width, height, "Road map", network, routes, damage, places, badges), { class: "map" }, []);
+}
+
+function feederDiagram(feeder, state, isWide) {
+  const width = isWide ? 550 : 270;
+  const height = clamp(16 * feeder.rows, isWide ? 90 : 104, 260);
+  const place = ([x, y]) => [14 + x * (width - 28), 14 + y * (height - 28)];
+  const size = clamp(0.58 * Math.min((width - 28) / feeder.columns, (height - 28) / feeder.rows), 2, 11);
+  const [open, down] = [new Set(state.open), new Set(state.down)];
+
+  const branches = feeder.branches.map(({ path }, b) =>
+    polyline(`branch ${down.has(b) ? "down" : open.has(b) ? "open" : ""}`, path.map(place)),
+  );
+  const switches = state.open.map((b) => {
+    const { name, path } = feeder.branches[b];
+    const mark = down.has(b) ? cross(Math.max(1.1 * size, 7)) : slash(Math.max(1.6 * size, 8));
+    return moved(place(path[path.length >> 1]), mark, tip(`${name} is ${down.has(b) ? "down" : "open"}`));
+  });
+  const sources = feeder.sources.map((i) => moved(place(feeder.buses[i].at), diamond("source", Math.max(2.3 * size, 10))));
+  const buses = feeder.buses.map(({ name, at, loaded, critical }, i) => {
+    if (!loaded) return moved(place(at), disc("joint", 0.45 * size));
+    const [shape, percent] = [critical ? square : disc, state.percent[i]];
+    const layers = [percent < 100 && shape("unserved", size), percent > 0 && shape("served", size * Math.sqrt(percent / 100))];
+    return moved(place(at), layers, tip(`Bus ${name}: ${percent}% served`));
+  });
+  return canvas(width, height, feeder.name, branches, sources, buses, switches);
+}

@@ -1,0 +1,128 @@
+"""The numbers that the page's scripts draw, as JSON values. Coordinates have y pointing down."""
+
+from dataclasses import asdict
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from mess_agents.evaluation.episode import Episode
+from mess_agents.evaluation.results import Results
+from mess_agents.report.selection import Selection
+from mess_env.render.road_layout import Points
+from mess_env.render.scene import FeederView, Flags, Frame, Scene
+from mess_env.render.words import label
+
+
+def comparison_data(results: Results) -> dict[str, Any]:
+    """The agents that finished an episode, cheapest first."""
+    baseline = results.plan.baseline
+    costs = results.plan.yardsticks | {
+        entry.given_as: results.costs(entry.name) for entry in results.plan.agents
+    }
+    agents = [
+        {"name": name, "costs": results.costs(name), **asdict(statistics)}
+        for name, statistics in results.statistics.items()
+        if statistics.episodes
+    ]
+    agents.sort(key=lambda agent: agent["mean_cost"])
+    baseline_costs = results.costs(baseline) if baseline in results.records else costs.get(baseline)
+    if agents and baseline_costs is None:
+        baseline, baseline_costs = agents[0]["name"], agents[0]["costs"]
+    return {
+        "disasters": [disaster_name(disaster) for disaster in results.disasters],
+        "baseline": {"name": baseline, "costs": baseline_costs},
+        "agents": agents,
+    }
+
+
+def disaster_name(disaster: int | str) -> str:
+    return f"seed {disaster}" if isinstance(disaster, int) else f"disaster {disaster}"
+
+
+def replay_data(results: Results, selection: Selection) -> dict[str, Any]:
+    case, scene = results.case, Scene(results.case)
+    return {
+        "pair": selection.pair,
+        "junctions": _points(scene.junction_xy),
+        "roads": [
+            {"name": road.label, "ends": ends}
+            for road, ends in zip(case.road_map.roads, scene.road_ends.tolist(), strict=True)
+        ],
+        "sites": [
+            {"name": site.name, "junction": junction, "depot": s >= len(case.microgrids)}
+            for s, (site, junction) in enumerate(zip(case.sites, scene.site_junctions, strict=True))
+        ],
+        "trucks": [truck.name for truck in case.trucks],
+        "feeders": [_feeder(scene, feeder) for feeder in scene.feeders],
+        "agents": [{"name": name, "frames": _frames(scene, e)} for name, e in selection.episodes.items()],
+    }
+
+
+def _feeder(scene: Scene, feeder: FeederView) -> dict[str, Any]:
+    diagram, network = feeder.diagram, feeder.network
+    return {
+        "name": scene.title(feeder),
+        "columns": diagram.columns,
+        "rows": diagram.rows,
+        "sources": list(feeder.sources.values()),
+        "buses": [
+            {"name": label(bus.name), "at": at, "loaded": bus.load_mw > 0.0, "critical": bool(critical)}
+            for bus, at, critical in zip(network.buses, _points(diagram.bus_xy), feeder.critical, strict=True)
+        ],
+        "branches": [
+            {"name": label(branch.label), "path": _points(path)}
+            for branch, path in zip(network.branches, diagram.branch_paths, strict=True)
+        ],
+    }
+
+
+def _frames(scene: Scene, episode: Episode) -> list[dict[str, Any]]:
+    frames = scene.replay(episode.states, episode.infos)
+    totals = accumulate(info["cost"] for info in episode.infos)
+    return [
+        {
+            "period": scene.period(frame),
+            "hour": frame.hour,
+            "cost": round(info["cost"], 2),
+            "total": round(total, 2),
+            "roadsDown": _chosen(frame.road_down),
+            "trucks": _trucks(scene, frame),
+            "fuel": frame.fuel.round(3).tolist(),
+            "feeders": [_feeder_state(feeder, frame) for feeder in scene.feeders],
+        }
+        for frame, info, total in zip(frames, episode.infos, totals, strict=True)
+    ]
+
+
+def _trucks(scene: Scene, frame: Frame) -> list[dict[str, Any]]:
+    places, routes = _points(scene.truck_xy(frame.state)), scene.routes(frame)
+    return [
+        {
+            "at": places[k],
+            "parked": bool(frame.state["truck_site"][k] >= 0),
+            "route": _points(routes[k]),
+            "charge": round(float(frame.charge[k]), 3),
+            "activity": activity,
+        }
+        for k, activity in enumerate(frame.activities)
+    ]
+
+
+def _feeder_state(feeder: FeederView, frame: Frame) -> dict[str, Any]:
+    shares = frame.bus_shares(feeder)
+    assert shares is not None  # every frame of a replay follows a dispatch
+    return {
+        "open": _chosen(~frame.closed[feeder.branches]),
+        "down": _chosen(frame.branch_down[feeder.branches]),
+        "percent": (100 * shares).round().astype(int).tolist(),
+        "note": frame.service(feeder),
+    }
+
+
+def _points(xy: Points) -> list[list[float]]:
+    return np.column_stack([xy[:, 0], 1.0 - xy[:, 1]]).round(4).tolist()
+
+
+def _chosen(flags: Flags) -> list[int]:
+    return np.flatnonzero(flags).tolist()

@@ -1,0 +1,96 @@
+"""Putting the page together. A user's text reaches it only through `escape`, or as JSON."""
+
+import base64
+import hashlib
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from html import escape
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+from string import Template
+
+from mess_agents.evaluation import tables
+from mess_agents.evaluation.results import Results
+from mess_agents.report.data import comparison_data, disaster_name, replay_data
+from mess_agents.report.selection import select
+from mess_env.files import write_atomically
+
+_SCRIPTS = ("drawing.js", "comparison.js", "networks.js", "replay.js")
+
+
+def save_report(
+    results: Results,
+    path: str | os.PathLike[str],
+    overwrite: bool = False,
+    *,
+    agents: Sequence[str] = (),
+    disaster: int | str | None = None,
+) -> Path:
+    """Write the comparison, the distribution of costs, and a replay of two `agents` on one `disaster`.
+
+    By default these are the baseline and the best of the user's own agents, or else of the others, on the
+    disaster in which their difference is the median. `disaster` is a seed, or a recorded one's name.
+    """
+    selection = select(results, [agents] if isinstance(agents, str) else agents, disaster)
+    comparison = comparison_data(results)
+    data = {"comparison": comparison, "replay": selection and replay_data(results, selection)}
+    script, style = "\n".join(map(_asset, _SCRIPTS)), _asset("report.css")
+    case, order = results.case, [agent["name"] for agent in comparison["agents"]]
+    page = Template(_asset("report.html")).substitute(
+        name=_text(case.name),
+        description=_text(case.description),
+        facts=_facts(results),
+        tables="\n".join(_table(sheet, order) for sheet in tables.sheets(results)),
+        notes="".join(f"<li>{_text(note)}</li>" for note in _notes(results)),
+        disaster=_text(disaster_name(selection.disaster)) if selection else "",
+        provenance=_text(
+            f"mess-restore {version('mess-restore')} · {results.plan.agents[0].subject.environment} · "
+            f"case fingerprint {case.fingerprint}"
+        ),
+        data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
+        script=script,
+        script_digest=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        style=style,
+    )
+    return write_atomically(path, page, overwrite=overwrite)
+
+
+def _asset(name: str) -> str:
+    return files("mess_agents.report").joinpath("assets", name).read_text(encoding="utf-8")
+
+
+def _text(text: str) -> str:
+    return escape(tables.printable(text))
+
+
+def _notes(results: Results) -> list[str]:
+    """Without the remark that results are an earlier run's, as those of a report always are."""
+    records = (record for own in results.records.values() for record in own if not record.shipped)
+    return tables.notes(replace(results, played=frozenset((r.subject.key, r.trial) for r in records)))
+
+
+def _facts(results: Results) -> str:
+    case = results.case
+    counts = {
+        "agent": len(results.agents),
+        "disaster": len(results.disasters),
+        "feeder": len(case.feeders),
+        "truck": len(case.trucks),
+        "hour": case.horizon_h,
+    }
+    return "".join(f"<li><b>{count:,g}</b> {noun}{'s' * (count != 1)}</li>" for noun, count in counts.items())
+
+
+def _table(sheet: tables.Sheet, order: list[str]) -> str:
+    """Rows follow `order`, as the charts do. Agents that finished nothing come last."""
+    ranked = sorted(sheet.rows, key=lambda row: order.index(row[0]) if row[0] in order else len(order))
+    head = "".join(f'<th scope="col">{_text(heading)}</th>' for heading in sheet.headings)
+    rows = "".join(
+        f'<tr><th scope="row">{_text(name)}</th>{"".join(f"<td>{_text(cell)}</td>" for cell in cells)}</tr>'
+        for name, *cells in ranked
+        if any(cells)
+    )
+    return f'<div class="scroll"><table><thead><tr>{head}</tr></thead><tbody>{rows}</tbody></table></div>'

@@ -1,0 +1,68 @@
+"""Which agents and which disaster a report replays."""
+
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from mess_agents.evaluation.episode import Episode
+from mess_agents.evaluation.results import Results
+from mess_env.case.errors import listing
+
+
+class Selection(NamedTuple):
+    disaster: int | str
+    pair: list[str]  # shown first; one, if only one agent has an episode
+    episodes: dict[str, Episode]  # by agent: the pair's, and all that are quick to replay
+
+
+def select(results: Results, agents: Sequence[str], disaster: int | str | None) -> Selection | None:
+    """None if there is nothing to replay. What was asked for by name is replayed, or refused."""
+    if len(agents) > 2:
+        raise ValueError(f"the replay shows two agents side by side, and {len(agents)} were given")
+    for agent in agents:
+        results.costs(agent)  # refuses one that is unknown
+    if disaster is not None and disaster not in results.disasters:
+        raise ValueError(f"these results have no disaster {disaster}; they have {listing(results.disasters)}")
+    ranked = list(dict.fromkeys([*agents, *_by_interest(results)]))
+    if not ranked:
+        return None
+    disaster = _typical(results, ranked[:2]) if disaster is None else disaster
+    position, episodes = results.disasters.index(disaster), dict[str, Episode]()
+    for agent in ranked:
+        record = results.records[agent][position]
+        if agent in agents:
+            episodes[agent] = results.episode(agent, disaster)
+        elif record.moves is not None or (len(episodes) < 2 and record.cost is not None):
+            try:
+                episodes[agent] = results.episode(agent, disaster)
+            except ValueError as error:
+                warnings.warn(f"the replay leaves out {agent}: {error}", stacklevel=2)
+    in_table_order = {agent: episodes[agent] for agent in results.agents if agent in episodes}
+    return Selection(disaster, list(episodes)[:2], in_table_order) if episodes else None
+
+
+def _by_interest(results: Results) -> list[str]:
+    """The baseline, the user's own agents, `learned`, and then the rest, cheapest first."""
+    kinds = {entry.name: entry.subject.agent["kind"] for entry in results.plan.agents}
+    return sorted(
+        (agent for agent, statistics in results.statistics.items() if statistics.decision_s is not None),
+        key=lambda agent: (
+            agent != results.plan.baseline,
+            kinds[agent] not in ("own", "policy"),
+            agent == "learned",
+            kinds[agent] == "hindsight",
+            results.statistics[agent].mean_cost,
+        ),
+    )
+
+
+def _typical(results: Results, pair: list[str]) -> int | str:
+    """The disaster in which the difference between the two is the median."""
+    first, second = results.costs(pair[0]), results.costs(pair[-1])
+    finished = [i for i, cost in enumerate(first) if cost is not None] or [0]
+    differences = sorted(
+        (one - other, one, i)
+        for i, (one, other) in enumerate(zip(first, second, strict=True))
+        if one is not None and other is not None
+    )
+    return results.disasters[differences[len(differences) // 2][-1] if differences else finished[0]]
