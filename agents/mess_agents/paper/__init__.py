@@ -1,0 +1,1 @@
+"""The tables and figures of Yao et al., computed again and set beside the published ones."""

@@ -1,0 +1,37 @@
+"""Table I: the size of the time-space network, with and without virtual nodes."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from mess_agents.milp import MILPAgent
+from mess_agents.milp.arcs import Arc, list_arcs
+from mess_env.case import Case
+
+
+class Size(NamedTuple):
+    """A binary variable for each arc, and a flow constraint (5)-(6) for each node that arcs leave."""
+
+    variables: int
+    constraints: int
+    virtual_nodes: int  # that would split every arc into single intervals; each adds an arc and a node
+
+    @property
+    def variables_with_virtual_nodes(self) -> int:
+        return self.variables + self.virtual_nodes
+
+    @property
+    def constraints_with_virtual_nodes(self) -> int:
+        return self.constraints + self.virtual_nodes
+
+
+def count(scenarios: Sequence[Sequence[Arc]]) -> Size:
+    return Size(
+        sum(map(len, scenarios)),
+        sum(len({(arc.truck, arc.interval, arc.origin) for arc in arcs}) for arcs in scenarios),
+        sum(arc.end_interval - arc.interval - 1 for arcs in scenarios for arc in arcs),
+    )
+
+
+def network_size(case: Case, observation: dict[str, Any]) -> Size:
+    """Of the model that the `milp` agent builds at a `dict` observation, over all scenarios and trucks."""
+    return count([list_arcs(layers) for layers in MILPAgent(case).window(observation).arcs])

@@ -1,0 +1,97 @@
+"""Tables I, IV and V, with our figures beside the paper's."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+from mess_agents.evaluation.episode import Episode
+from mess_agents.paper.published import CONSTRAINTS_SAVED, STUDIES, SUB_CASES, VARIABLES_SAVED
+from mess_agents.paper.sizes import Size
+
+_ROWS = {
+    "interruption_cost": "Interruption ($)",
+    "generation_cost": "Generation ($)",
+    "transport_cost": "Transport ($)",
+    "battery_cost": "Battery ($)",
+    "total_cost": "Total cost ($)",
+    "critical_restored": "Critical restored (%)",
+    "noncritical_restored": "Other restored (%)",
+    "total_restored": "Total restored (%)",
+}
+
+
+class Entry(NamedTuple):
+    paper: float
+    ours: float
+    difference: float | None  # in percent of a cost, or in points of a restoration; None from a cost of 0
+
+
+Comparison = dict[str, dict[str, Entry]]  # by agent, then by key of `Episode.summary`
+
+
+def compare(case: str, episodes: Mapping[str, Episode]) -> Comparison:
+    comparison: Comparison = {}
+    for column, agent in enumerate(SUB_CASES):
+        summary = episodes[agent].summary()
+        comparison[agent] = {
+            key: _entry(key, published[column], summary[key])
+            for key, published in STUDIES[case].results.items()
+        }
+    return comparison
+
+
+def results_table(case: str, comparison: Comparison) -> str:
+    """Table IV or V, in Markdown."""
+    head = [""]
+    for sub_case in SUB_CASES.values():
+        head += [f"{sub_case}: paper", "ours", "difference"]
+    rows = [
+        [name, *(cell for agent in SUB_CASES for cell in _cells(key, comparison[agent][key]))]
+        for key, name in _ROWS.items()
+    ]
+    study = STUDIES[case]
+    return f"### {study.table}: Case {study.numeral}, `{case}`\n\n{_markdown(head, rows)}"
+
+
+def size_table(sizes: Mapping[str, Size]) -> str:
+    """Table I, in Markdown."""
+    head = ["", "Binary variables: with", "without", "saved", "Constraints: with", "without", "saved"]
+    rows = [
+        [
+            f"`{case}`",
+            *_saving(size.variables_with_virtual_nodes, size.variables),
+            *_saving(size.constraints_with_virtual_nodes, size.constraints),
+        ]
+        for case, size in sizes.items()
+    ]
+    rows.append(
+        ["The paper's example", "", "", f"{VARIABLES_SAVED:.1f}%", "", "", f"{CONSTRAINTS_SAVED:.1f}%"]
+    )
+    return f"### Table I: the time-space network with and without virtual nodes\n\n{_markdown(head, rows)}"
+
+
+def _entry(key: str, paper: float, ours: float) -> Entry:
+    if key.endswith("restored"):
+        return Entry(paper, ours, ours - paper)
+    return Entry(paper, ours, 100.0 * (ours / paper - 1.0) if paper else None)
+
+
+def _cells(key: str, entry: Entry) -> list[str]:
+    form, unit = (".2f", " pt") if key.endswith("restored") else (",.0f", "%")
+    difference = "" if entry.difference is None else f"{entry.difference:+z.1f}{unit}"
+    return [format(entry.paper, form), format(entry.ours, form), difference]
+
+
+def _saving(before: int, after: int) -> list[str]:
+    return [f"{before:,}", f"{after:,}", f"{1.0 - after / before:.1%}"]
+
+
+def _markdown(head: list[str], rows: list[list[str]]) -> str:
+    """Padded, so that it also reads well in a terminal."""
+    widths = [max(3, *map(len, column)) for column in zip(head, *rows, strict=True)]
+
+    def line(cells: Iterable[str]) -> str:
+        first, *rest = cells
+        return f"| {' | '.join([first.ljust(widths[0]), *map(str.rjust, rest, widths[1:])])} |"
+
+    rule = ["-" * widths[0], *("-" * (width - 1) + ":" for width in widths[1:])]
+    return "\n".join(map(line, [head, rule, *rows])) + "\n"
