@@ -27,6 +27,6 @@ def install_command(extra: str) -> str:
 def explain(error: ImportError) -> str:
     """The error's message, with the remedy if an extra is missing."""
     extra = _EXTRA_OF_MODULE.get((error.name or "").partition(".")[0])
-    if extra is None or "pip install" in str(error):
+    if extra is None or "pip install" in str(error):  # explained already
         return str(error)
     return f"this needs {error.name}, of the extra `{extra}`. Install it with:\n  {install_command(extra)}"

@@ -6,6 +6,7 @@ import json
 import os
 import re
 import tempfile
+import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -18,7 +19,7 @@ from mess_agents import own
 from mess_agents.agent import Agent
 from mess_agents.evaluation.digest import digest
 from mess_agents.rules import GreedyAgent, RandomAgent
-from mess_env.case import Case, Disaster, load_case, parse_overrides
+from mess_env.case import Case, CaseWarning, Disaster, load_case, parse_overrides
 from mess_env.case.errors import choices, nearest
 from mess_env.case.loading import CaseLike
 
@@ -138,7 +139,11 @@ def _policy(name: str, source: str, case: Case) -> Entrant:
 def _load_policy(file_name: str, content: bytes, case: Case) -> Agent:
     from mess_agents.rl import load_agent
 
-    with tempfile.TemporaryDirectory() as folder:
+    # `_policy` has warned already.
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        warnings.catch_warnings(action="ignore", category=CaseWarning),
+    ):
         path = Path(folder, file_name)
         path.write_bytes(content)
         return load_agent(path, case)
@@ -147,7 +152,7 @@ def _load_policy(file_name: str, content: bytes, case: Case) -> Agent:
 def _own(name: str, thing: Any, settings: Settings, case: Case) -> Entrant:
     own.check(thing, settings, case)
     if own.is_model(thing):
-        thing = own.as_agent(thing, settings, case)
+        own.as_agent(thing, settings, case)  # so that a misfit is refused once, and not in every episode
     identity = {"kind": "own", "code": digest((thing, dict(settings)))}
     return Entrant(name, identity, partial(own.as_agent, thing, settings))
 

@@ -16,11 +16,16 @@ from pathlib import Path
 from types import CodeType, FunctionType, GetSetDescriptorType, MappingProxyType, ModuleType
 from typing import Any
 
-from mess_agents.evaluation.provenance import is_own_function, is_own_module
+import numpy as np
 
-CACHED_FUNCTION: type = type(functools.cache(len))
+import mess_agents
+from mess_agents.evaluation.provenance import is_own_function, is_own_module
+from mess_agents.own import is_model
+
+CACHED_FUNCTION: Any = type(functools.cache(len))
 OPAQUE = "opaque-"
 
+_BUILT_IN_FILES = ("rules/*.py", "milp/settings.py", "rl/policies/*.npz")  # settings.py holds the revision
 _ATOMS = (type(None), bool, int, float, complex, str, type(...))
 _WITHOUT_CONTENT = (type(threading.Lock()), type(threading.RLock()), GetSetDescriptorType)
 _BOOKKEEPING = {"__builtins__", "__cached__", "__loader__", "__spec__", "__slotnames__", "_abc_impl"}
@@ -29,9 +34,15 @@ _BOOKKEEPING = {"__builtins__", "__cached__", "__loader__", "__spec__", "__slotn
 def digest(thing: object) -> str:
     """The same in every process. What cannot be looked into gets a new digest each time."""
     try:
-        return _Walk().digest(thing).hex()
+        return _Walk().digest((thing, _built_in_agents())).hex()
     except Exception:  # any object may refuse in its own way
         return OPAQUE + uuid.uuid4().hex
+
+
+def _built_in_agents() -> list[bytes]:
+    """A user's agent may ask for any of them by name, which leaves no reference to follow."""
+    package = Path(mess_agents.__file__).parent
+    return [path.read_bytes() for pattern in _BUILT_IN_FILES for path in sorted(package.glob(pattern))]
 
 
 class _Walk:
@@ -67,7 +78,7 @@ class _Walk:
             if _is_own_class(thing):
                 return [thing.__bases__, _members(thing)]
             return [thing.__qualname__, sys.modules.get(thing.__module__)]
-        return _instance(thing)
+        return _model(thing) if is_model(thing) else _instance(thing)
 
     def _library(self, name: str) -> list[Any]:
         """Installed code is known by the sizes and dates of its package's files."""
@@ -112,18 +123,30 @@ def _members(holder: ModuleType | type) -> dict[str, Any]:
     return {name: member for name, member in vars(holder).items() if name not in _BOOKKEEPING}
 
 
+def _model(model: Any) -> list[Any]:
+    """What a Stable-Baselines3 model acts by, without its environment, buffers and logs."""
+    policy, normaliser = model.policy, model.get_vec_normalize_env()
+    scaling = [getattr(normaliser, name, None) for name in ("norm_obs", "obs_rms", "clip_obs", "epsilon")]
+    layout = repr((policy, model.observation_space, model.action_space))
+    return [type(model), type(policy), layout, model.policy_kwargs, dict(policy.state_dict()), scaling]
+
+
 def _instance(thing: Any) -> list[Any]:
     if isinstance(thing, _WITHOUT_CONTENT) or (isinstance(thing, io.IOBase) and not thing.readable()):
         return []
     if type(thing).__name__ == "_lru_list_elem":  # of a cached function, whose other parts hold its content
         return []
+    if (
+        isinstance(thing, np.ndarray | np.void) and thing.dtype.names
+    ):  # the padding between fields is arbitrary
+        return [part for name in thing.dtype.names for part in (name, thing[name])]
     if isinstance(thing, property):
         return [thing.fget, thing.fset]
     if (torch := sys.modules.get("torch")) and isinstance(thing, torch.Tensor):
         return [thing.detach().cpu().numpy()]
     if isinstance(thing, staticmethod | classmethod):
         return [thing.__func__]
-    if type(thing) is CACHED_FUNCTION:
+    if isinstance(thing, CACHED_FUNCTION):
         wrapped = thing.__wrapped__
         return gc.get_referents(thing) if is_own_function(wrapped) else [wrapped]  # with what it remembers
     if type(thing).__module__.startswith("numba.") and hasattr(thing, "py_func"):

@@ -15,7 +15,10 @@ from mess_agents.evaluation import provenance
 from mess_agents.evaluation.digest import CACHED_FUNCTION
 from mess_agents.evaluation.records import Record, versions
 from mess_agents.evaluation.task import Task
+from mess_agents.own import is_model
 from mess_agents.registry import resolve
+
+_FOR_TRAINING = ("env", "_logger", "replay_buffer", "rollout_buffer")  # a model acts without these
 
 
 @dataclass(frozen=True)
@@ -80,8 +83,10 @@ def _own_modules_by_value() -> Iterator[None]:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
-        """Cloudpickle would send a function under `functools.cache` by name."""
-        if type(thing) is CACHED_FUNCTION and provenance.is_own_function(thing.__wrapped__):
+        """Cloudpickle would send a cached function by name, and a model with all that it trained on."""
+        if is_model(thing):
+            return object.__new__, (type(thing),), vars(thing) | dict.fromkeys(_FOR_TRAINING)
+        if isinstance(thing, CACHED_FUNCTION) and provenance.is_own_function(thing.__wrapped__):
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         return super().reducer_override(thing)
 

@@ -94,6 +94,13 @@ def test_changed_data_in_a_closure_is_noticed(tmp_path):
     assert run().costs("mine") != before
 
 
+def test_an_agent_made_anew_resumes(tmp_path):
+    def run():
+        return computed(benchmark(make_agent("greedy", "tiny"), "tiny", SEEDS, out=tmp_path))
+
+    assert (run(), run()) == (2, 0)
+
+
 def test_an_agent_that_cannot_be_inspected_is_always_played(tmp_path):
     with socket.socket() as handle:
         for _ in range(2):

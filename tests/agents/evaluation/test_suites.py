@@ -1,0 +1,94 @@
+"""The reference results that ship with the package, and the script that makes them."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
+from mess_agents import benchmark
+from mess_agents.evaluation import suites
+from mess_agents.evaluation.records import Subject
+from mess_agents.registry import resolve
+from mess_env import load_case
+
+SCRIPT = Path(__file__).resolve().parents[3] / "benchmarks" / "reference.py"
+SHIPPED = [(suite, agent) for suite in suites.SUITES for agent in suites.references(suite)]
+QUICK = [
+    (suite, agent) for suite, agent in SHIPPED if suite == "tiny" or agent in ("random", "greedy", "learned")
+]
+
+
+@pytest.mark.parametrize(("suite", "agent"), SHIPPED)
+def test_shipped_results_are_of_todays_case_and_agent(suite, agent):
+    case = load_case(suites.SUITES[suite].case)
+    assert suites.references(suite)[agent].subject == Subject.of(case, resolve(agent, case).identity)
+
+
+@pytest.mark.parametrize(("suite", "agent"), QUICK)
+def test_a_sample_of_the_shipped_results_is_recomputed(suite, agent):
+    case, seeds = suites.SUITES[suite].case, suites.references(suite)[agent].seeds
+    sample = sorted({seeds[0], seeds[-1]})
+    stored, fresh = benchmark(agent, case, sample), benchmark(agent, case, sample, recompute=True)
+    assert stored.sources(agent)["shipped"] == fresh.sources(agent)["computed"] == len(sample)
+    for old, new in zip(stored.records[agent], fresh.records[agent], strict=True):
+        assert new.summary == pytest.approx(old.summary, rel=1e-6)
+
+
+@pytest.mark.parametrize("suite", suites.SUITES)
+def test_every_suite_ships_results(suite):
+    assert "greedy" in suites.reference_agents(suite)
+
+
+def test_a_changed_case_is_not_served_from_shipped_results():
+    assert benchmark("greedy", "tiny", [0], overrides={"load_error": 0.1}).sources("greedy")["computed"] == 1
+
+
+def test_shipped_results_in_a_folder_do_not_pass_for_played_ones(tmp_path):
+    benchmark("greedy", "tiny", [0], out=tmp_path)
+    for source in ("computed", "saved"):
+        assert benchmark("greedy", "tiny", [0], out=tmp_path, shipped=False).sources("greedy")[source] == 1
+
+
+@pytest.fixture
+def script(tmp_path, monkeypatch):
+    """The script, shipping to a temporary folder a `tiny` suite of two seeds."""
+    monkeypatch.setattr(suites, "REFERENCE_FOLDER", tmp_path / "shipped")
+    monkeypatch.setitem(suites.SUITES, "tiny", suites.Suite("tiny", range(2)))
+    main = runpy.run_path(str(SCRIPT))["main"]
+    return lambda *words: main([*words, "--suites", "tiny", "--work", str(tmp_path / "work")])
+
+
+def test_a_new_agent_is_scored_without_playing_the_reference_agents(script):
+    script("compute", "--agents", "no-mess,milp")
+    expected = benchmark("no-mess,milp,greedy", "tiny", range(2), recompute=True).statistics["greedy"]
+    in_suite, alone = benchmark("greedy", suite="tiny"), benchmark("greedy", "tiny", range(2))
+    assert (in_suite.agents, alone.agents) == (["no-mess", "milp", "greedy"], ["greedy"])
+    assert in_suite.sources("milp") == {"computed": 0, "saved": 0, "shipped": 2}
+    for results in (in_suite, alone):
+        found = results.statistics["greedy"]
+        assert (found.score, found.difference) == (expected.score, expected.difference)
+        assert found.score is not None and "shipped" in str(results)
+
+
+def test_the_script_adds_seeds_and_retimes_only_true_results(script):
+    script("compute", "--agents", "greedy", "--seeds", "1")
+    assert suites.reference_agents("tiny") == []
+    script("compute", "--agents", "greedy", "--seeds", "0")
+    before = suites.references("tiny")["greedy"]
+    script("time", "--agents", "greedy", "--seeds", "0")
+    after = suites.references("tiny")["greedy"]
+    assert (after.seeds, after.summaries) == ([0, 1], before.summaries)
+    assert after.timed_on.endswith("seeds [0]")
+
+    wrong = after.model_copy(update={"summaries": {"total_cost": [1.0, 1.0]}})
+    (suites.REFERENCE_FOLDER / "tiny" / "greedy.json").write_text(wrong.model_dump_json())
+    with pytest.raises(SystemExit, match="out of date"):
+        script("time", "--agents", "greedy", "--seeds", "0")
+
+
+def test_the_script_collects_what_a_stopped_run_finished(script, tmp_path):
+    results = benchmark("greedy", "tiny", range(2), out=tmp_path / "work" / "tiny" / "greedy")
+    next(tmp_path.rglob("seed-0.json")).unlink()
+    script("collect")
+    shipped = suites.references("tiny")["greedy"]
+    assert (shipped.seeds, shipped.summaries["total_cost"]) == ([1], results.costs("greedy")[1:])
