@@ -1,12 +1,12 @@
 """The `mess-restore` command. Each subcommand imports what is heavy when it is called."""
 
-import importlib
-import importlib.util
+from collections.abc import Callable
 from importlib.metadata import version
 from typing import Annotated
 
 import typer
 
+from mess_agents.cli import benchmark, check, init, report, reproduce, run, train
 from mess_agents.cli.errors import with_clean_messages
 
 app = typer.Typer(
@@ -17,9 +17,17 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name in ("run", "benchmark", "report", "train", "reproduce", "init", "check"):
-    if importlib.util.find_spec(f"{__name__}.{_name}"):
-        app.command()(with_clean_messages(getattr(importlib.import_module(f"{__name__}.{_name}"), _name)))
+_COMMANDS: list[Callable[..., None]] = [
+    run.run,
+    benchmark.benchmark,
+    report.report,
+    train.train,
+    reproduce.reproduce,
+    init.init,
+    check.check,
+]
+for _command in _COMMANDS:
+    app.command()(with_clean_messages(_command))
 
 
 def _show_version(wanted: bool) -> None:
