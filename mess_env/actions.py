@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mess_env.simulator import roads
-from mess_env.simulator.jit import BoolArray, FloatArray, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, inlined
 from mess_env.simulator.power import NOTICEABLE_MW, battery_range_mw
 from mess_env.simulator.state import Decision, State
 from mess_env.simulator.step import position
@@ -95,7 +95,7 @@ def _require_choices(name: str, numbers: FloatArray, choices: Any) -> None:
         )
 
 
-@kernel
+@inlined
 def decode(system: System, mode: int, packed: FloatArray, decision: Decision) -> None:
     trucks, sites, microgrids = len(system.trucks), len(system.map.sites), len(decision.supply)
     setpoints = packed[trucks * sites if mode == CONTINUOUS else trucks :]
@@ -118,12 +118,12 @@ def decode(system: System, mode: int, packed: FloatArray, decision: Decision) ->
             decision.closed[b] = setpoints[trucks + microgrids + b] != 0.0
 
 
-@kernel
+@inlined
 def _spread(choice: float, choices: int) -> float:
     return 2.0 * choice / (choices - 1) - 1.0
 
 
-@kernel
+@inlined
 def write_mask(system: System, state: State, mask: BoolArray) -> None:
     """Rule out sites that a truck would not head for, and powers that it cannot have wherever it goes."""
     trucks, sites = len(system.trucks), len(system.map.sites)

@@ -85,7 +85,7 @@ class Batch:
         self.actions = Actions(system, action_mode)
         self.observation_space, self._flat = observation_space(system, obs_mode), obs_mode == "flat"
         self.reward_scale = _mean_blackout_cost(system) or 1.0
-        self.states = new_states(system, count)
+        self.states = new_states(system, count, by_bus=count == 1)
         self.recording = empty_timeline(system.uncertainty, 0)
         self.exchange = Exchange(
             np.zeros(count, np.int64),
@@ -197,6 +197,5 @@ def _specialised(dispatcher: Any, *arguments: Any) -> Any:
 def _mean_blackout_cost(system: System) -> float:
     """What an average interval of the forecast costs if nothing is served."""
     grid = system.grid
-    price = np.where(grid.buses["critical"], grid.critical_cost, grid.noncritical_cost)
-    mean_mw = grid.buses["load_mw"] * system.uncertainty.forecast.mean(axis=0)[grid.buses["profile"]]
-    return float((price * mean_mw).sum() * system.interval_h)
+    mean_mw = system.uncertainty.forecast.mean(axis=0) @ grid.profile_mw
+    return float(mean_mw @ (grid.critical_cost, grid.noncritical_cost) * system.interval_h)

@@ -6,8 +6,9 @@ import numpy as np
 from gymnasium import spaces
 
 from mess_env.simulator import roads
-from mess_env.simulator.jit import FloatArray, kernel
+from mess_env.simulator.jit import FloatArray, inlined
 from mess_env.simulator.power import demand_mw
+from mess_env.simulator.routes import NO_ROAD
 from mess_env.simulator.serving import headroom_mw
 from mess_env.simulator.state import State
 from mess_env.simulator.step import position
@@ -97,7 +98,7 @@ def observation_space(system: System, mode: str) -> spaces.Space:
         truck_site=whole(roads.ON_ROAD, sites - 1, trucks),
         truck_destination=whole(0, sites - 1, trucks),
         truck_junction=whole(0, len(road_map.junctions) - 1, trucks),
-        truck_road=whole(roads.NO_ROAD, len(road_map.roads) - 1, trucks),
+        truck_road=whole(NO_ROAD, len(road_map.roads) - 1, trucks),
         truck_km=real(road_map.roads["length_km"].max(initial=0.0), trucks),
         travel_intervals=whole(NO_ROUTE, np.iinfo(np.int32).max, trucks, sites),
         road_down=spaces.Box(0, 1, (len(road_map.roads),), np.int8),
@@ -127,7 +128,7 @@ def dict_observations(system: System, states: State, readings: Readings) -> dict
     }
 
 
-@kernel
+@inlined
 def observe(system: System, state: State, scales: Scales, readings: Readings) -> None:
     flat, intervals_left = readings.flat, system.intervals - state.episode.interval
     flat[0], flat[1] = state.episode.interval / system.intervals, 1.0 / (1.0 + intervals_left)
@@ -147,12 +148,12 @@ def observe(system: System, state: State, scales: Scales, readings: Readings) ->
         at += len(down)
 
 
-@kernel
+@inlined
 def _share(part: float, rest: float) -> float:
     return part / (part + rest) if part > 0.0 else 0.0
 
 
-@kernel
+@inlined
 def _observe_microgrid(
     system: System, state: State, m: int, scales: Scales, features: np.ndarray, demand: FloatArray
 ) -> None:
@@ -191,7 +192,7 @@ def _observe_microgrid(
             features[9 + i] = 0.5 + shortfall_mw / scales.power_mw
 
 
-@kernel
+@inlined
 def _observe_trucks(system: System, state: State, scales: Scales, readings: Readings, at: int) -> int:
     flat, road_map, intervals_left = readings.flat, system.map, system.intervals - state.episode.interval
     route = at + len(state.trucks) * _TRUCK_FEATURES

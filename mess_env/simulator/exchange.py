@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, inlined
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import NO_BRANCH, Forest, grow, island, members
 
@@ -29,7 +29,7 @@ def new_switchyard(grid: Grid) -> Switchyard:
     return Switchyard(groups, refused, feeding, marks, loop, np.zeros((buses, 2)))
 
 
-@kernel
+@inlined
 def lower_losses(
     grid: Grid, feeder: Record, down: BoolArray, noncritical_share: float, forest: Forest, yard: Switchyard
 ) -> None:
@@ -54,7 +54,7 @@ def lower_losses(
     grow(grid, feeder, forest)
 
 
-@kernel
+@inlined
 def _best_opening(grid: Grid, tie: int, yard: Switchyard) -> tuple[float, int]:
     middle, end = trace_loop(grid, tie, yard)
     impedance = grid.branches[tie].r_pu + abs(grid.branches[tie].x_pu)
@@ -76,7 +76,7 @@ def _best_opening(grid: Grid, tie: int, yard: Switchyard) -> tuple[float, int]:
     return best, opening
 
 
-@kernel
+@inlined
 def _note_currents(grid: Grid, feeder: Record, share: float, forest: Forest, current: FloatArray) -> None:
     for m in members(grid, feeder):
         nodes = island(forest, m)
@@ -92,7 +92,7 @@ def _note_currents(grid: Grid, feeder: Record, share: float, forest: Forest, cur
 _DARK = -2  # in `feeding`: no microgrid reaches the bus
 
 
-@kernel
+@inlined
 def note_feeding(grid: Grid, feeder: Record, forest: Forest, yard: Switchyard) -> None:
     for bus in range(feeder.first_bus, feeder.end_bus):
         yard.feeding[bus] = _DARK
@@ -102,14 +102,14 @@ def note_feeding(grid: Grid, feeder: Record, forest: Forest, yard: Switchyard) -
             yard.feeding[nodes[i].bus], yard.marks[nodes[i].bus] = nodes[i].branch, i
 
 
-@kernel
+@inlined
 def can_close(grid: Grid, b: int, down: BoolArray, yard: Switchyard) -> bool:
     branch = grid.branches[b]
     live = yard.feeding[branch.from_bus] != _DARK and yard.feeding[branch.to_bus] != _DARK
     return live and branch.switchable and not down[b]
 
 
-@kernel
+@inlined
 def trace_loop(grid: Grid, tie: int, yard: Switchyard) -> tuple[int, int]:
     """List the buses whose feeding branches form a loop with `tie`, or a path between two microgrids.
 
@@ -126,7 +126,7 @@ def trace_loop(grid: Grid, tie: int, yard: Switchyard) -> tuple[int, int]:
     return middle, _list_path(grid, ends[1], other, middle, yard)
 
 
-@kernel
+@inlined
 def _list_path(grid: Grid, bus: int, top: int, count: int, yard: Switchyard) -> int:
     while bus != top:
         yard.loop[count], bus = bus, _upstream(grid, bus, yard)
@@ -134,7 +134,7 @@ def _list_path(grid: Grid, bus: int, top: int, count: int, yard: Switchyard) -> 
     return count
 
 
-@kernel
+@inlined
 def _upstream(grid: Grid, bus: int, yard: Switchyard) -> int:
     branch = grid.branches[yard.feeding[bus]]
     return np.int64(branch.from_bus + branch.to_bus - bus)

@@ -2,6 +2,7 @@
 
 import functools
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -10,6 +11,10 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 FloatArray: TypeAlias = NDArray[np.float64]
@@ -20,22 +25,41 @@ Records: TypeAlias = Any  # a structured array
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _SIMULATOR = Path(__file__).parent
+# Compiled code cannot allocate: it works in arrays that the caller owns. That spares it reference counting,
+# which costs more than its arithmetic and keeps threads from scaling.
+_OPTIONS = {"error_model": "numpy", "_nrt": False}
+
+
+class _QuickCache(FunctionCache):
+    """Loads compiled code without first importing all of Numba's compiler, which is a third of start-up."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        try:
+            return self._load_overload(sig, target_context)
+        except OSError:
+            return None
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use, and cache on disk.
-
-    Kernels release the GIL and cannot allocate: they work in arrays that the caller owns. That spares
-    them reference counting, which costs more than their arithmetic and keeps threads from scaling.
-    """
+    """A compiled function that Python can call too. It is cached on disk, and releases the GIL."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
     shared_setting = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = folder or shared_setting
     try:
-        options = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-        return cast(_Function, numba.njit(cache=folder is not None, **options)(function))
+        compiled = numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(
+            function
+        )
+        if folder and hasattr(FunctionCache, "_load_overload"):
+            compiled._cache = _QuickCache(function)
     finally:
         numba.config.CACHE_DIR = shared_setting
+    return cast(_Function, compiled)
+
+
+def inlined(function: _Function) -> _Function:
+    """A part of a kernel. It is merged into its callers, as passing tuples of arrays means copying them."""
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def view(function: _Function) -> _Function:
@@ -58,7 +82,7 @@ def _cache_folder(package: Path) -> str | None:
     digest = hashlib.sha256()
     for path in sorted({*_SIMULATOR.glob("*.py"), *package.glob("*.py")}):
         source = path.read_bytes()
-        if path.parent == _SIMULATOR or b"@kernel" in source:
+        if path.parent == _SIMULATOR or b"@kernel" in source or b"@inlined" in source:
             digest.update(source)
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for root in (
@@ -75,3 +99,24 @@ def _cache_folder(package: Path) -> str | None:
                 continue
             return str(folder)
     return None
+
+
+class _CompileNotice(event.Listener):
+    """Says once why the first run is slow."""
+
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].py_func.__module__.startswith(
+            ("mess_env.", "mess_agents.")
+        ):
+            self.said = True
+            logging.getLogger("mess_env").warning(
+                "mess-restore is compiling; this takes a minute, the first time only"
+            )
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

@@ -7,7 +7,7 @@ Discharge that nothing can take is cut.
 import numpy as np
 
 from mess_env.simulator import trims
-from mess_env.simulator.jit import Record, kernel
+from mess_env.simulator.jit import Record, inlined
 from mess_env.simulator.serving import Flow, Offer, headroom_mw, serve
 from mess_env.simulator.state import Decision, State
 from mess_env.simulator.system import Grid, System
@@ -16,7 +16,7 @@ from mess_env.simulator.topology import island
 NOTICEABLE_MW = 1e-6  # a smaller trim is rounding, and is not reported
 
 
-@kernel
+@inlined
 def demand_mw(grid: Grid, m: int, status: Record, load_factor: np.ndarray) -> tuple[float, float]:
     """The critical and other load of a microgrid's island."""
     microgrid = grid.microgrids[m]
@@ -25,14 +25,14 @@ def demand_mw(grid: Grid, m: int, status: Record, load_factor: np.ndarray) -> tu
     return status.critical_load_mw * factor + local_mw, status.noncritical_load_mw * factor
 
 
-@kernel
+@inlined
 def battery_range_mw(truck: Record, energy_mwh: float, interval_h: float) -> tuple[float, float]:
     """The powers that fill and that empty a battery in one interval; charging is negative."""
     room, stock = max(0.0, truck.max_mwh - energy_mwh), max(0.0, energy_mwh - truck.min_mwh)
     return -room / truck.charge_efficiency / interval_h, stock * truck.discharge_efficiency / interval_h
 
 
-@kernel
+@inlined
 def exchange_power(system: System, state: State, decision: Decision, flow: Flow) -> None:
     """Execute the set-points, and book everything but transport."""
     books = state.books
@@ -54,7 +54,7 @@ def exchange_power(system: System, state: State, decision: Decision, flow: Flow)
     _book_interruption(system, state)
 
 
-@kernel
+@inlined
 def _limit_truck(system: System, k: int, status: Record, requested_mw: float) -> None:
     truck = system.trucks[k]
     status.requested_mw, status.power_mw, status.power_trims = requested_mw, requested_mw, 0
@@ -65,14 +65,14 @@ def _limit_truck(system: System, k: int, status: Record, requested_mw: float) ->
     _trim_truck(status, min(max(status.power_mw, fill_mw), empty_mw), trims.BATTERY)
 
 
-@kernel
+@inlined
 def _trim_truck(status: Record, power_mw: float, reason: int) -> None:
     if abs(power_mw - status.power_mw) > NOTICEABLE_MW:
         status.power_trims |= reason
     status.power_mw = power_mw
 
 
-@kernel
+@inlined
 def _offer(grid: Grid, state: State, m: int, decision: Decision) -> Offer:
     status, supply = state.microgrids[m], decision.supply[m]
     if decision.explicit:
@@ -86,7 +86,7 @@ def _offer(grid: Grid, state: State, m: int, decision: Decision) -> Offer:
     return Offer(status.requested_mw, extra_mw, 0.0)
 
 
-@kernel
+@inlined
 def _run_microgrid(system: System, state: State, m: int, offer: Offer, flow: Flow) -> None:
     grid, hours = system.grid, system.interval_h
     microgrid, status, nodes = grid.microgrids[m], state.microgrids[m], island(state.forest, m)
@@ -110,7 +110,7 @@ def _run_microgrid(system: System, state: State, m: int, offer: Offer, flow: Flo
         limit_mw = max(first.critical_mw, available_mw - charge_mw)
     served = serve(grid, m, nodes, state.load_factor, Offer(limit_mw, offer.noncritical_mw, 0.0), flow)
     supply_mw = served.critical_mw + served.noncritical_mw
-    for i in range(len(nodes)):
+    for i in range(len(nodes) if len(state.served_mw) else 0):
         state.served_mw[nodes[i].bus] = flow.served_mw[i]
         state.voltage_pu[nodes[i].bus] = 1.0 - flow.points[i].drop_pu
 
@@ -131,14 +131,13 @@ def _run_microgrid(system: System, state: State, m: int, offer: Offer, flow: Flo
     state.books.noncritical_served_mwh += served.noncritical_mw * hours
 
 
-@kernel
+@inlined
 def _book_interruption(system: System, state: State) -> None:
     grid, books = system.grid, state.books
     critical_mw = noncritical_mw = 0.0
-    for bus in grid.buses:
-        load_mw = bus.load_mw * state.load_factor[bus.profile]
-        critical_mw += load_mw * bus.critical
-        noncritical_mw += load_mw * (not bus.critical)
+    for p in range(len(state.load_factor)):
+        critical_mw += grid.profile_mw[p, 0] * state.load_factor[p]
+        noncritical_mw += grid.profile_mw[p, 1] * state.load_factor[p]
     books.critical_demand_mwh = critical_mw * system.interval_h
     books.noncritical_demand_mwh = noncritical_mw * system.interval_h
     books.interruption_cost = grid.critical_cost * max(

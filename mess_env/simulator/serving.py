@@ -11,9 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.simulator import simplex
-from mess_env.simulator.jit import FloatArray, Record, Records, kernel, record
+from mess_env.simulator.jit import FloatArray, Record, Records, inlined, kernel, record
 from mess_env.simulator.simplex import Program
 from mess_env.simulator.system import Grid
+from mess_env.simulator.topology import FIRST_FED
 
 _TOLERANCE = 1e-8
 _REACTIVE, _VOLTAGE, _RATING = range(3)
@@ -23,6 +24,7 @@ _VOLTAGE_SCALE = 20.0  # makes a voltage row about as large as a power row
 _POINT = record(
     demand_mw="f8",
     mvar_per_mw="f8",
+    ahead_mw="f8",  # demand of its class that has priority
     flow_mw="f8",  # into the node
     flow_mvar="f8",
     drop_pu="f8",
@@ -79,7 +81,7 @@ def reactive_range(grid: Grid, m: int, load_factor: FloatArray) -> tuple[float, 
     return -microgrid.generator_mvar - local_mvar, max(0.0, microgrid.generator_mvar - local_mvar)
 
 
-@kernel
+@inlined
 def worth(grid: Grid, served: Served) -> float:
     """Interruption cost avoided, per hour."""
     return grid.critical_cost * served.critical_mw + grid.noncritical_cost * served.noncritical_mw
@@ -89,16 +91,12 @@ def worth(grid: Grid, served: Served) -> float:
 def serve(grid: Grid, m: int, nodes: Records, load_factor: FloatArray, offer: Offer, flow: Flow) -> Served:
     feeder, points = grid.feeders[grid.microgrids[m].feeder], flow.points[: len(nodes)]
     reactive = reactive_range(grid, m, load_factor)
-    for i in range(len(nodes)):
-        bus, point = grid.buses[nodes[i].bus], points[i]
-        point.demand_mw = bus.load_mw * load_factor[bus.profile]
-        point.mvar_per_mw, point.critical = bus.mvar_per_mw, bus.critical
-    _serve_by_priority(grid, points, offer, flow.served_mw)
+    critical_mw = _serve_by_priority(grid, nodes, load_factor, offer, points, flow.served_mw)
 
     congested = False
     for added in range(len(flow.program.basic) - 1):
-        _trace_flows(nodes, points, flow.served_mw)
-        limit, node, face = _most_broken_limit(feeder, nodes, points, reactive)
+        _trace_flows(nodes, points)
+        limit, node, face = _most_broken_limit(grid.branches, feeder, nodes, points, reactive)
         if limit < 0:
             break
         if added == 0:
@@ -107,82 +105,96 @@ def serve(grid: Grid, m: int, nodes: Records, load_factor: FloatArray, offer: Of
             _flow_row(nodes, points, 0, _FACES[1], flow.coefficients)
             lower, upper = reactive
         elif limit == _VOLTAGE:
-            _voltage_row(nodes, points, node, flow.coefficients)
+            _voltage_row(grid.branches, nodes, points, node, flow.coefficients)
             lower, upper = -_VOLTAGE_SCALE * feeder.max_rise_pu, _VOLTAGE_SCALE * feeder.max_drop_pu
         else:
             _flow_row(nodes, points, node, _FACES[face], flow.coefficients)
-            lower, upper = -nodes[node].rating_mva, nodes[node].rating_mva
+            upper = grid.branches[nodes[node].branch].rating_mva
+            lower = -upper
         congested |= limit != _REACTIVE
         simplex.add_row(flow.program, flow.coefficients, lower, upper)
         simplex.solve(flow.program)
-        simplex.read_solution(flow.program, flow.served_mw)
+        critical_mw = _read_answer(flow.program, points, flow.served_mw)
     else:
         raise ArithmeticError("dispatch did not converge; please report this case")
-
-    critical_mw = noncritical_mw = 0.0
-    for i in range(len(points)):
-        critical_mw += flow.served_mw[i] * points[i].critical
-        noncritical_mw += flow.served_mw[i] * (not points[i].critical)
-    return Served(critical_mw, noncritical_mw, congested)
+    return Served(critical_mw, max(points[0].flow_mw - critical_mw, 0.0), congested)
 
 
-@kernel
-def _serve_by_priority(grid: Grid, points: Records, offer: Offer, served_mw: FloatArray) -> None:
-    """Critical loads first, and within a class the nearest first."""
-    critical_demand = 0.0
-    for point in points:
-        critical_demand += point.demand_mw * point.critical
-    critical = min(offer.total_mw, critical_demand) if grid.critical_cost > offer.price else 0.0
-    other = (
-        min(offer.total_mw - critical, offer.noncritical_mw) if grid.noncritical_cost > offer.price else 0.0
+@inlined
+def _serve_by_priority(
+    grid: Grid, nodes: Records, load_factor: FloatArray, offer: Offer, points: Records, served_mw: FloatArray
+) -> float:
+    """Critical loads first, and within a class the nearest first. Returns the critical load served."""
+    critical_mw = other_mw = 0.0
+    for i in range(len(nodes)):
+        bus, point = grid.buses[nodes[i].bus], points[i]
+        demand_mw = bus.load_mw * load_factor[bus.profile]
+        point.demand_mw, point.mvar_per_mw, point.critical = demand_mw, bus.mvar_per_mw, bus.critical
+        point.ahead_mw = critical_mw if bus.critical else other_mw
+        critical_mw += demand_mw if bus.critical else 0.0
+        other_mw += 0.0 if bus.critical else demand_mw
+    critical_mw = min(offer.total_mw, critical_mw) if grid.critical_cost > offer.price else 0.0
+    other_mw = (
+        min(offer.total_mw - critical_mw, offer.noncritical_mw)
+        if grid.noncritical_cost > offer.price
+        else 0.0
     )
     for i in range(len(points)):
         point = points[i]
-        served = min(point.demand_mw, critical if point.critical else other)
-        served_mw[i] = served
-        critical -= served * point.critical
-        other -= served * (not point.critical)
+        left_mw = (critical_mw if point.critical else other_mw) - point.ahead_mw
+        served = served_mw[i] = min(point.demand_mw, max(left_mw, 0.0))
+        point.flow_mw, point.flow_mvar = served, served * point.mvar_per_mw
+    return critical_mw
 
 
-@kernel
-def _trace_flows(nodes: Records, points: Records, served_mw: FloatArray) -> None:
-    """Power balance (21)-(22), from the leaves inwards."""
+@inlined
+def _read_answer(program: Program, points: Records, served_mw: FloatArray) -> float:
+    simplex.read_solution(program, served_mw)
+    critical_mw = 0.0
     for i in range(len(points)):
         points[i].flow_mw, points[i].flow_mvar = served_mw[i], served_mw[i] * points[i].mvar_per_mw
+        critical_mw += served_mw[i] * points[i].critical
+    return critical_mw
+
+
+@inlined
+def _trace_flows(nodes: Records, points: Records) -> None:
+    """Power balance (21)-(22), from the leaves inwards. Each flow starts as the node's own load."""
     for i in range(len(points) - 1, 0, -1):
         parent = points[nodes[i].parent]
         parent.flow_mw += points[i].flow_mw
         parent.flow_mvar += points[i].flow_mvar
 
 
-@kernel
+@inlined
 def _most_broken_limit(
-    feeder: Record, nodes: Records, points: Records, reactive: tuple[float, float]
+    branches: Records, feeder: Record, nodes: Records, points: Records, reactive: tuple[float, float]
 ) -> tuple[int, int, int]:
     """Trace voltages (23)-(24) outwards, and return (limit, node, face), or -1 if all limits hold."""
     worst, found = _TOLERANCE, (-1, 0, 0)
     excess = max(reactive[0] - points[0].flow_mvar, points[0].flow_mvar - reactive[1])
     if excess > worst:
         worst, found = excess, (_REACTIVE, 0, 0)
-    points[0].drop_pu = 0.0
-    for i in range(1, len(points)):
-        node, point = nodes[i], points[i]
-        drop = points[node.parent].drop_pu + (node.r_pu * point.flow_mw + node.x_pu * point.flow_mvar)
+    points[0].drop_pu = points[1].drop_pu = 0.0
+    for i in range(FIRST_FED, len(points)):
+        node, branch, point = nodes[i], branches[np.uint32(nodes[i].branch)], points[i]
+        drop = points[node.parent].drop_pu + (branch.r_pu * point.flow_mw + branch.x_pu * point.flow_mvar)
         point.drop_pu = drop
         excess = _VOLTAGE_SCALE * max(drop - feeder.max_drop_pu, -drop - feeder.max_rise_pu)
         if excess > worst:
             worst, found = excess, (_VOLTAGE, i, 0)
-        if node.rating_mva < np.inf:
+        if branch.rating_mva < np.inf:
             for face in range(len(_FACES)):
                 excess = (
-                    abs(_FACES[face][0] * point.flow_mw + _FACES[face][1] * point.flow_mvar) - node.rating_mva
+                    abs(_FACES[face][0] * point.flow_mw + _FACES[face][1] * point.flow_mvar)
+                    - branch.rating_mva
                 )
                 if excess > worst:
                     worst, found = excess, (_RATING, i, face)
     return found
 
 
-@kernel
+@inlined
 def _start_program(grid: Grid, points: Records, offer: Offer, program: Program) -> None:
     simplex.clear(program)
     for point in points:
@@ -198,7 +210,7 @@ def _start_program(grid: Grid, points: Records, offer: Offer, program: Program) 
         simplex.put(program, noncritical, i, 0.0 if points[i].critical else 1.0)
 
 
-@kernel
+@inlined
 def _flow_row(nodes: Records, points: Records, top: int, face: tuple[float, float], row: FloatArray) -> None:
     """A branch carries the loads below it."""
     for i in range(len(points)):
@@ -207,17 +219,17 @@ def _flow_row(nodes: Records, points: Records, top: int, face: tuple[float, floa
         row[i] = (face[0] + face[1] * point.mvar_per_mw) * point.marked
 
 
-@kernel
-def _voltage_row(nodes: Records, points: Records, target: int, row: FloatArray) -> None:
+@inlined
+def _voltage_row(branches: Records, nodes: Records, points: Records, target: int, row: FloatArray) -> None:
     """A load lowers a bus's voltage by the impedance that their paths to the microgrid share."""
     for point in points:
         point.marked = False
     while target > 0:
         points[target].marked = True
-        target = nodes[target].parent
-    points[0].shared_r = points[0].shared_x = row[0] = 0.0
-    for i in range(1, len(points)):
-        node, point = nodes[i], points[i]
-        point.shared_r = points[node.parent].shared_r + node.r_pu * point.marked
-        point.shared_x = points[node.parent].shared_x + node.x_pu * point.marked
+        target = np.int64(nodes[target].parent)
+    points[1].shared_r = points[1].shared_x = row[0] = row[1] = 0.0
+    for i in range(FIRST_FED, len(points)):
+        node, branch, point = nodes[i], branches[np.uint32(nodes[i].branch)], points[i]
+        point.shared_r = points[node.parent].shared_r + branch.r_pu * point.marked
+        point.shared_x = points[node.parent].shared_x + branch.x_pu * point.marked
         row[i] = _VOLTAGE_SCALE * (point.shared_r + point.shared_x * point.mvar_per_mw)

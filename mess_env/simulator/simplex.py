@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import FloatArray, IntArray, Records, kernel, record
+from mess_env.simulator.jit import FloatArray, IntArray, Records, inlined, kernel, record
 
 FEASIBILITY = 1e-9
 _SMALLEST_PIVOT = 1e-9
@@ -57,7 +57,7 @@ def add_variable(program: Program, gain: float, upper: float) -> int:
     j = program.size[1]
     program.size[1] += 1
     # Loads share a few prices. Parts in a billion break their ties, which would let the method cycle.
-    program.gain[j] = gain * (1.0 + 1e-8 * ((j * 0.6180339887498949) % 1.0))
+    program.gain[j] = gain * (1.0 + 1e-8 / 4096 * (j * 2531 & 4095))
     variable = program.nonbasic[j]
     variable.index, variable.lower, variable.upper = j, 0.0, upper
     variable.value = upper if gain > 0.0 else 0.0
@@ -145,16 +145,14 @@ def shadow_price(program: Program, row: int) -> float:
     return 0.0
 
 
-@kernel
+@inlined
 def _ratio_test(program: Program, row: int, direction: float, excess: float) -> int:
     """Repair a row with the cheapest columns first; those that are used up flip to their other bound."""
     coefficients, count = program.tableau[row], 0
     for j in range(program.size[1]):
         effect = direction * coefficients[j] * program.nonbasic[j].free_to
-        if effect > _SMALLEST_PIVOT:
-            program.candidates[count] = j
-            program.ratios[count] = (abs(program.gain[j]) + 1e-10) / effect
-            count += 1
+        program.candidates[count], program.ratios[count] = j, (abs(program.gain[j]) + 1e-10) / effect
+        count += effect > _SMALLEST_PIVOT  # without a jump, which the processor could not predict
     while count > 0:
         cheapest, least = 0, program.ratios[0]
         for c in range(count):
@@ -177,13 +175,13 @@ def _ratio_test(program: Program, row: int, direction: float, excess: float) -> 
     return -1
 
 
-@kernel
+@inlined
 def _move(program: Program, column: int, step: float) -> None:
     for i in range(program.size[0]):
         program.basic[i].value += program.tableau[i, column] * step
 
 
-@kernel
+@inlined
 def _pivot(program: Program, row: int, column: int, direction: float) -> None:
     tableau, columns = program.tableau, program.size[1]
     leaving, entering = program.basic[row], program.nonbasic[column]
@@ -211,7 +209,7 @@ def _pivot(program: Program, row: int, column: int, direction: float) -> None:
     entering.free_to = direction if entering.upper > entering.lower else 0.0
 
 
-@kernel
+@inlined
 def _add_multiple(target: FloatArray, source: FloatArray, factor: float, count: int) -> None:
     for j in range(count):
         target[j] += factor * source[j]

@@ -6,7 +6,7 @@ import numpy as np
 
 from mess_env.simulator.exchange import Switchyard, new_switchyard
 from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, Records, record, view
-from mess_env.simulator.roads import SIGNPOST, Heap, Traffic, intact_traffic, new_heap
+from mess_env.simulator.routes import SIGNPOST, Heap, Traffic, new_heap, traffic_with
 from mess_env.simulator.serving import Flow, new_flow
 from mess_env.simulator.switching import TopologyTable, new_table
 from mess_env.simulator.system import System
@@ -101,7 +101,8 @@ class Workspace(NamedTuple):
     road_was_down: BoolArray
 
 
-def new_states(system: System, count: int) -> State:
+def new_states(system: System, count: int, by_bus: bool) -> State:
+    """Without `by_bus`, `served_mw` and `voltage_pu` are empty and are not kept."""
     grid, road_map = system.grid, system.map
     signposts = np.zeros((count, len(road_map.sites), len(road_map.junctions)), SIGNPOST)
     return State(
@@ -116,8 +117,8 @@ def new_states(system: System, count: int) -> State:
         realised_factor=np.zeros((count, system.uncertainty.forecast.shape[1])),
         closed=np.zeros((count, len(grid.branches)), bool),
         branch_trims=np.zeros((count, len(grid.branches)), np.int64),
-        served_mw=np.zeros((count, len(grid.buses))),
-        voltage_pu=np.zeros((count, len(grid.buses))),
+        served_mw=np.zeros((count, len(grid.buses) * by_bus)),
+        voltage_pu=np.zeros((count, len(grid.buses) * by_bus)),
     )
 
 
@@ -154,7 +155,7 @@ def new_workspace(system: System) -> Workspace:
         new_switchyard(grid),
         new_table(grid),
         new_heap(road_map),
-        intact_traffic(road_map),
+        traffic_with(road_map),
         np.zeros(len(grid.branches), bool),
         np.zeros(len(road_map.roads), bool),
     )

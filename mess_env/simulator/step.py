@@ -2,9 +2,10 @@
 
 from mess_env.case.timeline import Timeline
 from mess_env.simulator import roads, trims
-from mess_env.simulator.jit import BoolArray, Record, kernel
+from mess_env.simulator.jit import BoolArray, Record, inlined
 from mess_env.simulator.power import exchange_power
-from mess_env.simulator.roads import NO_ROAD, Position
+from mess_env.simulator.roads import Position
+from mess_env.simulator.routes import NO_ROAD, copy_signs, mend_signs
 from mess_env.simulator.state import Decision, State, Workspace
 from mess_env.simulator.switching import reconfigure
 from mess_env.simulator.system import Grid, System
@@ -12,12 +13,12 @@ from mess_env.simulator.topology import grow, island, make_radial, members
 from mess_env.simulator.uncertainty import copy_into, draw_damage, draw_loads
 
 
-@kernel
+@inlined
 def position(truck: Record) -> Position:
     return Position(truck.junction, truck.road, truck.km)
 
 
-@kernel
+@inlined
 def reset(system: System, state: State, recording: Timeline, work: Workspace) -> None:
     """Start the disaster that `state.episode` names."""
     state.episode.interval = 0
@@ -28,10 +29,12 @@ def reset(system: System, state: State, recording: Timeline, work: Workspace) ->
         status.energy_mwh, status.drove = truck.initial_mwh, False
     for m in range(len(state.microgrids)):
         state.microgrids[m].fuel_mwh = system.grid.microgrids[m].fuel_mwh
+    copy_into(state.traffic.road_down, work.intact.road_down)
+    copy_signs(state.traffic.signposts, work.intact.signposts)
     _begin_interval(system, state, recording, work)
 
 
-@kernel
+@inlined
 def commit(system: System, state: State, decision: Decision, recording: Timeline, work: Workspace) -> None:
     """Lock destinations and switches, drive, and then realise the interval's loads."""
     episode, grid = state.episode, system.grid
@@ -75,7 +78,7 @@ def commit(system: System, state: State, decision: Decision, recording: Timeline
     copy_into(state.realised_factor, state.load_factor)
 
 
-@kernel
+@inlined
 def dispatch(system: System, state: State, decision: Decision, recording: Timeline, work: Workspace) -> None:
     """Execute the set-points, book the costs, and realise the next interval's damage."""
     exchange_power(system, state, decision, work.flow)
@@ -86,7 +89,7 @@ def dispatch(system: System, state: State, decision: Decision, recording: Timeli
         _begin_interval(system, state, recording, work)
 
 
-@kernel
+@inlined
 def _begin_interval(system: System, state: State, recording: Timeline, work: Workspace) -> None:
     episode, grid, road_down = state.episode, system.grid, state.traffic.road_down
     copy_into(state.load_factor, system.uncertainty.forecast[episode.interval])
@@ -99,7 +102,7 @@ def _begin_interval(system: System, state: State, recording: Timeline, work: Wor
         draw_damage(system.uncertainty, episode.key, episode.interval, state.branch_down, road_down)
 
     first = episode.interval == 0
-    roads.post_signs(system.map, state.traffic, work.road_was_down, first, work.heap)
+    mend_signs(system.map, state.traffic, work.road_was_down, work.heap)
     for f in range(len(grid.feeders)):
         feeder = grid.feeders[f]
         if first or episode.switched or damage_differs(feeder, state.branch_down, work.branch_was_down):
@@ -110,7 +113,7 @@ def _begin_interval(system: System, state: State, recording: Timeline, work: Wor
     episode.switched = False
 
 
-@kernel
+@inlined
 def damage_differs(feeder: Record, one: BoolArray, other: BoolArray) -> bool:
     one, other = one[feeder.first_branch : feeder.end_branch], other[feeder.first_branch : feeder.end_branch]
     differs = False
@@ -119,7 +122,7 @@ def damage_differs(feeder: Record, one: BoolArray, other: BoolArray) -> bool:
     return differs
 
 
-@kernel
+@inlined
 def _sum_loads(grid: Grid, feeder: Record, state: State) -> None:
     for m in members(grid, feeder):
         critical_mw = noncritical_mw = 0.0

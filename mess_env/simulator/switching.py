@@ -9,14 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.simulator.exchange import Switchyard, lower_losses
-from mess_env.simulator.jit import BoolArray, FloatArray, Record, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, Record, inlined, kernel
 from mess_env.simulator.serving import Flow, Offer, serve
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import Forest, grow, island, make_radial, members
 from mess_env.simulator.uncertainty import mix
 
 _NONCRITICAL_SHARE = 0.3  # of other loads, when losses are compared; all of the critical ones count
-_TABLE_WORDS = 1 << 15  # per feeder
+_TABLE_WORDS = 1 << 17  # per feeder
 
 
 class TopologyTable(NamedTuple):
@@ -43,7 +43,7 @@ def apply_rule(grid: Grid, feeder: Record, down: BoolArray, forest: Forest, yard
     lower_losses(grid, feeder, down, _NONCRITICAL_SHARE, forest, yard)
 
 
-@kernel
+@inlined
 def reconfigure(
     system: System,
     f: int,
@@ -80,7 +80,7 @@ def reconfigure(
     return entry
 
 
-@kernel
+@inlined
 def _pack(flags: BoolArray, words: np.ndarray) -> None:
     """One more bit is set after the last flag, so that no key equals an unused entry's."""
     for w in range(len(words)):
@@ -89,7 +89,7 @@ def _pack(flags: BoolArray, words: np.ndarray) -> None:
         words[i >> 6] |= np.uint64(i == len(flags) or flags[i]) << np.uint64(i & 63)
 
 
-@kernel
+@inlined
 def _unpack(words: np.ndarray, flags: BoolArray) -> None:
     for i in range(len(flags)):
         flags[i] = (words[i >> 6] >> np.uint64(i & 63)) & np.uint64(1)

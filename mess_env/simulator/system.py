@@ -12,10 +12,11 @@ from mess_env.simulator.jit import FloatArray, IntArray, Records, record
 
 _KWH_PER_MWH = 1000.0
 
-BUS = record(load_mw="f8", mvar_per_mw="f8", profile="i4", first_link="i4", end_link="i4", critical="?")
+# Indices in hot loops are unsigned, which spares them the test for counting from the end.
+BUS = record(load_mw="f8", mvar_per_mw="f8", profile="u4", first_link="u4", end_link="u4", critical="?")
 # r_pu and x_pu give the fall in voltage, per unit, for one MW and one Mvar.
 BRANCH = record(r_pu="f8", x_pu="f8", rating_mva="f8", from_bus="i4", to_bus="i4", tie="?", switchable="?")
-LINK = record(neighbour="i4", via="i4")  # a bus and a branch, or a junction and a road
+LINK = record(neighbour="u4", via="u4")  # a bus and a branch, or a junction and a road
 FEEDER = record(
     first_bus="i8",
     end_bus="i8",
@@ -39,7 +40,7 @@ MICROGRID = record(
     reserve_mwh="f8",
     cost_per_mwh="f8",
 )
-JUNCTION = record(first_link="i4", end_link="i4", through="?")
+JUNCTION = record(first_link="u4", end_link="u4", through="?")
 ROAD = record(length_km="f8", start="i4", end="i4", one_way="?")
 TRUCK = record(
     depot="i8",  # a site
@@ -62,6 +63,7 @@ class Grid(NamedTuple):
     feeders: Records  # (feeders,)
     microgrids: Records  # (microgrids,)
     members: IntArray  # (microgrids,) sorted by feeder
+    profile_mw: FloatArray  # (profiles, 2) all the critical and other load that follows each
     critical_cost: float  # per MWh not served
     noncritical_cost: float
 
@@ -69,7 +71,7 @@ class Grid(NamedTuple):
 class Map(NamedTuple):
     junctions: Records  # (junctions,)
     roads: Records  # (roads,)
-    links: Records  # the roads that lead into each junction
+    links: Records  # the roads at each junction
     sites: IntArray  # (sites,) their junctions; microgrids, then depots
     first_depot: int
 
@@ -166,6 +168,8 @@ def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
     bus_table, branch_table = np.array(buses, BUS), np.array(branches, BRANCH)
     pairs = branch_table[["from_bus", "to_bus"]].tolist()
     links = _link(bus_table, (entry for b, (i, j) in enumerate(pairs) for entry in ((i, j, b), (j, i, b))))
+    profile_mw = np.zeros((len(profile), 2))
+    np.add.at(profile_mw, (bus_table["profile"], 1 - bus_table["critical"]), bus_table["load_mw"])
     return Grid(
         bus_table,
         branch_table,
@@ -173,6 +177,7 @@ def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
         np.array(feeders, FEEDER),
         np.array(microgrids, MICROGRID),
         np.array(members, np.int64),
+        profile_mw,
         case.critical_cost_per_kwh * _KWH_PER_MWH,
         case.noncritical_cost_per_kwh * _KWH_PER_MWH,
     )
@@ -184,8 +189,7 @@ def _build_map(case: Case) -> Map:
     roads = [
         (r.length_km, index[r.from_junction], index[r.to_junction], r.one_way) for r in case.road_map.roads
     ]
-    entries = [(end, start, r) for r, (_, start, end, _) in enumerate(roads)]
-    entries += [(start, end, r) for r, (_, start, end, one_way) in enumerate(roads) if not one_way]
+    entries = [entry for r, (_, i, j, _) in enumerate(roads) for entry in ((i, j, r), (j, i, r))]
     sites = np.array([index[site.junction] for site in case.sites], np.int64)
     return Map(junctions, np.array(roads, ROAD), _link(junctions, entries), sites, len(case.microgrids))
 

@@ -5,12 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.simulator import trims
-from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, kernel, record, view
+from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, inlined, kernel, record, view
 from mess_env.simulator.system import Grid
 
 NO_BRANCH = -1
 # A bus of an island, with the branch that feeds it. `parent` is a position in the same island.
-NODE = record(r_pu="f8", x_pu="f8", rating_mva="f8", bus="i4", parent="i4", branch="i4")
+NODE = record(bus="u4", parent="u4", branch="i4")
+FIRST_FED = 2  # the position of the first node that has a branch
 
 
 class Forest(NamedTuple):
@@ -48,7 +49,6 @@ def grow(grid: Grid, feeder: Record, forest: Forest) -> None:
         for bus in (grid.microgrids[m].local_bus, grid.microgrids[m].bus):
             node = nodes[end]
             node.bus, node.parent, node.branch = bus, 0, NO_BRANCH
-            node.r_pu, node.x_pu, node.rating_mva = 0.0, 0.0, np.inf
             end += 1
         slot = start + 1
         while slot < end:
@@ -56,9 +56,8 @@ def grow(grid: Grid, feeder: Record, forest: Forest) -> None:
             for i in range(bus.first_link, bus.end_link):
                 link = grid.links[i]
                 if forest.closed[link.via] and link.via != fed_by:
-                    node, branch = nodes[end], grid.branches[link.via]
+                    node = nodes[end]
                     node.bus, node.parent, node.branch = link.neighbour, slot - start, link.via
-                    node.r_pu, node.x_pu, node.rating_mva = branch.r_pu, branch.x_pu, branch.rating_mva
                     end += 1
             slot += 1
         forest.spans[m, 0], forest.spans[m, 1] = start, end
@@ -101,7 +100,7 @@ def make_radial(
 _DARK, _POWERED = -1, -2
 
 
-@kernel
+@inlined
 def _join(groups: IntArray, branch: Record) -> int:
     one, other = _root(groups, branch.from_bus), _root(groups, branch.to_bus)
     if one == other:
@@ -112,7 +111,7 @@ def _join(groups: IntArray, branch: Record) -> int:
     return 0
 
 
-@kernel
+@inlined
 def _root(groups: IntArray, bus: int) -> int:
     root = np.int64(bus)
     while groups[root] >= 0:

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from mess_env.case.timeline import Timeline
-from mess_env.simulator.jit import BoolArray, FloatArray, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, inlined, kernel
 from mess_env.simulator.system import Uncertainty
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _LOADS, _BRANCHES, _ROADS = range(3)
 
 
-@kernel
+@inlined
 def mix(bits: np.uint64) -> np.uint64:
     """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -24,12 +24,12 @@ def mix(bits: np.uint64) -> np.uint64:
     return bits ^ (bits >> np.uint64(31))
 
 
-@kernel
+@inlined
 def substream(key: np.uint64, number: int) -> np.uint64:
     return mix(key + np.uint64(number + 1) * _GOLDEN)
 
 
-@kernel
+@inlined
 def uniform(stream: np.uint64, number: int) -> float:
     """The stream's `number`-th draw from [0, 1)."""
     return np.int64(substream(stream, number) >> np.uint64(11)) * 2.0**-53
@@ -41,7 +41,7 @@ def following_key(key: np.uint64) -> np.uint64:
     return mix(~key) | np.uint64(1 << 63)
 
 
-@kernel
+@inlined
 def draw_loads(uncertainty: Uncertainty, key: np.uint64, interval: int, load_factor: FloatArray) -> None:
     stream = substream(mix(key), 3 * interval + _LOADS)
     for p in range(len(load_factor)):
@@ -61,7 +61,7 @@ def draw_damage(
     _advance(uncertainty.road_chain, substream(mix(key), 3 * interval + _ROADS), interval == 0, road_down)
 
 
-@kernel
+@inlined
 def _advance(chain: FloatArray, stream: np.uint64, first: bool, down: BoolArray) -> None:
     after_up, after_down = (chain[2], chain[2]) if first else (chain[0], chain[1])
     for i in range(len(down)):
@@ -69,7 +69,7 @@ def _advance(chain: FloatArray, stream: np.uint64, first: bool, down: BoolArray)
         down[i] = uniform(stream, i) < (if_down if down[i] else if_up)
 
 
-@kernel
+@inlined
 def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     for i in range(len(target)):
         target[i] = source[i]

@@ -16,7 +16,17 @@ import numpy as np
 
 from mess_env.simulator import roads
 from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, kernel, record
-from mess_env.simulator.roads import NO_ROAD, ON_ROAD, SIGNPOST, Heap, Position, Traffic
+from mess_env.simulator.roads import ON_ROAD, Position
+from mess_env.simulator.routes import (
+    NO_ROAD,
+    SIGNPOST,
+    Heap,
+    Traffic,
+    copy_signs,
+    mend_signs,
+    new_heap,
+    traffic_with,
+)
 from mess_env.simulator.system import System
 
 SOURCE = 0  # the origin of every arc of the first interval
@@ -33,7 +43,7 @@ FLEET = record(
 )
 
 
-class _Weather(NamedTuple):
+class _Course(NamedTuple):
     """The roads through one scenario."""
 
     road_down: BoolArray  # (intervals, roads)
@@ -45,47 +55,40 @@ class _Weather(NamedTuple):
 def build_arcs(system: System, start: int, fleet: Records, road_down: BoolArray, settle: bool) -> Records:
     """Arcs by (scenario, truck, interval, origin, site). With `settle`, trucks stay at their first microgrid."""
     scenarios, intervals, _ = road_down.shape
-    sites, intact = len(system.map.sites), roads.intact_traffic(system.map)
+    sites, intact = len(system.map.sites), traffic_with(system.map)
     arcs = np.zeros((scenarios, len(fleet), intervals, sites, sites), ARC)
     signposts = np.zeros((intervals, sites, len(system.map.junctions)), SIGNPOST)
     for s in range(scenarios):
-        weather = _Weather(road_down[s], signposts, intact, start)
-        _fill_layers(system, weather, fleet, settle, roads.new_heap(system.map), arcs[s])
+        course = _Course(road_down[s], signposts, intact, start)
+        _fill_layers(system, course, fleet, settle, new_heap(system.map), arcs[s])
     return arcs
 
 
 @kernel
-def post_all_signs(system: System, road_down: BoolArray, signposts: Records, heap: Heap) -> None:
-    for t in range(len(road_down)):
-        if t > 0:
-            for site in range(signposts.shape[1]):
-                for j in range(signposts.shape[2]):
-                    signposts[t, site, j] = signposts[t - 1, site, j]
-        roads.post_signs(
-            system.map, Traffic(road_down[t], signposts[t]), road_down[max(t - 1, 0)], t == 0, heap
-        )
-
-
-@kernel
 def _fill_layers(
-    system: System, weather: _Weather, fleet: Records, settle: bool, heap: Heap, arcs: Records
+    system: System, course: _Course, fleet: Records, settle: bool, heap: Heap, arcs: Records
 ) -> None:
-    post_all_signs(system, weather.road_down, weather.signposts, heap)
+    before = course.intact
+    for t in range(len(course.road_down)):
+        traffic = Traffic(course.road_down[t], course.signposts[t])
+        copy_signs(traffic.signposts, before.signposts)
+        mend_signs(system.map, traffic, before.road_down, heap)
+        before = traffic
     for k in range(len(fleet)):
         truck, now = system.trucks[k], fleet[k]
         at = Position(now.junction, now.road, now.km)
-        _fill_node(system, weather, truck, 0, at, now.site, now.bound_for, arcs[k, 0, SOURCE])
+        _fill_node(system, course, truck, 0, at, now.site, now.bound_for, arcs[k, 0, SOURCE])
         for t in range(1, arcs.shape[1]):
             for site in range(len(system.map.sites)):
                 stays = now.bound_for != ANYWHERE or (settle and site < system.map.first_depot)
                 at = Position(system.map.sites[site], NO_ROAD, 0.0)
-                _fill_node(system, weather, truck, t, at, site, site if stays else ANYWHERE, arcs[k, t, site])
+                _fill_node(system, course, truck, t, at, site, site if stays else ANYWHERE, arcs[k, t, site])
 
 
 @kernel
 def _fill_node(
     system: System,
-    weather: _Weather,
+    course: _Course,
     truck: Record,
     t: int,
     at: Position,
@@ -94,12 +97,12 @@ def _fill_node(
     arcs: Records,
 ) -> None:
     if only != ANYWHERE:
-        _trace(system, weather, truck, t, at, site, only, arcs[only])
+        _trace(system, course, truck, t, at, site, only, arcs[only])
         arcs[only].exists = True
         return
     for wanted in range(len(arcs)):
-        _trace(system, weather, truck, t, at, site, wanted, arcs[wanted])
-    if t > 0 and arcs[site].exists and weather.start + len(weather.road_down) < system.intervals:
+        _trace(system, course, truck, t, at, site, wanted, arcs[wanted])
+    if t > 0 and arcs[site].exists and course.start + len(course.road_down) < system.intervals:
         for arc in arcs:
             arc.exists &= arc.end_site != ON_ROAD  # a trip that outlasts the window serves nothing
 
@@ -107,7 +110,7 @@ def _fill_node(
 @kernel
 def _trace(
     system: System,
-    weather: _Weather,
+    course: _Course,
     truck: Record,
     first: int,
     at: Position,
@@ -117,15 +120,15 @@ def _trace(
 ) -> None:
     """Follow a request. Its arc exists unless the simulator would put another in its place at once."""
     arc.cost, arc.exists, arc.plugged = 0.0, True, False
-    for t in range(first, len(weather.road_down)):
+    for t in range(first, len(course.road_down)):
         traffic, later = (
-            Traffic(weather.road_down[t], weather.signposts[t]),
-            system.intervals - weather.start - t - 1,
+            Traffic(course.road_down[t], course.signposts[t]),
+            system.intervals - course.start - t - 1,
         )
         move = roads.move(system.map, traffic, at, wanted, truck.reach_km, later)
         at, site = move.position, roads.site_after(move, site)
         arc.cost += truck.cost_per_interval * roads.billed_intervals(
-            system.map, traffic, weather.intact, move, truck.reach_km, later
+            system.map, traffic, course.intact, move, truck.reach_km, later
         )
         arc.end_interval, arc.end_site = t + 1, site
         if t == first:

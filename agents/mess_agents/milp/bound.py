@@ -18,7 +18,8 @@ from mess_env.case.timeline import to_timeline
 from mess_env.env import MESSRestoreEnv
 from mess_env.simulator import roads
 from mess_env.simulator.jit import BoolArray, FloatArray
-from mess_env.simulator.roads import NO_ROAD, ON_ROAD, SIGNPOST, Position, Traffic
+from mess_env.simulator.roads import ON_ROAD, Position
+from mess_env.simulator.routes import NO_ROAD, traffic_with
 from mess_env.simulator.system import Map, build_system
 
 _SOLVER_SLACK = 1e-7  # relative; HiGHS's optimum is exact only to its tolerances
@@ -34,12 +35,6 @@ def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
     return max(bound, 0.0) * (1.0 - _SOLVER_SLACK)
 
 
-def _traffic(road_map: Map, road_down: BoolArray) -> Traffic:
-    traffic = Traffic(road_down, np.zeros((len(road_map.sites), len(road_map.junctions)), SIGNPOST))
-    roads.post_signs(road_map, traffic, road_down, True, roads.new_heap(road_map))
-    return traffic
-
-
 class _Distances:
     """Between sites, over the roads that are open at some time in a span of intervals."""
 
@@ -53,18 +48,16 @@ class _Distances:
         """(from, to). An empty span gives the distances over all roads."""
         down = self._road_down[first:end].all(axis=0) & (end > first)
         if down.tobytes() not in self._known:
-            self._known[down.tobytes()] = _traffic(self._map, down).signposts["km"][:, self._map.sites].T
+            self._known[down.tobytes()] = traffic_with(self._map, down).signposts["km"][:, self._map.sites].T
         return self._known[down.tobytes()]
 
 
 def _optimistic_arcs(window: Window) -> list[Arc]:
     road_map, road_down, intervals = window.system.map, window.scenarios.road_down[0], window.intervals
     distances, sites = _Distances(road_map, road_down), range(len(road_map.sites))
-    shortest, traffic = distances.km(0, 0), [_traffic(road_map, down) for down in road_down]
+    shortest, traffic = distances.km(0, 0), [traffic_with(road_map, down) for down in road_down]
     # A truck pays nothing for a way home that does not exist, and one-way roads can lead to such a place.
-    way_home = (
-        np.isfinite(roads.intact_traffic(road_map).signposts["km"][road_map.first_depot :]).any(axis=0).all()
-    )
+    way_home = np.isfinite(traffic_with(road_map).signposts["km"][road_map.first_depot :]).any(axis=0).all()
     arcs = []
     for k, (depot, reach_km, rate) in enumerate(
         window.system.trucks[["depot", "reach_km", "cost_per_interval"]].tolist()

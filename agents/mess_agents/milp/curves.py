@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Records, kernel, record
+from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Records, inlined, kernel, record
 from mess_env.simulator.serving import Flow, Offer, headroom_mw, new_flow, serve, worth
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import Forest, grow, island, members, new_forest
@@ -102,7 +102,7 @@ def _trace(
     return count
 
 
-@kernel
+@inlined
 def value_at(pieces: Records, supply_mw: float) -> float:
     value = 0.0
     for piece in pieces:
@@ -111,7 +111,7 @@ def value_at(pieces: Records, supply_mw: float) -> float:
     return value
 
 
-@kernel
+@inlined
 def wanted_at(pieces: Records, price: float) -> float:
     """The supply that is worth more than `price`."""
     supply_mw = 0.0

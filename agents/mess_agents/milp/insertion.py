@@ -11,7 +11,7 @@ import numpy as np
 from mess_agents.milp.arcs import SOURCE
 from mess_agents.milp.curves import value_at, wanted_at
 from mess_agents.milp.schedule import Problem, Schedule
-from mess_env.simulator.jit import FloatArray, Record, kernel
+from mess_env.simulator.jit import FloatArray, Record, inlined, kernel
 
 FREE = -1  # in place of a locked first move
 _STEPS_PER_INTERVAL = 4  # grid steps that full power covers
@@ -51,7 +51,7 @@ def insert(
     _walk_forward(problem, schedule, k, first_move, grid, tables)
 
 
-@kernel
+@inlined
 def _lay_grid(truck: Record, energy_mwh: float, hours: float, powers_mw: FloatArray) -> _Grid:
     range_mwh, full_mwh = max(truck.max_mwh - truck.min_mwh, 1e-9), truck.power_mw * hours
     top = min(max(round(_STEPS_PER_INTERVAL * range_mwh / full_mwh), _MOST_STEPS), _MAX_LEVELS)
@@ -65,7 +65,7 @@ def _lay_grid(truck: Record, energy_mwh: float, hours: float, powers_mw: FloatAr
     return _Grid(top + 1, down, up, min(round((energy_mwh - truck.min_mwh) / step_mwh), top))
 
 
-@kernel
+@inlined
 def _tabulate_gains(
     problem: Problem, schedule: Schedule, k: int, grid: _Grid, appeal: FloatArray, tables: Tables
 ) -> None:
@@ -95,7 +95,7 @@ def _tabulate_gains(
                 gains[step] = (gains[step] - idle) * problem.interval_h * appeal[t, m]
 
 
-@kernel
+@inlined
 def _look_back(problem: Problem, k: int, grid: _Grid, tables: Tables) -> None:
     arcs, to_go = problem.arcs[k], tables.to_go
     for t in range(len(arcs) - 1, 0, -1):
@@ -115,14 +115,14 @@ def _look_back(problem: Problem, k: int, grid: _Grid, tables: Tables) -> None:
                     _raise_to(best[max(-step, 0) :], then[max(step, 0) :], gain, grid.levels - abs(step))
 
 
-@kernel
+@inlined
 def _raise_to(best: FloatArray, then: FloatArray, gain: float, count: int) -> None:
     for level in range(count):
         candidate = then[level] + gain
         best[level] = candidate if candidate > best[level] else best[level]
 
 
-@kernel
+@inlined
 def _walk_forward(
     problem: Problem, schedule: Schedule, k: int, first_move: int, grid: _Grid, tables: Tables
 ) -> None:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import FloatArray, IntArray, kernel
+from mess_env.simulator.jit import FloatArray, IntArray, inlined, kernel
 
 _BLOCK = 64
 
@@ -43,7 +43,7 @@ def _delete_down_to(
     for left in range(len(kept) - 1, count - 1, -1):
         place, least = 0, np.inf
         for i in range(left + 1):
-            if neighbours.loss[kept[i]] < least:
+            if neighbours.loss[kept[i]] <= least:  # of equals the last, since copies all lean on the first
                 place, least = i, neighbours.loss[kept[i]]
         deleted, kept[place] = np.int32(kept[place]), kept[left]
         for first in range(0, len(distance), _BLOCK):
@@ -58,7 +58,7 @@ def _delete_down_to(
                         _find_neighbours(i, distance[i], probability[i], kept[:left], neighbours)
 
 
-@kernel
+@inlined
 def _holds(one: np.ndarray, other: np.ndarray, value: np.int32) -> bool:
     found = False
     for i in range(len(one)):

@@ -12,7 +12,7 @@ from numba.extending import intrinsic
 
 from mess_agents.milp.reduction import reduce_scenarios
 from mess_env.case.timeline import Timeline
-from mess_env.simulator.jit import BoolArray, FloatArray, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, inlined, kernel
 from mess_env.simulator.system import System, Uncertainty
 from mess_env.simulator.uncertainty import continue_timeline, empty_timeline
 
@@ -74,12 +74,10 @@ def draw_samples(uncertainty: Uncertainty, start: int, today: Timeline, keys: np
 
 def distances(system: System, samples: Samples) -> np.ndarray:
     """The distance between each two samples."""
-    buses, profiles = system.grid.buses, system.uncertainty.forecast.shape[1]
-    profile_mw = np.bincount(buses["profile"], buses["load_mw"], profiles)
-    profile_mw += np.bincount(
-        buses["profile"][system.grid.microgrids["local_bus"]],
-        system.grid.microgrids["free_load_mw"],
-        profiles,
+    grid = system.grid
+    profile_mw = grid.profile_mw.sum(axis=1)
+    np.add.at(
+        profile_mw, grid.buses["profile"][grid.microgrids["local_bus"]], grid.microgrids["free_load_mw"]
     )
     load_mw = samples.loads * np.resize(profile_mw, len(samples.loads))[:, None]
     size = load_mw.shape[1]
@@ -111,7 +109,7 @@ def _fill_samples(
         _pack_changes(timeline.road_down, rows.roads[i])
 
 
-@kernel
+@inlined
 def _pack_changes(down: BoolArray, words: np.ndarray) -> None:
     intervals, elements = down.shape
     for t in range(1, intervals):

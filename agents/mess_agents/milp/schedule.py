@@ -11,7 +11,7 @@ import numpy as np
 from mess_agents.milp.arcs import follow
 from mess_agents.milp.curves import MAX_PIECES, Curves, value_at
 from mess_env.simulator import simplex
-from mess_env.simulator.jit import FloatArray, IntArray, Record, Records, kernel, record
+from mess_env.simulator.jit import FloatArray, IntArray, Record, Records, inlined, kernel, record
 from mess_env.simulator.simplex import Program
 from mess_env.simulator.uncertainty import copy_into
 
@@ -99,7 +99,7 @@ def optimise_power(problem: Problem, schedule: Schedule, desk: Desk) -> None:
     _read_schedule(problem, schedule, desk)
 
 
-@kernel
+@inlined
 def _pool(problem: Problem, piece: Record, cell: Record) -> int:
     """Without a truck, plain critical or other load is the same in every interval, and shares one column."""
     for pool in range(2):
@@ -108,7 +108,7 @@ def _pool(problem: Problem, piece: Record, cell: Record) -> int:
     return _NONE
 
 
-@kernel
+@inlined
 def _add_load_columns(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
     curves, (intervals, microgrids) = problem.curves, desk.cells.shape
     for t in range(intervals):
@@ -135,7 +135,7 @@ def _add_load_columns(problem: Problem, plugged_at: IntArray, desk: Desk) -> Non
             simplex.add_variable(desk.program, problem.load_prices[pool] - cost, desk.pooled_mw[m, pool])
 
 
-@kernel
+@inlined
 def _add_truck_columns(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
     for k in range(len(plugged_at)):
         truck = problem.trucks[k]
@@ -146,7 +146,7 @@ def _add_truck_columns(problem: Problem, plugged_at: IntArray, desk: Desk) -> No
                 simplex.add_variable(desk.program, fuel - wear, truck.power_mw)
 
 
-@kernel
+@inlined
 def _add_generator_rows(problem: Problem, desk: Desk) -> None:
     """Row m is microgrid m's fuel. Generation is load plus charge minus discharge."""
     program, (intervals, microgrids) = desk.program, desk.cells.shape
@@ -163,7 +163,7 @@ def _add_generator_rows(problem: Problem, desk: Desk) -> None:
                     simplex.put(program, cell.row, column, 1.0)
 
 
-@kernel
+@inlined
 def _add_truck_rows(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
     program, hours = desk.program, problem.interval_h
     for k in range(len(plugged_at)):
@@ -186,7 +186,7 @@ def _add_truck_rows(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
                     )
 
 
-@kernel
+@inlined
 def _read_schedule(problem: Problem, schedule: Schedule, desk: Desk) -> None:
     curves, solution, (intervals, microgrids) = problem.curves, desk.solution, desk.cells.shape
     gain = 0.0

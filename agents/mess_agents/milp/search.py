@@ -15,7 +15,7 @@ from mess_agents.milp.schedule import (
     new_schedule,
     optimise_power,
 )
-from mess_env.simulator.jit import FloatArray, IntArray, kernel
+from mess_env.simulator.jit import FloatArray, IntArray, inlined, kernel
 from mess_env.simulator.uncertainty import mix, substream, uniform
 
 _MOST_REMOVED = 3
@@ -71,7 +71,7 @@ def improve(
                 copy_schedule(best, trial)
 
 
-@kernel
+@inlined
 def _choose_trucks(stream: np.uint64, order: IntArray) -> int:
     """Shuffle some trucks to the front of `order`, and return how many."""
     count = 1 + int(uniform(stream, 0) * min(len(order), _MOST_REMOVED))
@@ -81,7 +81,7 @@ def _choose_trucks(stream: np.uint64, order: IntArray) -> int:
     return count
 
 
-@kernel
+@inlined
 def _perturb_prices(problem: Problem, stream: np.uint64, before: FloatArray, price: FloatArray) -> None:
     """A dual holds only at the margin, and a truck moves more: try prices around it, and at times far off."""
     spread = uniform(stream, 0) ** 2
@@ -92,7 +92,7 @@ def _perturb_prices(problem: Problem, stream: np.uint64, before: FloatArray, pri
             price[m] = uniform(stream, 4 * m + 4) ** 2 * problem.load_prices[0]
 
 
-@kernel
+@inlined
 def _perturb_appeal(stream: np.uint64, noisy: bool, appeal: FloatArray) -> None:
     intervals, microgrids = appeal.shape
     spread = 0.4 * uniform(stream, 0) ** 2 * noisy
@@ -101,7 +101,7 @@ def _perturb_appeal(stream: np.uint64, noisy: bool, appeal: FloatArray) -> None:
             appeal[t, m] = 1.0 + spread * (2.0 * uniform(stream, 1 + t * microgrids + m) - 1.0)
 
 
-@kernel
+@inlined
 def _is_new(schedule: Schedule, key: np.uint64, seen: np.ndarray) -> bool:
     digest = key
     for requests in schedule.requests:

@@ -31,6 +31,7 @@ def choose_by_rule(
     """The simulator's own topology, with the branches between cut-off buses open unless they have no switch."""
     feeder = grid.feeders[f]
     apply_rule(grid, feeder, down, bench.forest, yard)
+    note_feeding(grid, feeder, bench.forest, yard)
     for b in range(feeder.first_branch, feeder.end_branch):
         closed[b] = bench.forest.closed[b] and (
             can_close(grid, b, down, yard) or not grid.branches[b].switchable

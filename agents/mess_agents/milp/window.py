@@ -37,9 +37,8 @@ class Window:
     def blackout_cost(self) -> FloatArray:
         """Each scenario's cost if nothing is served."""
         grid = self.system.grid
-        price = np.where(grid.buses["critical"], grid.critical_cost, grid.noncritical_cost)
-        load_mwh = self.scenarios.load_factor.sum(axis=1)[:, grid.buses["profile"]] * grid.buses["load_mw"]
-        return (load_mwh * price).sum(axis=1) * self.system.interval_h
+        load_mwh = self.scenarios.load_factor.sum(axis=1) @ grid.profile_mw * self.system.interval_h
+        return load_mwh @ (grid.critical_cost, grid.noncritical_cost)
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ from mess_agents.milp.curves import Bench, new_bench, set_topology
 from mess_agents.milp.extensive.sets import Sets
 from mess_agents.milp.window import Period, Plan
 from mess_env.simulator.serving import Offer, serve
-from mess_env.simulator.topology import island
 
 
 def load_plan(model: pyo.ConcreteModel, plan: Plan) -> None:
@@ -73,7 +72,7 @@ def _load_period(model: pyo.ConcreteModel, sets: Sets, plan: Plan, period: Perio
     grid, (s, f, first, end) = sets.window.system.grid, period
     set_topology(grid, f, plan.closed[s, first], bench.forest)
     for m in (m for m in sets.microgrids if sets.sources[m].feeder == f):
-        nodes = island(bench.forest, m)
+        nodes = bench.forest.nodes[slice(*bench.forest.spans[m])]
         rows = nodes[["bus", "parent", "branch"]].tolist()
         # The branches of the island, by the position of the bus that each feeds, with their direction.
         feeding = {
