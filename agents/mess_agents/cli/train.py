@@ -11,7 +11,7 @@ from mess_agents.cli.options import CASE_HELP, AsJson, Assignments, require_writ
 if TYPE_CHECKING:
     from mess_agents.rl.training import Run
 
-_RECIPE_HELP = "fleet, fine_tune, dagger, maskable_ppo, ppo, sac, td3, or a recipe file."
+_RECIPE_HELP = "fleet, dagger, fine_tune, polish, maskable_ppo, ppo, sac, td3, or a recipe file."
 
 
 def train(

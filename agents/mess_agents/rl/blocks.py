@@ -11,7 +11,7 @@ from mess_env.observations import flat_layout
 from mess_env.simulator.system import build_system
 
 # Columns of the blocks; docs/environment.md describes them all.
-FUEL, HEADROOM, CRITICAL, DELIVERABLE, FUEL_COVER = 0, 1, 2, 4, slice(5, 8)
+FUEL, HEADROOM, CRITICAL, OTHER, DELIVERABLE, FUEL_COVER = 0, 1, 2, 3, 4, slice(5, 8)
 CHARGE = 0
 HERE, HEADING = 1, 2
 

@@ -9,13 +9,8 @@ from pydantic import BaseModel
 
 from mess_agents.agent import Agent
 from mess_agents.rl.archive import read_archive, write_archive
-from mess_agents.rl.fleet import FIRST_LEVEL, LEVELS
 from mess_agents.rl.policy import Origin
-from mess_env.actions import POWER_CHOICES
-from mess_env.case import Case
 from mess_env.env import MESSRestoreEnv
-
-_ROUND_UP_FROM = 0.2  # of a power step: asking for too much is trimmed, and asking for too little is not
 
 
 class Source(BaseModel):
@@ -28,9 +23,8 @@ class Demonstrations(NamedTuple):
 
     seed: np.ndarray  # (rows,) of the disaster
     observation: np.ndarray  # (rows, features) flat
-    mask: np.ndarray  # (rows, choices)
-    action: np.ndarray  # (rows, entries) the teacher's, as the nearest `discrete` action
-    power_mw: np.ndarray  # (rows, trucks) as the teacher set it
+    destination: np.ndarray  # (rows, trucks) these three are the teacher's `full` action
+    power_mw: np.ndarray  # (rows, trucks)
     supply_mw: np.ndarray  # (rows, microgrids)
 
     @classmethod
@@ -48,28 +42,14 @@ class Demonstrations(NamedTuple):
         return cls(**arrays), source
 
 
-def record(
-    teacher: Agent, seed: int, driver: Callable[[np.ndarray, np.ndarray], np.ndarray] | None = None
-) -> Demonstrations:
-    """One episode, labelled by a teacher of `full` actions. Without a `driver`, the labels are played."""
-    env = MESSRestoreEnv(teacher.case, action_mode="discrete")
+def record(teacher: Agent, seed: int, driver: Callable[[np.ndarray], np.ndarray] | None) -> Demonstrations:
+    """One episode that the teacher labels. `driver` plays it with `continuous` actions, if given."""
+    env = MESSRestoreEnv(teacher.case, action_mode="continuous" if driver else "full")
     observation, _ = env.reset(seed=seed)
     teacher.reset()
     rows = []
     for _ in range(teacher.case.intervals):
-        state, mask = env.snapshot(), env.action_masks()
-        advice = teacher.act(state)
-        label = nearest_discrete(advice, state, teacher.case)
-        rows.append((seed, observation, mask, label, advice["power_mw"], advice["supply_mw"]))
-        observation = env.step(driver(observation, mask) if driver else label)[0]
+        advice = teacher.act(env.snapshot())
+        rows.append((seed, observation, *(advice[key] for key in Demonstrations._fields[2:])))
+        observation = env.step(driver(observation[None])[0] if driver else advice)[0]
     return Demonstrations(*map(np.array, zip(*rows, strict=True)))
-
-
-def nearest_discrete(action: dict[str, np.ndarray], state: dict[str, Any], case: Case) -> np.ndarray:
-    idle = POWER_CHOICES // 2
-    steps = idle * action["power_mw"] / np.maximum([truck.power_mw for truck in case.trucks], 1e-9)
-    power = idle + np.sign(steps) * np.minimum(np.ceil(np.abs(steps) - _ROUND_UP_FROM), idle)
-    other_mw = action["supply_mw"] - state["critical_demand_mw"]
-    share = np.clip(other_mw / np.maximum(state["noncritical_demand_mw"], 1e-9), 0.0, 1.0)
-    level = FIRST_LEVEL + np.rint(share * (LEVELS - 1))
-    return np.concatenate([action["destination"], power, level]).astype(np.int64)

@@ -9,14 +9,11 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from mess_agents.rl.blocks import FUEL, FUEL_COVER, HEADING, Layout
-from mess_env.actions import POWER_CHOICES, SUPPLY_CHOICES
+from mess_agents.rl.blocks import FUEL, FUEL_COVER, HEADING, Blocks, Layout
+from mess_agents.rl.orders import LEVELS, POWER_ORDERS, Orders
 
 Array: TypeAlias = Any  # of NumPy or of torch
 
-# The network never sheds critical load by choice, so it picks among the supply levels from 0 up.
-FIRST_LEVEL = SUPPLY_CHOICES // 2
-LEVELS = SUPPLY_CHOICES - FIRST_LEVEL
 _SURPLUS_GAIN = 10.0  # decisions turn on surpluses of a tenth of a tank or less
 
 
@@ -34,15 +31,15 @@ class Outputs(NamedTuple):
 
     to_microgrid: Array  # (trucks, microgrids)
     to_depot: Array  # (trucks, depots)
-    power: Array  # (trucks, POWER_CHOICES)
+    power: Array  # (trucks, POWER_ORDERS)
     supply: Array  # (microgrids, LEVELS)
     trucks: Array  # (trucks, width)
     microgrids: Array  # (microgrids, width)
 
 
-def read_inputs(layout: Layout, observation: np.ndarray) -> Inputs:
-    """The observation without its damage flags, and with each microgrid's fuel less its demand to come."""
-    elapsed, microgrids, trucks, routes = layout.split(observation)
+def read_inputs(layout: Layout, blocks: Blocks) -> Inputs:
+    """The observation's blocks, and each microgrid's fuel less its demand to come."""
+    elapsed, microgrids, trucks, routes = blocks
     cover = np.maximum(microgrids[..., FUEL_COVER], 1e-6)  # fuel / (fuel + demand)
     surplus = np.tanh(microgrids[..., FUEL, None] * (2.0 * _SURPLUS_GAIN - _SURPLUS_GAIN / cover))
     interval = (elapsed * layout.intervals + 0.5).astype(np.int64)
@@ -76,7 +73,7 @@ def weight_shapes(layout: Layout, width: int) -> dict[str, tuple[int, ...]]:
         "trip_out": (half,),
         "depot_route_out": (route,),
         "depot_out": (width, 1),
-        "power_out": (width, POWER_CHOICES),
+        "power_out": (width, POWER_ORDERS),
         "supply_out": (width, LEVELS),
     }
 
@@ -111,16 +108,10 @@ def forward(w: Mapping[str, Array], inputs: Inputs, relu: Callable[[Array], Arra
     )
 
 
-def choose(w: Mapping[str, Array], layout: Layout, observation: np.ndarray, mask: np.ndarray) -> np.ndarray:
-    """The likeliest `discrete` action that `mask` allows, for one observation."""
-    outputs = forward(w, read_inputs(layout, observation), lambda x: np.maximum(x, 0.0, out=x))
+def choose(w: Mapping[str, Array], orders: Orders, observation: np.ndarray) -> np.ndarray:
+    """The `continuous` action of the likeliest choices, for one observation."""
+    blocks = orders.layout.split(observation[None])
+    outputs = forward(w, read_inputs(orders.layout, blocks), lambda x: np.maximum(x, 0.0, out=x))
     sites = np.concatenate([outputs.to_microgrid, outputs.to_depot], axis=-1)
-    site_mask = mask[: sites.size].reshape(sites.shape)
-    power_mask = mask[sites.size : sites.size + outputs.power.size].reshape(outputs.power.shape)
-    return np.concatenate(
-        [
-            np.where(site_mask, sites, -np.inf).argmax(-1),
-            np.where(power_mask, outputs.power, -np.inf).argmax(-1),
-            outputs.supply.argmax(-1) + FIRST_LEVEL,
-        ]
-    )
+    choices = np.concatenate([sites.argmax(-1), outputs.power.argmax(-1), outputs.supply.argmax(-1)], axis=-1)
+    return orders.actions(blocks, choices)[0]

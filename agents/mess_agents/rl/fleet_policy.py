@@ -1,19 +1,43 @@
-"""The fleet network as a policy for MaskablePPO."""
+"""The fleet network as a policy for PPO, and the environment as it sees it."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from sb3_contrib.common.maskable.policies import MaskableActorCriticPolicy
+from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
+from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
+from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor, nn
 
 from mess_agents.rl import fleet
 from mess_agents.rl.blocks import HERE, Layout, standardisation
+from mess_agents.rl.muon import MuonAdam
+from mess_agents.rl.orders import Orders
 
-_FORBIDDEN = -1e8  # a logit; finite, so that it adds nothing to an entropy
 _FIXED = ("input_mean", "input_scale")
+_HIDDEN = ("microgrid_in", "city_in", "_visitors", "_self", "_city", "_host", "trip_truck", "trip_microgrid")
+
+
+class TakeOrders(VecEnvWrapper):
+    """Lets `continuous` environments take the fleet network's choices."""
+
+    def __init__(self, envs: VecEnv, orders: Orders) -> None:
+        super().__init__(envs, action_space=orders.space)
+        self._orders = orders
+
+    def reset(self) -> Any:
+        self._observations: Any = self.venv.reset()
+        return self._observations
+
+    def step_async(self, actions: np.ndarray) -> None:
+        self.venv.step_async(self._orders.actions(self._orders.layout.split(self._observations), actions))
+
+    def step_wait(self) -> VecEnvStepReturn:
+        result = self.venv.step_wait()
+        self._observations = result[0]
+        return result
 
 
 class _Heads(NamedTuple):
@@ -26,13 +50,13 @@ class _Heads(NamedTuple):
     value: Tensor  # (batch, 1)
 
 
-class FleetPolicy(MaskableActorCriticPolicy):
+class FleetPolicy(ActorCriticPolicy):
     """Actor and critic share the network. `sample` holds observations from which to scale its inputs."""
 
     def __init__(self, *args: Any, layout: Layout, width: int, sample: np.ndarray, **kwargs: Any) -> None:
         self.layout, self.width = layout, width
         super().__init__(*args, **kwargs)
-        features = np.concatenate(fleet.read_inputs(layout, sample).microgrids)
+        features = np.concatenate(fleet.read_inputs(layout, layout.split(sample)).microgrids)
         for name, values in zip(_FIXED, standardisation(features), strict=True):
             self.weights[name].copy_(torch.from_numpy(values))
 
@@ -42,7 +66,12 @@ class FleetPolicy(MaskableActorCriticPolicy):
         self.weights = nn.ParameterDict(
             {name: nn.Parameter(_initial(name, shape), name not in _FIXED) for name, shape in shapes.items()}
         )
-        self.optimizer = torch.optim.Adam(self.parameters(), lr_schedule(1.0), eps=1e-5, fused=True)
+        hidden = [name for name in self.weights if name.endswith(_HIDDEN)]
+        self.optimizer = MuonAdam(
+            (self.weights[name] for name in hidden),
+            (weight for name, weight in self.weights.items() if name not in hidden),
+            lr_schedule(1.0),
+        )
 
     def arrays(self) -> dict[str, np.ndarray]:
         return {name: weight.detach().numpy().copy() for name, weight in self.weights.items()}
@@ -54,52 +83,41 @@ class FleetPolicy(MaskableActorCriticPolicy):
             if arrays[name].size:
                 weight.data.copy_(torch.from_numpy(arrays[name][np.ix_(*rows)]))
 
-    def forward(
-        self, obs: Tensor, deterministic: bool = False, action_masks: Any = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        heads = self._heads(obs, action_masks)
-        site, power, level = (_pick(head, deterministic) for head in heads[:3])
-        actions = torch.cat([site, power, level + fleet.FIRST_LEVEL], dim=1)
-        return actions, heads.value, self._log_probability(heads, actions)
+    def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:
+        heads = self._heads(obs)
+        choices = torch.cat([_pick(head, deterministic) for head in heads[:3]], dim=1)
+        return choices, heads.value, self._log_probability(heads, choices)
 
-    def evaluate_actions(
-        self, obs: Tensor, actions: Tensor, action_masks: Any = None
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        heads = self._heads(obs, action_masks)
+    def evaluate_actions(self, obs: Any, actions: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        heads = self._heads(obs)
         site, power, supply = (-(head.exp() * head).sum((1, 2)) for head in heads[:3])
         return heads.value, self._log_probability(heads, actions.long()), site + power + supply
 
     def predict_values(self, obs: Any) -> Tensor:
-        return self._heads(obs, None).value
+        return self._heads(obs).value
 
-    def _predict(self, observation: Any, deterministic: bool = False, action_masks: Any = None) -> Tensor:
-        return self.forward(observation, deterministic, action_masks)[0]
+    def _predict(self, observation: Any, deterministic: bool = False) -> Tensor:
+        return self.forward(observation, deterministic)[0]
 
-    def _heads(self, observations: Tensor, masks: Any) -> _Heads:
-        inputs = fleet.Inputs._make(
-            torch.from_numpy(np.ascontiguousarray(block))
-            for block in fleet.read_inputs(self.layout, observations.numpy())
-        )
+    def _heads(self, observations: Tensor) -> _Heads:
+        arrays = fleet.read_inputs(self.layout, self.layout.split(observations.numpy()))
+        inputs = fleet.Inputs._make(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays)
         outputs = fleet.forward(dict(self.weights.items()), inputs, torch.relu_)
-        site, power = torch.cat([outputs.to_microgrid, outputs.to_depot], dim=-1), outputs.power
-        if masks is not None:
-            forbidden = ~torch.as_tensor(masks).bool().reshape(len(site), -1)
-            sites, powers = site[0].numel(), power[0].numel()
-            site = site.masked_fill(forbidden[:, :sites].reshape(site.shape), _FORBIDDEN)
-            power = power.masked_fill(forbidden[:, sites : sites + powers].reshape(power.shape), _FORBIDDEN)
-        plugs_in = nn.functional.pad(inputs.routes[..., HERE], (0, inputs.depot_routes.shape[2]))
         value = outputs.microgrids.sum(1) @ self.weights["critic_microgrid_out"]
-        value = value + outputs.trucks.sum(1) @ self.weights["critic_truck_out"]
         return _Heads(
-            site.log_softmax(-1), power.log_softmax(-1), outputs.supply.log_softmax(-1), plugs_in, value
+            site=torch.cat([outputs.to_microgrid, outputs.to_depot], dim=-1).log_softmax(-1),
+            power=outputs.power.log_softmax(-1),
+            supply=outputs.supply.log_softmax(-1),
+            plugs_in=nn.functional.pad(inputs.routes[..., HERE], (0, inputs.depot_routes.shape[2])),
+            value=value + outputs.trucks.sum(1) @ self.weights["critic_truck_out"],
         )
 
-    def _log_probability(self, heads: _Heads, actions: Tensor) -> Tensor:
+    def _log_probability(self, heads: _Heads, choices: Tensor) -> Tensor:
         """The power of a truck that is not plugged in has no effect, so it takes no credit or blame."""
         trucks = self.layout.trucks
-        site, power, level = actions[..., None].split([trucks, trucks, self.layout.microgrids], dim=1)
+        site, power, level = choices[..., None].split([trucks, trucks, self.layout.microgrids], dim=1)
         of_trucks = heads.site.gather(2, site) + heads.power.gather(2, power) * heads.plugs_in.gather(2, site)
-        return of_trucks.sum((1, 2)) + heads.supply.gather(2, level - fleet.FIRST_LEVEL).sum((1, 2))
+        return of_trucks.sum((1, 2)) + heads.supply.gather(2, level).sum((1, 2))
 
 
 def _initial(name: str, shape: tuple[int, ...]) -> Tensor:

@@ -4,9 +4,9 @@ import math
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 from pydantic import ValidationError
+from stable_baselines3.common.utils import update_learning_rate
 
 from mess_agents.milp import PRESETS, MILPAgent
 from mess_agents.rl.archive import describe_problems
@@ -54,16 +54,13 @@ class Imitator(Learner):
 
     def _fit(self, data: Demonstrations, learning_rate: float) -> None:
         policy = self.model.policy
-        starts = np.cumsum([0, *self.model.action_space.nvec[:-1]])
-        allowed = data.mask.copy()
-        np.put_along_axis(allowed, starts + data.action, True, axis=1)  # a label may be a move without effect
-        observations, actions, masks = map(torch.from_numpy, (data.observation, data.action, allowed))
-        policy.optimizer.param_groups[0]["lr"] = learning_rate
+        blocks = self.orders.layout.split(data.observation)
+        labels = self.orders.nearest(blocks, data.destination, data.power_mw, data.supply_mw)
+        observations, choices = torch.from_numpy(data.observation), torch.from_numpy(labels)
+        update_learning_rate(policy.optimizer, learning_rate)
         for _ in range(self.model.n_epochs):
-            for rows in torch.randperm(len(actions)).split(self.model.batch_size):
-                _, likelihood, entropy = policy.evaluate_actions(
-                    observations[rows], actions[rows], masks[rows]
-                )
+            for rows in torch.randperm(len(choices)).split(self.model.batch_size):
+                _, likelihood, entropy = policy.evaluate_actions(observations[rows], choices[rows])
                 loss = -(likelihood + _HUMILITY * entropy).mean()
                 policy.optimizer.zero_grad()
                 loss.backward()

@@ -9,10 +9,11 @@ from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.noise import NormalActionNoise
+from stable_baselines3.common.vec_env import VecEnv
 
-from mess_agents.rl.blocks import Layout
-from mess_agents.rl.fleet_policy import FleetPolicy
+from mess_agents.rl.fleet_policy import FleetPolicy, TakeOrders
 from mess_agents.rl.mlp_policy import export_mlp, mlp_options
+from mess_agents.rl.orders import Orders
 from mess_agents.rl.recipe import FIRST_TRAINING_SEED, VALIDATION_SEEDS, Recipe
 from mess_agents.rl.shaping import MaskablePairedBuffer, PairedBuffer, ShapedReward
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
@@ -23,7 +24,7 @@ Report = Callable[[int], object]  # is told the steps taken so far
 
 _ALGORITHMS: dict[str, Any] = {
     "maskable_ppo": MaskablePPO,
-    "dagger": MaskablePPO,  # for its policy and its settings; `Imitator` does the training
+    "dagger": PPO,  # for its policy and its settings; `Imitator` does the training
     "ppo": PPO,
     "sac": SAC,
     "td3": TD3,
@@ -50,6 +51,7 @@ class Learner:
         self.case, self.recipe, self.seed = case, recipe, seed
         self._envs = MESSRestoreVecEnv(recipe.envs, case, action_mode=recipe.action_mode)
         self._validation = MESSRestoreVecEnv(recipe.validation_episodes, case, action_mode=recipe.action_mode)
+        self.orders = Orders(case)
         self.model = self._build_model()
 
     def train(self, round_number: int, report: Report) -> None:
@@ -67,9 +69,13 @@ class Learner:
         callback = ConvertCallback(lambda *_: report(model.num_timesteps) is not False)
         model.learn(self._steps_due(round_number), callback, log_interval=None, reset_num_timesteps=False)
 
-    def predict(self, observations: np.ndarray, masks: np.ndarray | None) -> np.ndarray:
+    def predict(self, observations: np.ndarray, masks: np.ndarray | None = None) -> np.ndarray:
+        """The environment's actions for a batch, by the deterministic policy."""
         options = {} if masks is None else {"action_masks": masks}
-        return self.model.predict(observations, deterministic=True, **options)[0]
+        output = self.model.predict(observations, deterministic=True, **options)[0]
+        if self.recipe.network == "fleet":
+            return self.orders.actions(self.orders.layout.split(observations), output)
+        return output
 
     def validate(self) -> float:
         """The mean cost of the deterministic policy on the validation seeds, in dollars."""
@@ -117,9 +123,9 @@ class Learner:
         model.num_timesteps, model.gradient_steps = steps, updates
 
     def _build_model(self) -> Any:
-        recipe, layout, algorithm = self.recipe, Layout(self.case), _ALGORITHMS[self.recipe.algorithm]
+        recipe, layout, algorithm = self.recipe, self.orders.layout, _ALGORITHMS[self.recipe.algorithm]
         known = [key for key in inspect.signature(algorithm).parameters if key not in _RESERVED]
-        if recipe.action_mode == "discrete" or recipe.is_ppo:
+        if algorithm in (PPO, MaskablePPO):
             known.remove("ent_coef")  # the recipe's `entropy`
         if unknown := [key for key in recipe.settings if key not in known]:
             raise ValueError(
@@ -127,8 +133,10 @@ class Learner:
             )
 
         options: dict[str, Any] = {"gamma": 1.0, "seed": self.seed, "device": "cpu"}
-        if "n_steps" in known:
+        if recipe.is_ppo:
             options["n_steps"] = self.case.intervals
+        elif recipe.algorithm == "dagger":  # it never fills the buffer, which PPO wants in whole batches
+            options["n_steps"] = recipe.settings.get("batch_size", 64)
         if recipe.repeats > 1:
             options["rollout_buffer_class"] = PairedBuffer if algorithm is PPO else MaskablePairedBuffer
             options["rollout_buffer_kwargs"] = {"repeats": recipe.repeats}
@@ -136,12 +144,12 @@ class Learner:
             spread = np.full(self._envs.action_space.shape or (), _TD3_EXPLORATION)
             options["action_noise"] = NormalActionNoise(0.0 * spread, spread)
         policy: Any = "MlpPolicy"
+        envs: VecEnv = ShapedReward(self._envs) if recipe.shaping else self._envs
         if recipe.network == "fleet":
-            policy = FleetPolicy
+            policy, envs = FleetPolicy, TakeOrders(envs, self.orders)
             options["policy_kwargs"] = {"layout": layout, "width": recipe.width, "sample": self._sample()}
         else:
             options["policy_kwargs"] = mlp_options(layout, recipe.width, self._sample())
-        envs = ShapedReward(self._envs) if recipe.shaping else self._envs
         try:
             return algorithm(policy, envs, recipe.learning_rate, **options | recipe.settings)
         except (AssertionError, TypeError) as error:

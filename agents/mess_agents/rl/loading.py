@@ -10,6 +10,7 @@ from mess_agents.agent import Agent
 from mess_agents.rl import fleet, mlp
 from mess_agents.rl.blocks import Layout
 from mess_agents.rl.models import load_model_agent
+from mess_agents.rl.orders import Orders
 from mess_agents.rl.policy import Policy
 from mess_env.case import Case, CaseWarning
 
@@ -22,19 +23,17 @@ class LearnedAgent(Agent):
 
     def __init__(self, case: Case, policy: Policy, name: str = "the policy") -> None:
         super().__init__(case)
-        self.policy, self._recipe, self._layout = policy, policy.stage.recipe, Layout(case)
+        self.policy, self._recipe, self._orders = policy, policy.stage.recipe, Orders(case)
         self.action_mode = self._recipe.action_mode
         policy.stage.origin.require_fit(case, name)
-        require_weights(policy, self._layout, name)
+        require_weights(policy, self._orders.layout, name)
 
     def act(self, observation: np.ndarray, action_mask: np.ndarray | None = None) -> np.ndarray:
-        if self.action_mode == "continuous":
-            return mlp.choose(self.policy.weights, self._layout, self._recipe, observation, None)
-        if action_mask is None:
+        if self._recipe.network == "fleet":
+            return fleet.choose(self.policy.weights, self._orders, observation)
+        if self.action_mode == "discrete" and action_mask is None:
             raise ValueError("this policy acts in `discrete` mode; pass env.unwrapped.action_masks() to act")
-        if self._recipe.network == "mlp":
-            return mlp.choose(self.policy.weights, self._layout, self._recipe, observation, action_mask)
-        return fleet.choose(self.policy.weights, self._layout, observation, action_mask)
+        return mlp.choose(self.policy.weights, self._orders.layout, self._recipe, observation, action_mask)
 
 
 def require_weights(policy: Policy, layout: Layout, name: str) -> None:

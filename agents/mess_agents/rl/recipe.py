@@ -38,7 +38,7 @@ class Recipe(BaseModel):
 
     @property
     def action_mode(self) -> Literal["continuous", "discrete"]:
-        return "discrete" if self.algorithm in ("maskable_ppo", "dagger") else "continuous"
+        return "discrete" if self.algorithm == "maskable_ppo" else "continuous"
 
     @property
     def is_ppo(self) -> bool:
@@ -47,8 +47,8 @@ class Recipe(BaseModel):
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
         rules = {
-            "the fleet network needs algorithm maskable_ppo or dagger": (
-                self.network == "fleet" and self.action_mode != "discrete"
+            "the fleet network needs algorithm ppo or dagger": (
+                self.network == "fleet" and self.algorithm not in ("ppo", "dagger")
             ),
             "dagger needs network: fleet": self.algorithm == "dagger" and self.network != "fleet",
             "only dagger has a teacher": self.teacher and self.algorithm != "dagger",

@@ -71,5 +71,5 @@ class PairedBuffer(RolloutBuffer):
         self.advantages = (groups - groups.mean(axis=-1, keepdims=True)).reshape(self.advantages.shape)
 
 
-class MaskablePairedBuffer(PairedBuffer, MaskableRolloutBuffer):  # type: ignore[misc]
+class MaskablePairedBuffer(PairedBuffer, MaskableRolloutBuffer):
     """The same, for MaskablePPO."""

@@ -11,8 +11,8 @@ from typer.testing import CliRunner
 
 from mess_agents.cli import app
 from mess_agents.evaluation.episode import play
-from mess_agents.rl import load_agent, model_agent
-from mess_agents.rl.demonstrations import Demonstrations, nearest_discrete
+from mess_agents.rl import load_agent
+from mess_agents.rl.demonstrations import Demonstrations
 from mess_agents.rl.learner import Learner
 from mess_agents.rl.loading import LearnedAgent
 from mess_agents.rl.policy import Policy
@@ -61,16 +61,15 @@ def test_exported_and_torch_policies_choose_the_same_actions(name, brief, tmp_pa
     list(run.rounds())
     assert not same_weights(start, run.learner.weights())
     exported = LearnedAgent(case, Policy(run.best.lineage, run.learner.weights()))
-    original = model_agent(run.learner.model, case)
     envs, seen = MESSRestoreVecEnv(2, case, action_mode=exported.action_mode), set()
     envs.seed(0)
     envs.action_space.seed(0)
     observations = envs.reset()
     for _ in range(case.intervals):
-        masks = envs.action_masks() if exported.action_mode == "discrete" else [None] * 2
-        for observation, mask in zip(observations, masks, strict=True):
-            action = exported.act(observation, mask)
-            np.testing.assert_allclose(action, original.act(observation, mask), atol=1e-5)
+        masks = envs.action_masks() if exported.action_mode == "discrete" else None
+        for i, original in enumerate(run.learner.predict(observations, masks)):
+            action = exported.act(observations[i], None if masks is None else masks[i])
+            np.testing.assert_allclose(action, original, atol=1e-5)
             seen.add(tuple(action))
         observations = envs.step(np.array([envs.action_space.sample() for _ in range(2)]))[0]
     assert len(seen) > 5
@@ -165,21 +164,8 @@ def test_cloning_improves_on_the_starting_policy_and_keeps_its_dataset(brief, ti
     run = finish(tiny, brief("dagger", steps=60, width=32, **{"settings.n_epochs": 20}), tmp_path)
     assert run.stage.best.cost < 0.9 * run.stage.curve[0].cost
     data, source = Demonstrations.load(tmp_path / "demonstrations.npz")
-    assert len(data.action) == 60 and data.seed.min() >= 1_000_000
+    assert len(data.seed) == 60 and data.seed.min() >= 1_000_000
     assert source.origin.fingerprint == tiny.fingerprint and source.teacher["window_h"] is None
-
-
-@pytest.mark.parametrize(
-    ("power_mw", "choice"), [(-0.5, 0), (-0.1, 1), (0.01, 2), (0.25, 3), (0.28, 3), (0.4, 4)]
-)
-def test_a_teacher_action_becomes_the_nearest_discrete_one(power_mw, choice, tiny):
-    state = {"critical_demand_mw": np.array([0.2, 0.4]), "noncritical_demand_mw": np.array([0.2, 0.0])}
-    action = {
-        "destination": np.array([1]),
-        "power_mw": np.array([power_mw]),
-        "supply_mw": np.array([0.3, 0.1]),
-    }
-    assert nearest_discrete(action, state, tiny).tolist() == [1, choice, 6, 4]
 
 
 @pytest.mark.parametrize(
@@ -192,7 +178,7 @@ def test_a_teacher_action_becomes_the_nearest_discrete_one(power_mw, choice, tin
         (["--with", "algorithm=sac"], "fleet network needs"),
         (["--with", "format_version=1", "--with", "width.x=2"], "only settings and teacher"),
         (["--with", "settings.n_epoch=3"], "did you mean n_epochs?"),
-        (["--recipe", "ppo", "--with", "settings.batch_size=1"], "PPO refuses the settings"),
+        (["--with", "settings.batch_size=1"], "PPO refuses the settings"),
         (["--recipe", "dagger", "--with", "teacher.effort=-1"], "teacher: effort"),
         (["--start-from", "nowhere"], "does not exist"),
     ],

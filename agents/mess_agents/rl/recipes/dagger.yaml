@@ -3,9 +3,9 @@ format_version: 1
 algorithm: dagger
 network: fleet
 width: 64
-steps: 2400
-rounds: 5
+steps: 7200
+rounds: 4
 envs: 1
-learning_rate: 0.003
-teacher: {scenarios: 0, effort: 0.5}
-settings: {batch_size: 24, n_epochs: 10}
+learning_rate: 0.006
+teacher: {scenarios: 0, effort: 0.25}
+settings: {batch_size: 128, n_epochs: 8}

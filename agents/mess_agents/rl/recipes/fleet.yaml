@@ -1,6 +1,6 @@
-# MaskablePPO on the fleet network, from scratch. The best first choice for a new case.
+# PPO on the fleet network, from scratch.
 format_version: 1
-algorithm: maskable_ppo
+algorithm: ppo
 network: fleet
 width: 64
 steps: 1000000
@@ -9,5 +9,5 @@ envs: 256
 repeats: 8
 shaping: true
 learning_rate: 0.003
-entropy: 0.01
-settings: {batch_size: 512, n_epochs: 2, gae_lambda: 0.8}
+entropy: 0.3
+settings: {batch_size: 512, n_epochs: 1, gae_lambda: 0.8}
