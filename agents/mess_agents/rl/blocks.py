@@ -35,6 +35,7 @@ class Layout:
         ends = list(accumulate(map(math.prod, shapes.values())))
         spans = dict(zip(shapes, map(slice, [0, *ends], ends), strict=False))
         self._parts = [(spans[name], shapes[name]) for name in Blocks._fields[1:]]
+        self.shape = (ends[-1],)
         self.before_damage = spans["routes"].stop  # how many features precede the damage flags
 
     def split(self, observation: np.ndarray) -> Blocks:

@@ -9,10 +9,10 @@ from stable_baselines3.common.policies import ActorCriticPolicy
 from stable_baselines3.common.type_aliases import Schedule
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
-from torch import Tensor, nn
+from torch import Tensor, nn, relu_
 
 from mess_agents.rl import fleet
-from mess_agents.rl.blocks import HERE, Layout, standardisation
+from mess_agents.rl.blocks import HEADING, HERE, Layout, standardisation
 from mess_agents.rl.muon import MuonAdam
 from mess_agents.rl.orders import Orders
 
@@ -100,16 +100,37 @@ class FleetPolicy(ActorCriticPolicy):
         return self.forward(observation, deterministic)[0]
 
     def _heads(self, observations: Tensor) -> _Heads:
-        arrays = fleet.read_inputs(self.layout, self.layout.split(observations.numpy()))
-        inputs = fleet.Inputs._make(torch.from_numpy(np.ascontiguousarray(array)) for array in arrays)
-        outputs = fleet.forward(dict(self.weights.items()), inputs, torch.relu_)
-        value = outputs.microgrids.sum(1) @ self.weights["critic_microgrid_out"]
+        w, count = dict(self.weights.items()), self.layout.microgrids
+        inputs = fleet.read_inputs(self.layout, self.layout.split(observations.numpy()))
+        interval, microgrids, trucks = map(_tensor, inputs[:3])
+        routes, depot_routes = _tensor(inputs.routes[:, :, :count]), _tensor(inputs.routes[:, :, count:])
+        heading = routes[..., HEADING].contiguous()  # a parked truck heads for where it is
+
+        # Each microgrid learns of the trucks that it has or expects, and then of all other microgrids.
+        trucks = relu_(trucks @ w["truck_in"] + w["truck_identity"])
+        microgrids = relu_(
+            ((microgrids - w["input_mean"]) * w["input_scale"]) @ w["microgrid_in"]
+            + (heading.mT @ trucks) @ w["microgrid_visitors"]
+            + w["timetable"][interval]
+        )
+        city = relu_((microgrids.sum(1) / count) @ w["city_in"] + w["city_bias"])[:, None]
+        microgrids = microgrids + relu_(microgrids @ w["microgrid_self"] + city @ w["microgrid_city"])
+
+        # Each truck learns of its host, and scores the trip to every microgrid.
+        host = heading @ microgrids
+        trucks = relu_(trucks @ w["truck_self"] + host @ w["truck_host"] + city @ w["truck_city"])
+        trips = relu_(
+            routes @ w["trip_route"]
+            + (trucks @ w["trip_truck"])[:, :, None]
+            + (microgrids @ w["trip_microgrid"])[:, None]
+        )
+        sites = [trips @ w["trip_out"], depot_routes @ w["depot_route_out"] + trucks @ w["depot_out"]]
         return _Heads(
-            site=torch.cat([outputs.to_microgrid, outputs.to_depot], dim=-1).log_softmax(-1),
-            power=outputs.power.log_softmax(-1),
-            supply=outputs.supply.log_softmax(-1),
-            plugs_in=nn.functional.pad(inputs.routes[..., HERE], (0, inputs.depot_routes.shape[2])),
-            value=value + outputs.trucks.sum(1) @ self.weights["critic_truck_out"],
+            site=torch.cat(sites, dim=-1).log_softmax(-1),
+            power=(trucks @ w["power_out"]).log_softmax(-1),
+            supply=(microgrids @ w["supply_out"]).log_softmax(-1),
+            plugs_in=nn.functional.pad(routes[..., HERE], (0, depot_routes.shape[2])),
+            value=microgrids.sum(1) @ w["critic_microgrid_out"] + trucks.sum(1) @ w["critic_truck_out"],
         )
 
     def _log_probability(self, heads: _Heads, choices: Tensor) -> Tensor:
@@ -118,6 +139,11 @@ class FleetPolicy(ActorCriticPolicy):
         site, power, level = choices[..., None].split([trucks, trucks, self.layout.microgrids], dim=1)
         of_trucks = heads.site.gather(2, site) + heads.power.gather(2, power) * heads.plugs_in.gather(2, site)
         return of_trucks.sum((1, 2)) + heads.supply.gather(2, level).sum((1, 2))
+
+
+def _tensor(array: np.ndarray) -> Tensor:
+    """Contiguous, or torch multiplies a batch matrix by matrix."""
+    return torch.from_numpy(np.ascontiguousarray(array))
 
 
 def _initial(name: str, shape: tuple[int, ...]) -> Tensor:

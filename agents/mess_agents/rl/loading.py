@@ -9,6 +9,7 @@ import numpy as np
 from mess_agents.agent import Agent
 from mess_agents.rl import fleet, mlp
 from mess_agents.rl.blocks import Layout
+from mess_agents.rl.fleet_actor import FleetActor
 from mess_agents.rl.models import load_model_agent
 from mess_agents.rl.orders import Orders
 from mess_agents.rl.policy import Policy
@@ -19,21 +20,26 @@ POLICY_FILE = "policy.npz"  # in a run's folder
 
 
 class LearnedAgent(Agent):
-    """Takes a policy's likeliest action, with NumPy alone."""
+    """Takes a policy's likeliest action, without torch."""
 
     def __init__(self, case: Case, policy: Policy, name: str = "the policy") -> None:
         super().__init__(case)
-        self.policy, self._recipe, self._orders = policy, policy.stage.recipe, Orders(case)
-        self.action_mode = self._recipe.action_mode
+        recipe, orders = policy.stage.recipe, Orders(case)
         policy.stage.origin.require_fit(case, name)
-        require_weights(policy, self._orders.layout, name)
+        require_weights(policy, orders.layout, name)
+        self.policy, self.action_mode, self._layout = policy, recipe.action_mode, orders.layout
+        self._fleet = FleetActor(policy.weights, orders) if recipe.network == "fleet" else None
 
     def act(self, observation: np.ndarray, action_mask: np.ndarray | None = None) -> np.ndarray:
-        if self._recipe.network == "fleet":
-            return fleet.choose(self.policy.weights, self._orders, observation)
+        if np.shape(observation) != self._layout.shape:
+            raise ValueError(f"the policy takes one `flat` observation, of shape {self._layout.shape}")
+        if self._fleet:
+            return self._fleet(observation)
         if self.action_mode == "discrete" and action_mask is None:
             raise ValueError("this policy acts in `discrete` mode; pass env.unwrapped.action_masks() to act")
-        return mlp.choose(self.policy.weights, self._orders.layout, self._recipe, observation, action_mask)
+        return mlp.choose(
+            self.policy.weights, self._layout, self.policy.stage.recipe, observation, action_mask
+        )
 
 
 def require_weights(policy: Policy, layout: Layout, name: str) -> None:

@@ -1,0 +1,174 @@
+"""The fleet network for one observation, compiled: as forty small NumPy calls, it is several times slower."""
+
+import math
+from collections import namedtuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mess_agents.rl.blocks import FUEL, FUEL_COVER, HEADING, Blocks
+from mess_agents.rl.fleet import LEAST_COVER, SURPLUS_GAIN, WEIGHTS
+from mess_agents.rl.orders import LEVELS, POWER_ORDERS, Orders
+from mess_env.simulator.jit import IntArray, inlined, kernel
+
+_Weights: Any = namedtuple("_Weights", WEIGHTS)  # type: ignore[misc]
+_FIRST_COVER = FUEL_COVER.start
+
+
+class _Units(NamedTuple):
+    """Room for the network's activations."""
+
+    features: np.ndarray
+    visitors: np.ndarray  # (trucks, half)
+    microgrids: np.ndarray  # (microgrids, width)
+    trip_ends: np.ndarray  # (microgrids, half)
+    city: np.ndarray  # (width,)
+    wide: np.ndarray  # (width,)
+    trip_start: np.ndarray  # (half,)
+    trip: np.ndarray  # (half,)
+    sites: np.ndarray  # these three are logits
+    powers: np.ndarray
+    levels: np.ndarray
+
+
+class FleetActor:
+    """Turns an observation into the `continuous` action of the network's likeliest choices."""
+
+    def __init__(self, weights: Mapping[str, np.ndarray], orders: Orders) -> None:
+        self._orders, layout = orders, orders.layout
+        self._weights = _Weights(*(np.ascontiguousarray(weights[name], np.float32) for name in WEIGHTS))
+        (half, width), microgrids = weights["truck_self"].shape, layout.microgrids
+        shapes = [len(weights["input_mean"]), (layout.trucks, half), (microgrids, width), (microgrids, half)]
+        shapes += [width, width, half, half, layout.sites, POWER_ORDERS, LEVELS]
+        self._units = _Units(*(np.zeros(shape, np.float32) for shape in shapes))
+        self._choices = np.zeros((1, 2 * layout.trucks + microgrids), np.int64)
+        self(np.zeros(layout.shape, np.float32))  # so that no decision waits for the compiler
+
+    def __call__(self, observation: np.ndarray) -> np.ndarray:
+        blocks = self._orders.layout.split(observation[None])
+        _choose(self._weights, self._units, blocks, self._choices)
+        return self._orders.actions(blocks, self._choices)[0]
+
+
+@kernel
+def _choose(w: _Weights, h: _Units, blocks: Blocks, choices: IntArray) -> None:
+    trucks, routes, last = len(h.visitors), blocks.routes[0], len(w.timetable) - 1
+    interval = min(max(int(blocks.elapsed[0] * last + 0.5), 0), last)  # a kernel checks no index
+    _read_microgrids(w, h, interval, blocks.microgrids[0], blocks.trucks[0], routes)
+    _consult_city(w, h)
+    for k in range(trucks):
+        _score_truck(w, h, k, routes[k])
+        choices[0, k], choices[0, trucks + k] = _largest(h.sites), _largest(h.powers)
+    for m in range(len(h.microgrids)):
+        _set(h.levels, h.microgrids[m], w.supply_out)
+        choices[0, 2 * trucks + m] = _largest(h.levels)
+
+
+@kernel
+def _feature(microgrid: np.ndarray, i: int) -> float:
+    """One of the microgrid's inputs, as `fleet.read_inputs` gives them."""
+    if i < len(microgrid):
+        return microgrid[i]
+    cover = max(microgrid[_FIRST_COVER + i - len(microgrid)], LEAST_COVER)
+    return math.tanh(SURPLUS_GAIN * microgrid[FUEL] * (2.0 - 1.0 / cover))
+
+
+@inlined
+def _read_microgrids(
+    w: _Weights, h: _Units, interval: int, microgrids: np.ndarray, trucks: np.ndarray, routes: np.ndarray
+) -> None:
+    for k in range(len(trucks)):
+        _set(h.visitors[k], trucks[k], w.truck_in)
+        _add(h.visitors[k], w.truck_identity[k])
+        _relu(h.visitors[k])
+    for m in range(len(microgrids)):
+        for i in range(len(h.features)):
+            h.features[i] = (_feature(microgrids[m], i) - w.input_mean[i]) * w.input_scale[i]
+        _set(h.microgrids[m], h.features, w.microgrid_in)
+        for k in range(len(trucks)):
+            if routes[k, m, HEADING]:
+                _add_product(h.microgrids[m], h.visitors[k], w.microgrid_visitors)
+        _add(h.microgrids[m], w.timetable[interval, m])
+        _relu(h.microgrids[m])
+
+
+@inlined
+def _consult_city(w: _Weights, h: _Units) -> None:
+    h.wide[:] = 0.0
+    for m in range(len(h.microgrids)):
+        _add(h.wide, h.microgrids[m], 1.0 / len(h.microgrids))
+    _set(h.city, h.wide, w.city_in)
+    _add(h.city, w.city_bias)
+    _relu(h.city)
+    for m in range(len(h.microgrids)):
+        _set(h.wide, h.microgrids[m], w.microgrid_self)
+        _add_product(h.wide, h.city, w.microgrid_city)
+        _relu(h.wide)
+        _add(h.microgrids[m], h.wide)
+        _set(h.trip_ends[m], h.microgrids[m], w.trip_microgrid)
+
+
+@inlined
+def _score_truck(w: _Weights, h: _Units, k: int, routes: np.ndarray) -> None:
+    truck, microgrids = h.wide, len(h.microgrids)
+    _set(truck, h.visitors[k], w.truck_self)
+    _add_product(truck, h.city, w.truck_city)
+    for m in range(microgrids):
+        if routes[m, HEADING]:
+            _add_product(truck, h.microgrids[m], w.truck_host)
+    _relu(truck)
+    _set(h.powers, truck, w.power_out)
+    _set(h.trip_start, truck, w.trip_truck)
+    for m in range(microgrids):
+        _set(h.trip, routes[m], w.trip_route)
+        _add(h.trip, h.trip_start)
+        _add(h.trip, h.trip_ends[m])
+        _relu(h.trip)
+        h.sites[m] = _dot(h.trip, w.trip_out)
+    for depot in range(microgrids, len(routes)):
+        h.sites[depot] = _dot(routes[depot], w.depot_route_out) + _dot(truck, w.depot_out[:, 0])
+
+
+@kernel
+def _set(out: np.ndarray, vector: np.ndarray, matrix: np.ndarray) -> None:
+    out[:] = 0.0
+    _add_product(out, vector, matrix)
+
+
+@kernel
+def _add_product(out: np.ndarray, vector: np.ndarray, matrix: np.ndarray) -> None:
+    for i in range(len(vector)):
+        factor = vector[i]
+        if factor != 0.0:
+            for j in range(len(out)):
+                out[j] += factor * matrix[i, j]
+
+
+@kernel
+def _add(out: np.ndarray, vector: np.ndarray, factor: float = 1.0) -> None:
+    for j in range(len(out)):
+        out[j] += factor * vector[j]
+
+
+@kernel
+def _relu(vector: np.ndarray) -> None:
+    for j in range(len(vector)):
+        vector[j] = max(vector[j], 0.0)
+
+
+@kernel
+def _dot(one: np.ndarray, other: np.ndarray) -> float:
+    total = 0.0
+    for j in range(len(one)):
+        total += one[j] * other[j]
+    return total
+
+
+@kernel
+def _largest(vector: np.ndarray) -> int:
+    best = 0
+    for j in range(len(vector)):
+        if vector[j] > vector[best]:
+            best = j
+    return best
