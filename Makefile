@@ -1,14 +1,17 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+DEMO_AGENTS := random,greedy,no-mess,allocate,parked,milp,milp-full,learned
 
 .PHONY: demo test lint
 
 demo: $(VENV)/.core  ## Compare the agents on the same disasters
-	$(BIN)/mess-restore benchmark --case sioux_falls --agents random,greedy,no-mess,allocate,milp --seeds 0:3 --jobs 2
+	$(BIN)/mess-restore benchmark --case sioux_falls --agents $(DEMO_AGENTS) --seeds 0:10 \
+		--no-shipped --jobs 2 --out results/demo
+	$(BIN)/mess-restore report results/demo --overwrite
 
 test: lint  ## Everything that CI runs
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

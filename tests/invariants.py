@@ -16,12 +16,11 @@ def play_checked(case, seed, action_mode="continuous", policy=None):
     """Play an episode, by default with random actions, checking every step. Returns the infos."""
     env = MESSRestoreEnv(case, action_mode=action_mode, obs_mode="dict")
     env.action_space.seed(seed)
+    policy = policy or _random_policy(env, np.random.default_rng(seed))
     before, _ = env.reset(seed=seed)
     infos, rewards, ended = [], 0.0, False
     while not ended:
-        after, reward, ended, truncated, info = env.step(
-            policy(before) if policy else env.action_space.sample()
-        )
+        after, reward, ended, truncated, info = env.step(policy(before))
         assert not truncated
         assert after in env.observation_space
         check_step(env.case, before, after, info)
@@ -30,6 +29,24 @@ def play_checked(case, seed, action_mode="continuous", policy=None):
     assert len(infos) == env.case.intervals
     assert -rewards * env.reward_scale == pytest.approx(sum(info["cost"] for info in infos))
     return infos
+
+
+def _random_policy(env, rng):
+    """Destinations are kept for a while, or trucks would seldom plug in."""
+    last, entries = env.action_space.sample(), len(env.case.trucks) + len(env.case.microgrids)
+
+    def policy(_):
+        nonlocal last
+        action = env.action_space.sample()
+        if rng.random() < 0.75:
+            routing = "destination" if isinstance(action, dict) else slice(-entries)
+            action[routing] = last[routing]
+        if isinstance(action, dict):  # half of the switches would leave few buses fed
+            action["closed"] |= rng.random(len(action["closed"])) < rng.choice([0, 0.8, 1])
+        last = action
+        return action
+
+    return policy
 
 
 def check_step(case, before, after, info):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, inlined
+from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, as_index, inlined
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import NO_BRANCH, Forest, grow, island, members
 
@@ -115,7 +115,7 @@ def trace_loop(grid: Grid, tie: int, yard: Switchyard) -> tuple[int, int]:
 
     One side is loop[:middle] and the other loop[middle:end], each from the tie inwards.
     """
-    ends = np.int64(grid.branches[tie].from_bus), np.int64(grid.branches[tie].to_bus)
+    ends = as_index(grid.branches[tie].from_bus), as_index(grid.branches[tie].to_bus)
     one, other = ends
     while one != other and max(yard.feeding[one], yard.feeding[other]) != NO_BRANCH:
         if yard.marks[one] > yard.marks[other]:  # the later in breadth-first order cannot be the fork
@@ -137,4 +137,4 @@ def _list_path(grid: Grid, bus: int, top: int, count: int, yard: Switchyard) -> 
 @inlined
 def _upstream(grid: Grid, bus: int, yard: Switchyard) -> int:
     branch = grid.branches[yard.feeding[bus]]
-    return np.int64(branch.from_bus + branch.to_bus - bus)
+    return as_index(branch.from_bus + branch.to_bus - bus)

@@ -22,12 +22,14 @@ IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Record: TypeAlias = Any  # one row of a structured array; kernels read its fields as attributes
 Records: TypeAlias = Any  # a structured array
+as_index: Callable[[Any], int] = np.int64  # from a table's narrower or unsigned integers
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_CONFIG: Any = numba.config
 _SIMULATOR = Path(__file__).parent
 # Compiled code cannot allocate: it works in arrays that the caller owns. That spares it reference counting,
 # which costs more than its arithmetic and keeps threads from scaling.
-_OPTIONS = {"error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False}
 
 
 class _QuickCache(FunctionCache):
@@ -44,16 +46,15 @@ class _QuickCache(FunctionCache):
 def kernel(function: _Function) -> _Function:
     """A compiled function that Python can call too. It is cached on disk, and releases the GIL."""
     folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    shared_setting = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = folder or shared_setting
+    shared_setting = _CONFIG.CACHE_DIR
+    _CONFIG.CACHE_DIR = folder or shared_setting
     try:
-        compiled = numba.njit(cache=folder is not None, nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(
-            function
-        )
+        options = _OPTIONS | {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
+        compiled: Any = numba.njit(**options)(function)
         if folder and hasattr(FunctionCache, "_load_overload"):
             compiled._cache = _QuickCache(function)
     finally:
-        numba.config.CACHE_DIR = shared_setting
+        _CONFIG.CACHE_DIR = shared_setting
     return cast(_Function, compiled)
 
 

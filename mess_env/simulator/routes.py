@@ -1,10 +1,20 @@
-"""Shortest open routes (1)-(2) from every junction to every site, kept up to date as roads fail and reopen."""
+"""Shortest open routes (1)-(2) from every junction to every site, mended as roads fail and reopen."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, Records, inlined, kernel, record
+from mess_env.simulator.jit import (
+    BoolArray,
+    FloatArray,
+    IntArray,
+    Record,
+    Records,
+    as_index,
+    inlined,
+    kernel,
+    record,
+)
 from mess_env.simulator.system import Map
 
 NO_ROAD = -1
@@ -60,19 +70,19 @@ def mend_signs(road_map: Map, traffic: Traffic, was_down: BoolArray, heap: Heap)
         signs, target, down, size = traffic.signposts[site], road_map.sites[site], traffic.road_down, 0
         for j in heap.lost[: _cut_off(road_map, down, heap.changed[:changes], signs, heap.lost)]:
             for link in road_map.links[road_map.junctions[j].first_link : road_map.junctions[j].end_link]:
-                _shorten(road_map, down, target, signs, j, np.int64(link.via))
+                _shorten(road_map, down, target, signs, j, as_index(link.via))
             if signs[j].km < np.inf:
                 size = _push(heap, size, signs[j].km, j)
         for r in heap.changed[:changes]:
-            for j in (np.int64(road_map.roads[r].start), np.int64(road_map.roads[r].end)):
+            for j in (as_index(road_map.roads[r].start), as_index(road_map.roads[r].end)):
                 if _shorten(road_map, down, target, signs, j, r):
                     size = _push(heap, size, signs[j].km, j)
         while size > 0:
             km, junction, settled = heap.km[0], road_map.junctions[heap.junction[0]], signs[heap.junction[0]]
             size = _pop(heap, size)
             for link in road_map.links[junction.first_link : junction.end_link if km == settled.km else 0]:
-                j = np.int64(link.neighbour)
-                if km < signs[j].km and _shorten(road_map, down, target, signs, j, np.int64(link.via)):
+                j = as_index(link.neighbour)
+                if km < signs[j].km and _shorten(road_map, down, target, signs, j, as_index(link.via)):
                     size = _push(heap, size, signs[j].km, j)
 
 
@@ -81,7 +91,7 @@ def next_road(road_map: Map, traffic: Traffic, site: int, j: int) -> int:
     """Among equally short ways on, the first by junction and road, so that past damage has no say."""
     signs, junction = traffic.signposts[site], road_map.junctions[j]
     for link in road_map.links[junction.first_link : junction.end_link]:
-        r = np.int64(link.via)
+        r = as_index(link.via)
         nearer = signs[link.neighbour].km < signs[j].km  # roads of no length could lead in a circle
         if nearer and _km_by(road_map, traffic.road_down, road_map.sites[site], signs, j, r) == signs[j].km:
             return r
@@ -90,7 +100,7 @@ def next_road(road_map: Map, traffic: Traffic, site: int, j: int) -> int:
 
 @inlined
 def far_end(road: Record, junction: int) -> int:
-    return np.int64(road.start + road.end - junction)
+    return as_index(road.start + road.end - junction)
 
 
 @inlined
@@ -116,11 +126,11 @@ def _shorten(road_map: Map, down: BoolArray, target: int, signs: Records, j: int
 
 
 @inlined
-def _cut_off(road_map: Map, down: BoolArray, changed: IntArray, signs: Records, lost: IntArray) -> int:
+def _cut_off(road_map: Map, down: BoolArray, changed: np.ndarray, signs: Records, lost: IntArray) -> int:
     """Erase and list the junctions whose route used a road that has failed."""
     count = 0
     for r in changed:
-        for j in (np.int64(road_map.roads[r].start), np.int64(road_map.roads[r].end)):
+        for j in (as_index(road_map.roads[r].start), as_index(road_map.roads[r].end)):
             if down[r] and signs[j].road == r:
                 signs[j].km, signs[j].road, lost[count], count = np.inf, NO_ROAD, j, count + 1
     done = 0

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.simulator import simplex
-from mess_env.simulator.jit import FloatArray, Record, Records, inlined, kernel, record
+from mess_env.simulator.jit import FloatArray, Record, Records, as_index, inlined, kernel, record
 from mess_env.simulator.simplex import Program
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import FIRST_FED
@@ -226,7 +226,7 @@ def _voltage_row(branches: Records, nodes: Records, points: Records, target: int
         point.marked = False
     while target > 0:
         points[target].marked = True
-        target = np.int64(nodes[target].parent)
+        target = as_index(nodes[target].parent)
     points[1].shared_r = points[1].shared_x = row[0] = row[1] = 0.0
     for i in range(FIRST_FED, len(points)):
         node, branch, point = nodes[i], branches[np.uint32(nodes[i].branch)], points[i]

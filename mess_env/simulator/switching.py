@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.simulator.exchange import Switchyard, lower_losses
-from mess_env.simulator.jit import BoolArray, FloatArray, Record, inlined, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, Record, as_index, inlined, kernel
 from mess_env.simulator.serving import Flow, Offer, serve
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import Forest, grow, island, make_radial, members
@@ -60,7 +60,7 @@ def reconfigure(
     digest = np.uint64(0)
     for word in table.key:
         digest = mix(digest ^ word)
-    entry = np.int64(digest % np.uint64(table.damage.shape[1]))
+    entry = as_index(digest % np.uint64(table.damage.shape[1]))
 
     known = True
     for w in range(len(table.key)):

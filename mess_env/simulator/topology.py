@@ -5,7 +5,17 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.simulator import trims
-from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, inlined, kernel, record, view
+from mess_env.simulator.jit import (
+    BoolArray,
+    IntArray,
+    Record,
+    Records,
+    as_index,
+    inlined,
+    kernel,
+    record,
+    view,
+)
 from mess_env.simulator.system import Grid
 
 NO_BRANCH = -1
@@ -113,7 +123,7 @@ def _join(groups: IntArray, branch: Record) -> int:
 
 @inlined
 def _root(groups: IntArray, bus: int) -> int:
-    root = np.int64(bus)
+    root = as_index(bus)
     while groups[root] >= 0:
         root = groups[root]
     if root != bus:

@@ -154,5 +154,5 @@ class MILPAgent(Agent):
 
     def _note_failure(self, observation: dict[str, Any], error: Exception) -> None:
         self.fallbacks += 1
-        message = f"interval {observation['interval']}: the solve failed ({error}), so the agent takes a safe action"
+        message = f"interval {observation['interval']}: the solve failed ({error}); taking a safe action"
         warnings.warn(message, RuntimeWarning, stacklevel=3)

@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.simulator import roads
-from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, kernel, record
+from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, as_index, kernel, record
 from mess_env.simulator.roads import ON_ROAD, Position
 from mess_env.simulator.routes import (
     NO_ROAD,
@@ -53,7 +53,7 @@ class _Course(NamedTuple):
 
 
 def build_arcs(system: System, start: int, fleet: Records, road_down: BoolArray, settle: bool) -> Records:
-    """Arcs by (scenario, truck, interval, origin, site). With `settle`, trucks stay at their first microgrid."""
+    """Arcs by (scenario, truck, interval, origin, site). With `settle`, no arc leaves a microgrid."""
     scenarios, intervals, _ = road_down.shape
     sites, intact = len(system.map.sites), traffic_with(system.map)
     arcs = np.zeros((scenarios, len(fleet), intervals, sites, sites), ARC)
@@ -154,7 +154,7 @@ def follow(arcs: Records, requests: IntArray, plugged_at: IntArray) -> float:
         arc = arcs[t, origin, wanted]
         for during in range(t, arc.end_interval):
             requests[during], plugged_at[during] = wanted, arc.end_site if arc.plugged else ON_ROAD
-        t, origin, cost = np.int64(arc.end_interval), np.int64(arc.end_site), cost + arc.cost
+        t, origin, cost = as_index(arc.end_interval), as_index(arc.end_site), cost + arc.cost
     return cost
 
 

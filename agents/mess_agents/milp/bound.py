@@ -46,7 +46,7 @@ class _Distances:
 
     def km(self, first: int, end: int) -> FloatArray:
         """(from, to). An empty span gives the distances over all roads."""
-        down = self._road_down[first:end].all(axis=0) & (end > first)
+        down = np.logical_and(self._road_down[first:end].all(axis=0), end > first)
         if down.tobytes() not in self._known:
             self._known[down.tobytes()] = traffic_with(self._map, down).signposts["km"][:, self._map.sites].T
         return self._known[down.tobytes()]

@@ -10,7 +10,7 @@ from mess_agents.milp.window import Certified, Plan, Window
 def certify(window: Window, plan: Plan, settings: Settings) -> Certified:
     """Bound each scenario on its own, as if it were known in advance, and take the expectation.
 
-    With `settings.nodes`, HiGHS branches to raise the bounds, and the routes that it meets restart the search.
+    With `settings.nodes`, HiGHS branches to raise the bounds, and its routes restart the search.
     """
     results = [
         bound_scenario(window, s, list_arcs(layers), settings.nodes, settings.time_limit_s)

@@ -22,7 +22,7 @@ class Curves(NamedTuple):
     """For one scenario; for a window, every field has one more axis in front."""
 
     pieces: Records  # (intervals, microgrids, MAX_PIECES) steepest first; slopes in dollars per MWh
-    count: IntArray  # (intervals, microgrids)
+    used: IntArray  # (intervals, microgrids) how many of them
     headroom_mw: FloatArray  # (intervals, microgrids)
 
 
@@ -67,7 +67,7 @@ def project(
         for t in range(span[0], span[1]):
             curves.headroom_mw[t, m] = headroom_mw(grid, m, load_factor[t])
             limit_mw = curves.headroom_mw[t, m] + fleet_mw
-            curves.count[t, m] = _trace(grid, m, load_factor[t], limit_mw, curves.pieces[t, m], bench)
+            curves.used[t, m] = _trace(grid, m, load_factor[t], limit_mw, curves.pieces[t, m], bench)
 
 
 @kernel

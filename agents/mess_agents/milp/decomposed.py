@@ -2,7 +2,7 @@
 
 1. Project the networks out (`projection`).
 2. Search each scenario's routes on its own (`search`).
-3. Gather the first moves that the scenarios want, try each in all of them, and keep the best expectation (39).
+3. Try each first move that a scenario wants in all of them, and keep the best expectation (39).
 4. Exchange branches at the operating points found, and keep what lowers the cost.
 
 Every budget is a count of iterations, so the answer does not depend on the machine's speed.
@@ -19,7 +19,7 @@ from mess_agents.milp.insertion import FREE
 from mess_agents.milp.projection import Projection
 from mess_agents.milp.schedule import Schedule, evaluate, new_schedule
 from mess_agents.milp.search import improve, new_search
-from mess_agents.milp.window import Plan, Window
+from mess_agents.milp.window import Period, Plan, Window
 from mess_env.simulator.jit import BoolArray, IntArray
 
 # Iterations per truck at an effort of 1.
@@ -27,6 +27,11 @@ _LEAD_ITERATIONS = 30  # the likeliest scenario, whose routes seed the others
 _OWN_ITERATIONS = 5  # each other scenario
 _CANDIDATE_ITERATIONS = 2  # each scenario, under each candidate for the first move
 _CANDIDATES = 4
+_ALTERNATIONS = 4
+_WORTH_A_ROUND = 1e-3  # of the cost
+_MOST_EXCHANGES = 30  # these two count per group of periods, in feeders with several microgrids
+_JUMPS = 6
+_RESTART_INTERVALS = 120  # scenario-intervals that restarts may cover in all: one window of the paper's size
 
 
 def solve_decomposed(
@@ -37,26 +42,51 @@ def solve_decomposed(
     seed: int = 0,
     locked: tuple[IntArray, BoolArray] | None = None,
 ) -> Plan:
-    """`starts` are routes to try first, (trucks, intervals). `locked` fixes the first destinations and switches."""
-    solver = _Solver(window, effort, seed, None if locked is None else locked[1])
-    first_moves = np.full(len(window.fleet), FREE) if locked is None else locked[0]
-    schedules = solver.search_each(starts, first_moves)
-    schedules = solver.reconfigure(schedules, stretch=True)
-    schedules = solver.share_first_move(schedules)
-    schedules = solver.reconfigure(schedules, stretch=False)
-    return solver.plan(schedules)
+    """`starts` are routes to try, (trucks, intervals). `locked` fixes the first destinations and switches."""
+    if locked is not None:
+        return _Solver(window, effort, seed, locked[1]).solve(starts, locked[0])
+    solver, free = _Solver(window, effort, seed, None), np.full(len(window.fleet), FREE)
+    plan = solver.solve(starts, free)
+    # Where microgrids share a feeder, the first borders shape all the rest, so others get their own solve.
+    restarts = int(effort * _RESTART_INTERVALS / (len(window.arcs) * window.intervals))
+    for closed in solver.other_first_borders()[:restarts]:
+        rival = _Solver(window, effort, seed, closed).solve([*starts, plan.destination[0]], free)
+        plan = min(plan, rival, key=lambda candidate: candidate.cost)
+    return plan
 
 
 class _Solver:
     def __init__(self, window: Window, effort: float, seed: int, closed: BoolArray | None) -> None:
         self._window, self._effort, self._projection = window, effort, Projection(window, closed)
         self._probability = window.scenarios.probability
+        self._blackout_cost = float(self._probability @ window.blackout_cost())
         self._shape = len(window.fleet), window.intervals, len(window.fuel_mwh)
         self._search = new_search(*self._shape, len(window.system.map.sites))
         self._random = np.random.default_rng([seed, window.start, 1])
         self._choices = window.arcs["exists"].sum(axis=-1).max(initial=1)
 
-    def search_each(self, starts: Sequence[IntArray], first_moves: IntArray) -> list[Schedule]:
+    def solve(self, starts: Sequence[IntArray], first_moves: IntArray) -> Plan:
+        schedules = self._search_each(starts, first_moves)
+        schedules = self._alternate(schedules, first_moves, stretch=True)
+        schedules = self._share_first_move(schedules)
+        schedules = self._alternate(schedules, schedules[0].requests[:, 0].copy(), stretch=False)
+        return Plan(
+            destination=np.array([schedule.requests for schedule in schedules]),
+            power_mw=np.array([schedule.power_mw for schedule in schedules]),
+            supply_mw=np.array([schedule.supply_mw for schedule in schedules]),
+            closed=self._projection.closed,
+            cost=self._blackout_cost - self._expected_gain(schedules),
+        )
+
+    def other_first_borders(self) -> list[BoolArray]:
+        """First topologies that differ a little from the plan's in one shared feeder, in random order."""
+        projection = self._projection
+        firsts = [projection.free_groups[f][0] for f in projection.shared_feeders]
+        return list(
+            self._random.permutation([closed for group in firsts for closed in projection.two_away(group)])
+        )
+
+    def _search_each(self, starts: Sequence[IntArray], first_moves: IntArray) -> list[Schedule]:
         """Each scenario's own best routes."""
         depots = np.repeat(self._window.system.trucks["depot"][:, None], self._window.intervals, axis=1)
         schedules = [self._improved(0, [*starts, depots], first_moves, _LEAD_ITERATIONS)]
@@ -65,7 +95,7 @@ class _Solver:
             schedules.append(self._improved(s, known, first_moves, _OWN_ITERATIONS))
         return schedules
 
-    def share_first_move(self, own: list[Schedule]) -> list[Schedule]:
+    def _share_first_move(self, own: list[Schedule]) -> list[Schedule]:
         """The best schedules that agree on the first interval's destinations."""
         backers: dict[tuple[int, ...], list[int]] = defaultdict(list)
         for s, schedule in enumerate(own):
@@ -89,7 +119,7 @@ class _Solver:
         return schedules
 
     def _compromise(self, best: list[Schedule], own: list[Schedule]) -> list[Schedule]:
-        """The best first move may be no scenario's favourite: try others for the trucks that they disagree on."""
+        """The best first move may be no scenario's favourite: vary the trucks that they disagree on."""
         wishes = np.array([schedule.requests[:, 0] for schedule in own])
         possible = self._window.arcs["exists"][0, :, 0, SOURCE]
         support = np.zeros(possible.shape)
@@ -106,32 +136,64 @@ class _Solver:
                 best = max(best, self._commit_to(lead[:, 0].copy(), best, lead), key=self._expected_gain)
         return best
 
-    def reconfigure(self, schedules: list[Schedule], stretch: bool) -> list[Schedule]:
-        """Take each topology that branch exchange proposes, if the scenarios that it touches then gain."""
-        projection, reach = self._projection, math.ceil(self._effort)
-        points = projection.operating_points(schedules, stretch)
-        for f in range(len(self._window.system.grid.feeders)):
-            for group, closed in projection.exchange(f, *points, reach):
-                old, trial = projection.swap(group, closed), list(schedules)
-                for period in group:
-                    trial[period.scenario] = self._evaluated(
-                        period.scenario, schedules[period.scenario].requests
-                    )
-                if self._expected_gain(trial) > self._expected_gain(schedules):
-                    schedules = trial
-                else:
-                    projection.swap(group, old)
+    def _alternate(self, schedules: list[Schedule], first_moves: IntArray, stretch: bool) -> list[Schedule]:
+        """Improve topologies for the routes and routes for the topologies, while that gains enough."""
+        for _ in range(_ALTERNATIONS):
+            before = self._expected_gain(schedules)
+            schedules = self._reconfigure(schedules, first_moves, stretch)
+            if self._expected_gain(schedules) - before <= _WORTH_A_ROUND * (self._blackout_cost - before):
+                break
+            schedules = [
+                self._improved(s, [schedule.requests, schedules[0].requests], first_moves, _OWN_ITERATIONS)
+                for s, schedule in enumerate(schedules)
+            ]
         return schedules
 
-    def plan(self, schedules: list[Schedule]) -> Plan:
-        return Plan(
-            destination=np.array([schedule.requests for schedule in schedules]),
-            power_mw=np.array([schedule.power_mw for schedule in schedules]),
-            supply_mw=np.array([schedule.supply_mw for schedule in schedules]),
-            closed=self._projection.closed,
-            cost=float((self._probability * self._window.blackout_cost()).sum())
-            - self._expected_gain(schedules),
-        )
+    def _reconfigure(self, schedules: list[Schedule], first_moves: IntArray, stretch: bool) -> list[Schedule]:
+        projection = self._projection
+        points = projection.operating_points(schedules, stretch)
+        for f, groups in enumerate(projection.free_groups):
+            for group, closed in projection.exchange(f, *points, math.ceil(self._effort)):
+                schedules = self._try(group, closed, schedules, first_moves, 0) or schedules
+            # Handing load to another microgrid moves the fuel prices, so they cannot judge it: try each.
+            for group in groups if f in projection.shared_feeders else ():
+                schedules = self._redraw_borders(group, schedules, first_moves)
+        return schedules
+
+    def _redraw_borders(
+        self, group: list[Period], schedules: list[Schedule], first_moves: IntArray
+    ) -> list[Schedule]:
+        """Take single exchanges while they gain. Then try some further ones, with routes to suit them."""
+        projection = self._projection
+        for _ in range(_MOST_EXCHANGES):
+            near = projection.neighbours(group, projection.topology(group))
+            trials = (self._try(group, closed, schedules, first_moves, 0) for closed in near)
+            if (better := next(filter(None, trials), None)) is None:
+                break
+            schedules = better
+        for closed in self._random.permutation(projection.two_away(group))[
+            : math.ceil(_JUMPS * self._effort)
+        ]:
+            schedules = self._try(group, closed, schedules, first_moves, _OWN_ITERATIONS) or schedules
+        return schedules
+
+    def _try(
+        self,
+        group: list[Period],
+        closed: BoolArray,
+        schedules: list[Schedule],
+        first_moves: IntArray,
+        per_truck: int,
+    ) -> list[Schedule] | None:
+        """Keep a topology if its scenarios gain, and then return their new schedules."""
+        old, trial = self._projection.topology(group), list(schedules)
+        self._projection.switch(group, closed)
+        for s, *_ in group:
+            trial[s] = self._improved(s, [schedules[s].requests], first_moves, per_truck)
+        if self._expected_gain(trial) > self._expected_gain(schedules) + 1e-6:
+            return trial
+        self._projection.switch(group, old)
+        return None
 
     def _evaluated(self, s: int, requests: IntArray) -> Schedule:
         schedule = new_schedule(*self._shape)
@@ -150,7 +212,7 @@ class _Solver:
         best = max(
             (self._evaluated(s, requests) for requests in distinct.values()), key=lambda found: found.gain[0]
         )
-        if self._choices > 1:
+        if per_truck and self._choices > 1:
             iterations = math.ceil(per_truck * len(first_moves) * self._effort)
             key = self._random.integers(1 << 64, dtype=np.uint64)
             improve(self._projection.problems[s], best, first_moves, iterations, key, self._search)

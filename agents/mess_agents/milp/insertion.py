@@ -11,7 +11,7 @@ import numpy as np
 from mess_agents.milp.arcs import SOURCE
 from mess_agents.milp.curves import value_at, wanted_at
 from mess_agents.milp.schedule import Problem, Schedule
-from mess_env.simulator.jit import FloatArray, Record, inlined, kernel
+from mess_env.simulator.jit import FloatArray, Record, as_index, inlined, kernel
 
 FREE = -1  # in place of a locked first move
 _STEPS_PER_INTERVAL = 4  # grid steps that full power covers
@@ -77,7 +77,7 @@ def _tabulate_gains(
                 if other != k and schedule.plugged_at[other, t] == m:
                     others_mw += schedule.power_mw[other, t]
             pieces, price, headroom_mw = (
-                curves.pieces[t, m, : curves.count[t, m]],
+                curves.pieces[t, m, : curves.used[t, m]],
                 schedule.price[m],
                 curves.headroom_mw[t, m],
             )
@@ -148,4 +148,4 @@ def _walk_forward(
             schedule.requests[k, during] = best_site
             schedule.plugged_at[k, during] = arc.end_site if arc.plugged else -1
             schedule.power_mw[k, during] = tables.powers_mw[grid.down + best_step]
-        t, origin, level = np.int64(arc.end_interval), np.int64(arc.end_site), level + best_step
+        t, origin, level = as_index(arc.end_interval), as_index(arc.end_site), level + best_step

@@ -6,7 +6,7 @@ import numpy as np
 
 from mess_agents.milp.curves import Curves, new_bench, new_curves, project
 from mess_agents.milp.schedule import Problem, Schedule
-from mess_agents.milp.topologies import Trials, choose_by_rule, raise_value
+from mess_agents.milp.topologies import NEAR, Trials, choose_by_rule, list_exchanges, raise_value
 from mess_agents.milp.window import Period, Window
 from mess_env.simulator.exchange import new_switchyard
 from mess_env.simulator.jit import BoolArray, FloatArray
@@ -19,6 +19,7 @@ class Projection:
         system, scenarios = window.system, window.scenarios
         self.window, self.closed = window, np.zeros_like(scenarios.branch_down)
         self._grid = grid = system.grid
+        self.shared_feeders = np.flatnonzero(np.bincount(grid.microgrids["feeder"]) > 1).tolist()
         self._bench, self._yard = new_bench(grid), new_switchyard(grid)
         self._fleet_mw = float(system.trucks["power_mw"].sum())
         self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
@@ -41,17 +42,17 @@ class Projection:
         groups: dict[tuple[int, ...], list[Period]] = defaultdict(list)
         for period in window.periods:
             groups[period if period.first else (period.feeder,)].append(period)
-        self._free_groups: list[list[list[Period]]] = [[] for _ in grid.feeders]
+        self.free_groups: list[list[list[Period]]] = [[] for _ in grid.feeders]
         for group in groups.values():
             s, f, first, _ = group[0]
             if first == 0 and locked is not None:
-                self._switch(group, locked)
+                self.switch(group, locked)
             else:
                 choose_by_rule(
                     grid, f, scenarios.branch_down[s, first], self.closed[s, first], self._bench, self._yard
                 )
-                self._switch(group, self.closed[s, first])
-                self._free_groups[f].append(group)
+                self.switch(group, self.closed[s, first])
+                self.free_groups[f].append(group)
 
     def operating_points(self, schedules: list[Schedule], stretch: bool) -> tuple[FloatArray, FloatArray]:
         """The supply at hand and its price, by (scenario, interval, microgrid).
@@ -72,23 +73,41 @@ class Projection:
     ) -> list[tuple[list[Period], BoolArray]]:
         """The groups of a feeder's periods for which branch exchange finds a better topology, with it."""
         scenarios, proposals = self.window.scenarios, []
-        for group in self._free_groups[f]:
+        for group in self.free_groups[f]:
             s, t = np.array([(p.scenario, t) for p in group for t in range(p.first, p.end)]).T
             trials = Trials(
                 scenarios.probability[s], scenarios.load_factor[s, t], supply_mw[s, t], price[s, t]
             )
-            closed, down = self.closed[s[0], t[0]].copy(), scenarios.branch_down[s[0], t[0]]
+            closed, down = self.topology(group), scenarios.branch_down[s[0], t[0]]
             if raise_value(self._grid, f, down, trials, reach, closed, self._bench, self._yard):
                 proposals.append((group, closed))
         return proposals
 
-    def swap(self, group: list[Period], closed: BoolArray) -> BoolArray:
-        """Give a group another topology, and return its old one."""
-        old = self.closed[group[0].scenario, group[0].first].copy()
-        self._switch(group, closed)
-        return old
+    def topology(self, group: list[Period]) -> BoolArray:
+        return self.closed[group[0].scenario, group[0].first].copy()
 
-    def _switch(self, group: list[Period], closed: BoolArray) -> None:
+    def neighbours(self, group: list[Period], closed: BoolArray) -> list[BoolArray]:
+        """The topologies for a group that are one short exchange from `closed`."""
+        s, f, first, _ = group[0]
+        down = self.window.scenarios.branch_down[s, first]
+        moves = np.zeros((2 * NEAR * len(closed) + 1, 2), np.int64)
+        moves = moves[: list_exchanges(self._grid, f, down, closed, self._bench, self._yard, moves)]
+        found = np.tile(closed, (len(moves), 1))
+        np.put_along_axis(found, moves, np.array([True, False]), axis=1)
+        return list(found)
+
+    def two_away(self, group: list[Period]) -> list[BoolArray]:
+        """The topologies that are one or two short exchanges from a group's."""
+        own = self.topology(group)
+        found = {
+            far.tobytes(): far
+            for near in self.neighbours(group, own)
+            for far in (near, *self.neighbours(group, near))
+        }
+        return [closed for key, closed in found.items() if key != own.tobytes()]
+
+    def switch(self, group: list[Period], closed: BoolArray) -> None:
+        """Give a group of periods a topology."""
         for s, f, first, end in group:
             self.closed[s, first:end, self._branches[f]] = closed[self._branches[f]]
             load_factor, curves = self.window.scenarios.load_factor[s], self.problems[s].curves

@@ -21,7 +21,7 @@ class _Neighbours(NamedTuple):
 def reduce_scenarios(
     distance: np.ndarray, probability: FloatArray, count: int
 ) -> tuple[IntArray, FloatArray]:
-    """Keep `count` scenarios, or fewer if the rest are copies. Returns them, likeliest first, and their probabilities.
+    """The `count` scenarios to keep, likeliest first, and their probabilities. Copies count as one.
 
     Each round deletes the scenario that adds least to the probability-weighted distance from all deleted
     scenarios to their nearest kept one. At the end, each deleted scenario's probability goes to that one.
@@ -29,7 +29,7 @@ def reduce_scenarios(
     size = len(probability)
     neighbours = _Neighbours(*np.zeros((2, size), np.int32), *np.zeros((2, size)))
     _delete_down_to(distance, probability, count, np.arange(size, dtype=np.uint32), neighbours)
-    gathered = np.bincount(neighbours.nearest, probability, size)
+    gathered = np.bincount(neighbours.nearest, probability, size).astype(float)
     kept = np.argsort(-gathered, kind="stable")[: np.count_nonzero(gathered)]
     return kept, gathered[kept]
 

@@ -98,7 +98,8 @@ def _add_fleet(
 ) -> tuple[list[int], dict[tuple[int, int], _Terms]]:
     """Returns each arc's column, and by (interval, microgrid) the power that trucks put in."""
     hours, trucks = window.system.interval_h, window.system.trucks
-    flows, from_trucks = [], defaultdict(list)
+    flows: list[int] = []
+    from_trucks: dict[tuple[int, int], _Terms] = defaultdict(list)
     truck_balance, energy_balance = (
         defaultdict(list),
         defaultdict(list),

@@ -129,9 +129,11 @@ def _add_load_distance(loads: np.ndarray, distance: np.ndarray) -> None:
                 row[j] += abs(values[j] - own)
 
 
-@intrinsic
-def _count_bits(typing_context: Any, word: Any) -> Any:
+def _population_count(typing_context: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
+
+
+_count_bits: Any = intrinsic(_population_count)
 
 
 @kernel

@@ -123,7 +123,7 @@ def _add_load_columns(problem: Problem, plugged_at: IntArray, desk: Desk) -> Non
         for t in range(intervals):
             cell = desk.cells[t, m]
             cell.first, room_mw = desk.program.size[1], np.inf if cell.trucks else curves.headroom_mw[t, m]
-            for piece in curves.pieces[t, m, : curves.count[t, m]]:
+            for piece in curves.pieces[t, m, : curves.used[t, m]]:
                 width_mw, pool = min(piece.width_mw, room_mw), _pool(problem, piece, cell)
                 room_mw -= width_mw
                 if pool != _NONE:
@@ -194,7 +194,7 @@ def _read_schedule(problem: Problem, schedule: Schedule, desk: Desk) -> None:
         cost, pools = problem.microgrids[m].cost_per_mwh, desk.cells[intervals - 1, m].end
         schedule.price[m] = cost + simplex.shadow_price(desk.program, m)
         for t in range(intervals):
-            cell, pieces = desk.cells[t, m], curves.pieces[t, m, : curves.count[t, m]]
+            cell, pieces = desk.cells[t, m], curves.pieces[t, m, : curves.used[t, m]]
             supply_mw, room_mw = 0.0, curves.headroom_mw[t, m]
             for column in range(cell.first, cell.end):
                 supply_mw += solution[column]

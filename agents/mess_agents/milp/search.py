@@ -1,4 +1,4 @@
-"""Route search in one scenario: take some trucks out, put each back at perturbed prices, keep what is better."""
+"""Route search in one scenario: take trucks out, put each back at perturbed prices, keep what is better."""
 
 from typing import NamedTuple
 
@@ -94,11 +94,15 @@ def _perturb_prices(problem: Problem, stream: np.uint64, before: FloatArray, pri
 
 @inlined
 def _perturb_appeal(stream: np.uint64, noisy: bool, appeal: FloatArray) -> None:
+    """Mostly a little noise. At times, a truck is kept from some microgrids before or after some interval."""
     intervals, microgrids = appeal.shape
-    spread = 0.4 * uniform(stream, 0) ** 2 * noisy
+    spread, barring = 0.4 * uniform(stream, 0) ** 2 * noisy, noisy and uniform(stream, 1) < 0.25
+    turning_point, bars = uniform(stream, 2) * intervals, substream(stream, 3)
     for t in range(intervals):
         for m in range(microgrids):
-            appeal[t, m] = 1.0 + spread * (2.0 * uniform(stream, 1 + t * microgrids + m) - 1.0)
+            appeal[t, m] = 1.0 + spread * (2.0 * uniform(stream, 4 + t * microgrids + m) - 1.0)
+            if barring and uniform(bars, 2 * m + (t < turning_point)) < 0.4:
+                appeal[t, m] = 1e-3
 
 
 @inlined

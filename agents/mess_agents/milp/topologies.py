@@ -6,13 +6,14 @@ import numpy as np
 
 from mess_agents.milp.curves import Bench, set_topology
 from mess_env.simulator.exchange import Switchyard, can_close, note_feeding, trace_loop
-from mess_env.simulator.jit import BoolArray, FloatArray, Record, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, kernel
 from mess_env.simulator.serving import Offer, serve, worth
 from mess_env.simulator.switching import apply_rule
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import grow, island, members
 
 _MAX_ROUNDS = 8
+NEAR = 2  # branches
 
 
 class Trials(NamedTuple):
@@ -28,7 +29,7 @@ class Trials(NamedTuple):
 def choose_by_rule(
     grid: Grid, f: int, down: BoolArray, closed: BoolArray, bench: Bench, yard: Switchyard
 ) -> None:
-    """The simulator's own topology, with the branches between cut-off buses open unless they have no switch."""
+    """The simulator's own topology, with the switches between cut-off buses open."""
     feeder = grid.feeders[f]
     apply_rule(grid, feeder, down, bench.forest, yard)
     note_feeding(grid, feeder, bench.forest, yard)
@@ -49,7 +50,7 @@ def raise_value(
     bench: Bench,
     yard: Switchyard,
 ) -> bool:
-    """Exchange branches of `closed` while the trials gain. An open point moves up to `reach` branches at once."""
+    """Exchange branches of `closed` while the trials gain, moving an open point by up to `reach`."""
     feeder, forest, changed = grid.feeders[f], bench.forest, False
     set_topology(grid, f, closed, forest)
     best, improvable = _judge(grid, feeder, trials, bench)
@@ -77,6 +78,25 @@ def raise_value(
             grow(grid, feeder, forest)
             note_feeding(grid, feeder, forest, yard)
     return changed
+
+
+@kernel
+def list_exchanges(
+    grid: Grid, f: int, down: BoolArray, closed: BoolArray, bench: Bench, yard: Switchyard, moves: IntArray
+) -> int:
+    """Fill `moves` with the (branch to close, branch to open) that shift an open point a little."""
+    feeder, count = grid.feeders[f], 0
+    set_topology(grid, f, closed, bench.forest)
+    note_feeding(grid, feeder, bench.forest, yard)
+    for tie in range(feeder.first_branch, feeder.end_branch):
+        if not closed[tie] and can_close(grid, tie, down, yard):
+            middle, end = trace_loop(grid, tie, yard)
+            for first, last in ((0, middle), (middle, end)):
+                for place in range(first, min(first + NEAR, last)):
+                    b = yard.feeding[yard.loop[place]]
+                    moves[count, 0], moves[count, 1] = tie, b
+                    count += grid.branches[b].switchable
+    return count
 
 
 @kernel

@@ -98,8 +98,8 @@ def _periods(system: System, scenarios: Scenarios, switch_freely: bool) -> list[
     changed = np.diff(scenarios.branch_down, axis=1)
     periods = []
     for f, (first, end) in enumerate(system.grid.feeders[["first_branch", "end_branch"]].tolist()):
-        for s, changes in enumerate((changed[:, :, first:end].any(axis=2) | switch_freely).tolist()):
-            starts = [0, *(t for t, change in enumerate(changes, 1) if change)]
+        for s, changes in enumerate(np.logical_or(changed[:, :, first:end].any(axis=2), switch_freely)):
+            starts = [0, *(np.flatnonzero(changes) + 1).tolist()]
             periods += [
                 Period(s, f, *span) for span in zip(starts, [*starts[1:], len(changes) + 1], strict=True)
             ]

@@ -7,7 +7,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from mess_agents.milp.extensive.sets import Sets, add_constraints
+from mess_agents.milp.extensive.sets import Key, Sets, add_constraints
 from mess_agents.milp.window import Period
 
 
@@ -40,7 +40,8 @@ def add_radiality(model: pyo.ConcreteModel, sets: Sets) -> None:
 def add_power_flow(model: pyo.ConcreteModel, sets: Sets) -> None:
     """(21)-(32): LinDistFlow on the closed branches."""
     load_factor, roots = sets.window.scenarios.load_factor.tolist(), {source.bus for source in sets.sources}
-    lines, band, demand = [], {}, {}
+    lines, demand = [], {}
+    band: dict[Key, tuple[float, float]] = {}
     for period, t in _period_intervals(sets):
         s, feeder, (buses, branches) = period.scenario, sets.feeders[period.feeder], sets.live[period]
         lines += [(s, t, b) for b in branches]
@@ -54,7 +55,7 @@ def add_power_flow(model: pyo.ConcreteModel, sets: Sets) -> None:
     model.voltage = pyo.Var(list(band), bounds=band)  # (29), (30)
     model.served = pyo.Var(list(demand), bounds=demand)  # (31)
 
-    active, reactive, drop, rating = {}, {}, {}, {}
+    active, reactive, drop, rating = (dict[Key, Any]() for _ in range(4))
     for period, t in _period_intervals(sets):
         active |= _balance(model, sets, period, t, reactive=False)
         reactive |= _balance(model, sets, period, t, reactive=True)
@@ -78,7 +79,7 @@ def _outflow(sets: Sets, flows: dict[int, Any]) -> dict[int, Any]:
     return net
 
 
-def _balance(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int, reactive: bool) -> dict[Any, Any]:
+def _balance(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int, reactive: bool) -> dict[Key, Any]:
     s, (buses, branches) = period.scenario, sets.live[period]
     flow, supply = (model.flow_mvar, model.supply_mvar) if reactive else (model.flow_mw, model.supply)
 
@@ -94,7 +95,7 @@ def _balance(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int, react
     return {(s, t, i): injected.get(i, 0) - load(i) == outflow[i] for i in buses}
 
 
-def _voltage_drops(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int) -> dict[Any, Any]:
+def _voltage_drops(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int) -> dict[Key, Any]:
     s, feeder, rows = period.scenario, sets.feeders[period.feeder], {}
     for b in sets.live[period][1]:
         branch = sets.branches[b]
@@ -105,7 +106,7 @@ def _voltage_drops(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int)
     return rows
 
 
-def _branch_limits(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int) -> dict[Any, Any]:
+def _branch_limits(model: pyo.ConcreteModel, sets: Sets, period: Period, t: int) -> dict[Key, Any]:
     """No branch carries more than its feeder's load, which stands in for a missing rating."""
     s, (buses, branches), rows = period.scenario, sets.live[period], {}
     most_mw = sum(model.served[s, t, i].ub for i in buses)

@@ -11,6 +11,8 @@ from mess_agents.milp.reach import live_parts
 from mess_agents.milp.window import Period, Window
 from mess_env.simulator.jit import Records
 
+Key = Any  # a tuple of indices
+
 
 @dataclass(frozen=True)
 class Sets:
@@ -23,9 +25,9 @@ class Sets:
     feeders: list[Any]
     buses: list[Any]
     branches: list[Any]
-    arcs: dict[tuple[int, ...], Arc]  # by (s, k, t, origin, site asked for)
-    holding: dict[tuple[int, ...], list[tuple[int, ...]]]  # by (s, k, t, m), the arcs that plug truck k in
-    plugs_at: dict[tuple[int, ...], list[tuple[int, ...]]]  # by (s, t, m), keys of `holding`
+    arcs: dict[Key, Arc]  # by (s, k, t, origin, site asked for)
+    holding: dict[Key, list[Key]]  # by (s, k, t, m), the arcs that plug truck k in
+    plugs_at: dict[Key, list[Key]]  # by (s, t, m), keys of `holding`
     live: dict[Period, tuple[list[int], list[int]]]  # the buses and branches that a microgrid can reach
 
 

@@ -1,0 +1,180 @@
+"""The two methods, the simulator and enumeration, held against each other."""
+
+import itertools
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy import optimize
+
+import cases
+from mess_agents.evaluation.episode import play
+from mess_agents.milp import MILPAgent, Settings
+from mess_agents.milp.certify import certify
+from mess_agents.milp.decomposed import solve_decomposed
+from mess_agents.milp.extensive.model import build_model
+from mess_agents.milp.extensive.plans import load_plan
+from mess_agents.milp.extensive.solving import export_mps, solve_extensive
+from mess_agents.milp.scenarios import Scenarios
+from mess_agents.milp.window import build_window
+from mess_env import MESSRestoreEnv, load_case
+from mess_env.case.timeline import to_timeline
+from mess_env.simulator.system import build_system
+
+
+def known_window(case, seed):
+    env = MESSRestoreEnv(case, action_mode="full", obs_mode="dict")
+    start, _ = env.reset(seed=seed)
+    return env, build_window(build_system(case), start, Scenarios.of([to_timeline(env.disaster(), case)]))
+
+
+def assert_replays(env, plan):
+    infos = [env.step(plan.action(t))[4] for t in range(env.case.intervals)]
+    assert sum(info["cost"] for info in infos) == pytest.approx(plan.cost, rel=1e-6)
+    assert not [trim for info in infos for trim in info["trimmed"] if trim.field == "closed"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("name", ["sioux_falls", "sioux_falls_scarce", "singapore", "stressed", "small"])
+def test_a_plan_costs_in_the_simulator_what_was_planned(name, seed):
+    env, window = known_window(getattr(cases, name)(seed) if hasattr(cases, name) else load_case(name), seed)
+    assert_replays(env, solve_decomposed(window))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_so_does_a_plan_from_the_pyomo_model(seed):
+    env, window = known_window(cases.small(seed, horizon_h=5), seed)
+    assert_replays(env, solve_extensive(window, None, Settings()).plan)
+
+
+def optimum_of_calm_tiny():
+    """Every itinerary and every tree, each with a linear program written from the case's figures.
+
+    Each trip takes one interval. East's trees are a path or two, so a load lowers the voltage at the end of
+    its own path by its impedance from the microgrid; each branch has r + x/2 = 4, and the tie 8.
+    """
+    east_load = np.outer([0.5, 0.5, 0.5, 1, 1, 0.5], [0.4, 0.2, 0.4])
+    trees = [[[4, 8, 12]], [[4, 8, 0], [0, 0, 8]], [[4, 0, 0], [0, 12, 8]], [[16, 12, 8]]]
+    worth, best = np.array([10_000, 2_000, 10_000, 2_000, 10_000]), np.inf
+    demand = np.column_stack([np.full((6, 2), 0.2), east_load])
+    for stops, tree in itertools.product(itertools.product("wey", repeat=5), trees):
+        path = ["y", *stops, "y"]
+        drives = sum(a != b for a, b in itertools.pairwise(path))
+        at = np.array([[a == b == site for site in "we"] for a, b in itertools.pairwise(path)])
+        if drives > 2 + at.sum():  # some stop has no hold, so a shorter itinerary does the same
+            continue
+        each = np.eye(6)  # columns, per interval: five loads, charge, discharge
+        west, east = (
+            np.kron(each, [[*loads, 0, 0]]) + np.kron(np.diag(at[:, m]), [[0] * 5 + [1, -1]])
+            for m, loads in enumerate(([1, 1, 0, 0, 0], [0, 0, 1, 1, 1]))
+        )
+        rows = [
+            (west, 0, 1),
+            (east, 0, 0.5),
+            (west.sum(axis=0), 0, 3),
+            (east.sum(axis=0), 0, 2),
+            (np.kron(np.tri(6), [[0] * 5 + [0.95, -1 / 0.95]]), -0.1, 0.7),
+            (np.kron(each, [[0, 0, *impedances, 0, 0] for impedances in tree]), 0, 5),
+        ]
+        cost = np.tile([*-worth, 200, 200], 6) + 500 * (west + east).sum(axis=0)
+        upper = np.column_stack([demand, *[0.5 * at.any(axis=1)] * 2]).ravel()
+        result = optimize.milp(cost, bounds=optimize.Bounds(0, upper), constraints=rows)
+        best = min(best, result.fun + (demand @ worth).sum() + 80 * drives)
+    return best
+
+
+def test_on_tiny_both_methods_and_the_rolling_agent_reach_the_optimum_by_enumeration():
+    case, optimum = load_case("tiny", cases.CERTAIN), optimum_of_calm_tiny()
+    _, window = known_window(case, 0)
+    assert solve_decomposed(window).cost == pytest.approx(optimum, rel=1e-7)
+    assert solve_extensive(window, None, Settings()).plan.cost == pytest.approx(optimum, rel=1e-7)
+    assert play(MILPAgent(case), seed=0).total("cost") == pytest.approx(optimum, rel=1e-7)
+
+
+def worst_violation(model):
+    worst = 0.0
+    for row in model.component_data_objects(pyo.Constraint):
+        worst = max(worst, -row.lslack(), -row.uslack())
+    for variable in model.component_data_objects(pyo.Var):
+        lower, upper = variable.bounds
+        worst = max(
+            worst,
+            0 if lower is None else lower - variable.value,
+            0 if upper is None else variable.value - upper,
+        )
+    return worst
+
+
+@pytest.mark.parametrize(
+    ("case", "steps", "scenarios"), [(load_case("sioux_falls"), 2, 10), (cases.stressed(), 7, 2)]
+)
+def test_the_decomposed_answer_is_a_solution_of_the_pyomo_model(case, steps, scenarios):
+    window = MILPAgent(case, scenarios=scenarios).window(cases.wander(case, 5, steps))
+    assert (window.fleet["road"] >= 0).any()
+    assert len(window.arcs) == scenarios
+    plan, model = solve_decomposed(window), build_model(window)
+    load_plan(model, plan)
+    assert worst_violation(model) < 1e-6
+    assert pyo.value(model.cost) == pytest.approx(plan.cost, rel=1e-6)
+    if scenarios == 2:
+        plan.supply_mw[1, 3] += 0.1
+        plan.power_mw[1] += 0.3
+        load_plan(model, plan)
+        assert worst_violation(model) > 0.01
+
+
+def small_window(seed):
+    case = cases.small(seed)
+    return MILPAgent(case, scenarios=3, window_h=4).window(cases.wander(case, seed, 1 + seed % 4))
+
+
+def test_decomposed_is_near_the_proven_optimum_of_varied_windows():
+    gaps, in_mid_road, road_damage = [], 0, 0
+    for seed in range(30):
+        window = small_window(seed)
+        found = solve_decomposed(window)
+        best, bound, timed_out = solve_extensive(window, found, Settings())
+        assert not timed_out
+        assert bound == pytest.approx(best.cost, rel=1e-4)
+        assert certify(window, found, Settings()).bound <= best.cost * (1 + 1e-7)
+        gaps.append(found.cost / best.cost - 1)
+        in_mid_road += (window.fleet["road"] >= 0).any()
+        road_damage += window.scenarios.road_down.any()
+    print(f"mean gap {np.mean(gaps):.3%}, worst {max(gaps):.3%}")
+    assert np.mean(gaps) < 0.003
+    assert max(gaps) < 0.015
+    assert min(in_mid_road, road_damage) >= 10
+
+
+def test_voltage_binds_in_those_windows():
+    binding = 0
+    for seed in range(30):
+        case = cases.small(seed)
+        free = load_case(case, {"feeders.*.min_voltage_pu": 0.5})
+        state = cases.wander(case, seed, 1 + seed % 4)
+        costs = [solve_decomposed(MILPAgent(one, scenarios=0).window(state)).cost for one in (case, free)]
+        binding += costs[1] < costs[0] - 1
+    assert binding >= 10
+
+
+def test_nodes_tighten_a_certificate():
+    window = small_window(1)
+    plan = solve_decomposed(window)
+    root, branched = (certify(window, plan, Settings(nodes=nodes)) for nodes in (0, 100))
+    assert root.bound < branched.bound <= branched.plan.cost * (1 + 1e-7)
+    assert branched.plan.cost <= plan.cost
+
+
+def test_an_exported_model_has_the_same_optimum(tmp_path):
+    window, path = small_window(2), tmp_path / "window.mps"
+    export_mps(window, path)
+    highs = highspy.Highs()
+    highs.setOptionValue("threads", 1)
+    highs.readModel(str(path))
+    highs.run()
+    assert highs.getObjectiveValue() == pytest.approx(
+        solve_extensive(window, None, Settings()).plan.cost, rel=1e-4
+    )
+    with pytest.raises(FileExistsError):
+        export_mps(window, path)

@@ -1,0 +1,91 @@
+import copy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.vector import AutoresetMode
+
+import cases
+from mess_env import MESSRestoreVectorEnv
+from mess_env.simulator import switching
+from mess_env.simulator.state import BOOKS
+
+
+def trajectory(envs, seed, steps, options=None):
+    envs.action_space.seed(0)
+    record = [envs.reset(seed=seed, options=options)[0]]
+    for _ in range(steps):
+        observations, rewards, ended, truncated, info = envs.step(envs.action_space.sample())
+        record.append((observations, rewards, ended, truncated, list(info.get("final_obs", ()))))
+        books = info.get("final_info", info)
+        record.append([books.get(key, np.zeros(envs.num_envs)) for key in BOOKS])
+        if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED and ended.any():
+            record.append(envs.reset(options={"reset_mask": ended})[0])
+    return record
+
+
+@pytest.mark.parametrize(
+    ("action_mode", "obs_mode", "threads", "autoreset"),
+    [
+        ("continuous", "flat", 1, AutoresetMode.NEXT_STEP),
+        ("continuous", "flat", 3, AutoresetMode.SAME_STEP),
+        ("discrete", "dict", 2, AutoresetMode.SAME_STEP),
+        ("discrete", "flat", 9, AutoresetMode.DISABLED),
+        ("full", "dict", 2, AutoresetMode.NEXT_STEP),
+    ],
+)
+def test_a_batch_equals_single_environments(action_mode, obs_mode, threads, autoreset):
+    shared = {"num_envs": 5, "case": cases.stressed(), "action_mode": action_mode, "obs_mode": obs_mode}
+    native = gym.make_vec("MESSRestore-v0", threads=threads, autoreset_mode=autoreset, **shared)
+    singles = gym.make_vec(
+        "MESSRestore-v0", vectorization_mode="sync", vector_kwargs={"autoreset_mode": autoreset}, **shared
+    )
+    assert isinstance(native, MESSRestoreVectorEnv)
+    expected = trajectory(singles, 11, 50)
+    for _cold_then_warm in range(2):
+        assert data_equivalence(trajectory(native, 11, 50), expected, exact=True)
+    if action_mode == "discrete":
+        assert (native.action_masks() == np.array(singles.call("action_masks"))).all()
+    native.close()
+
+
+def test_a_topology_table_that_overflows_changes_nothing(monkeypatch):
+    expected = trajectory(MESSRestoreVectorEnv(16), 0, 60)
+    monkeypatch.setattr(switching, "_TABLE_WORDS", 3)
+    assert data_equivalence(trajectory(MESSRestoreVectorEnv(16), 0, 60), expected, exact=True)
+
+
+def test_a_recorded_disaster_lasts_one_episode():
+    singles = gym.make_vec("MESSRestore-v0", num_envs=2, vectorization_mode="sync")
+    runs = [trajectory(envs, 5, 30, {"disaster": "paper"}) for envs in (MESSRestoreVectorEnv(2), singles)]
+    assert data_equivalence(*runs, exact=True)
+
+
+def test_a_masked_reset_leaves_the_others_alone():
+    envs = MESSRestoreVectorEnv(3, "tiny", obs_mode="dict", threads=2)
+    trajectory(envs, 0, 2)
+    twin, actions = copy.deepcopy(envs), envs.action_space.sample()
+    assert envs.reset(options={"reset_mask": np.array([False, True, False])})[0]["interval"].tolist() == [
+        2,
+        0,
+        2,
+    ]
+    assert (envs.step(actions)[1][::2] == twin.step(actions)[1][::2]).all()
+
+
+def test_misuse_is_refused():
+    envs = MESSRestoreVectorEnv(2, "tiny", autoreset_mode="Disabled")
+    actions = envs.action_space.sample()
+    with pytest.raises(ResetNeeded):
+        envs.step(actions)
+    with pytest.raises(ValueError, match="3 seeds for 2"):
+        envs.reset(seed=[1, 2, 3])
+    envs.reset(seed=0)
+    with pytest.raises(ValueError, match="shape"):
+        envs.step(actions[0])
+    for _ in range(6):
+        envs.step(actions)
+    with pytest.raises(ResetNeeded, match="have ended"):
+        envs.step(actions)
