@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mess_agents.milp import MILPAgent
 from mess_env import Case, MESSRestoreEnv, load_case
 
 NEVER = {"mean_up_h": float("inf")}
@@ -106,3 +107,9 @@ def wander(case, seed, steps):
     for _ in range(steps):
         observation = env.step(env.action_space.sample())[0]
     return observation
+
+
+def small_window(seed):
+    """Three scenarios of four hours, which HiGHS can solve to optimality in about a second."""
+    case = small(seed)
+    return MILPAgent(case, scenarios=3, window_h=4).window(wander(case, seed, 1 + seed % 4))

@@ -124,15 +124,10 @@ def test_the_decomposed_answer_is_a_solution_of_the_pyomo_model(case, steps, sce
         assert worst_violation(model) > 0.01
 
 
-def small_window(seed):
-    case = cases.small(seed)
-    return MILPAgent(case, scenarios=3, window_h=4).window(cases.wander(case, seed, 1 + seed % 4))
-
-
 def test_decomposed_is_near_the_proven_optimum_of_varied_windows():
     gaps, in_mid_road, road_damage = [], 0, 0
     for seed in range(30):
-        window = small_window(seed)
+        window = cases.small_window(seed)
         found = solve_decomposed(window)
         best, bound, timed_out = solve_extensive(window, found, Settings())
         assert not timed_out
@@ -141,7 +136,6 @@ def test_decomposed_is_near_the_proven_optimum_of_varied_windows():
         gaps.append(found.cost / best.cost - 1)
         in_mid_road += (window.fleet["road"] >= 0).any()
         road_damage += window.scenarios.road_down.any()
-    print(f"mean gap {np.mean(gaps):.3%}, worst {max(gaps):.3%}")
     assert np.mean(gaps) < 0.003
     assert max(gaps) < 0.015
     assert min(in_mid_road, road_damage) >= 10
@@ -159,7 +153,7 @@ def test_voltage_binds_in_those_windows():
 
 
 def test_nodes_tighten_a_certificate():
-    window = small_window(1)
+    window = cases.small_window(1)
     plan = solve_decomposed(window)
     root, branched = (certify(window, plan, Settings(nodes=nodes)) for nodes in (0, 100))
     assert root.bound < branched.bound <= branched.plan.cost * (1 + 1e-7)
@@ -167,7 +161,7 @@ def test_nodes_tighten_a_certificate():
 
 
 def test_an_exported_model_has_the_same_optimum(tmp_path):
-    window, path = small_window(2), tmp_path / "window.mps"
+    window, path = cases.small_window(2), tmp_path / "window.mps"
     export_mps(window, path)
     highs = highspy.Highs()
     highs.setOptionValue("threads", 1)

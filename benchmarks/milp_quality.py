@@ -1,0 +1,103 @@
+"""How good the MILP agent's answers are. Prints tables of docs/milp.md; nothing here is timed.
+
+    python benchmarks/milp_quality.py [windows] [certificates] [effort] [stochastic] [switching]
+
+Episodes are kept under results/quality, so a stopped run resumes.
+"""
+
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from common import print_table
+
+from mess_agents import Results, benchmark, make_agent, play
+from mess_agents.milp import Settings, hindsight_agent
+from mess_agents.milp.certify import certify
+from mess_agents.milp.decomposed import solve_decomposed
+from mess_agents.milp.extensive.solving import solve_extensive
+from mess_env import MESSRestoreEnv, load_case
+
+sys.path.append(str(Path(__file__).parents[1] / "tests"))
+import cases
+
+WORK = Path("results/quality")
+
+
+def windows() -> None:
+    """`decomposed` against the proven optimum of the tests' small windows."""
+    gaps: dict[bool, list[float]] = {False: [], True: []}
+    for seed in range(200, 260):
+        window = cases.small_window(seed)
+        found = solve_decomposed(window)
+        gaps[len(window.fuel_mwh) > 2].append(
+            found.cost / solve_extensive(window, found, Settings()).plan.cost - 1
+        )
+    kinds = {"One microgrid per feeder": gaps[False], "A feeder with two microgrids": gaps[True]}
+    rows = ((name, len(found), f"{np.mean(found):.2%}", f"{max(found):.2%}") for name, found in kinds.items())
+    print_table(("Small windows", "Count", "Mean gap", "Worst gap"), rows)
+
+
+def certificates() -> None:
+    """The proven gap of full-size decisions, at hours 0, 6 and 12 of the `paper` disaster."""
+
+    def rows() -> Iterator[tuple[str, ...]]:
+        for name in ("sioux_falls", "sioux_falls_scarce"):
+            agent = make_agent("milp", name)
+            problems = [agent.window(state) for state in play(agent, disaster="paper").states[:13:6]]
+            proofs = [certify(window, solve_decomposed(window), Settings()) for window in problems]
+            yield f"`{name}`", *(f"{1 - proof.bound / proof.plan.cost:.1%}" for proof in proofs)
+
+    print_table(("Proven gap", "Hour 0", "Hour 6", "Hour 12"), rows())
+
+
+def paired(results: Results, agent: str) -> tuple[str, ...]:
+    base, other = results.statistics["milp"].mean_cost, results.statistics[agent]
+    interval = f"{other.difference_low / base:+.2%} to {other.difference_high / base:+.2%}"
+    return f"{base:,.0f}", f"{other.mean_cost:,.0f}", f"{other.difference / base:+.2%}", interval
+
+
+def effort() -> None:
+    results = benchmark(["milp", "milp[effort=10]"], "sioux_falls", range(20), out=WORK / "effort")
+    print_table(
+        ("`milp`", "Ten times the effort", "Difference", "95% interval"), [paired(results, "milp[effort=10]")]
+    )
+
+
+def stochastic() -> None:
+    def rows() -> Iterator[tuple[str, ...]]:
+        for times in (1, 5):
+            rates = {"damage.branches.mean_up_h": 250 / times, "damage.roads.mean_up_h": 300 / times}
+            case, agents = load_case("sioux_falls", rates), ["milp", "milp[scenarios=0]"]
+            yield (
+                f"{times} x",
+                *paired(benchmark(agents, case, range(50), out=WORK / f"damage-{times}"), agents[1]),
+            )
+
+    print_table(("Failure rates", "10 scenarios", "Forecast alone", "Difference", "95% interval"), rows())
+
+
+def switching() -> None:
+    """What the switching rule costs: hindsight's schedule, replayed with the rule's topologies."""
+    case, ratios = load_case("sioux_falls"), []
+    for seed in range(1000, 1010):
+        ruled, full = MESSRestoreEnv(case), MESSRestoreEnv(case, action_mode="full", obs_mode="dict")
+        ruled.reset(seed=seed)
+        full.reset(seed=seed)
+        best, cost = play(hindsight_agent(case, ruled.disaster()), seed=seed), 0.0
+        for after, info in zip(best.states[1:], best.infos, strict=True):
+            action = {"destination": after["truck_destination"], "power_mw": info["truck_power_mw"]}
+            closed = ruled.step(ruled.action_space.sample())[4]["closed"]
+            cost += full.step(action | {"supply_mw": info["supply_mw"], "closed": closed})[4]["cost"]
+        ratios.append(cost / best.total("cost") - 1)
+    print_table(
+        ("Disasters", "Mean extra cost", "Worst"),
+        [(len(ratios), f"{np.mean(ratios):.2%}", f"{max(ratios):.2%}")],
+    )
+
+
+if __name__ == "__main__":
+    PARTS = {part.__name__: part for part in (windows, certificates, effort, stochastic, switching)}
+    for chosen in sys.argv[1:] or PARTS:
+        PARTS[chosen]()
