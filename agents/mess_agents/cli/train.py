@@ -35,18 +35,18 @@ def train(
     as_json: AsJson = False,
 ) -> None:
     """Train a policy. After an interruption, the same command resumes."""
-    from mess_agents.rl.loading import POLICY_FILE, policy_path
-    from mess_agents.rl.policy import Policy
+    from mess_agents.rl.loading import POLICY_FILE, starting_policy
     from mess_agents.rl.recipe import load_recipe
     from mess_env.case import load_case, parse_overrides
 
     system = load_case(case, parse_overrides(assignments))
     plan = load_recipe(recipe, parse_overrides(changes) | ({"steps": steps} if steps else {}))
-    parent = Policy.load(policy_path(start_from, system)) if start_from else None
+    parent = starting_policy(start_from, system) if start_from else None
     folder = out or Path("runs", f"{Path(case).stem}-{Path(recipe).stem}-{seed}")
     require_writable([folder / POLICY_FILE], overwrite=True)
 
     import torch
+    import torch.utils.tensorboard  # so that its absence is reported as a missing package
 
     from mess_agents.rl.training import Run
 

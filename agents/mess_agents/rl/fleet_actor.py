@@ -12,7 +12,7 @@ from mess_agents.rl.fleet import LEAST_COVER, SURPLUS_GAIN, WEIGHTS
 from mess_agents.rl.orders import LEVELS, POWER_ORDERS, Orders
 from mess_env.simulator.jit import IntArray, inlined, kernel
 
-_Weights: Any = namedtuple("_Weights", WEIGHTS)  # type: ignore[misc]
+_Weights = namedtuple("_Weights", WEIGHTS)  # type: ignore[misc]  # `w` in the kernels
 _FIRST_COVER = FUEL_COVER.start
 
 
@@ -48,11 +48,11 @@ class FleetActor:
     def __call__(self, observation: np.ndarray) -> np.ndarray:
         blocks = self._orders.layout.split(observation[None])
         _choose(self._weights, self._units, blocks, self._choices)
-        return self._orders.actions(blocks, self._choices)[0]
+        return self._orders.actions(blocks, self._choices)[0].astype(np.float32)
 
 
 @kernel
-def _choose(w: _Weights, h: _Units, blocks: Blocks, choices: IntArray) -> None:
+def _choose(w: Any, h: _Units, blocks: Blocks, choices: IntArray) -> None:
     trucks, routes, last = len(h.visitors), blocks.routes[0], len(w.timetable) - 1
     interval = min(max(int(blocks.elapsed[0] * last + 0.5), 0), last)  # a kernel checks no index
     _read_microgrids(w, h, interval, blocks.microgrids[0], blocks.trucks[0], routes)
@@ -76,7 +76,7 @@ def _feature(microgrid: np.ndarray, i: int) -> float:
 
 @inlined
 def _read_microgrids(
-    w: _Weights, h: _Units, interval: int, microgrids: np.ndarray, trucks: np.ndarray, routes: np.ndarray
+    w: Any, h: _Units, interval: int, microgrids: np.ndarray, trucks: np.ndarray, routes: np.ndarray
 ) -> None:
     for k in range(len(trucks)):
         _set(h.visitors[k], trucks[k], w.truck_in)
@@ -94,7 +94,7 @@ def _read_microgrids(
 
 
 @inlined
-def _consult_city(w: _Weights, h: _Units) -> None:
+def _consult_city(w: Any, h: _Units) -> None:
     h.wide[:] = 0.0
     for m in range(len(h.microgrids)):
         _add(h.wide, h.microgrids[m], 1.0 / len(h.microgrids))
@@ -110,7 +110,7 @@ def _consult_city(w: _Weights, h: _Units) -> None:
 
 
 @inlined
-def _score_truck(w: _Weights, h: _Units, k: int, routes: np.ndarray) -> None:
+def _score_truck(w: Any, h: _Units, k: int, routes: np.ndarray) -> None:
     truck, microgrids = h.wide, len(h.microgrids)
     _set(truck, h.visitors[k], w.truck_self)
     _add_product(truck, h.city, w.truck_city)

@@ -79,8 +79,12 @@ class FleetPolicy(ActorCriticPolicy):
     def adopt(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Take over another policy's weights. Tables of another case's size are repeated or cut to fit."""
         for name, weight in self.weights.items():
-            rows = [np.arange(new) % old for new, old in zip(weight.shape, arrays[name].shape, strict=True)]
+            if name not in arrays or arrays[name].ndim != weight.ndim:
+                raise ValueError(f"the starting policy is damaged: it has no usable {name}")
             if arrays[name].size:
+                rows = [
+                    np.arange(new) % old for new, old in zip(weight.shape, arrays[name].shape, strict=True)
+                ]
                 weight.data.copy_(torch.from_numpy(arrays[name][np.ix_(*rows)]))
 
     def forward(self, obs: Tensor, deterministic: bool = False) -> tuple[Tensor, Tensor, Tensor]:

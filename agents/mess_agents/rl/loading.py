@@ -85,6 +85,16 @@ def load_agent(source: str | os.PathLike[str], case: Case) -> Agent:
     return agent
 
 
+def starting_policy(source: str, case: Case) -> Policy:
+    """For training to go on from. Where `learned` has no policy for the case, that of Sioux Falls serves."""
+    if source != "learned":
+        return Policy.load(policy_path(source, case))
+    try:
+        return Policy.load(_shipped_for(case))
+    except ValueError:
+        return Policy.load(POLICY_FOLDER / "sioux_falls.npz")
+
+
 def _shipped_for(case: Case) -> Path:
     """The policy of this very system or, failing that, of the built-in case whose name it has kept."""
     shipped, fingerprint = {path.stem: path for path in sorted(POLICY_FOLDER.glob("*.npz"))}, case.fingerprint

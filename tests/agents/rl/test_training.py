@@ -70,6 +70,7 @@ def test_exported_and_torch_policies_choose_the_same_actions(name, brief, tmp_pa
         for i, original in enumerate(run.learner.predict(observations, masks)):
             action = exported.act(observations[i], None if masks is None else masks[i])
             np.testing.assert_allclose(action, original, atol=1e-5)
+            assert envs.action_space.contains(action)
             seen.add(tuple(action))
         observations = envs.step(np.array([envs.action_space.sample() for _ in range(2)]))[0]
     assert len(seen) > 5
@@ -126,6 +127,13 @@ def test_a_run_starts_from_a_policy_of_another_size_and_records_both_stages(brie
     assert lineage.steps == parent.lineage.steps + run.stage.curve[-1].steps
     with pytest.raises(ValueError, match="fleet of width 8, and the recipe mlp"):
         Run(tiny, brief("ppo"), tmp_path / "plain", parent=parent)
+
+
+def test_a_case_without_a_shipped_policy_can_start_from_learned(tmp_path):
+    result = train("--start-from", "learned", "--out", tmp_path, "--steps", 1, "--with", "rounds=1")
+    assert result.exit_code == 0, result.output
+    stages = Policy.load(tmp_path / "policy.npz").lineage.stages
+    assert [stage.origin.case for stage in stages[-2:]] == ["sioux_falls", "tiny"]
 
 
 def test_a_case_without_trucks_can_be_learned(brief, tmp_path):
