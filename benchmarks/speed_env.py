@@ -17,7 +17,7 @@ from common import MEGABYTES, enlarged, fresh_process, interleaved_medians, prin
 import mess_env
 
 BATCH = 256
-WARM_UP_BATCH_STEPS = 1000
+WARM_UP_BATCH_STEPS = 2000
 WARM_UP_SINGLE_STEPS = 5000
 
 

@@ -140,7 +140,7 @@ def observe(system: System, state: State, scales: Scales, readings: Readings) ->
         at += _MICROGRID_FEATURES
     at = _observe_trucks(system, state, scales, readings, at)
     for i in range(at):
-        flat[i] = min(max(flat[i], 0.0), 1.0)
+        flat[i] = min(max(flat[i], np.float32(0.0)), np.float32(1.0))
     for down in (state.traffic.road_down, state.branch_down):
         block = flat[at : at + len(down)]
         for i in range(len(down)):
@@ -172,7 +172,7 @@ def _observe_microgrid(
 
     stride = max(1, -(-(system.intervals - now) // _OUTLOOK_SAMPLES))
     critical_mwh = reachable_mwh = all_mwh = 0.0  # to come; the last two as far as the generator's power goes
-    for t in range(now, system.intervals, stride):
+    for t in range(np.uint32(now), np.uint32(system.intervals), np.uint32(stride)):
         hours = min(stride, system.intervals - t) * system.interval_h
         critical_mw, noncritical_mw = demand_mw(grid, m, status, forecast[t])
         limit_mw = headroom_mw(grid, m, forecast[t])

@@ -22,7 +22,7 @@ IntArray: TypeAlias = NDArray[np.int64]
 BoolArray: TypeAlias = NDArray[np.bool_]
 Record: TypeAlias = Any  # one row of a structured array; kernels read its fields as attributes
 Records: TypeAlias = Any  # a structured array
-as_index: Callable[[Any], int] = np.int64  # from a table's narrower or unsigned integers
+as_index: Any = np.int64  # from a table's narrower or unsigned integers
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CONFIG: Any = numba.config
@@ -49,7 +49,7 @@ def kernel(function: _Function) -> _Function:
     shared_setting = _CONFIG.CACHE_DIR
     _CONFIG.CACHE_DIR = folder or shared_setting
     try:
-        options = _OPTIONS | {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
+        options: Any = _OPTIONS | {"cache": folder is not None, "nogil": True, "no_cfunc_wrapper": True}
         compiled: Any = numba.njit(**options)(function)
         if folder and hasattr(FunctionCache, "_load_overload"):
             compiled._cache = _QuickCache(function)

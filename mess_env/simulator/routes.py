@@ -7,7 +7,6 @@ import numpy as np
 from mess_env.simulator.jit import (
     BoolArray,
     FloatArray,
-    IntArray,
     Record,
     Records,
     as_index,
@@ -32,14 +31,14 @@ class Heap(NamedTuple):
     """Working space: Dijkstra's queue, and two lists."""
 
     km: FloatArray
-    junction: IntArray
-    changed: IntArray  # roads
-    lost: IntArray  # junctions
+    junction: np.ndarray
+    changed: np.ndarray  # roads
+    lost: np.ndarray  # junctions
 
 
 def new_heap(road_map: Map) -> Heap:
     size = 2 * len(road_map.links) + len(road_map.junctions) + 2
-    return Heap(np.zeros(size), *np.zeros((3, size), np.int64))
+    return Heap(np.zeros(size), *np.zeros((3, size), np.uint32))
 
 
 def traffic_with(road_map: Map, road_down: BoolArray | None = None) -> Traffic:
@@ -67,34 +66,47 @@ def mend_signs(road_map: Map, traffic: Traffic, was_down: BoolArray, heap: Heap)
         heap.changed[changes] = r
         changes += traffic.road_down[r] != was_down[r]
     for site in range(len(road_map.sites) if changes else 0):
-        signs, target, down, size = traffic.signposts[site], road_map.sites[site], traffic.road_down, 0
-        for j in heap.lost[: _cut_off(road_map, down, heap.changed[:changes], signs, heap.lost)]:
-            for link in road_map.links[road_map.junctions[j].first_link : road_map.junctions[j].end_link]:
-                _shorten(road_map, down, target, signs, j, as_index(link.via))
-            if signs[j].km < np.inf:
-                size = _push(heap, size, signs[j].km, j)
-        for r in heap.changed[:changes]:
-            for j in (as_index(road_map.roads[r].start), as_index(road_map.roads[r].end)):
-                if _shorten(road_map, down, target, signs, j, r):
-                    size = _push(heap, size, signs[j].km, j)
-        while size > 0:
-            km, junction, settled = heap.km[0], road_map.junctions[heap.junction[0]], signs[heap.junction[0]]
-            size = _pop(heap, size)
-            for link in road_map.links[junction.first_link : junction.end_link if km == settled.km else 0]:
-                j = as_index(link.neighbour)
-                if km < signs[j].km and _shorten(road_map, down, target, signs, j, as_index(link.via)):
-                    size = _push(heap, size, signs[j].km, j)
+        _mend(road_map, traffic.road_down, road_map.sites[site], changes, traffic.signposts[site], heap)
+
+
+@inlined
+def _mend(road_map: Map, down: BoolArray, target: int, changes: int, signs: Records, heap: Heap) -> None:
+    """Dijkstra's algorithm, started from the junctions that lost their route or gained a road."""
+    lost, size = _cut_off(road_map, down, changes, signs, heap), 0
+    for i in range(changes):
+        if not down[heap.changed[i]]:
+            road = road_map.roads[heap.changed[i]]
+            heap.lost[lost], heap.lost[lost + 1], lost = road.start, road.end, lost + 2
+    for i in range(lost):
+        junction, sign = road_map.junctions[heap.lost[i]], signs[heap.lost[i]]
+        before = sign.km
+        for w in range(junction.first_link, junction.end_link):
+            km = _km_by(road_map, down, target, signs, road_map.links[w])
+            if km < sign.km:
+                sign.km, sign.road = km, road_map.links[w].via
+        if sign.km < before:
+            size = _push(heap, size, sign.km, heap.lost[i])
+    while size > 0:
+        km, j = heap.km[0], heap.junction[0]
+        size, junction = _pop(heap, size), road_map.junctions[j]
+        if km == signs[j].km and junction.through:
+            for w in range(junction.first_link, junction.end_link):
+                way = road_map.links[w]
+                sign = signs[way.neighbour]
+                if km + way.in_km < sign.km and not down[way.via]:
+                    sign.km, sign.road = km + way.in_km, way.via
+                    size = _push(heap, size, sign.km, way.neighbour)
 
 
 @inlined
 def next_road(road_map: Map, traffic: Traffic, site: int, j: int) -> int:
     """Among equally short ways on, the first by junction and road, so that past damage has no say."""
-    signs, junction = traffic.signposts[site], road_map.junctions[j]
-    for link in road_map.links[junction.first_link : junction.end_link]:
-        r = as_index(link.via)
-        nearer = signs[link.neighbour].km < signs[j].km  # roads of no length could lead in a circle
-        if nearer and _km_by(road_map, traffic.road_down, road_map.sites[site], signs, j, r) == signs[j].km:
-            return r
+    signs, junction, target = traffic.signposts[site], road_map.junctions[j], road_map.sites[site]
+    for w in range(junction.first_link, junction.end_link):
+        way = road_map.links[w]
+        nearer = signs[way.neighbour].km < signs[j].km  # roads of no length could lead in a circle
+        if nearer and _km_by(road_map, traffic.road_down, target, signs, way) == signs[j].km:
+            return as_index(way.via)
     return signs[j].road
 
 
@@ -104,42 +116,27 @@ def far_end(road: Record, junction: int) -> int:
 
 
 @inlined
-def _km_by(road_map: Map, down: BoolArray, target: int, signs: Records, j: int, r: int) -> float:
-    road = road_map.roads[r]
-    ahead = far_end(road, j)
-    if (
-        down[r]
-        or (road.one_way and road.start != j)
-        or not (road_map.junctions[ahead].through or ahead == target)
-    ):
-        return np.inf
-    return signs[ahead].km + road.length_km
+def _km_by(road_map: Map, down: BoolArray, target: int, signs: Records, way: Record) -> float:
+    passable = road_map.junctions[way.neighbour].through or way.neighbour == target
+    return signs[way.neighbour].km + way.out_km if passable and not down[way.via] else np.inf
 
 
 @inlined
-def _shorten(road_map: Map, down: BoolArray, target: int, signs: Records, j: int, r: int) -> bool:
-    km = _km_by(road_map, down, target, signs, j, r)
-    if km >= signs[j].km:
-        return False
-    signs[j].km, signs[j].road = km, r
-    return True
-
-
-@inlined
-def _cut_off(road_map: Map, down: BoolArray, changed: np.ndarray, signs: Records, lost: IntArray) -> int:
-    """Erase and list the junctions whose route used a road that has failed."""
-    count = 0
-    for r in changed:
-        for j in (as_index(road_map.roads[r].start), as_index(road_map.roads[r].end)):
-            if down[r] and signs[j].road == r:
+def _cut_off(road_map: Map, down: BoolArray, changes: int, signs: Records, heap: Heap) -> int:
+    """Erase the signs whose route used a road that has failed, and list their junctions in `heap.lost`."""
+    lost, count, done = heap.lost, 0, 0
+    for i in range(changes):
+        r = heap.changed[i]
+        for j in (road_map.roads[r].start, road_map.roads[r].end):
+            if signs[j].road == r and down[r]:
                 signs[j].km, signs[j].road, lost[count], count = np.inf, NO_ROAD, j, count + 1
-    done = 0
     while done < count:
         junction, done = road_map.junctions[lost[done]], done + 1
-        for link in road_map.links[junction.first_link : junction.end_link]:
-            sign = signs[link.neighbour]
-            if sign.road == link.via:
-                sign.km, sign.road, lost[count], count = np.inf, NO_ROAD, link.neighbour, count + 1
+        for w in range(junction.first_link, junction.end_link):
+            way = road_map.links[w]
+            sign = signs[way.neighbour]
+            if sign.road == way.via:
+                sign.km, sign.road, lost[count], count = np.inf, NO_ROAD, way.neighbour, count + 1
     return count
 
 

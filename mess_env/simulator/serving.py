@@ -24,7 +24,6 @@ _VOLTAGE_SCALE = 20.0  # makes a voltage row about as large as a power row
 _POINT = record(
     demand_mw="f8",
     mvar_per_mw="f8",
-    ahead_mw="f8",  # demand of its class that has priority
     flow_mw="f8",  # into the node
     flow_mvar="f8",
     drop_pu="f8",
@@ -125,14 +124,12 @@ def _serve_by_priority(
     grid: Grid, nodes: Records, load_factor: FloatArray, offer: Offer, points: Records, served_mw: FloatArray
 ) -> float:
     """Critical loads first, and within a class the nearest first. Returns the critical load served."""
-    critical_mw = other_mw = 0.0
+    critical_mw = critical_ahead = other_ahead = 0.0
     for i in range(len(nodes)):
         bus, point = grid.buses[nodes[i].bus], points[i]
         demand_mw = bus.load_mw * load_factor[bus.profile]
         point.demand_mw, point.mvar_per_mw, point.critical = demand_mw, bus.mvar_per_mw, bus.critical
-        point.ahead_mw = critical_mw if bus.critical else other_mw
         critical_mw += demand_mw if bus.critical else 0.0
-        other_mw += 0.0 if bus.critical else demand_mw
     critical_mw = min(offer.total_mw, critical_mw) if grid.critical_cost > offer.price else 0.0
     other_mw = (
         min(offer.total_mw - critical_mw, offer.noncritical_mw)
@@ -141,7 +138,9 @@ def _serve_by_priority(
     )
     for i in range(len(points)):
         point = points[i]
-        left_mw = (critical_mw if point.critical else other_mw) - point.ahead_mw
+        left_mw = critical_mw - critical_ahead if point.critical else other_mw - other_ahead
+        critical_ahead += point.demand_mw if point.critical else 0.0
+        other_ahead += 0.0 if point.critical else point.demand_mw
         served = served_mw[i] = min(point.demand_mw, max(left_mw, 0.0))
         point.flow_mw, point.flow_mvar = served, served * point.mvar_per_mw
     return critical_mw
@@ -176,13 +175,15 @@ def _most_broken_limit(
     if excess > worst:
         worst, found = excess, (_REACTIVE, 0, 0)
     points[0].drop_pu = points[1].drop_pu = 0.0
-    for i in range(FIRST_FED, len(points)):
+    max_drop, max_rise = feeder.max_drop_pu, feeder.max_rise_pu
+    for i in range(np.uint32(FIRST_FED), np.uint32(len(points))):
         node, branch, point = nodes[i], branches[np.uint32(nodes[i].branch)], points[i]
         drop = points[node.parent].drop_pu + (branch.r_pu * point.flow_mw + branch.x_pu * point.flow_mvar)
         point.drop_pu = drop
-        excess = _VOLTAGE_SCALE * max(drop - feeder.max_drop_pu, -drop - feeder.max_rise_pu)
-        if excess > worst:
-            worst, found = excess, (_VOLTAGE, i, 0)
+        if not -max_rise <= drop <= max_drop:
+            excess = _VOLTAGE_SCALE * max(drop - max_drop, -drop - max_rise)
+            if excess > worst:
+                worst, found = excess, (_VOLTAGE, as_index(i), 0)
         if branch.rating_mva < np.inf:
             for face in range(len(_FACES)):
                 excess = (
@@ -190,7 +191,7 @@ def _most_broken_limit(
                     - branch.rating_mva
                 )
                 if excess > worst:
-                    worst, found = excess, (_RATING, i, face)
+                    worst, found = excess, (_RATING, as_index(i), face)
     return found
 
 

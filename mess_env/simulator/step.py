@@ -126,8 +126,9 @@ def damage_differs(feeder: Record, one: BoolArray, other: BoolArray) -> bool:
 def _sum_loads(grid: Grid, feeder: Record, state: State) -> None:
     for m in members(grid, feeder):
         critical_mw = noncritical_mw = 0.0
-        for node in island(state.forest, m)[1:]:
-            bus = grid.buses[node.bus]
+        nodes = island(state.forest, m)[1:]
+        for i in range(len(nodes)):
+            bus = grid.buses[nodes[i].bus]
             critical_mw += bus.load_mw * bus.critical
             noncritical_mw += bus.load_mw * (not bus.critical)
         state.microgrids[m].critical_load_mw = critical_mw

@@ -16,7 +16,9 @@ _KWH_PER_MWH = 1000.0
 BUS = record(load_mw="f8", mvar_per_mw="f8", profile="u4", first_link="u4", end_link="u4", critical="?")
 # r_pu and x_pu give the fall in voltage, per unit, for one MW and one Mvar.
 BRANCH = record(r_pu="f8", x_pu="f8", rating_mva="f8", from_bus="i4", to_bus="i4", tie="?", switchable="?")
-LINK = record(neighbour="u4", via="u4")  # a bus and a branch, or a junction and a road
+LINK = record(neighbour="u4", via="u4")  # a bus, and the branch to it
+# A road as seen from one of its ends. Against a one-way road, the length is infinite.
+WAY = record(neighbour="u4", via="u4", out_km="f8", in_km="f8")
 FEEDER = record(
     first_bus="i8",
     end_bus="i8",
@@ -24,15 +26,15 @@ FEEDER = record(
     end_branch="i8",
     first_member="i8",  # its microgrids are members[first_member:end_member]
     end_member="i8",
-    profile="i8",
+    profile="u4",
     peak_interval="i8",
     max_drop_pu="f8",
     max_rise_pu="f8",
 )
 MICROGRID = record(
-    feeder="i8",
-    bus="i8",
-    local_bus="i8",  # the extra bus that holds its local load
+    feeder="u4",
+    bus="u4",
+    local_bus="u4",  # the extra bus that holds its local load
     generator_mw="f8",
     generator_mvar="f8",
     free_load_mw="f8",  # local load that lowers the generator's limits but burns no fuel
@@ -71,7 +73,7 @@ class Grid(NamedTuple):
 class Map(NamedTuple):
     junctions: Records  # (junctions,)
     roads: Records  # (roads,)
-    links: Records  # the roads at each junction
+    links: Records  # (2 * roads,) the ways from each junction
     sites: IntArray  # (sites,) their junctions; microgrids, then depots
     first_depot: int
 
@@ -120,12 +122,13 @@ def _chain(elements: Sequence[Breakable], rates: Rates, case: Case) -> FloatArra
     return chain
 
 
-def _link(nodes: Records, entries: Iterable[tuple[int, int, int]]) -> Records:
-    """Sort (node, neighbour, via) entries by node, and note each node's range."""
-    table = np.array(sorted(entries), np.int32).reshape(-1, 3)
-    nodes["first_link"] = np.searchsorted(table[:, 0], np.arange(len(nodes)), "left")
-    nodes["end_link"] = np.searchsorted(table[:, 0], np.arange(len(nodes)), "right")
-    return np.array([tuple(row) for row in table[:, 1:].tolist()], LINK)
+def _link(nodes: Records, entries: Iterable[tuple], row: np.dtype) -> Records:
+    """Sort (node, *row) entries by node, and note each node's range."""
+    table = sorted(entries)
+    owners = [entry[0] for entry in table]
+    nodes["first_link"] = np.searchsorted(owners, np.arange(len(nodes)), "left")
+    nodes["end_link"] = np.searchsorted(owners, np.arange(len(nodes)), "right")
+    return np.array([entry[1:] for entry in table], row)
 
 
 def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
@@ -167,7 +170,9 @@ def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
 
     bus_table, branch_table = np.array(buses, BUS), np.array(branches, BRANCH)
     pairs = branch_table[["from_bus", "to_bus"]].tolist()
-    links = _link(bus_table, (entry for b, (i, j) in enumerate(pairs) for entry in ((i, j, b), (j, i, b))))
+    links = _link(
+        bus_table, (entry for b, (i, j) in enumerate(pairs) for entry in ((i, j, b), (j, i, b))), LINK
+    )
     profile_mw = np.zeros((len(profile), 2))
     np.add.at(profile_mw, (bus_table["profile"], 1 - bus_table["critical"]), bus_table["load_mw"])
     return Grid(
@@ -189,9 +194,12 @@ def _build_map(case: Case) -> Map:
     roads = [
         (r.length_km, index[r.from_junction], index[r.to_junction], r.one_way) for r in case.road_map.roads
     ]
-    entries = [entry for r, (_, i, j, _) in enumerate(roads) for entry in ((i, j, r), (j, i, r))]
+    entries = []
+    for r, (km, start, end, one_way) in enumerate(roads):
+        back_km = np.inf if one_way else km
+        entries += [(start, end, r, km, back_km), (end, start, r, back_km, km)]
     sites = np.array([index[site.junction] for site in case.sites], np.int64)
-    return Map(junctions, np.array(roads, ROAD), _link(junctions, entries), sites, len(case.microgrids))
+    return Map(junctions, np.array(roads, ROAD), _link(junctions, entries, WAY), sites, len(case.microgrids))
 
 
 def _build_trucks(case: Case) -> Records:
