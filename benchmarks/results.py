@@ -43,8 +43,9 @@ benchmarks/results.py` writes this page from `benchmarks/learning/` and the ship
 - **Training** is CPU time on one thread and environment steps, per training seed. It counts every stage of
   the policy's lineage, with its validations and its teacher's solves.
 
-Rows below `learned` are [recipes](training.md#recipes), at the short budgets shown. They say what those
-budgets buy, and not how good an algorithm can become. To repeat the rows down to `learned`:
+Rows below `learned` are [recipes](training.md#recipes); *transfer* starts from a `sioux_falls` policy. The
+budgets are short and settings hardly tuned, so these rows do not show how good an algorithm can become.
+To repeat the rows down to `learned`:
 
 ```sh
 mess-restore benchmark --suite sioux_falls --agents learned
@@ -73,9 +74,11 @@ def measure(path: Path, method: str | None = None) -> None:
     case = load_case(stage.origin.case)
     agent = load_agent(path, case)
     episodes = [play(agent, seed=seed) for seed in SUITES[case.name].seeds]
-    own_stages = [earlier.recipe.name for earlier in lineage.stages if earlier.origin == stage.origin]
+    steps = [
+        earlier.recipe.name if earlier.origin == stage.origin else "transfer" for earlier in lineage.stages
+    ]
     measurement = Measurement(
-        method=method or "+".join(own_stages),
+        method=method or "+".join(dict.fromkeys(steps)),
         lineage=lineage,
         costs=[round(episode.total("cost"), 2) for episode in episodes],
         critical_restored=float(np.mean([episode.summary()["critical_restored"] for episode in episodes])),
