@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from mess_agents.milp.arcs import SOURCE, Arc
+from mess_agents.milp.envelope import Envelope
 from mess_agents.milp.relaxation import bound_scenario
 from mess_agents.milp.scenarios import Scenarios
 from mess_agents.milp.window import Window, build_window
@@ -31,7 +32,7 @@ def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
         seed=0
     )  # trucks and fuel start alike in every disaster
     window = build_window(build_system(case), start, Scenarios.of([to_timeline(disaster, case)]))
-    bound = bound_scenario(window, 0, _optimistic_arcs(window), nodes, math.inf).bound
+    bound = bound_scenario(window, Envelope(window), 0, _optimistic_arcs(window), nodes, math.inf).bound
     return max(bound, 0.0) * (1.0 - _SOLVER_SLACK)
 
 

@@ -1,8 +1,8 @@
 """A relaxation of one scenario, whose optimum no schedule can beat.
 
-Feeders keep their damage and their generators' active and reactive limits, but lose their voltage and
-branch limits, so that the bound holds for every topology. Each truck's energy travels on its arcs, which
-makes the linear relaxation much tighter than one energy variable per interval does.
+Feeders keep their damage and their generators' active and reactive limits, but lose their topology.
+`envelope` adds back what voltage and branch limits imply for all topologies. Each truck's energy travels on
+its arcs, which makes the linear relaxation much tighter than one energy variable per interval does.
 """
 
 import math
@@ -14,12 +14,14 @@ import highspy
 import numpy as np
 
 from mess_agents.milp.arcs import Arc
+from mess_agents.milp.envelope import Envelope
 from mess_agents.milp.errors import SolveError
 from mess_agents.milp.reach import LivePart, live_parts
-from mess_agents.milp.window import Window
-from mess_env.simulator.jit import IntArray
+from mess_agents.milp.window import Period, Window
+from mess_env.simulator.jit import FloatArray, IntArray
 from mess_env.simulator.serving import headroom_mw, reactive_range
 
+_CUT_ROUNDS = 2
 _Terms = list[tuple[int, float]]  # (column, coefficient)
 
 
@@ -27,6 +29,13 @@ class Bounded(NamedTuple):
     bound: float
     routes: IntArray | None  # (trucks, intervals) of HiGHS's best whole solution
     timed_out: bool
+
+
+class _Island(NamedTuple):
+    period: Period
+    part: LivePart
+    worth: FloatArray  # per MWh, of each of its loads
+    served: dict[int, list[int]]  # by interval, their columns
 
 
 class _Model:
@@ -59,19 +68,20 @@ class _Model:
         return highs
 
 
-def bound_scenario(window: Window, s: int, arcs: list[Arc], nodes: int, time_limit_s: float) -> Bounded:
+def bound_scenario(
+    window: Window, envelope: Envelope, s: int, arcs: list[Arc], nodes: int, time_limit_s: float
+) -> Bounded:
     """With no `nodes` the linear relaxation is solved; else HiGHS branches on the arcs."""
     model = _Model()
     flows, from_trucks = _add_fleet(model, window, arcs)
-    _add_grid(model, window, s, from_trucks)
+    islands = _add_grid(model, window, s, from_trucks)
     highs = model.to_highs()
     highs.changeObjectiveOffset(float(window.blackout_cost()[s]))
     highs.setOptionValue("time_limit", time_limit_s)
-    highs.run()
-    if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-        raise SolveError(
-            f"HiGHS ended the relaxation with: {highs.modelStatusToString(highs.getModelStatus())}"
-        )
+    solution = _solve(highs)
+    for _ in range(_CUT_ROUNDS):
+        if sum(_add_cuts(highs, envelope, island, solution) for island in islands):
+            solution = _solve(highs)
     bound = highs.getInfo().objective_function_value
     if not (nodes and flows):
         return Bounded(bound, None, False)
@@ -91,6 +101,24 @@ def bound_scenario(window: Window, s: int, arcs: list[Arc], nodes: int, time_lim
                 routes[arc.truck, arc.interval : arc.end_interval] = arc.request
     timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
     return Bounded(max(bound, info.mip_dual_bound), routes, timed_out)
+
+
+def _solve(highs: highspy.Highs) -> FloatArray:
+    highs.run()
+    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+        raise SolveError(f"HiGHS ended the relaxation with: {highs.modelStatusToString(status)}")
+    return np.array(highs.getSolution().col_value)
+
+
+def _add_cuts(highs: highspy.Highs, envelope: Envelope, island: _Island, solution: FloatArray) -> int:
+    claims = {
+        t: (solution[served].sum(), solution[served] @ island.worth) for t, served in island.served.items()
+    }
+    cuts = envelope.cuts(island.period, island.part, claims)
+    for t, price, ceiling in cuts:
+        scale, served = 1.0 / island.worth.max(), np.array(island.served[t])
+        highs.addRow(-math.inf, scale * ceiling, len(served), served, scale * (island.worth - price))
+    return len(cuts)
 
 
 def _add_fleet(
@@ -133,7 +161,9 @@ def _add_fleet(
     return flows, from_trucks
 
 
-def _add_grid(model: _Model, window: Window, s: int, from_trucks: dict[tuple[int, int], _Terms]) -> None:
+def _add_grid(
+    model: _Model, window: Window, s: int, from_trucks: dict[tuple[int, int], _Terms]
+) -> list[_Island]:
     grid, hours, load_factor = window.system.grid, window.system.interval_h, window.scenarios.load_factor[s]
     supply = {}
     for m, cost in enumerate(grid.microgrids["cost_per_mwh"]):
@@ -142,28 +172,30 @@ def _add_grid(model: _Model, window: Window, s: int, from_trucks: dict[tuple[int
         for t, column in enumerate(generation):
             supply[t, m] = [(column, 1.0), *from_trucks[t, m]]
             model.row(0.0, supply[t, m], math.inf)
-    for period in window.periods:
-        if period.scenario == s:
-            for part in live_parts(grid, period.feeder, window.scenarios.branch_down[s, period.first]):
-                for t in range(period.first, period.end):
-                    _add_loads(
-                        model,
-                        window,
-                        part,
-                        load_factor[t],
-                        [term for m in part.microgrids for term in supply[t, m]],
-                    )
+    return [
+        _add_loads(model, window, period, part, supply)
+        for period in window.periods
+        if period.scenario == s
+        for part in live_parts(grid, period.feeder, window.scenarios.branch_down[s, period.first])
+    ]
 
 
 def _add_loads(
-    model: _Model, window: Window, part: LivePart, load_factor: np.ndarray, supply: _Terms
-) -> None:
+    model: _Model, window: Window, period: Period, part: LivePart, supply: dict[tuple[int, int], _Terms]
+) -> _Island:
     """The microgrids of one live part pool their power."""
     grid, hours = window.system.grid, window.system.interval_h
     buses = grid.buses[part.buses + grid.microgrids["local_bus"][part.microgrids].tolist()]
-    price = np.where(buses["critical"], grid.critical_cost, grid.noncritical_cost)
-    demand_mw = buses["load_mw"] * load_factor[buses["profile"]]
-    served = [model.column(-hours * value, mw) for value, mw in zip(price, demand_mw, strict=True)]
-    least_mvar, most_mvar = np.sum([reactive_range(grid, m, load_factor) for m in part.microgrids], axis=0)
-    model.row(0.0, supply + [(column, -1.0) for column in served], 0.0)
-    model.row(least_mvar, zip(served, buses["mvar_per_mw"], strict=True), most_mvar)
+    island = _Island(period, part, np.where(buses["critical"], grid.critical_cost, grid.noncritical_cost), {})
+    for t in range(period.first, period.end):
+        load_factor = window.scenarios.load_factor[period.scenario, t]
+        demand_mw = buses["load_mw"] * load_factor[buses["profile"]]
+        served = [model.column(-hours * value, mw) for value, mw in zip(island.worth, demand_mw, strict=True)]
+        least_mvar, most_mvar = np.sum(
+            [reactive_range(grid, m, load_factor) for m in part.microgrids], axis=0
+        )
+        supplied = [term for m in part.microgrids for term in supply[t, m]]
+        model.row(0.0, supplied + [(column, -1.0) for column in served], 0.0)
+        model.row(least_mvar, zip(served, buses["mvar_per_mw"], strict=True), most_mvar)
+        island.served[t] = served
+    return island

@@ -75,6 +75,17 @@ def test_the_bound_allows_for_a_road_that_opens_during_a_trip():
     assert lower_bound(case, disaster, nodes=100) <= cost
 
 
+@pytest.mark.parametrize("outages", [[], [{"feeder": 2, "branch": "13-14"}, {"feeder": 4, "branch": "9-15"}]])
+def test_without_trucks_the_bound_knows_what_voltage_allows(outages):
+    """Only topology is then left to choose, so the bound must come close to hindsight, and not pass it."""
+    strong = {"microgrids.*.generator_mw": 4, "microgrids.*.generator_mvar": 4, "microgrids.*.fuel_mwh": 99}
+    peak = {"trucks": [], "disasters": [], "horizon_h": 1, "profiles.*.factors": [1.0]}
+    case, disaster = load_case("sioux_falls", strong | peak), Disaster(outages=outages)
+    best = play(hindsight_agent(case, disaster), disaster=disaster).total("cost")
+    assert lower_bound(load_case(case, {"feeders.*.min_voltage_pu": 0.5}), disaster) < 0.7 * best
+    assert 0.95 * best < lower_bound(case, disaster) <= best
+
+
 def test_sub_cases_restrict_the_trucks():
     case = load_case("sioux_falls")
     assert play(quick_agent("no-mess", case), seed=0).total("transport_cost") == 0
