@@ -33,8 +33,8 @@ LEARNED = "learned"
 INTRODUCTION = """\
 # Results
 
-Every agent plays the same 50 disasters, seeds 0 to 49, which no training or selection saw. `python
-benchmarks/results.py` writes this page from `benchmarks/learning/` and the shipped reference results.
+Every agent plays the same 50 disasters, seeds 0 to 49, which no training or selection saw. This page is
+generated from `benchmarks/learning/` and the shipped reference results.
 
 - **Cost** is the mean, in dollars. For several training seeds it is their mean ± standard deviation.
 - **Against `milp`** is the mean paired difference, with its 95% bootstrap interval over disasters. Negative
@@ -43,12 +43,16 @@ benchmarks/results.py` writes this page from `benchmarks/learning/` and the ship
 - **Training** is CPU time on one thread and environment steps, per training seed. It counts every stage of
   the policy's lineage, with its validations and its teacher's solves.
 
+`milp` plans 12 hours ahead, which is too short where fuel is scarce. Judge a policy against `milp-full` too.
+
 Rows below `learned` are [recipes](training.md#recipes); *transfer* starts from a `sioux_falls` policy. The
 budgets are short and settings hardly tuned, so these rows do not show how good an algorithm can become.
-To repeat the rows down to `learned`:
+The first command plays `learned` beside the shipped results. The second plays and times the shipped policies
+and every run in `runs/`, and rewrites this page.
 
 ```sh
 mess-restore benchmark --suite sioux_falls --agents learned
+python benchmarks/results.py --measure
 ```
 """
 
