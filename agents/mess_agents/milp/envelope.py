@@ -7,7 +7,7 @@ times the supply, has a ceiling: a linear cut.
 import functools
 import itertools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -89,7 +89,7 @@ def _try_every_tree(
     feeder: Record,
     m: int,
     down: BoolArray,
-    switches: np.ndarray,
+    switches: Any,
     choices: np.ndarray,
     questions: _Questions,
     bench: Bench,

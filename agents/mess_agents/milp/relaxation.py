@@ -22,6 +22,7 @@ from mess_env.simulator.jit import FloatArray, IntArray
 from mess_env.simulator.serving import headroom_mw, reactive_range
 
 _CUT_ROUNDS = 2
+_SIMPLEX_COLUMNS = 15_000  # beyond these, interior points beat even a hot-started simplex method
 _Terms = list[tuple[int, float]]  # (column, coefficient)
 
 
@@ -104,7 +105,9 @@ def bound_scenario(
 
 
 def _solve(highs: highspy.Highs) -> FloatArray:
+    highs.setOptionValue("solver", "ipm" if highs.getNumCol() > _SIMPLEX_COLUMNS else "choose")
     highs.run()
+    highs.setOptionValue("solver", "choose")
     if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
         raise SolveError(f"HiGHS ended the relaxation with: {highs.modelStatusToString(status)}")
     return np.array(highs.getSolution().col_value)
@@ -112,7 +115,8 @@ def _solve(highs: highspy.Highs) -> FloatArray:
 
 def _add_cuts(highs: highspy.Highs, envelope: Envelope, island: _Island, solution: FloatArray) -> int:
     claims = {
-        t: (solution[served].sum(), solution[served] @ island.worth) for t, served in island.served.items()
+        t: (solution[served].sum(), float(solution[served] @ island.worth))
+        for t, served in island.served.items()
     }
     cuts = envelope.cuts(island.period, island.part, claims)
     for t, price, ceiling in cuts:

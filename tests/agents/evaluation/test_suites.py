@@ -8,14 +8,14 @@ import pytest
 from mess_agents import benchmark
 from mess_agents.evaluation import suites
 from mess_agents.evaluation.records import Subject
-from mess_agents.registry import resolve
+from mess_agents.registry import NAMES, resolve
 from mess_env import load_case
 
 SCRIPT = Path(__file__).resolve().parents[3] / "benchmarks" / "reference.py"
 SHIPPED = [(suite, agent) for suite in suites.SUITES for agent in suites.references(suite)]
 QUICK = [
     (suite, agent) for suite, agent in SHIPPED if suite == "tiny" or agent in ("random", "greedy", "learned")
-]
+] + [("sioux_falls", "milp"), ("sioux_falls_scarce", "hindsight")]
 
 
 @pytest.mark.parametrize(("suite", "agent"), SHIPPED)
@@ -36,7 +36,7 @@ def test_a_sample_of_the_shipped_results_is_recomputed(suite, agent):
 
 @pytest.mark.parametrize("suite", suites.SUITES)
 def test_every_suite_ships_results(suite):
-    assert "greedy" in suites.reference_agents(suite)
+    assert set(suites.reference_agents(suite)) >= set(NAMES) - {"learned"}
 
 
 def test_a_changed_case_is_not_served_from_shipped_results():
