@@ -67,11 +67,11 @@ def effort() -> None:
 
 def stochastic() -> None:
     def rows() -> Iterator[tuple[str, ...]]:
-        for times in (1, 5):
+        for label, times in (("Default", 1), ("Five times", 5)):
             rates = {"damage.branches.mean_up_h": 250 / times, "damage.roads.mean_up_h": 300 / times}
             case, agents = load_case("sioux_falls", rates), ["milp", "milp[scenarios=0]"]
             yield (
-                f"{times} x",
+                label,
                 *paired(benchmark(agents, case, range(50), out=WORK / f"damage-{times}"), agents[1]),
             )
 
