@@ -4,6 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba.extending import intrinsic
 
 from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
 from mess_env.case import Case, Disaster, load_disaster
@@ -18,7 +19,7 @@ from mess_env.observations import (
     observe,
 )
 from mess_env.simulator import step
-from mess_env.simulator.jit import BoolArray, FloatArray, kernel
+from mess_env.simulator.jit import BoolArray, FloatArray, inlined, kernel
 from mess_env.simulator.state import (
     BOOKS,
     Decision,
@@ -35,6 +36,7 @@ from mess_env.simulator.uncertainty import draw_timeline, empty_timeline, follow
 # What to do with an environment. They can be combined, and run in this order.
 NEXT_KEY, RESET, COMMIT, DISPATCH = 1, 2, 4, 8
 _SEEDS = 1 << 63
+_PADDED = 16  # keeps the threads' counters in separate cache lines
 
 
 class Exchange(NamedTuple):
@@ -46,6 +48,7 @@ class Exchange(NamedTuple):
     readings: Readings
     scales: Scales
     action_mode: int
+    queues: np.ndarray  # (threads, _PADDED) each thread's next environment, and its end
 
 
 @kernel
@@ -56,26 +59,54 @@ def advance(
     exchange: Exchange,
     work: Workspace,
     decision: Decision,
-    first: int,
-    end: int,
+    thread: int,
 ) -> None:
-    for i in range(first, end):
-        order, state, readings = exchange.orders[i], select(states, i), exchange.readings
-        if order & NEXT_KEY:
-            state.episode.key, state.episode.recorded = following_key(state.episode.key), False
-        if order & RESET:
-            step.reset(system, state, recording, work)
-        if order & (COMMIT | DISPATCH):
-            decode(system, exchange.action_mode, exchange.actions[i], decision)
-        if order & COMMIT:
-            step.commit(system, state, decision, recording, work)
-        if order & DISPATCH:
-            step.dispatch(system, state, decision, recording, work)
-        if order:
-            own = Readings(readings.flat[i], readings.demand_mw[i], readings.travel_intervals[i])
-            observe(system, state, exchange.scales, own)
-            if exchange.action_mode == DISCRETE:
-                write_mask(system, state, exchange.masks[i])
+    """Work through this thread's own environments, and then help the others with theirs."""
+    for turn in range(len(exchange.queues)):
+        queue = exchange.queues[(thread + turn) % len(exchange.queues)]
+        i = _take_next(queue)
+        while i < queue[1]:
+            _carry_out(system, states, recording, exchange, work, decision, i)
+            i = _take_next(queue)
+
+
+def _atomic_increment(typing_context: Any, counter: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first_item = context.make_array(counter)(context, builder, arguments[0]).data
+        return builder.atomic_rmw("add", first_item, context.get_constant(counter.dtype, 1), "monotonic")
+
+    return counter.dtype(counter), generate
+
+
+_take_next: Any = intrinsic(_atomic_increment)
+
+
+@inlined
+def _carry_out(
+    system: System,
+    states: State,
+    recording: Timeline,
+    exchange: Exchange,
+    work: Workspace,
+    decision: Decision,
+    i: int,
+) -> None:
+    order, state, readings = exchange.orders[i], select(states, i), exchange.readings
+    if order & NEXT_KEY:
+        state.episode.key, state.episode.recorded = following_key(state.episode.key), False
+    if order & RESET:
+        step.reset(system, state, recording, work)
+    if order & (COMMIT | DISPATCH):
+        decode(system, exchange.action_mode, exchange.actions[i], decision)
+    if order & COMMIT:
+        step.commit(system, state, decision, recording, work)
+    if order & DISPATCH:
+        step.dispatch(system, state, decision, recording, work)
+    if order:
+        own = Readings(readings.flat[i], readings.demand_mw[i], readings.travel_intervals[i])
+        observe(system, state, exchange.scales, own)
+        if exchange.action_mode == DISCRETE:
+            write_mask(system, state, exchange.masks[i])
 
 
 class Batch:
@@ -94,20 +125,19 @@ class Batch:
             new_readings(system, count),
             find_scales(system),
             self.actions.mode,
+            np.zeros((self.threads, _PADDED), np.int64),
         )
+        bounds = np.linspace(0, count, self.threads + 1).astype(np.int64)
+        self._full_queues = self.exchange.queues.copy()
+        self._full_queues[:, 0], self._full_queues[:, 1] = bounds[:-1], bounds[1:]
         self._keyed = np.zeros(count, bool)
         self._equip()
 
     def _equip(self) -> None:
         """Make what a copy does not need to carry: scratch, caches and threads."""
-        bounds = np.linspace(0, self.count, self.threads + 1).astype(int).tolist()
         self._shares = [
-            (
-                new_workspace(self.system),
-                new_decision(self.system, self.actions.mode == FULL),
-                *bounds[i : i + 2],
-            )
-            for i in range(self.threads)
+            (new_workspace(self.system), new_decision(self.system, self.actions.mode == FULL), thread)
+            for thread in range(self.threads)
         ]
         self._pool: ThreadPoolExecutor | None = None
         self._advance: Any = None
@@ -123,7 +153,7 @@ class Batch:
 
     def run(self, orders: int | np.ndarray) -> None:
         """Carry out an order for each environment, with the actions in `exchange`."""
-        self.exchange.orders[:] = orders
+        self.exchange.orders[:], self.exchange.queues[:] = orders, self._full_queues
         common = self.system, self.states, self.recording, self.exchange
         if self._advance is None:
             # Argument types never change, so later calls can skip Numba's look-up of the right version.

@@ -79,13 +79,15 @@ def _mend(road_map: Map, down: BoolArray, target: int, changes: int, signs: Reco
             heap.lost[lost], heap.lost[lost + 1], lost = road.start, road.end, lost + 2
     for i in range(lost):
         junction, sign = road_map.junctions[heap.lost[i]], signs[heap.lost[i]]
-        before = sign.km
+        best = sign.km
         for w in range(junction.first_link, junction.end_link):
             km = _km_by(road_map, down, target, signs, road_map.links[w])
-            if km < sign.km:
-                sign.km, sign.road = km, road_map.links[w].via
-        if sign.km < before:
-            size = _push(heap, size, sign.km, heap.lost[i])
+            if km < best:
+                best, sign.road = km, road_map.links[w].via
+        if best < sign.km:
+            size = _push(heap, size, best, heap.lost[i])
+    for slot in range(size):  # only now, so that the queue holds just the rim of what was lost
+        signs[heap.junction[slot]].km = heap.km[slot]
     while size > 0:
         km, j = heap.km[0], heap.junction[0]
         size, junction = _pop(heap, size), road_map.junctions[j]
