@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 
@@ -14,12 +13,16 @@ from mess_env.case.schema import Feeder
 from mess_env.render.feeder_layout import Diagram, draw_up
 from mess_env.render.road_layout import Points, place_junctions
 from mess_env.render.words import clock, label
+from mess_env.simulator.roads import Position, move
+from mess_env.simulator.routes import NO_ROAD, Traffic, traffic_with
+from mess_env.simulator.system import Map, build_system
 
 Fields = Mapping[str, Any]  # a `dict` observation, or an `info`
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
 
 _IDLE_MW = 1e-4
+_PROBE_KM = 1e-6
 
 
 class FeederView:
@@ -157,35 +160,28 @@ class Scene:
 
     def routes(self, frame: Frame) -> list[Points]:
         """Each truck's shortest open route to its destination; a single point if it has none to drive."""
-        start, graph = frame.departure, self._open_roads(frame.road_down)
+        traffic = traffic_with(self._map, np.array(frame.road_down, bool))
         return [
-            np.vstack([xy, self.junction_xy[self._route(graph, frame, k)]])
-            for k, xy in enumerate(self.truck_xy(start))
+            np.vstack([xy, self.junction_xy[self._route(traffic, frame, k)]])
+            for k, xy in enumerate(self.truck_xy(frame.departure))
         ]
 
-    def _open_roads(self, road_down: Flags) -> nx.MultiDiGraph:
-        graph = nx.empty_graph(len(self.case.road_map.junctions), nx.MultiDiGraph)
-        for road, ends, down in zip(
-            self.case.road_map.roads, self.road_ends.tolist(), road_down, strict=True
-        ):
-            if not down:
-                for start, end in [ends] if road.one_way else [ends, ends[::-1]]:
-                    graph.add_edge(start, end, weight=road.length_km)
-        return graph
+    @cached_property
+    def _map(self) -> Map:
+        """Without depots, so that no truck is recalled from the route that is asked for."""
+        return build_system(self.case).map._replace(first_depot=len(self.case.sites))
 
-    def _route(self, graph: nx.MultiDiGraph, frame: Frame, k: int) -> list[int]:
-        road_map, target = self.case.road_map, self.site_junctions[frame.state["truck_destination"][k]]
-        junction, r, km = (frame.departure[f"truck_{key}"][k].item() for key in ("junction", "road", "km"))
-        exits = {junction: km}  # the junctions that the truck can make for, and how far they are
-        if r >= 0 and not frame.road_down[r]:
-            ahead = {int(self.road_ends[r].sum()) - junction: road_map.roads[r].length_km - km}
-            exits = ahead if road_map.roads[r].one_way else exits | ahead
-        passable = nx.subgraph_view(
-            graph, filter_edge=lambda _, end, __: end == target or road_map.junctions[end].through
-        )
-        distances, paths = nx.single_source_dijkstra(passable.reverse(copy=False), target)
-        best = min(exits.keys() & distances.keys(), key=lambda j: exits[j] + distances[j], default=None)
-        return [] if best is None or exits[best] + distances[best] == 0.0 else paths[best][::-1]
+    def _route(self, traffic: Traffic, frame: Frame, k: int) -> list[int]:
+        """The junctions ahead. At each, a very short drive shows which road the simulator takes."""
+        at = Position(*(frame.departure[f"truck_{key}"][k].item() for key in Position._fields))
+        site, route = int(frame.state["truck_destination"][k]), []
+        while (made := move(self._map, traffic, at, site, _PROBE_KM, 0)).drove:
+            junction, road, km = made.position
+            if road != NO_ROAD and not (road == at.road and km < at.km):  # not turning back
+                junction = int(self.road_ends[road].sum()) - junction
+            route.append(junction)
+            at = Position(junction, NO_ROAD, 0.0)
+        return route
 
     def _activity(self, k: int, state: Fields, info: Fields | None) -> str:
         site, sites = state["truck_site"][k], self.case.sites
