@@ -31,6 +31,7 @@ _ALTERNATIONS = 4
 _WORTH_A_ROUND = 1e-3  # of the cost
 _MOST_EXCHANGES = 30  # these two count per group of periods, in feeders with several microgrids
 _JUMPS = 6
+_MOST_GROUPS = 10  # of a shared feeder's periods; with more, only the first one's borders are redrawn
 _RESTART_INTERVALS = 120  # scenario-intervals that restarts may cover in all: one window of the paper's size
 
 
@@ -156,7 +157,8 @@ class _Solver:
             for group, closed in projection.exchange(f, *points, math.ceil(self._effort)):
                 schedules = self._try(group, closed, schedules, first_moves, 0) or schedules
             # Handing load to another microgrid moves the fuel prices, so they cannot judge it: try each.
-            for group in groups if f in projection.shared_feeders else ():
+            affordable = groups if len(groups) <= _MOST_GROUPS * self._effort else groups[:1]
+            for group in affordable if f in projection.shared_feeders else ():
                 schedules = self._redraw_borders(group, schedules, first_moves)
         return schedules
 
