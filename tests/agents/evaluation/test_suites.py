@@ -39,6 +39,13 @@ def test_every_suite_ships_results(suite):
     assert set(suites.reference_agents(suite)) >= set(NAMES) - {"learned"}
 
 
+@pytest.mark.parametrize("suite", suites.SUITES)
+def test_no_shipped_cost_is_below_the_shipped_bound(suite):
+    costs = {agent: found.summaries["total_cost"] for agent, found in suites.references(suite).items()}
+    for bound, *others in zip(costs.pop("bound"), *costs.values(), strict=True):
+        assert bound <= min(others)
+
+
 def test_a_changed_case_is_not_served_from_shipped_results():
     assert benchmark("greedy", "tiny", [0], overrides={"load_error": 0.1}).sources("greedy")["computed"] == 1
 
