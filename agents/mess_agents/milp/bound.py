@@ -28,9 +28,8 @@ _SOLVER_SLACK = 1e-7  # relative; HiGHS's optimum is exact only to its tolerance
 
 def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
     """In dollars. `nodes` lets HiGHS tighten it by branching."""
-    start, _ = MESSRestoreEnv(case, obs_mode="dict").reset(
-        seed=0
-    )  # trucks and fuel start alike in every disaster
+    # Trucks and fuel start alike in every disaster.
+    start, _ = MESSRestoreEnv(case, obs_mode="dict").reset(seed=0)
     window = build_window(build_system(case), start, Scenarios.of([to_timeline(disaster, case)]))
     bound = bound_scenario(window, Envelope(window), 0, _optimistic_arcs(window), nodes, math.inf).bound
     return max(bound, 0.0) * (1.0 - _SOLVER_SLACK)
@@ -59,12 +58,11 @@ def _optimistic_arcs(window: Window) -> list[Arc]:
     shortest, traffic = distances.km(0, 0), [traffic_with(road_map, down) for down in road_down]
     # A truck pays nothing for a way home that does not exist, and one-way roads can lead to such a place.
     way_home = np.isfinite(traffic_with(road_map).signposts["km"][road_map.first_depot :]).any(axis=0).all()
-    arcs = []
+    home_km, arcs = shortest[:, road_map.first_depot :].min(axis=1), []
     for k, (depot, reach_km, rate) in enumerate(
         window.system.trucks[["depot", "reach_km", "cost_per_interval"]].tolist()
     ):
         fare = rate * np.nan_to_num(np.vectorize(roads.travel_intervals)(shortest, reach_km), posinf=0.0)
-        home_km = shortest[:, road_map.first_depot :].min(axis=1)
         fare_home = [rate * roads.travel_intervals(km, reach_km) if way_home else 0.0 for km in home_km]
         for t, origin in [(0, depot)] + [(t, site) for t in range(1, intervals) for site in sites]:
             node = k, t, origin if t else SOURCE
@@ -72,11 +70,11 @@ def _optimistic_arcs(window: Window) -> list[Arc]:
                 end = _earliest_arrival(distances, t, intervals, origin, site, reach_km)
                 if end is None:
                     continue
-                at = Position(int(road_map.sites[site]), NO_ROAD, 0.0)
-                plugged = bool(shortest[origin, site] == 0.0 and site < road_map.first_depot)
+                at, later = Position(int(road_map.sites[site]), NO_ROAD, 0.0), intervals - t - 1
                 plugged = (
-                    plugged
-                    and not roads.move(road_map, traffic[t], at, site, reach_km, intervals - t - 1).recalled
+                    site < road_map.first_depot
+                    and bool(shortest[origin, site] == 0.0)
+                    and not roads.move(road_map, traffic[t], at, site, reach_km, later).recalled
                 )
                 cost = fare[origin, site] + fare_home[site] * (end == intervals)
                 arcs.append(Arc(*node, site, end, site if end < intervals else ON_ROAD, plugged, cost))
