@@ -26,5 +26,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q -c constraints.txt -e ".[rl,grid,cluster,dev]"
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[rl,grid,opendss,cluster,dev]"
 	touch $@ $(VENV)/.core

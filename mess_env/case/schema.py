@@ -236,7 +236,9 @@ class Case(Part):
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
-        from mess_env.case.validation import insist_on_consistency  # late: the rules import this module
+        from mess_env.case.validation.findings import (
+            insist_on_consistency,  # late: the rules import this module
+        )
 
         if info.context is not FIELDS_ONLY:
             insist_on_consistency(self)

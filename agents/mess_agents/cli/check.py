@@ -31,7 +31,7 @@ def check(
     Exits with 1 if there is an error or a likely mistake, and with 0 if there are only warnings.
     """
     from mess_env.case import parse_overrides
-    from mess_env.case.inspection import inspect_file
+    from mess_env.case.loading.inspection import inspect_file
     from mess_env.case.summary import summarise
 
     found = inspect_file(file, parse_overrides(assignments), case)

@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from mess_agents.rl.archive import FORMAT_VERSION, describe_problems, require_version
-from mess_env.case.documents import read_document
 from mess_env.case.errors import choices
+from mess_env.case.loading.documents import read_document
 
 RECIPE_FOLDER = Path(__file__).parent / "recipes"
 VALIDATION_SEEDS = range(1000, 2000)

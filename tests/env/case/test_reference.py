@@ -9,7 +9,8 @@ import pytest
 
 from mess_env.case import Case, limits
 from mess_env.case.fields import shapes
-from mess_env.case.readers.source import Options
+from mess_env.case.loading.readers.source import NetworkOptions
+from mess_env.case.loading.readers.table_options import TableOptions
 from mess_env.case.schema import Part
 
 REFERENCE = Path(__file__).parents[3] / "docs" / "case-reference.md"
@@ -73,9 +74,13 @@ def models(model=Case):
     )
 
 
-@pytest.mark.parametrize("model", [*models(), Options])
+@pytest.mark.parametrize("model", [*models(), NetworkOptions])
 def test_every_field_is_listed_as_it_is(model):
     assert table(model) in REFERENCE.read_text("utf-8")
+
+
+def test_every_option_of_a_table_is_listed_as_it_is():
+    assert table(TableOptions) in REFERENCE.with_name("tables.md").read_text("utf-8")
 
 
 def test_every_limit_is_listed():
@@ -96,4 +101,8 @@ def test_every_limit_is_listed():
 
 
 if __name__ == "__main__":
-    print("\n".join(f"### {model.__name__}\n\n{table(model)}" for model in [*models(), Options]))
+    print(
+        "\n".join(
+            f"### {model.__name__}\n\n{table(model)}" for model in [*models(), NetworkOptions, TableOptions]
+        )
+    )

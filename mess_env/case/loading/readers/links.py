@@ -7,7 +7,7 @@ from typing import Any
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, listing, warn
 from mess_env.case.fields import Fields, ends_of, label_of
-from mess_env.case.readers.source import tidy
+from mess_env.case.loading.readers.source import tidy
 
 
 def within_limit(count: int, kind: str, source: object) -> None:

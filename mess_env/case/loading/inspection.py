@@ -7,17 +7,18 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mess_env.case.documents import read_document
 from mess_env.case.errors import CaseError, CaseWarning, LikelyMistake, warn
 from mess_env.case.fields import UNREAD, Fields, compact
-from mess_env.case.loading import BUILT_IN_CASES, load_case, load_disaster
-from mess_env.case.merging import Merger, Place
-from mess_env.case.readers import TABLE_SUFFIXES
-from mess_env.case.readers.pandapower_net import is_pandapower
-from mess_env.case.readers.series import is_time_heading
-from mess_env.case.readers.sheet import Sheet
-from mess_env.case.readers.source import Options, Source
-from mess_env.case.readers.tables import headings
+from mess_env.case.loading.cases import BUILT_IN_CASES, load_case, load_disaster
+from mess_env.case.loading.documents import read_document
+from mess_env.case.loading.merging import Merger, Place
+from mess_env.case.loading.readers.pandapower_net import is_pandapower
+from mess_env.case.loading.readers.series import is_time_heading
+from mess_env.case.loading.readers.sheet import Sheet
+from mess_env.case.loading.readers.source import Options, Source
+from mess_env.case.loading.readers.table_options import TABLE_SUFFIXES
+from mess_env.case.loading.readers.tables import headings
+from mess_env.case.loading.text import exists, find_in, is_folder
 from mess_env.case.schema import (
     Branch,
     Bus,
@@ -31,8 +32,7 @@ from mess_env.case.schema import (
     Road,
     RoadMap,
 )
-from mess_env.case.text import exists, find_in, is_folder
-from mess_env.case.validation import validate
+from mess_env.case.validation.findings import validate
 
 _STAND_IN_KV = 20.0
 _MODELS_BY_SUFFIX: dict[str, type[Part]] = {

@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from mess_env.case.documents import parse_json
 from mess_env.case.errors import CaseError, brief
 from mess_env.case.fields import Fields
-from mess_env.case.readers.links import feeder, main_voltage, warn_left_out, within_limit
-from mess_env.case.readers.source import Source
+from mess_env.case.loading.documents import parse_json
+from mess_env.case.loading.readers.links import feeder, main_voltage, warn_left_out, within_limit
+from mess_env.case.loading.readers.source import Source
 
 _UNLIMITED_KA = 1_000  # converters write 99999 for no limit
 _SOURCES = ("gen", "sgen", "asymmetric_sgen", "storage")

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from mess_env.case.errors import CaseError, brief, warn
 from mess_env.case.fields import Fields
-from mess_env.case.readers.links import distinct, two_way_roads, within_limit
-from mess_env.case.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
-from mess_env.case.text import find_in
+from mess_env.case.loading.readers.links import distinct, two_way_roads, within_limit
+from mess_env.case.loading.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
+from mess_env.case.loading.text import find_in
 
 _METADATA = re.compile(r"\s*<([^<>]*)>(.*)")
 _NODE = re.compile(r"[0-9]{1,18}(\.0*)?")

@@ -17,7 +17,7 @@ import yaml
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief
 from mess_env.case.fields import Fields, origin_of
-from mess_env.case.text import read_text
+from mess_env.case.loading.text import read_text
 
 FORMAT_VERSION = 1
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)

@@ -8,8 +8,8 @@ import networkx as nx
 
 from mess_env.case.errors import CaseError, brief, listing, warn
 from mess_env.case.fields import Fields
-from mess_env.case.readers.links import distinct, two_way_roads, within_limit
-from mess_env.case.readers.source import KM_PER_UNIT, Source, tidy
+from mess_env.case.loading.readers.links import distinct, two_way_roads, within_limit
+from mess_env.case.loading.readers.source import KM_PER_UNIT, Source, tidy
 
 
 def read_graphml(source: Source) -> Fields:

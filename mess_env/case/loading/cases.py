@@ -7,20 +7,20 @@ from pathlib import Path
 from typing import Any
 
 from mess_env.case import limits
-from mess_env.case.documents import parse_yaml, read_versioned
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
 from mess_env.case.fields import Fields, Heading, compact, label_of, origin_of
-from mess_env.case.merging import Merger, Place
+from mess_env.case.loading.documents import parse_yaml, read_versioned
+from mess_env.case.loading.merging import Merger, Place
+from mess_env.case.loading.text import exists
 from mess_env.case.schema import Case, Disaster
-from mess_env.case.text import exists
 from mess_env.case.timeline import to_timeline
-from mess_env.case.validation import examine, validate
+from mess_env.case.validation.findings import examine, validate
 
 CaseLike = Case | str | os.PathLike[str]
 DisasterLike = Disaster | str | os.PathLike[str]
 
 BUILT_IN_CASES = ("sioux_falls", "sioux_falls_scarce", "singapore", "tiny")
-_DATA = Path(__file__).parent / "data"
+_DATA = Path(__file__).parent.parent / "data"
 _DATA_SUFFIXES = (".m", ".tntp", ".graphml", ".csv")
 
 

@@ -5,10 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
-from mess_env.case.consistency import Findings, Islands, Rule, feeders_of, maps_of
 from mess_env.case.errors import CaseWarning, LikelyMistake, listing
 from mess_env.case.fields import Location
 from mess_env.case.schema import Case, Network, Part
+from mess_env.case.validation.consistency import Findings, Islands, Rule, feeders_of, maps_of
 
 # No distribution feeder carries such currents, and the same figures in kW nearly always exceed them.
 _HIGHEST_DISTRIBUTION_KV = 50

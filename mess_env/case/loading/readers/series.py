@@ -9,10 +9,10 @@ from typing import Any
 
 from mess_env.case.errors import CaseError, choices, listing, warn
 from mess_env.case.fields import Fields, Heading, compact
-from mess_env.case.readers.links import within_limit
-from mess_env.case.readers.sheet import Row, Sheet, looks_numeric
-from mess_env.case.readers.source import Source, tidy
-from mess_env.case.readers.tables import Column, read_items
+from mess_env.case.loading.readers.links import within_limit
+from mess_env.case.loading.readers.sheet import Row, Sheet, looks_numeric
+from mess_env.case.loading.readers.source import Source, tidy
+from mess_env.case.loading.readers.tables import Column, read_items
 from mess_env.case.schema import Outage
 
 _HOURS_PER_UNIT = {

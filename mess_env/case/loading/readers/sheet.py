@@ -13,7 +13,7 @@ from typing import NamedTuple
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, warn
 from mess_env.case.fields import compact
-from mess_env.case.readers.source import Source
+from mess_env.case.loading.readers.source import Source
 
 _HEADER_WITHIN_ROWS = 30
 DASHES = {"", "-", "\u2013", "\u2014"}  # how an empty cell is written

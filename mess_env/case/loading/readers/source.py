@@ -8,9 +8,10 @@ from pydantic import Field, ValidationError
 
 from mess_env.case.errors import CaseError, nearest
 from mess_env.case.fields import Fields
+from mess_env.case.loading.readers.table_options import TableOptions
+from mess_env.case.loading.text import is_folder, read_text
 from mess_env.case.schema import Name, Part, Positive
-from mess_env.case.text import is_folder, read_text
-from mess_env.case.validation import explain
+from mess_env.case.validation.findings import explain
 
 KM_PER_UNIT = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 UNIT_SPELLINGS = {
@@ -21,13 +22,9 @@ UNIT_SPELLINGS = {
 }
 
 
-class Options(Part):
-    """Keys that may stand beside `file`."""
+class NetworkOptions(Part):
+    """Keys that may stand beside the `file` of a feeder or a road map."""
 
-    encoding: Name | None = Field(default=None, description="Any file: its code page, if it is not Unicode")
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="CSV: the decimal mark, if it is ambiguous"
-    )
     length_unit: Literal["km", "m", "mi", "ft"] | None = Field(
         default=None, description="Roads: the unit of the lengths, if the file does not say"
     )
@@ -41,9 +38,10 @@ class Options(Part):
     only_switches: bool = Field(
         default=False, description="pandapower: only ties and branches with a switch can switch"
     )
-    column: Name | None = Field(
-        default=None, description="One profile from CSV: its column; else the profile's name"
-    )
+
+
+class Options(TableOptions, NetworkOptions):
+    """Keys that may stand beside `file`."""
 
 
 class Source:

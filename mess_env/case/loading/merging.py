@@ -142,7 +142,7 @@ class Merger:
 
     def _read(self, shape: Shape, change: Any, place: Place) -> tuple[Any, Fields]:
         """What a file holds, and the changes that are left once the reader has taken its options."""
-        from mess_env.case.readers import read_source  # late: built-in cases need no reader
+        from mess_env.case.loading.readers import read_source  # late: built-in cases need no reader
 
         rest = Fields(change if _has_file(change) else {"file": change})
         try:

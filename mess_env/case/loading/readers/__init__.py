@@ -4,22 +4,21 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from mess_env.case.documents import parse_json, read_document, read_versioned
 from mess_env.case.errors import CaseError, brief
 from mess_env.case.fields import Fields, Shape
-from mess_env.case.readers.matpower import read_matpower
-from mess_env.case.readers.pandapower_net import is_pandapower, read_pandapower
-from mess_env.case.readers.series import read_disaster_table, read_profile, read_profiles
-from mess_env.case.readers.source import Source
-from mess_env.case.readers.tables import read_feeder_tables, read_items, read_road_tables
-from mess_env.case.readers.tntp import read_tntp
+from mess_env.case.loading.documents import parse_json, read_document, read_versioned
+from mess_env.case.loading.readers.matpower import read_matpower
+from mess_env.case.loading.readers.pandapower_net import is_pandapower, read_pandapower
+from mess_env.case.loading.readers.series import read_disaster_table, read_profile, read_profiles
+from mess_env.case.loading.readers.source import Source
+from mess_env.case.loading.readers.table_options import TABLE_SUFFIXES
+from mess_env.case.loading.readers.tables import read_feeder_tables, read_items, read_road_tables
+from mess_env.case.loading.readers.tntp import read_tntp
 from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, RoadMap
 
-__all__ = ["TABLE_SUFFIXES", "read_source"]
+__all__ = ["read_source"]
 
 Reader = Callable[[Source], Any]
-
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
 
 
 def read_source(shape: Shape, keys: Fields, folder: Path, place: str, item: str) -> Any:
@@ -63,7 +62,7 @@ def _documents(reader: Reader) -> dict[str, Reader]:
 
 
 def _read_graph(source: Source) -> Fields:
-    from mess_env.case.readers import graphs  # late: NetworkX is slow to import
+    from mess_env.case.loading.readers import graphs  # late: NetworkX is slow to import
 
     return graphs.read_graphml(source) if source.is_file else graphs.read_graph(source.content, source)
 
@@ -79,7 +78,7 @@ def _read_json_network(source: Source) -> Fields:
 
 def _read_disaster(source: Source) -> Fields:
     """A disaster's document may name tables beside it."""
-    from mess_env.case.merging import Merger, Place  # late: the merger imports this module
+    from mess_env.case.loading.merging import Merger, Place  # late: the merger imports this module
 
     document, problems = read_versioned(source.path, source.option("encoding")), list[str]()
     if "file" in document:

@@ -8,11 +8,11 @@ from typing import Any, Literal, NamedTuple
 
 from mess_env.case.errors import CaseError, LikelyMistake, brief, listing, nearest, warn
 from mess_env.case.fields import Fields, compact, shapes
-from mess_env.case.readers.links import distinct, two_way_roads
-from mess_env.case.readers.sheet import DASHES, Row, Sheet
-from mess_env.case.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
+from mess_env.case.loading.readers.links import distinct, two_way_roads
+from mess_env.case.loading.readers.sheet import DASHES, Row, Sheet
+from mess_env.case.loading.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
+from mess_env.case.loading.text import find_in
 from mess_env.case.schema import Branch, Bus, Junction, Part, Road
-from mess_env.case.text import find_in
 
 
 class Column(NamedTuple):

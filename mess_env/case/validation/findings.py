@@ -11,11 +11,11 @@ from pydantic import TypeAdapter, ValidationError
 from pydantic_core import ErrorDetails
 
 from mess_env.case import limits
-from mess_env.case.consistency import Findings, Rule, rules
-from mess_env.case.doubts import doubts
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
 from mess_env.case.fields import UNREAD, Location, describe, shapes
 from mess_env.case.schema import FIELDS_ONLY, Part
+from mess_env.case.validation.consistency import Findings, Rule, rules
+from mess_env.case.validation.warnings import doubts
 
 P = TypeVar("P", bound=Part)
 

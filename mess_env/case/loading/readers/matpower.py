@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 from mess_env.case.errors import CaseError, warn
 from mess_env.case.fields import Fields
-from mess_env.case.readers.links import feeder, main_voltage, warn_left_out, within_limit
-from mess_env.case.readers.matlab import COLUMNS, Script
-from mess_env.case.readers.source import Source
+from mess_env.case.loading.readers.links import feeder, main_voltage, warn_left_out, within_limit
+from mess_env.case.loading.readers.matlab import COLUMNS, Script
+from mess_env.case.loading.readers.source import Source
 
 _STAND_IN_KV = 100.0
 
