@@ -52,7 +52,8 @@ def test_fingerprints_never_change(name, fingerprint):
 def test_built_in_cases_load_without_warnings_readers_or_heavy_libraries():
     code = (
         "import sys; from mess_env.case.loading.cases import *; [load_case(name) for name in BUILT_IN_CASES];"
-        "print({'networkx', 'scipy', 'pandapower', 'numba', 'mess_env.case.loading.readers'} & set(sys.modules))"
+        "heavy = {'networkx', 'scipy', 'pandapower', 'numba', 'mess_env.case.loading.readers'};"
+        "print(heavy & set(sys.modules))"
     )
     done = subprocess.run(
         [sys.executable, "-W", "error::UserWarning", "-c", code], capture_output=True, text=True
