@@ -9,7 +9,7 @@ import typer
 from mess_agents.cli.options import CASE_HELP, AsJson, Assignments, require_writable
 
 if TYPE_CHECKING:
-    from mess_agents.rl.training import Run
+    from mess_agents.rl.training.run import Run
 
 _RECIPE_HELP = "fleet, dagger, fine_tune, polish, maskable_ppo, ppo, sac, td3, or a recipe file."
 
@@ -48,7 +48,7 @@ def train(
     import torch
     import torch.utils.tensorboard  # so that its absence is reported as a missing package
 
-    from mess_agents.rl.training import Run
+    from mess_agents.rl.training.run import Run
 
     torch.set_num_threads(threads)
     run = Run(system, plan, folder, seed=seed, parent=parent, overwrite=overwrite)

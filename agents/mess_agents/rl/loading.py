@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.rl import fleet, mlp
-from mess_agents.rl.blocks import Layout
-from mess_agents.rl.fleet_actor import FleetActor
-from mess_agents.rl.models import load_model_agent
-from mess_agents.rl.orders import Orders
+from mess_agents.rl.models.agent import load_model_agent
+from mess_agents.rl.networks import fleet, mlp
+from mess_agents.rl.networks.blocks import Layout
+from mess_agents.rl.networks.fleet_actor import FleetActor
+from mess_agents.rl.networks.macro_actions import Orders
 from mess_agents.rl.policy import Policy
 from mess_env.case import Case, CaseWarning
 

@@ -8,9 +8,9 @@ import pytest
 
 from mess_agents.evaluation.episode import play
 from mess_agents.rl import load_agent, policy_path
-from mess_agents.rl.learner import Learner
 from mess_agents.rl.policy import Policy
 from mess_agents.rl.recipe import load_recipe
+from mess_agents.rl.training.learner import Learner
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.case import load_case
 

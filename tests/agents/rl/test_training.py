@@ -12,12 +12,12 @@ from typer.testing import CliRunner
 from mess_agents.cli import app
 from mess_agents.evaluation.episode import play
 from mess_agents.rl import load_agent
-from mess_agents.rl.demonstrations import Demonstrations
-from mess_agents.rl.learner import Learner
 from mess_agents.rl.loading import LearnedAgent
 from mess_agents.rl.policy import Policy
 from mess_agents.rl.recipe import RECIPE_FOLDER, built_in_recipes, load_recipe
-from mess_agents.rl.training import Run
+from mess_agents.rl.training.demonstrations import Demonstrations
+from mess_agents.rl.training.learner import Learner
+from mess_agents.rl.training.run import Run
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.case import load_case
 

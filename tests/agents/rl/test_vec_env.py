@@ -5,7 +5,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
 from stable_baselines3.common.vec_env import DummyVecEnv
 
-from mess_agents.rl.shaping import PairedBuffer, ShapedReward
+from mess_agents.rl.training.shaping import PairedBuffer, ShapedReward
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.env import MESSRestoreEnv
 

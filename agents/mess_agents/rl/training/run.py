@@ -7,11 +7,11 @@ from pathlib import Path
 
 from stable_baselines3.common.logger import configure
 
-from mess_agents.rl.checkpoint import Checkpoint
-from mess_agents.rl.learner import Learner, Report
 from mess_agents.rl.loading import POLICY_FILE
 from mess_agents.rl.policy import Lineage, Origin, Point, Policy, Stage
 from mess_agents.rl.recipe import Recipe
+from mess_agents.rl.training.checkpoint import Checkpoint
+from mess_agents.rl.training.learner import Learner, Report
 from mess_env.case import Case
 
 CHECKPOINT_FILE, DATASET_FILE, LOG_FOLDER = "checkpoint.pt", "demonstrations.npz", "tensorboard"
@@ -114,7 +114,7 @@ class Run:
 def _learner(case: Case, recipe: Recipe, seed: int, folder: Path) -> Learner:
     if recipe.algorithm != "dagger":
         return Learner(case, recipe, seed)
-    from mess_agents.rl.imitation import Imitator
+    from mess_agents.rl.training.imitation import Imitator
 
     return Imitator(case, recipe, seed, folder / DATASET_FILE)
 

@@ -10,10 +10,10 @@ from stable_baselines3.common.utils import update_learning_rate
 
 from mess_agents.milp import PRESETS, MILPAgent
 from mess_agents.rl.archive import describe_problems
-from mess_agents.rl.demonstrations import Demonstrations, Source, record
-from mess_agents.rl.learner import Learner, Report
 from mess_agents.rl.policy import Origin
 from mess_agents.rl.recipe import Recipe
+from mess_agents.rl.training.demonstrations import Demonstrations, Source, record
+from mess_agents.rl.training.learner import Learner, Report
 from mess_env.case import Case
 
 _HUMILITY = 0.1  # weight of an entropy bonus, so that RL can still explore from the clone

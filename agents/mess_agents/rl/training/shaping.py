@@ -8,7 +8,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from mess_agents.rl.blocks import CHARGE, CRITICAL, DELIVERABLE, FUEL, HEADROOM, Layout
+from mess_agents.rl.networks.blocks import CHARGE, CRITICAL, DELIVERABLE, FUEL, HEADROOM, Layout
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.observations import find_scales
 from mess_env.simulator.system import build_system

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mess_agents.rl.orders import COVER, COVER_PART, EMPTY, FILL, REST, Orders
+from mess_agents.rl.networks.macro_actions import COVER, COVER_PART, EMPTY, FILL, REST, Orders
 from mess_env.case import load_case
 from mess_env.env import MESSRestoreEnv
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from mess_agents.rl.blocks import Layout
+from mess_agents.rl.networks.blocks import Layout
 from mess_agents.rl.recipe import Recipe
 from mess_env.actions import POWER_CHOICES, SUPPLY_CHOICES
 

@@ -11,11 +11,11 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
-from mess_agents.rl.fleet_policy import FleetPolicy, TakeOrders
-from mess_agents.rl.mlp_policy import export_mlp, mlp_options
-from mess_agents.rl.orders import Orders
+from mess_agents.rl.networks.macro_actions import Orders
 from mess_agents.rl.recipe import FIRST_TRAINING_SEED, VALIDATION_SEEDS, Recipe
-from mess_agents.rl.shaping import MaskablePairedBuffer, PairedBuffer, ShapedReward
+from mess_agents.rl.training.fleet_policy import FleetPolicy, TakeOrders
+from mess_agents.rl.training.mlp_policy import export_mlp, mlp_options
+from mess_agents.rl.training.shaping import MaskablePairedBuffer, PairedBuffer, ShapedReward
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.case import Case
 from mess_env.case.errors import choices

@@ -9,7 +9,17 @@ from typing import NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from mess_agents.rl.blocks import CHARGE, CRITICAL, DELIVERABLE, FUEL, HEADROOM, HERE, OTHER, Blocks, Layout
+from mess_agents.rl.networks.blocks import (
+    CHARGE,
+    CRITICAL,
+    DELIVERABLE,
+    FUEL,
+    HEADROOM,
+    HERE,
+    OTHER,
+    Blocks,
+    Layout,
+)
 from mess_env.case import Case
 from mess_env.observations import find_scales
 from mess_env.simulator.jit import FloatArray, IntArray, kernel

@@ -11,10 +11,10 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from torch import Tensor, nn, relu_
 
-from mess_agents.rl import fleet
-from mess_agents.rl.blocks import HEADING, HERE, Layout, standardisation
-from mess_agents.rl.muon import MuonAdam
-from mess_agents.rl.orders import Orders
+from mess_agents.rl.networks import fleet
+from mess_agents.rl.networks.blocks import HEADING, HERE, Layout, standardisation
+from mess_agents.rl.networks.macro_actions import Orders
+from mess_agents.rl.training.muon import MuonAdam
 
 _FIXED = ("input_mean", "input_scale")
 _HIDDEN = ("microgrid_in", "city_in", "_visitors", "_self", "_city", "_host", "trip_truck", "trip_microgrid")

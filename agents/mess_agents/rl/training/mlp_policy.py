@@ -8,7 +8,7 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor, nn
 
-from mess_agents.rl.blocks import Layout, standardisation
+from mess_agents.rl.networks.blocks import Layout, standardisation
 
 
 class Standardise(BaseFeaturesExtractor):

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_agents.rl.blocks import FUEL, FUEL_COVER, Blocks, Layout
-from mess_agents.rl.orders import LEVELS, POWER_ORDERS
+from mess_agents.rl.networks.blocks import FUEL, FUEL_COVER, Blocks, Layout
+from mess_agents.rl.networks.macro_actions import LEVELS, POWER_ORDERS
 
 SURPLUS_GAIN = 10.0  # decisions turn on surpluses of a tenth of a tank or less
 LEAST_COVER = 1e-6

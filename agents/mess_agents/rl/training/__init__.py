@@ -1,0 +1,1 @@
+"""What `mess-restore train` does. It needs torch and Stable-Baselines3."""
