@@ -1,6 +1,7 @@
 """What every agent has in common."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ class Agent(ABC):
     action_mode: str = "continuous"
     obs_mode: str = "flat"
     revises: ClassVar[bool] = False  # whether `revise` is called
+    training_seeds: Container[int] = ()  # the environment seeds that its training met; empty if unknown
 
     def __init__(self, case: Case) -> None:
         self.case = case

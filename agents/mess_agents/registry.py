@@ -17,7 +17,7 @@ from pydantic import ValidationError
 
 from mess_agents import own
 from mess_agents.agent import Agent
-from mess_agents.evaluation.digest import digest
+from mess_agents.evaluation.digest import OPAQUE, digest
 from mess_agents.rules import GreedyAgent, RandomAgent
 from mess_env.case import Case, CaseWarning, Disaster, load_case, parse_overrides
 from mess_env.case.errors import choices, nearest
@@ -74,8 +74,7 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> Entrant
             _refuse_unknown(name, settings, ())
             return _oracle(name, base)
     if base == "learned" or os.path.exists(base):
-        _refuse_unknown(name, settings, ())
-        return _policy(name, base, case)
+        return _policy_with_settings(name, base, settings, case) if settings else _policy(name, base, case)
     if match := _IMPORTABLE.fullmatch(base):
         return _own(name, own.import_object(match[1], match[2]), settings, case)
     close = nearest(base, NAMES)
@@ -134,6 +133,15 @@ def _policy(name: str, source: str, case: Case) -> Entrant:
     load_agent(path, case)  # so that a misfit is refused once, and not in every episode
     identity = {"kind": "policy", "file": _sha256(content)}
     return Entrant(name, identity, partial(_load_policy, path.name, content))
+
+
+def _policy_with_settings(name: str, source: str, settings: Settings, case: Case) -> Entrant:
+    """Settings may name further files and the user's code, so this is a user's own agent."""
+    from mess_agents.rl import load_agent, policy_path
+
+    build = partial(load_agent, policy_path(source, case).absolute(), **settings)
+    build(case)  # so that a misfit is refused once, and not in every episode
+    return Entrant(name, {"kind": "own", "code": OPAQUE + os.urandom(16).hex()}, build)
 
 
 def _load_policy(file_name: str, content: bytes, case: Case) -> Agent:
