@@ -3,9 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple, get_args, get_origin
 
-from mess_env.case.schema import Part
+from mess_env.case.parts import Part
 
 Location = tuple[str | int, ...]  # keys and list positions, from the top of a case
 UNREAD: Any = object()  # stands for the content of a file whose failure has been reported
@@ -22,6 +23,13 @@ class Fields(dict[str, Any]):
     def put(self, key: str, value: Any, origin: str) -> None:
         self[key] = value
         self.origins[key] = origin
+
+
+class Unmerged(NamedTuple):
+    """A document as it was written. The files that it names, relative to `path`, are still to be read."""
+
+    path: Path
+    document: Fields
 
 
 class Heading(str):

@@ -14,8 +14,8 @@ TIMELINE_CELLS = 200_000_000  # intervals x (branches + roads + profiles)
 
 # The longest that each list may be. A feeder's dispatch keeps a dense table of 5 x buses^2 numbers.
 ITEMS = {
-    "buses": 2_000,
-    "branches": 5_000,
+    "buses": 5_000,
+    "branches": 10_000,
     "junctions": 100_000,
     "roads": 250_000,
     "feeders": 500,

@@ -1,262 +1,84 @@
-"""The validated, immutable description of a system. A case file holds the same fields."""
+"""The validated, immutable description of a system: `Case`, and the parts that it is made of."""
 
 import hashlib
-from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+from pydantic import ValidationInfo, model_validator
 
-Name = Annotated[str, Field(min_length=1)]
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Efficiency = Annotated[float, Field(gt=0, le=1)]
-MeanHours = Annotated[float, Field(gt=0, allow_inf_nan=True)]
+from mess_env.case.parts import (
+    Branch,
+    Breakable,
+    Bus,
+    CaseFields,
+    Damage,
+    Depot,
+    Disaster,
+    Feeder,
+    Junction,
+    LocalLoad,
+    Microgrid,
+    Name,
+    Network,
+    Outage,
+    Part,
+    Positive,
+    Profile,
+    Rates,
+    Road,
+    RoadMap,
+    Truck,
+)
+from mess_env.case.validation.findings import FIELDS_ONLY, insist_on_consistency
 
-FIELDS_ONLY = object()  # the validation context of the loader, which checks the rest itself to name lines
-
-
-class Part(BaseModel):
-    model_config = ConfigDict(
-        frozen=True,
-        extra="forbid",
-        allow_inf_nan=False,
-        coerce_numbers_to_str=True,
-        ser_json_inf_nan="strings",
-    )
-
-    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
-        """A copy with changes. Unlike pydantic's own, it is validated."""
-        return self.model_validate(vars(super().model_copy(deep=deep)) | dict(update or {}))
-
-
-class Breakable(Part):
-    """What roads and branches share: they fail and are repaired."""
-
-    name: Name | None = Field(
-        default=None, description="Needed only to tell parallel ones apart; else `from-to`"
-    )
-    mean_up_h: MeanHours | None = Field(
-        default=None, description="Replaces the case's rate; `.inf` never fails"
-    )
-    mean_down_h: MeanHours | None = Field(
-        default=None, description="Replaces the case's rate; `.inf` is never repaired"
-    )
-    initially_down: bool | None = Field(
-        default=None, description="State in the first interval; else `damage.start`"
-    )
-
-
-class Bus(Part):
-    name: Name = Field(description="Identifier within the feeder")
-    load_mw: NonNegative = Field(default=0.0, description="Active load at a load factor of 1")
-    load_mvar: float = Field(
-        default=0.0, description="Reactive load at a load factor of 1; shed with the active load"
-    )
-
-
-class Branch(Breakable):
-    from_bus: Name = Field(description="One end")
-    to_bus: Name = Field(description="The other end")
-    r_ohm: NonNegative = Field(description="Resistance, referred to `base_kv`")
-    x_ohm: float = Field(description="Reactance, referred to `base_kv`")
-    rating_mva: Positive | None = Field(default=None, description="Capacity; else unlimited")
-    normally_open: bool = Field(default=False, description="A tie")
-    switchable: bool = Field(default=True, description="If false, it keeps its normal state unless damaged")
-
-    @property
-    def label(self) -> str:
-        return self.name or f"{self.from_bus}-{self.to_bus}"
+__all__ = [
+    "Branch",
+    "Breakable",
+    "Bus",
+    "Case",
+    "Damage",
+    "Depot",
+    "Disaster",
+    "Feeder",
+    "Junction",
+    "LocalLoad",
+    "Microgrid",
+    "Name",
+    "Network",
+    "Outage",
+    "Part",
+    "Positive",
+    "Profile",
+    "Rates",
+    "Road",
+    "RoadMap",
+    "Truck",
+]
 
 
-class Network(Part):
-    """The buses and branches of a distribution feeder."""
+class Case(CaseFields):
+    """A system to restore. Microgrids and then depots, in their order here, are its *sites*.
 
-    base_kv: Positive = Field(description="Line-to-line voltage")
-    buses: tuple[Bus, ...] = Field(min_length=1, description="Buses")
-    branches: tuple[Branch, ...] = Field(default=(), description="Lines, ties included")
-
-
-class Feeder(Part):
-    name: Name = Field(description="Identifier")
-    network: Network = Field(description="Buses and branches")
-    profile: Name = Field(description="The profile that scales every load")
-    critical_buses: tuple[Name, ...] = Field(default=(), description="Buses whose load is critical")
-    min_voltage_pu: float = Field(default=0.95, gt=0, le=1, description="Lowest voltage; microgrids hold 1")
-    max_voltage_pu: float = Field(default=1.05, ge=1, description="Highest voltage")
-
-
-class Junction(Part):
-    name: Name = Field(description="Identifier")
-    x: float | None = Field(default=None, description="Longitude or easting, for pictures only")
-    y: float | None = Field(default=None, description="Latitude or northing, for pictures only")
-    through: bool = Field(default=True, description="If false, a route may start or end here but not pass")
-
-
-class Road(Breakable):
-    from_junction: Name = Field(description="One end; the start of a one-way road")
-    to_junction: Name = Field(description="The other end")
-    length_km: NonNegative = Field(description="Length")
-    one_way: bool = Field(default=False, description="Open from `from_junction` to `to_junction` only")
-
-    @property
-    def label(self) -> str:
-        return self.name or f"{self.from_junction}-{self.to_junction}"
-
-
-class RoadMap(Part):
-    """The transportation network."""
-
-    junctions: tuple[Junction, ...] = Field(min_length=1, description="Junctions")
-    roads: tuple[Road, ...] = Field(default=(), description="Roads")
-
-
-class LocalLoad(Part):
-    """A microgrid's own load."""
-
-    peak_mw: NonNegative = Field(description="Active load at a load factor of 1")
-    power_factor: Efficiency = Field(default=0.9, description="Lagging power factor")
-    profile: Name = Field(description="The profile that scales it")
-
-
-class Microgrid(Part):
-    name: Name = Field(description="Identifier, unique among microgrids and depots")
-    feeder: Name = Field(description="The feeder that it supplies")
-    bus: Name = Field(description="Its bus in that feeder")
-    junction: Name = Field(description="Where trucks plug in")
-    generator_mw: NonNegative = Field(description="Active power limit")
-    generator_mvar: NonNegative = Field(description="Reactive power limit, in both directions")
-    fuel_mwh: NonNegative = Field(description="Fuel at the start, as electric energy")
-    reserve_mwh: NonNegative = Field(default=0.0, description="Fuel that may not be used")
-    generation_cost_per_kwh: NonNegative = Field(default=0.5, description="Dollars per kWh generated")
-    local_load: LocalLoad | None = Field(default=None, description="Its own load")
-
-
-class Depot(Part):
-    name: Name = Field(description="Identifier, unique among microgrids and depots")
-    junction: Name = Field(description="Where it is")
-
-
-class Truck(Part):
-    name: Name = Field(description="Identifier")
-    depot: Name = Field(description="Where it starts; it may end at any depot")
-    speed_km_h: Positive = Field(description="Average speed")
-    power_mw: Positive = Field(description="Limit of charging and of discharging")
-    capacity_mwh: Positive = Field(description="Battery capacity")
-    initial_soc: Fraction = Field(default=0.5, description="State of charge at the start")
-    min_soc: Fraction = Field(default=0.1, description="Lowest state of charge")
-    max_soc: Fraction = Field(default=0.9, description="Highest state of charge")
-    charge_efficiency: Efficiency = Field(
-        default=0.95, description="Share of the energy drawn that is stored"
-    )
-    discharge_efficiency: Efficiency = Field(
-        default=0.95, description="Share of the energy taken out that is delivered"
-    )
-    battery_cost_per_kwh: NonNegative = Field(
-        default=0.2, description="Dollars per kWh charged or discharged"
-    )
-    transport_cost_per_h: NonNegative = Field(default=80.0, description="Dollars per hour of driving")
-
-
-class Profile(Part):
-    """Load factors over time. They are averaged over each interval, whatever its length."""
-
-    name: Name = Field(description="Identifier")
-    factors: tuple[NonNegative, ...] = Field(min_length=1, description="Load as a share of the stated load")
-    step_h: Positive = Field(default=1.0, description="Time that each factor covers")
-    repeat: bool = Field(default=False, description="Start again when the factors run out")
-
-
-class Rates(Part):
-    """A two-state Markov chain."""
-
-    mean_up_h: MeanHours = Field(description="Mean time to failure; `.inf` never fails")
-    mean_down_h: MeanHours = Field(default=12.0, description="Mean time to repair; `.inf` is never repaired")
-
-
-class Damage(Part):
-    branches: Rates = Field(default=Rates(mean_up_h=250), description="Rates of every branch without its own")
-    roads: Rates = Field(default=Rates(mean_up_h=300), description="Rates of every road without its own")
-    start: Literal["stationary", "intact"] = Field(
-        default="stationary",
-        description="Draw the first interval from the chain's long-run distribution, or start whole",
-    )
-
-
-class Outage(Part):
-    """One road or branch that is down in every interval that starts in [from_h, until_h)."""
-
-    road: Name | None = Field(default=None, description="A road's name, or `from-to`")
-    feeder: Name | None = Field(default=None, description="The feeder of `branch`")
-    branch: Name | None = Field(default=None, description="A branch's name, or `from-to`")
-    from_h: NonNegative = Field(default=0.0, description="When it fails")
-    until_h: Positive | None = Field(default=None, description="When it is back; else never")
-
-
-class Disaster(Part):
-    """A recorded course of events. A disaster file holds the same fields."""
-
-    format_version: Literal[1] = Field(default=1, description="Version of the file format")
-    name: Name = Field(default="disaster", description="Identifier")
-    outages: tuple[Outage, ...] = Field(default=(), description="All the damage; nothing else fails")
-    loads: tuple[Profile, ...] = Field(
-        default=(), description="Realised profiles; the others follow their forecast"
-    )
-
-
-class Case(Part):
-    """A system to restore. Microgrids and then depots, in their order here, are its *sites*."""
-
-    format_version: Literal[1] = Field(default=1, description="Version of the file format")
-    name: Name = Field(description="Shown in tables and pictures")
-    description: str = Field(default="", description="Free text")
-    horizon_h: Positive = Field(default=24.0, description="Length of an episode; a whole number of intervals")
-    interval_h: Positive = Field(default=1.0, description="Length of a step")
-    critical_cost_per_kwh: Positive = Field(
-        default=10.0, description="Dollars per kWh of critical load not served"
-    )
-    noncritical_cost_per_kwh: Positive = Field(
-        default=2.0, description="Dollars per kWh of other load not served"
-    )
-    load_error: Fraction = Field(
-        default=0.02, description="Standard deviation of each profile, as a share of its forecast"
-    )
-    local_load_burns_fuel: bool = Field(
-        default=False,
-        description="If true, local load is critical load; if false, it only lowers the generator's limits",
-    )
-    damage: Damage = Field(default=Damage(), description="How roads and branches fail")
-    profiles: tuple[Profile, ...] = Field(min_length=1, description="Load forecasts")
-    road_map: RoadMap = Field(description="Junctions and roads")
-    feeders: tuple[Feeder, ...] = Field(min_length=1, description="Distribution feeders")
-    microgrids: tuple[Microgrid, ...] = Field(min_length=1, description="Sources; a feeder may have several")
-    depots: tuple[Depot, ...] = Field(default=(), description="Where trucks start and end")
-    trucks: tuple[Truck, ...] = Field(default=(), description="The fleet")
-    disasters: tuple[Disaster, ...] = Field(default=(), description="Recorded disasters, replayed by name")
+    Its fields are those of a case file, which docs/case-reference.md lists with their units. Making one
+    checks the rules between the fields too, so every `Case` can be simulated.
+    """
 
     @model_validator(mode="after")
     def _consistent(self, info: ValidationInfo) -> Self:
-        from mess_env.case.validation.findings import (
-            insist_on_consistency,  # late: the rules import this module
-        )
-
         if info.context is not FIELDS_ONLY:
             insist_on_consistency(self)
         return self
 
     @property
-    def intervals(self) -> int:
-        return round(self.horizon_h / self.interval_h)
-
-    @property
-    def sites(self) -> tuple[Microgrid | Depot, ...]:
-        return self.microgrids + self.depots
-
-    @property
     def fingerprint(self) -> str:
         """A digest of the system, without its name, description and recorded disasters.
 
-        Fields at their default are left out, so that a field added later changes no fingerprint.
+        Fields at their default are left out, so that a field added later changes no fingerprint. So are the
+        buses' coordinates, and the branches' lengths unless failure rates depend on them.
         """
-        content = self.model_dump_json(exclude={"name", "description", "disasters"}, exclude_defaults=True)
+        unused: dict[str, Any] = {"buses": {"__all__": {"x", "y"}}}
+        if self.damage.branches.failures_per_km_h is None:
+            unused["branches"] = {"__all__": {"length_km"}}
+        exclude: dict[str, Any] = dict.fromkeys(("name", "description", "disasters"), True)
+        exclude["feeders"] = {"__all__": {"network": unused}}
+        content = self.model_dump_json(exclude=exclude, exclude_defaults=True)
         return hashlib.sha256(content.encode()).hexdigest()[:16]

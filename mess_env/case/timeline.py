@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mess_env.case.errors import CaseError
-from mess_env.case.schema import Case, Disaster, Outage, Profile
+from mess_env.case.parts import CaseFields, Disaster, Outage, Profile
 
 _TIME_TOLERANCE_H = 1e-9
 
@@ -20,7 +20,7 @@ class Timeline(NamedTuple):
     road_down: NDArray[np.bool_]  # (intervals, roads)
 
 
-def interval_means(profile: Profile, case: Case) -> NDArray[np.float64]:
+def interval_means(profile: Profile, case: CaseFields) -> NDArray[np.float64]:
     """The profile's mean over each interval of the case."""
     factors = np.array(profile.factors)
     span_h = len(factors) * profile.step_h
@@ -37,17 +37,17 @@ def interval_means(profile: Profile, case: Case) -> NDArray[np.float64]:
     return np.maximum(np.diff(total) / case.interval_h, 0.0)
 
 
-def forecast(case: Case) -> NDArray[np.float64]:
+def forecast(case: CaseFields) -> NDArray[np.float64]:
     """Forecast load factors, (intervals, profiles)."""
     return np.column_stack([interval_means(profile, case) for profile in case.profiles])
 
 
-def branch_labels(case: Case) -> list[tuple[str, str]]:
+def branch_labels(case: CaseFields) -> list[tuple[str, str]]:
     """(feeder, branch) of every branch, in the order that arrays use."""
     return [(feeder.name, branch.label) for feeder in case.feeders for branch in feeder.network.branches]
 
 
-def to_timeline(disaster: Disaster, case: Case) -> Timeline:
+def to_timeline(disaster: Disaster, case: CaseFields) -> Timeline:
     """Lay a recorded disaster out on the case, or say all that does not fit."""
     branches = [(feeder.name, branch) for feeder in case.feeders for branch in feeder.network.branches]
     # Either end may come first, but a label as written wins over a reversed one.
@@ -103,7 +103,7 @@ def to_timeline(disaster: Disaster, case: Case) -> Timeline:
     return timeline
 
 
-def to_disaster(timeline: Timeline, case: Case, name: str) -> Disaster:
+def to_disaster(timeline: Timeline, case: CaseFields, name: str) -> Disaster:
     """The record that `to_timeline` turns back into exactly this timeline."""
 
     def spells(down: NDArray[np.bool_]) -> Iterator[list[float]]:

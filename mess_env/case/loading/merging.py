@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, choices
-from mess_env.case.fields import UNREAD, Fields, Shape, ends_of, label_of, origin_of, shapes
+from mess_env.case.fields import UNREAD, Fields, Shape, Unmerged, ends_of, label_of, origin_of, shapes
 from mess_env.case.schema import Disaster, Network, Part, Profile, RoadMap
 
 _HAVE_FILES = (Network, RoadMap, Profile, Disaster)
@@ -147,12 +147,24 @@ class Merger:
         rest = Fields(change if _has_file(change) else {"file": change})
         try:
             content = read_source(shape, rest, self._folder, str(place), place.last)
+            if isinstance(content, Unmerged):
+                content = _merged(shape.model, content)
             if shape.many:
                 _limit(content, place)
         except CaseError as error:
             self._problems.extend(error.problems)
             return UNREAD, rest
         return content, rest
+
+
+def _merged(model: type[Part], unmerged: Unmerged) -> Any:
+    """The part that a document describes. It is named after its file, unless it has a name."""
+    path, problems = unmerged.path, list[str]()
+    start = Fields({"name": path.stem}, str(path))
+    fields = Merger(path.parent, problems).part(model, start, unmerged.document, Place(str(path)))
+    if problems:
+        raise CaseError(*problems)
+    return fields
 
 
 def _has_file(change: Any) -> bool:

@@ -1,1 +1,1 @@
-"""What makes a case wrong or doubtful, beyond the types of its fields."""
+"""What makes a case wrong or worth a warning, beyond the types of its fields."""

@@ -9,7 +9,8 @@ from typing import Any
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, choices
 from mess_env.case.fields import Location, shapes
-from mess_env.case.schema import Case, Feeder, Network, Part, RoadMap
+from mess_env.case.graph import adjacency, reachable
+from mess_env.case.parts import CaseFields, Feeder, Network, Part, RoadMap
 from mess_env.case.timeline import interval_means, to_timeline
 
 Findings = Iterator[tuple[Location, str]]
@@ -18,24 +19,6 @@ Rule = Callable[[], Findings]
 _UNBOUNDED = {"mean_up_h", "mean_down_h", "until_h"}
 _DIVISORS = {"step_h", "base_kv", "speed_km_h", "capacity_mwh", "power_mw", "power_factor"}
 _DIVISORS |= {"charge_efficiency", "discharge_efficiency"}
-
-
-class Islands:
-    """Which nodes the links seen so far connect: a union-find."""
-
-    def __init__(self) -> None:
-        self._parent: dict[str, str] = {}
-
-    def of(self, node: str) -> str:
-        while (parent := self._parent.get(node, node)) != node:
-            self._parent[node] = node = self._parent.get(parent, parent)
-        return node
-
-    def join(self, one: str, other: str) -> bool:
-        """Link two nodes; false if they were connected already."""
-        one, other = self.of(one), self.of(other)
-        self._parent[one] = other
-        return one != other
 
 
 def rules(part: Part, at: Location = ()) -> Iterator[Rule]:
@@ -50,11 +33,11 @@ def rules(part: Part, at: Location = ()) -> Iterator[Rule]:
         yield partial(_unique, part, ["junctions"], at)
         yield partial(_unique, part, ["roads"], at)
         yield partial(_links, part, "roads", "junctions", "junction", at)
-    elif isinstance(part, Case):
+    elif isinstance(part, CaseFields):
         yield from _case_rules(part)
 
 
-def _case_rules(case: Case) -> Iterator[Rule]:
+def _case_rules(case: CaseFields) -> Iterator[Rule]:
     for lists in (["profiles"], ["feeders"], ["microgrids", "depots"], ["trucks"], ["disasters"]):
         yield partial(_unique, case, lists, ())
     for rule in _CASE_RULES:
@@ -63,7 +46,7 @@ def _case_rules(case: Case) -> Iterator[Rule]:
         yield from rules(part, location)
 
 
-def maps_of(case: Case) -> Iterator[tuple[Location, Network | RoadMap]]:
+def maps_of(case: CaseFields) -> Iterator[tuple[Location, Network | RoadMap]]:
     """The road map and the feeders' networks, as far as they could be read."""
     if hasattr(case, "road_map"):
         yield ("road_map",), case.road_map
@@ -71,7 +54,7 @@ def maps_of(case: Case) -> Iterator[tuple[Location, Network | RoadMap]]:
         yield ("feeders", number, "network"), feeder.network
 
 
-def feeders_of(case: Case) -> Iterator[tuple[int, Feeder]]:
+def feeders_of(case: CaseFields) -> Iterator[tuple[int, Feeder]]:
     """The feeders whose network could be read, with their positions."""
     for number, feeder in enumerate(getattr(case, "feeders", ())):
         if hasattr(feeder, "network"):
@@ -142,16 +125,21 @@ def _fixed_closed(network: Network) -> Iterator[tuple[int, str, str]]:
 
 
 def _fixed_loops(network: Network, at: Location) -> Findings:
-    islands = Islands()
-    for number, start, end in _fixed_closed(network):
-        if not islands.join(start, end):
+    if not (fixed := list(_fixed_closed(network))):
+        return
+    from networkx.utils import UnionFind  # late: slow to import, and built-in cases have no such branch
+
+    islands = UnionFind()
+    for number, start, end in fixed:
+        if islands[start] == islands[end]:
             yield (
                 (*at, "branches", number),
                 "closes a loop of branches that cannot be opened; make one switchable or normally open",
             )
+        islands.union(start, end)
 
 
-def _horizon(case: Case) -> Findings:
+def _horizon(case: CaseFields) -> Findings:
     count = case.horizon_h / case.interval_h
     if count > limits.INTERVALS + 0.5:
         yield ("horizon_h",), limits.too_many(min(count, limits.MAGNITUDE), "intervals", limits.INTERVALS)
@@ -165,7 +153,7 @@ def _horizon(case: Case) -> Findings:
         )
 
 
-def _totals(case: Case) -> Findings:
+def _totals(case: CaseFields) -> Findings:
     buses = sum(len(feeder.network.buses) for feeder in case.feeders)
     series = sum(len(feeder.network.branches) for feeder in case.feeders)
     series += len(case.road_map.roads) + len(case.profiles)
@@ -184,7 +172,7 @@ def _totals(case: Case) -> Findings:
             yield (field,), limits.too_many(count, what, limit)
 
 
-def _costs(case: Case) -> Findings:
+def _costs(case: CaseFields) -> Findings:
     if case.critical_cost_per_kwh < case.noncritical_cost_per_kwh:
         yield (
             ("critical_cost_per_kwh",),
@@ -193,7 +181,7 @@ def _costs(case: Case) -> Findings:
         )
 
 
-def _profile_lengths(case: Case) -> Findings:
+def _profile_lengths(case: CaseFields) -> Findings:
     if any(_horizon(case)):
         return
     for number, profile in enumerate(case.profiles):
@@ -205,7 +193,7 @@ def _profile_lengths(case: Case) -> Findings:
             yield ("profiles", number), str(error)
 
 
-def _profile_uses(case: Case) -> Findings:
+def _profile_uses(case: CaseFields) -> Findings:
     known = _names(case.profiles)
     for number, feeder in enumerate(case.feeders):
         yield from _refers(("feeders", number, "profile"), feeder.profile, f"profile {feeder.profile}", known)
@@ -222,7 +210,7 @@ def _bus_of(feeder: Feeder, buses: Iterable[str], at: Location) -> Findings:
             yield from _refers(at, bus, f"bus {bus} in feeder {feeder.name}", known)
 
 
-def _critical_buses(case: Case) -> Findings:
+def _critical_buses(case: CaseFields) -> Findings:
     for number, feeder in enumerate(case.feeders):
         at = ("feeders", number, "critical_buses")
         yield from _bus_of(feeder, feeder.critical_buses, at)
@@ -231,7 +219,7 @@ def _critical_buses(case: Case) -> Findings:
                 yield at, f"bus {bus} is listed {count} times; list it once"
 
 
-def _microgrid_buses(case: Case) -> Findings:
+def _microgrid_buses(case: CaseFields) -> Findings:
     feeders = _names(case.feeders)
     for number, microgrid in enumerate(case.microgrids):
         at = ("microgrids", number)
@@ -240,16 +228,16 @@ def _microgrid_buses(case: Case) -> Findings:
             yield from _bus_of(feeders[microgrid.feeder], [microgrid.bus], (*at, "bus"))
 
 
-def _microgrids_apart(case: Case) -> Findings:
+def _microgrids_apart(case: CaseFields) -> Findings:
     for _, feeder in feeders_of(case):
-        islands = Islands()
-        for _, start, end in _fixed_closed(feeder.network):
-            islands.join(start, end)
+        neighbours = adjacency((start, end) for _, start, end in _fixed_closed(feeder.network))
         owners: dict[str, Any] = {}
         for number, microgrid in enumerate(case.microgrids):
             if microgrid.feeder != feeder.name:
                 continue
-            other = owners.setdefault(islands.of(microgrid.bus), microgrid)
+            if microgrid.bus not in owners:
+                owners |= dict.fromkeys(reachable([microgrid.bus], neighbours), microgrid)
+            other = owners[microgrid.bus]
             at = ("microgrids", number, "bus")
             if other is not microgrid and other.bus == microgrid.bus:
                 yield at, f"bus {other.bus} has microgrid {other.name} already; combine them, or move one"
@@ -260,7 +248,7 @@ def _microgrids_apart(case: Case) -> Findings:
                 )
 
 
-def _fuel(case: Case) -> Findings:
+def _fuel(case: CaseFields) -> Findings:
     for number, microgrid in enumerate(case.microgrids):
         if microgrid.reserve_mwh > microgrid.fuel_mwh:
             yield (
@@ -269,7 +257,7 @@ def _fuel(case: Case) -> Findings:
             )
 
 
-def _sites_on_map(case: Case) -> Findings:
+def _sites_on_map(case: CaseFields) -> Findings:
     known = _names(case.road_map.junctions)
     for field in ("microgrids", "depots"):
         for number, site in enumerate(getattr(case, field)):
@@ -277,13 +265,13 @@ def _sites_on_map(case: Case) -> Findings:
             yield from _refers((field, number, "junction"), site.junction, what, known)
 
 
-def _truck_depots(case: Case) -> Findings:
+def _truck_depots(case: CaseFields) -> Findings:
     known = _names(case.depots)
     for number, truck in enumerate(case.trucks):
         yield from _refers(("trucks", number, "depot"), truck.depot, f"depot {truck.depot}", known)
 
 
-def _states_of_charge(case: Case) -> Findings:
+def _states_of_charge(case: CaseFields) -> Findings:
     for number, truck in enumerate(case.trucks):
         if not truck.min_soc <= truck.initial_soc <= truck.max_soc:
             yield (
@@ -293,7 +281,7 @@ def _states_of_charge(case: Case) -> Findings:
             )
 
 
-def _disasters_fit(case: Case) -> Findings:
+def _disasters_fit(case: CaseFields) -> Findings:
     if not case.disasters or any(_horizon(case)) or any(_totals(case)) or any(_profile_lengths(case)):
         return
     if any(any(_sizes(profile, ())) for profile in case.profiles):

@@ -13,11 +13,12 @@ from pydantic_core import ErrorDetails
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
 from mess_env.case.fields import UNREAD, Location, describe, shapes
-from mess_env.case.schema import FIELDS_ONLY, Part
+from mess_env.case.parts import Part
 from mess_env.case.validation.consistency import Findings, Rule, rules
-from mess_env.case.validation.warnings import doubts
+from mess_env.case.validation.warnings import warning_rules
 
 P = TypeVar("P", bound=Part)
+FIELDS_ONLY = object()  # the validation context of the loader, which checks the rest itself to name lines
 
 _EXPECTED = {
     "tuple_type": "a list, as in [1, 2]",
@@ -38,10 +39,10 @@ _EXPECTED = {
 
 
 def insist_on_consistency(part: Part) -> None:
-    """Raise if a part that was built in Python breaks a rule, and warn of what is doubtful."""
+    """Raise if a part that was built in Python breaks a rule, and issue its warnings."""
     if problems := [f"{describe(at, part)}: {text}" for rule in rules(part) for at, text in _first(rule)]:
         raise CaseError(*problems)
-    warn_of_doubts(part, part, "")
+    _warn(part, part, "")
 
 
 def examine(model: type[P], fields: Any) -> tuple[P, list[tuple[Location, str]]]:
@@ -57,15 +58,15 @@ def examine(model: type[P], fields: Any) -> tuple[P, list[tuple[Location, str]]]
 def validate(model: type[P], fields: Any, origin: str, problems: list[str]) -> P:
     """The part, unless there are earlier `problems` or it has some of its own."""
     part, findings = examine(model, fields)
-    warn_of_doubts(part, fields, origin)
+    _warn(part, fields, origin)
     problems = problems + [f"{describe(at, fields, origin)}: {text}" for at, text in findings]
     if problems:
         raise CaseError(*dict.fromkeys(problems))
     return part
 
 
-def warn_of_doubts(part: Part, fields: Any, origin: str) -> None:
-    for category, rule in doubts(part):
+def _warn(part: Part, fields: Any, origin: str) -> None:
+    for category, rule in warning_rules(part):
         for at, text in _attempt(rule):
             warn(f"{describe(at, fields, origin)}: {text}", category)
 
@@ -116,6 +117,7 @@ def _meant(model: type[Part], key: str) -> str | None:
 
 
 def explain(top: type[Part], error: ValidationError) -> Iterator[tuple[Location, str]]:
+    """Each of pydantic's complaints about a `top` part, as its place and a message for the user."""
     details = error.errors(include_url=False)
     misspelt = {
         (*detail["loc"][:-1], _meant(_owner(top, detail["loc"]), str(detail["loc"][-1])))

@@ -1,14 +1,14 @@
 """What is allowed in a case, but deserves a warning."""
 
 import math
-from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
 
 from mess_env.case.errors import CaseWarning, LikelyMistake, listing
 from mess_env.case.fields import Location
-from mess_env.case.schema import Case, Network, Part
-from mess_env.case.validation.consistency import Findings, Islands, Rule, feeders_of, maps_of
+from mess_env.case.graph import adjacency, reachable
+from mess_env.case.parts import CaseFields, Network, Part
+from mess_env.case.validation.consistency import Findings, Rule, feeders_of, maps_of
 
 # No distribution feeder carries such currents, and the same figures in kW nearly always exceed them.
 _HIGHEST_DISTRIBUTION_KV = 50
@@ -18,17 +18,17 @@ _MOST_TRUCK_MW = 50
 _MOST_LOAD_FACTOR = 10
 
 
-def doubts(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarning], Rule]]:
-    """The doubts to raise about a case or a network, each with its kind of warning."""
+def warning_rules(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarning], Rule]]:
+    """The rules that warn about a case or a network, each with its kind of warning."""
     if isinstance(part, Network):
         yield LikelyMistake, partial(_loads_in_kw, part, at)
         yield CaseWarning, partial(_reactive_only, part, at)
-    elif isinstance(part, Case):
-        for rule in (_unfed_buses, _unreachable_sites, _trucks_in_kw, _factors_in_percent):
+    elif isinstance(part, CaseFields):
+        for rule in (_unfed_buses, _unreachable_sites, _trucks_in_kw, _factors_in_percent, _no_lengths):
             yield LikelyMistake, partial(rule, part)
         yield CaseWarning, partial(_all_down, part)
         for location, inner in maps_of(part):
-            yield from doubts(inner, location)
+            yield from warning_rules(inner, location)
 
 
 def _loads_in_kw(network: Network, at: Location) -> Findings:
@@ -55,21 +55,18 @@ def _reactive_only(network: Network, at: Location) -> Findings:
         )
 
 
-def _unfed_buses(case: Case) -> Findings:
+def _unfed_buses(case: CaseFields) -> Findings:
     for number, feeder in feeders_of(case):
-        islands = Islands()
-        for branch in feeder.network.branches:
-            if branch.switchable or not branch.normally_open:
-                islands.join(branch.from_bus, branch.to_bus)
+        usable = [b for b in feeder.network.branches if b.switchable or not b.normally_open]
         sources = {microgrid.bus for microgrid in case.microgrids if microgrid.feeder == feeder.name}
         buses = [bus.name for bus in feeder.network.buses]
-        fed = {islands.of(bus) for bus in sources}
+        fed = reachable(sources, adjacency((branch.from_bus, branch.to_bus) for branch in usable))
         if not sources:
             yield (
                 ("feeders", number),
                 "no microgrid supplies this feeder; add one, or its load is never served",
             )
-        elif sources <= set(buses) and (unfed := [bus for bus in buses if islands.of(bus) not in fed]):
+        elif sources <= set(buses) and (unfed := [bus for bus in buses if bus not in fed]):
             yield (
                 ("feeders", number),
                 f"there is no path to a microgrid from bus {listing(unfed)}; "
@@ -77,27 +74,20 @@ def _unfed_buses(case: Case) -> Findings:
             )
 
 
-def _unreachable_sites(case: Case) -> Findings:
+def _unreachable_sites(case: CaseFields) -> Findings:
     if not case.trucks or not case.depots:
         return
     through = {junction.name: junction.through for junction in case.road_map.junctions}
     depots = {depot.junction for depot in case.depots}
     if not depots <= through.keys():
         return
-    stops = {site.junction for site in case.sites}
-    forward, backward = defaultdict(list), defaultdict(list)
-    for road in case.road_map.roads:
-        ends = road.from_junction, road.to_junction
-        for start, end in [ends] if road.one_way else [ends, ends[::-1]]:
-            forward[start].append(end)
-            backward[end].append(start)
-    for neighbours, way in ((forward, "from a depot to"), (backward, "back to a depot from")):
-        reached, frontier = set(depots), list(depots)
-        while frontier:
-            new = set(neighbours[frontier.pop()]) - reached
-            reached |= new
-            frontier.extend(junction for junction in new if through.get(junction) or junction in stops)
-        cut_off = through.keys() - reached
+    passable = {name for name in through if through[name]} | {site.junction for site in case.sites}
+    forward = [(road.from_junction, road.to_junction) for road in case.road_map.roads]
+    forward += [(road.to_junction, road.from_junction) for road in case.road_map.roads if not road.one_way]
+    backward = [(end, start) for start, end in forward]
+    for links, way in ((forward, "from a depot to"), (backward, "back to a depot from")):
+        neighbours = adjacency((link for link in links if link[0] in passable), directed=True)
+        cut_off = through.keys() - reachable(depots, neighbours)
         if names := [microgrid.name for microgrid in case.microgrids if microgrid.junction in cut_off]:
             yield (
                 ("microgrids",),
@@ -106,7 +96,7 @@ def _unreachable_sites(case: Case) -> Findings:
             return
 
 
-def _trucks_in_kw(case: Case) -> Findings:
+def _trucks_in_kw(case: CaseFields) -> Findings:
     for number, truck in enumerate(case.trucks):
         if truck.power_mw > _MOST_TRUCK_MW:
             yield (
@@ -115,7 +105,7 @@ def _trucks_in_kw(case: Case) -> Findings:
             )
 
 
-def _factors_in_percent(case: Case) -> Findings:
+def _factors_in_percent(case: CaseFields) -> Findings:
     for number, profile in enumerate(case.profiles):
         if (peak := max(profile.factors)) > _MOST_LOAD_FACTOR:
             yield (
@@ -124,13 +114,23 @@ def _factors_in_percent(case: Case) -> Findings:
             )
 
 
-def _all_down(case: Case) -> Findings:
+def _no_lengths(case: CaseFields) -> Findings:
+    if case.damage.branches.failures_per_km_h is None:
+        return
+    for number, feeder in feeders_of(case):
+        branches = feeder.network.branches
+        if branches and all(branch.length_km is None and not branch.mean_up_h for branch in branches):
+            yield (
+                ("feeders", number),
+                "no branch has a length_km, so damage.branches.failures_per_km_h does not apply here; "
+                "give lengths, or give the branches their own `mean_up_h`",
+            )
+
+
+def _all_down(case: CaseFields) -> Findings:
     for kind, rates in (("branches", case.damage.branches), ("roads", case.damage.roads)):
-        if (
-            case.damage.start == "stationary"
-            and math.isinf(rates.mean_down_h)
-            and math.isfinite(rates.mean_up_h)
-        ):
+        can_fail = math.isfinite(rates.mean_up_h) or rates.failures_per_km_h
+        if case.damage.start == "stationary" and math.isinf(rates.mean_down_h) and can_fail:
             yield (
                 ("damage", kind),
                 f"{kind} that are never repaired are all down in the long run, and so from the start; "

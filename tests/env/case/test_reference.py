@@ -17,6 +17,7 @@ REFERENCE = Path(__file__).parents[3] / "docs" / "case-reference.md"
 UNITS = {
     "cost_per_kwh": "$/kWh",
     "cost_per_h": "$/h",
+    "per_km_h": "1/(km h)",
     "km_h": "km/h",
     "h": "h",
     "km": "km",

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from mess_env.case.errors import CaseError, brief
-from mess_env.case.fields import Fields, Shape
+from mess_env.case.fields import Fields, Shape, Unmerged
 from mess_env.case.loading.documents import parse_json, read_document, read_versioned
 from mess_env.case.loading.readers.matpower import read_matpower
 from mess_env.case.loading.readers.pandapower_net import is_pandapower, read_pandapower
@@ -76,18 +76,12 @@ def _read_json_network(source: Source) -> Fields:
     return read_pandapower(content, source) if is_pandapower(content) else _read_own_format(source)
 
 
-def _read_disaster(source: Source) -> Fields:
+def _read_disaster(source: Source) -> Unmerged:
     """A disaster's document may name tables beside it."""
-    from mess_env.case.loading.merging import Merger, Place  # late: the merger imports this module
-
-    document, problems = read_versioned(source.path, source.option("encoding")), list[str]()
+    document = read_versioned(source.path, source.option("encoding"))
     if "file" in document:
         raise CaseError(f"{source}: file: unknown key; name tables under `outages` and `loads`")
-    start = Fields({"name": source.path.stem}, str(source))
-    fields = Merger(source.path.parent, problems).part(Disaster, start, document, Place(str(source)))
-    if problems:
-        raise CaseError(*problems)
-    return fields
+    return Unmerged(source.path, document)
 
 
 _READERS: dict[type[Part], dict[str, Reader]] = {

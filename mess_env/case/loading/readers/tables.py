@@ -49,6 +49,7 @@ _NAME_SYNONYMS = {Bus: "bus busid busi busno node", Junction: "junction node nod
 _IDENTIFIERS = {"name", "from_bus", "to_bus", "from_junction", "to_junction", "bus", "junction"}
 _UNKNOWN = {"na", "n/a", "#n/a", "nan", "null", "none"}
 _MAY_BE_UNKNOWN = {"rating_mva", "until_h", "mean_up_h", "mean_down_h", "initially_down", "x", "y"}
+_NOT_READ = {(Bus, "x"), (Bus, "y"), (Branch, "length_km")}
 _BASE_KV = dict.fromkeys(("basekv", "vnkv", "kv"), Column("base_kv", "number"))
 
 
@@ -57,7 +58,7 @@ def headings(model: type[Part]) -> Headings:
     """Every spelling of every column of a model's table, in compact form."""
     known: Headings = {}
     for field, info in model.model_fields.items():
-        if field in shapes(model) or "tuple" in str(info.annotation):
+        if (model, field) in _NOT_READ or field in shapes(model) or "tuple" in str(info.annotation):
             continue
         kind: Any = next(
             (k for t, k in (("bool", "truth"), ("float", "number")) if t in str(info.annotation)), "name"

@@ -1,0 +1,270 @@
+"""The fields of a case and of its parts, each with its type and range. A case file holds the same."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field
+
+Name = Annotated[str, Field(min_length=1)]
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, Field(ge=0, le=1)]
+Efficiency = Annotated[float, Field(gt=0, le=1)]
+MeanHours = Annotated[float, Field(gt=0, allow_inf_nan=True)]
+
+
+class Part(BaseModel):
+    """An immutable piece of a case. Its fields are checked when it is made."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        coerce_numbers_to_str=True,
+        ser_json_inf_nan="strings",
+    )
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """A copy with changes. Unlike pydantic's own, it is validated."""
+        return self.model_validate(vars(super().model_copy(deep=deep)) | dict(update or {}))
+
+
+class Breakable(Part):
+    """What roads and branches share: they fail and are repaired."""
+
+    name: Name | None = Field(
+        default=None, description="Needed only to tell parallel ones apart; else `from-to`"
+    )
+    mean_up_h: MeanHours | None = Field(
+        default=None, description="Replaces the case's rate; `.inf` never fails"
+    )
+    mean_down_h: MeanHours | None = Field(
+        default=None, description="Replaces the case's rate; `.inf` is never repaired"
+    )
+    initially_down: bool | None = Field(
+        default=None, description="State in the first interval; else `damage.start`"
+    )
+
+
+class Bus(Part):
+    """A node of a feeder, with its load."""
+
+    name: Name = Field(description="Identifier within the feeder")
+    load_mw: NonNegative = Field(default=0.0, description="Active load at a load factor of 1")
+    load_mvar: float = Field(
+        default=0.0, description="Reactive load at a load factor of 1; shed with the active load"
+    )
+    x: float | None = Field(default=None, description="Longitude or easting, for pictures only")
+    y: float | None = Field(default=None, description="Latitude or northing, for pictures only")
+
+
+class Branch(Breakable):
+    """A line, transformer or switch between two buses."""
+
+    from_bus: Name = Field(description="One end")
+    to_bus: Name = Field(description="The other end")
+    r_ohm: NonNegative = Field(description="Resistance, referred to `base_kv`")
+    x_ohm: float = Field(description="Reactance, referred to `base_kv`")
+    rating_mva: Positive | None = Field(default=None, description="Capacity; else unlimited")
+    normally_open: bool = Field(default=False, description="A tie")
+    switchable: bool = Field(default=True, description="If false, it keeps its normal state unless damaged")
+    length_km: NonNegative | None = Field(default=None, description="Length, for failure rates per km only")
+
+    @property
+    def label(self) -> str:
+        """Its name, or else `from-to`."""
+        return self.name or f"{self.from_bus}-{self.to_bus}"
+
+
+class Network(Part):
+    """The buses and branches of a distribution feeder."""
+
+    base_kv: Positive = Field(description="Line-to-line voltage")
+    buses: tuple[Bus, ...] = Field(min_length=1, description="Buses")
+    branches: tuple[Branch, ...] = Field(default=(), description="Lines, ties included")
+
+
+class Feeder(Part):
+    """A distribution network, with the profile and the priorities of its loads."""
+
+    name: Name = Field(description="Identifier")
+    network: Network = Field(description="Buses and branches")
+    profile: Name = Field(description="The profile that scales every load")
+    critical_buses: tuple[Name, ...] = Field(default=(), description="Buses whose load is critical")
+    min_voltage_pu: float = Field(default=0.95, gt=0, le=1, description="Lowest voltage; microgrids hold 1")
+    max_voltage_pu: float = Field(default=1.05, ge=1, description="Highest voltage")
+
+
+class Junction(Part):
+    """A node of the road map."""
+
+    name: Name = Field(description="Identifier")
+    x: float | None = Field(default=None, description="Longitude or easting, for pictures and to place sites")
+    y: float | None = Field(default=None, description="Latitude or northing, for pictures and to place sites")
+    through: bool = Field(default=True, description="If false, a route may start or end here but not pass")
+
+
+class Road(Breakable):
+    """A link between two junctions."""
+
+    from_junction: Name = Field(description="One end; the start of a one-way road")
+    to_junction: Name = Field(description="The other end")
+    length_km: NonNegative = Field(description="Length")
+    one_way: bool = Field(default=False, description="Open from `from_junction` to `to_junction` only")
+
+    @property
+    def label(self) -> str:
+        """Its name, or else `from-to`."""
+        return self.name or f"{self.from_junction}-{self.to_junction}"
+
+
+class RoadMap(Part):
+    """The transportation network."""
+
+    junctions: tuple[Junction, ...] = Field(min_length=1, description="Junctions")
+    roads: tuple[Road, ...] = Field(default=(), description="Roads")
+
+
+class LocalLoad(Part):
+    """A microgrid's own load."""
+
+    peak_mw: NonNegative = Field(description="Active load at a load factor of 1")
+    power_factor: Efficiency = Field(default=0.9, description="Lagging power factor")
+    profile: Name = Field(description="The profile that scales it")
+
+
+class Microgrid(Part):
+    """A generator with limited fuel, at a bus of a feeder and a junction of the road map."""
+
+    name: Name = Field(description="Identifier, unique among microgrids and depots")
+    feeder: Name = Field(description="The feeder that it supplies")
+    bus: Name = Field(description="Its bus in that feeder")
+    junction: Name = Field(description="Where trucks plug in; in a file, also `{x: ..., y: ...}`")
+    generator_mw: NonNegative = Field(description="Active power limit")
+    generator_mvar: NonNegative = Field(description="Reactive power limit, in both directions")
+    fuel_mwh: NonNegative = Field(description="Fuel at the start, as electric energy")
+    reserve_mwh: NonNegative = Field(default=0.0, description="Fuel that may not be used")
+    generation_cost_per_kwh: NonNegative = Field(default=0.5, description="Dollars per kWh generated")
+    local_load: LocalLoad | None = Field(default=None, description="Its own load")
+
+
+class Depot(Part):
+    """A place where trucks are kept."""
+
+    name: Name = Field(description="Identifier, unique among microgrids and depots")
+    junction: Name = Field(description="Where it is; in a file, also `{x: ..., y: ...}`")
+
+
+class Truck(Part):
+    """A mobile energy storage system."""
+
+    name: Name = Field(description="Identifier")
+    depot: Name = Field(description="Where it starts; it may end at any depot")
+    speed_km_h: Positive = Field(description="Average speed")
+    power_mw: Positive = Field(description="Limit of charging and of discharging")
+    capacity_mwh: Positive = Field(description="Battery capacity")
+    initial_soc: Fraction = Field(default=0.5, description="State of charge at the start")
+    min_soc: Fraction = Field(default=0.1, description="Lowest state of charge")
+    max_soc: Fraction = Field(default=0.9, description="Highest state of charge")
+    charge_efficiency: Efficiency = Field(
+        default=0.95, description="Share of the energy drawn that is stored"
+    )
+    discharge_efficiency: Efficiency = Field(
+        default=0.95, description="Share of the energy taken out that is delivered"
+    )
+    battery_cost_per_kwh: NonNegative = Field(
+        default=0.2, description="Dollars per kWh charged or discharged"
+    )
+    transport_cost_per_h: NonNegative = Field(default=80.0, description="Dollars per hour of driving")
+
+
+class Profile(Part):
+    """Load factors over time. They are averaged over each interval, whatever its length."""
+
+    name: Name = Field(description="Identifier")
+    factors: tuple[NonNegative, ...] = Field(min_length=1, description="Load as a share of the stated load")
+    step_h: Positive = Field(default=1.0, description="Time that each factor covers")
+    repeat: bool = Field(default=False, description="Start again when the factors run out")
+
+
+class Rates(Part):
+    """A two-state Markov chain."""
+
+    mean_up_h: MeanHours = Field(description="Mean time to failure; `.inf` never fails")
+    mean_down_h: MeanHours = Field(default=12.0, description="Mean time to repair; `.inf` is never repaired")
+    failures_per_km_h: NonNegative | None = Field(
+        default=None, description="Failure rate that replaces `mean_up_h` wherever a length is known"
+    )
+
+
+class Damage(Part):
+    """How roads and branches fail and are repaired, each independently of the others."""
+
+    branches: Rates = Field(default=Rates(mean_up_h=250), description="Rates of every branch without its own")
+    roads: Rates = Field(default=Rates(mean_up_h=300), description="Rates of every road without its own")
+    start: Literal["stationary", "intact"] = Field(
+        default="stationary",
+        description="Draw the first interval from the chain's long-run distribution, or start whole",
+    )
+
+
+class Outage(Part):
+    """One road or branch that is down in every interval that starts in [from_h, until_h)."""
+
+    road: Name | None = Field(default=None, description="A road's name, or `from-to`")
+    feeder: Name | None = Field(default=None, description="The feeder of `branch`")
+    branch: Name | None = Field(default=None, description="A branch's name, or `from-to`")
+    from_h: NonNegative = Field(default=0.0, description="When it fails")
+    until_h: Positive | None = Field(default=None, description="When it is back; else never")
+
+
+class Disaster(Part):
+    """A recorded course of events. A disaster file holds the same fields."""
+
+    format_version: Literal[1] = Field(default=1, description="Version of the file format")
+    name: Name = Field(default="disaster", description="Identifier")
+    outages: tuple[Outage, ...] = Field(default=(), description="All the damage; nothing else fails")
+    loads: tuple[Profile, ...] = Field(
+        default=(), description="Realised profiles; the others follow their forecast"
+    )
+
+
+class CaseFields(Part):
+    """A case before the rules between its fields are checked. The rules read this; all else takes `Case`."""
+
+    format_version: Literal[1] = Field(default=1, description="Version of the file format")
+    name: Name = Field(description="Shown in tables and pictures")
+    description: str = Field(default="", description="Free text")
+    horizon_h: Positive = Field(default=24.0, description="Length of an episode; a whole number of intervals")
+    interval_h: Positive = Field(default=1.0, description="Length of a step")
+    critical_cost_per_kwh: Positive = Field(
+        default=10.0, description="Dollars per kWh of critical load not served"
+    )
+    noncritical_cost_per_kwh: Positive = Field(
+        default=2.0, description="Dollars per kWh of other load not served"
+    )
+    load_error: Fraction = Field(
+        default=0.02, description="Standard deviation of each profile, as a share of its forecast"
+    )
+    local_load_burns_fuel: bool = Field(
+        default=False,
+        description="If true, local load is critical load; if false, it only lowers the generator's limits",
+    )
+    damage: Damage = Field(default=Damage(), description="How roads and branches fail")
+    profiles: tuple[Profile, ...] = Field(min_length=1, description="Load forecasts")
+    road_map: RoadMap = Field(description="Junctions and roads")
+    feeders: tuple[Feeder, ...] = Field(min_length=1, description="Distribution feeders")
+    microgrids: tuple[Microgrid, ...] = Field(min_length=1, description="Sources; a feeder may have several")
+    depots: tuple[Depot, ...] = Field(default=(), description="Where trucks start and end")
+    trucks: tuple[Truck, ...] = Field(default=(), description="The fleet")
+    disasters: tuple[Disaster, ...] = Field(default=(), description="Recorded disasters, replayed by name")
+
+    @property
+    def intervals(self) -> int:
+        """The number of steps in an episode."""
+        return round(self.horizon_h / self.interval_h)
+
+    @property
+    def sites(self) -> tuple[Microgrid | Depot, ...]:
+        """The places that trucks drive to: microgrids, then depots."""
+        return self.microgrids + self.depots
