@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from mess_env.jit import BoolArray, FloatArray, inlined
 from mess_env.simulator import roads
-from mess_env.simulator.jit import BoolArray, FloatArray, inlined
 from mess_env.simulator.power import NOTICEABLE_MW, battery_range_mw
 from mess_env.simulator.state import Decision, State
 from mess_env.simulator.step import position

@@ -4,11 +4,12 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
 
 from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
 from mess_env.case import Case, Disaster, load_disaster
 from mess_env.case.timeline import Timeline, to_disaster, to_timeline
+from mess_env.jit import BoolArray, FloatArray, inlined, kernel, specialised
+from mess_env.jit.intrinsics import take_next
 from mess_env.observations import (
     Readings,
     Scales,
@@ -19,7 +20,6 @@ from mess_env.observations import (
     observe,
 )
 from mess_env.simulator import step
-from mess_env.simulator.jit import BoolArray, FloatArray, inlined, kernel
 from mess_env.simulator.state import (
     BOOKS,
     Decision,
@@ -64,21 +64,10 @@ def advance(
     """Work through this thread's own environments, and then help the others with theirs."""
     for turn in range(len(exchange.queues)):
         queue = exchange.queues[(thread + turn) % len(exchange.queues)]
-        i = _take_next(queue)
+        i = take_next(queue)
         while i < queue[1]:
             _carry_out(system, states, recording, exchange, work, decision, i)
-            i = _take_next(queue)
-
-
-def _atomic_increment(typing_context: Any, counter: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first_item = context.make_array(counter)(context, builder, arguments[0]).data
-        return builder.atomic_rmw("add", first_item, context.get_constant(counter.dtype, 1), "monotonic")
-
-    return counter.dtype(counter), generate
-
-
-_take_next: Any = intrinsic(_atomic_increment)
+            i = take_next(queue)
 
 
 @inlined
@@ -157,14 +146,14 @@ class Batch:
         common = self.system, self.states, self.recording, self.exchange
         if self._advance is None:
             # Argument types never change, so later calls can skip Numba's look-up of the right version.
-            self._advance = _specialised(advance, *common, *self._shares[0])
+            self._advance = specialised(advance, *common, *self._shares[0])
         if self.threads == 1:
-            self._advance(*common, *self._shares[0])
+            self._advance(common + self._shares[0])
             return
         self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
-        others = [self._pool.submit(self._advance, *common, *share) for share in self._shares[1:]]
+        others = [self._pool.submit(self._advance, common + share) for share in self._shares[1:]]
         try:
-            self._advance(*common, *self._shares[0])
+            self._advance(common + self._shares[0])
         finally:
             for other in others:
                 other.result()
@@ -218,10 +207,6 @@ class Batch:
         if self._pool:
             self._pool.shutdown()
             self._pool = None
-
-
-def _specialised(dispatcher: Any, *arguments: Any) -> Any:
-    return dispatcher.compile(tuple(dispatcher.typeof_pyval(argument) for argument in arguments))
 
 
 def _mean_blackout_cost(system: System) -> float:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
+from mess_env.jit import FloatArray, inlined
 from mess_env.simulator import roads
-from mess_env.simulator.jit import FloatArray, inlined
 from mess_env.simulator.power import demand_mw
 from mess_env.simulator.routes import NO_ROAD
 from mess_env.simulator.serving import headroom_mw

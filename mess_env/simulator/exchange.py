@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, as_index, inlined
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, as_index, inlined
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import NO_BRANCH, Forest, grow, island, members
 

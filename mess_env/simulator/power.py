@@ -6,8 +6,8 @@ Discharge that nothing can take is cut.
 
 import numpy as np
 
+from mess_env.jit import Record, inlined
 from mess_env.simulator import trims
-from mess_env.simulator.jit import Record, inlined
 from mess_env.simulator.serving import Flow, Offer, headroom_mw, serve
 from mess_env.simulator.state import Decision, State
 from mess_env.simulator.system import Grid, System

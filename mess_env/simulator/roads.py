@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import inlined, kernel
+from mess_env.jit import inlined, kernel
 from mess_env.simulator.routes import NO_ROAD, Traffic, far_end, next_road
 from mess_env.simulator.system import Map
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import (
+from mess_env.jit import (
     BoolArray,
     FloatArray,
     Record,

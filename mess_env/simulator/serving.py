@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_env.jit import FloatArray, Record, Records, as_index, inlined, kernel, record
 from mess_env.simulator import simplex
-from mess_env.simulator.jit import FloatArray, Record, Records, as_index, inlined, kernel, record
 from mess_env.simulator.simplex import Program
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import FIRST_FED

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import FloatArray, IntArray, Records, inlined, kernel, record
+from mess_env.jit import FloatArray, IntArray, Records, inlined, kernel, record
 
 FEASIBILITY = 1e-9
 _SMALLEST_PIVOT = 1e-9

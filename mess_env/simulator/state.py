@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, record, view
 from mess_env.simulator.exchange import Switchyard, new_switchyard
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, Records, record, view
 from mess_env.simulator.routes import SIGNPOST, Heap, Traffic, new_heap, traffic_with
 from mess_env.simulator.serving import Flow, new_flow
 from mess_env.simulator.switching import TopologyTable, new_table

@@ -1,8 +1,8 @@
 """One episode of one environment: `reset`, and then `commit` and `dispatch` for each interval."""
 
 from mess_env.case.timeline import Timeline
+from mess_env.jit import BoolArray, Record, inlined
 from mess_env.simulator import roads, trims
-from mess_env.simulator.jit import BoolArray, Record, inlined
 from mess_env.simulator.power import exchange_power
 from mess_env.simulator.roads import Position
 from mess_env.simulator.routes import NO_ROAD, copy_signs, mend_signs

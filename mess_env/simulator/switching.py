@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_env.jit import BoolArray, FloatArray, Record, as_index, inlined, kernel
 from mess_env.simulator.exchange import Switchyard, lower_losses
-from mess_env.simulator.jit import BoolArray, FloatArray, Record, as_index, inlined, kernel
 from mess_env.simulator.serving import Flow, Offer, serve
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import Forest, grow, island, make_radial, members

@@ -8,7 +8,7 @@ import numpy as np
 
 from mess_env.case.schema import Breakable, Case, Rates
 from mess_env.case.timeline import forecast
-from mess_env.simulator.jit import FloatArray, IntArray, Records, record
+from mess_env.jit import FloatArray, IntArray, Records, record
 
 _KWH_PER_MWH = 1000.0
 

@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator import trims
-from mess_env.simulator.jit import (
+from mess_env.jit import (
     BoolArray,
     IntArray,
     Record,
@@ -16,6 +15,7 @@ from mess_env.simulator.jit import (
     record,
     view,
 )
+from mess_env.simulator import trims
 from mess_env.simulator.system import Grid
 
 NO_BRANCH = -1

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from mess_env.case.timeline import Timeline
-from mess_env.simulator.jit import BoolArray, FloatArray, inlined, kernel
+from mess_env.jit import BoolArray, FloatArray, inlined, kernel
 from mess_env.simulator.system import Uncertainty
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)

@@ -17,7 +17,7 @@ from mess_agents.milp.settings import Settings
 from mess_agents.milp.window import Plan, Window, build_window
 from mess_env.case import Case
 from mess_env.case.timeline import Timeline
-from mess_env.simulator.jit import IntArray
+from mess_env.jit import IntArray
 from mess_env.simulator.system import build_system
 
 _REVISION_EFFORT = 0.25  # of the search that follows the realised loads; it starts from a good plan

@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_env.jit import BoolArray, IntArray, Record, Records, as_index, kernel, record
 from mess_env.simulator import roads
-from mess_env.simulator.jit import BoolArray, IntArray, Record, Records, as_index, kernel, record
 from mess_env.simulator.roads import ON_ROAD, Position
 from mess_env.simulator.routes import (
     NO_ROAD,
@@ -68,7 +68,7 @@ def build_arcs(system: System, start: int, fleet: Records, road_down: BoolArray,
 def _fill_layers(
     system: System, course: _Course, fleet: Records, settle: bool, heap: Heap, arcs: Records
 ) -> None:
-    before = course.intact
+    before = Traffic(course.intact.road_down, course.intact.signposts)
     for t in range(len(course.road_down)):
         traffic = Traffic(course.road_down[t], course.signposts[t])
         copy_signs(traffic.signposts, before.signposts)

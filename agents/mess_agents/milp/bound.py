@@ -17,8 +17,8 @@ from mess_agents.milp.window import Window, build_window
 from mess_env.case import Case, Disaster
 from mess_env.case.timeline import to_timeline
 from mess_env.env import MESSRestoreEnv
+from mess_env.jit import BoolArray, FloatArray
 from mess_env.simulator import roads
-from mess_env.simulator.jit import BoolArray, FloatArray
 from mess_env.simulator.roads import ON_ROAD, Position
 from mess_env.simulator.routes import NO_ROAD, traffic_with
 from mess_env.simulator.system import Map, build_system

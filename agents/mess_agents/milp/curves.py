@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Records, inlined, kernel, record
+from mess_env.jit import BoolArray, FloatArray, IntArray, Records, inlined, kernel, record
 from mess_env.simulator.serving import Flow, Offer, headroom_mw, new_flow, serve, worth
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import Forest, grow, island, members, new_forest

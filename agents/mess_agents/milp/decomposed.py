@@ -20,7 +20,7 @@ from mess_agents.milp.projection import Projection
 from mess_agents.milp.schedule import Schedule, evaluate, new_schedule
 from mess_agents.milp.search import improve, new_search
 from mess_agents.milp.window import Period, Plan, Window
-from mess_env.simulator.jit import BoolArray, IntArray
+from mess_env.jit import BoolArray, IntArray
 
 # Iterations per truck at an effort of 1.
 _LEAD_ITERATIONS = 30  # the likeliest scenario, whose routes seed the others

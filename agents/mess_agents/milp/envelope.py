@@ -15,8 +15,8 @@ from mess_agents.milp.curves import Bench, new_bench
 from mess_agents.milp.projection import Projection
 from mess_agents.milp.reach import LivePart
 from mess_agents.milp.window import Period, Window
+from mess_env.jit import BoolArray, FloatArray, Record, kernel
 from mess_env.simulator.exchange import Switchyard, new_switchyard
-from mess_env.simulator.jit import BoolArray, FloatArray, Record, kernel
 from mess_env.simulator.serving import Offer, serve, worth
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import grow, island, make_radial

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from mess_agents.milp.arcs import ANYWHERE
+from mess_env.jit import IntArray
 from mess_env.simulator.exchange import new_switchyard
-from mess_env.simulator.jit import IntArray
 from mess_env.simulator.switching import apply_rule
 from mess_env.simulator.system import System
 from mess_env.simulator.topology import new_forest

@@ -11,7 +11,7 @@ import numpy as np
 from mess_agents.milp.arcs import SOURCE
 from mess_agents.milp.curves import value_at, wanted_at
 from mess_agents.milp.schedule import Problem, Schedule
-from mess_env.simulator.jit import FloatArray, Record, as_index, inlined, kernel
+from mess_env.jit import FloatArray, Record, as_index, inlined, kernel
 
 FREE = -1  # in place of a locked first move
 _STEPS_PER_INTERVAL = 4  # grid steps that full power covers

@@ -8,8 +8,8 @@ from mess_agents.milp.curves import Curves, new_bench, new_curves, project
 from mess_agents.milp.schedule import Problem, Schedule
 from mess_agents.milp.topologies import NEAR, Trials, choose_by_rule, list_exchanges, raise_value
 from mess_agents.milp.window import Period, Window
+from mess_env.jit import BoolArray, FloatArray
 from mess_env.simulator.exchange import new_switchyard
-from mess_env.simulator.jit import BoolArray, FloatArray
 
 
 class Projection:

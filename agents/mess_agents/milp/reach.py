@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import networkx as nx
 
-from mess_env.simulator.jit import BoolArray
+from mess_env.jit import BoolArray
 from mess_env.simulator.system import Grid
 
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.simulator.jit import FloatArray, IntArray, inlined, kernel
+from mess_env.jit import FloatArray, IntArray, inlined, kernel
 
 _BLOCK = 64
 

@@ -18,7 +18,7 @@ from mess_agents.milp.envelope import Envelope
 from mess_agents.milp.errors import SolveError
 from mess_agents.milp.reach import LivePart, live_parts
 from mess_agents.milp.window import Period, Window
-from mess_env.simulator.jit import FloatArray, IntArray
+from mess_env.jit import FloatArray, IntArray
 from mess_env.simulator.serving import headroom_mw, reactive_range
 
 _CUT_ROUNDS = 2

@@ -8,11 +8,11 @@ mean between samples, and they are weighted 1/2, 1/4 and 1/4, so that loads and 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import intrinsic
 
 from mess_agents.milp.reduction import reduce_scenarios
 from mess_env.case.timeline import Timeline
-from mess_env.simulator.jit import BoolArray, FloatArray, inlined, kernel
+from mess_env.jit import BoolArray, FloatArray, inlined, kernel
+from mess_env.jit.intrinsics import count_bits
 from mess_env.simulator.system import System, Uncertainty
 from mess_env.simulator.uncertainty import continue_timeline, empty_timeline
 
@@ -129,13 +129,6 @@ def _add_load_distance(loads: np.ndarray, distance: np.ndarray) -> None:
                 row[j] += abs(values[j] - own)
 
 
-def _population_count(typing_context: Any, word: Any) -> Any:
-    return word(word), lambda context, builder, signature, arguments: builder.ctpop(arguments[0])
-
-
-_count_bits: Any = intrinsic(_population_count)
-
-
 @kernel
 def _add_damage_distance(
     words: np.ndarray, changes: np.ndarray, scale: np.float32, shared: np.ndarray, distance: np.ndarray
@@ -146,7 +139,7 @@ def _add_damage_distance(
             values, own = words[word], words[word, i]
             if own:
                 for j in range(len(shared)):
-                    shared[j] += np.float32(_count_bits(np.uint16(values[j] & own)))
+                    shared[j] += np.float32(count_bits(np.uint16(values[j] & own)))
         row, own_changes = distance[i], changes[i]
         for j in range(len(row)):
             row[j] += scale * (own_changes + changes[j] - shared[j] - shared[j])

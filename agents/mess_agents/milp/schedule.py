@@ -10,8 +10,8 @@ import numpy as np
 
 from mess_agents.milp.arcs import follow
 from mess_agents.milp.curves import MAX_PIECES, Curves, value_at
+from mess_env.jit import FloatArray, IntArray, Record, Records, inlined, kernel, record
 from mess_env.simulator import simplex
-from mess_env.simulator.jit import FloatArray, IntArray, Record, Records, inlined, kernel, record
 from mess_env.simulator.simplex import Program
 from mess_env.simulator.uncertainty import copy_into
 

@@ -15,7 +15,7 @@ from mess_agents.milp.schedule import (
     new_schedule,
     optimise_power,
 )
-from mess_env.simulator.jit import FloatArray, IntArray, inlined, kernel
+from mess_env.jit import FloatArray, IntArray, inlined, kernel
 from mess_env.simulator.uncertainty import mix, substream, uniform
 
 _MOST_REMOVED = 3

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.milp.curves import Bench, set_topology
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, kernel
 from mess_env.simulator.exchange import Switchyard, can_close, note_feeding, trace_loop
-from mess_env.simulator.jit import BoolArray, FloatArray, IntArray, Record, kernel
 from mess_env.simulator.serving import Offer, serve, worth
 from mess_env.simulator.switching import apply_rule
 from mess_env.simulator.system import Grid

@@ -6,7 +6,7 @@ import numpy as np
 
 from mess_agents.agent import Agent
 from mess_env.case import Case
-from mess_env.simulator.jit import FloatArray
+from mess_env.jit import FloatArray
 from mess_env.simulator.serving import headroom_mw
 from mess_env.simulator.system import build_system
 

@@ -9,7 +9,7 @@ import pyomo.environ as pyo
 from mess_agents.milp.arcs import Arc, list_arcs
 from mess_agents.milp.reach import live_parts
 from mess_agents.milp.window import Period, Window
-from mess_env.simulator.jit import Records
+from mess_env.jit import Records
 
 Key = Any  # a tuple of indices
 

@@ -10,7 +10,7 @@ import numpy as np
 from mess_agents.rl.networks.blocks import FUEL, FUEL_COVER, HEADING, Blocks
 from mess_agents.rl.networks.fleet import LEAST_COVER, SURPLUS_GAIN, WEIGHTS
 from mess_agents.rl.networks.macro_actions import LEVELS, POWER_ORDERS, Orders
-from mess_env.simulator.jit import IntArray, inlined, kernel
+from mess_env.jit import IntArray, inlined, kernel
 
 _Weights = namedtuple("_Weights", WEIGHTS)  # type: ignore[misc]  # `w` in the kernels
 _FIRST_COVER = FUEL_COVER.start

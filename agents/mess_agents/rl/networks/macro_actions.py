@@ -21,8 +21,8 @@ from mess_agents.rl.networks.blocks import (
     Layout,
 )
 from mess_env.case import Case
+from mess_env.jit import FloatArray, IntArray, kernel
 from mess_env.observations import find_scales
-from mess_env.simulator.jit import FloatArray, IntArray, kernel
 from mess_env.simulator.system import build_system
 
 POWER_ORDERS = 5
