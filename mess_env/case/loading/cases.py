@@ -21,7 +21,7 @@ DisasterLike = Disaster | str | os.PathLike[str]
 
 BUILT_IN_CASES = ("sioux_falls", "sioux_falls_scarce", "singapore", "tiny")
 _DATA = Path(__file__).parent.parent / "data"
-_DATA_SUFFIXES = (".m", ".tntp", ".graphml", ".csv")
+_DATA_SUFFIXES = (".m", ".dss", ".tntp", ".graphml", ".csv", ".xlsx")
 
 
 def load_case(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:

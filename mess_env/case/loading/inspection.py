@@ -37,6 +37,7 @@ from mess_env.case.validation.findings import validate
 _STAND_IN_KV = 20.0
 _MODELS_BY_SUFFIX: dict[str, type[Part]] = {
     ".m": Network,
+    ".dss": Network,
     ".tntp": RoadMap,
     ".graphml": RoadMap,
     ".xml": RoadMap,

@@ -8,6 +8,7 @@ from mess_env.case.errors import CaseError, brief
 from mess_env.case.fields import Fields, Shape, Unmerged
 from mess_env.case.loading.documents import parse_json, read_document, read_versioned
 from mess_env.case.loading.readers.matpower import read_matpower
+from mess_env.case.loading.readers.opendss import read_opendss
 from mess_env.case.loading.readers.pandapower_net import is_pandapower, read_pandapower
 from mess_env.case.loading.readers.series import read_disaster_table, read_profile, read_profiles
 from mess_env.case.loading.readers.source import Source
@@ -85,7 +86,7 @@ def _read_disaster(source: Source) -> Unmerged:
 
 
 _READERS: dict[type[Part], dict[str, Reader]] = {
-    Network: {".m": read_matpower}
+    Network: {".m": read_matpower, ".dss": read_opendss}
     | _tables(read_feeder_tables)
     | _documents(_read_own_format)
     | {".json": _read_json_network},

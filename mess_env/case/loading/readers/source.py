@@ -36,7 +36,7 @@ class NetworkOptions(Part):
         default="index", description="pandapower: what identifies a bus"
     )
     only_switches: bool = Field(
-        default=False, description="pandapower: only ties and branches with a switch can switch"
+        default=False, description="pandapower, OpenDSS: only ties and branches with a switch can switch"
     )
 
 
