@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from mess_env.case.errors import CaseError, CaseWarning, LikelyMistake, warn
-from mess_env.case.fields import UNREAD, Fields, compact
+from mess_env.case.errors import CaseError, CaseWarning, LikelyMistake, listing, warn
+from mess_env.case.fields import UNREAD, Fields
 from mess_env.case.loading.cases import BUILT_IN_CASES, load_case, load_disaster
 from mess_env.case.loading.documents import read_document
 from mess_env.case.loading.merging import Merger, Place
+from mess_env.case.loading.readers import READERS
 from mess_env.case.loading.readers.pandapower_net import is_pandapower
-from mess_env.case.loading.readers.series import is_time_heading
-from mess_env.case.loading.readers.sheet import Sheet
 from mess_env.case.loading.readers.source import Options, Source
 from mess_env.case.loading.readers.table_options import TABLE_SUFFIXES
-from mess_env.case.loading.readers.tables import headings
+from mess_env.case.loading.readers.tables.feeders import read_bus_table
+from mess_env.case.loading.readers.tables.kinds import NAMES, chosen_grid, grids, kind_of
 from mess_env.case.loading.text import exists, find_in, is_folder
 from mess_env.case.schema import (
     Branch,
@@ -35,32 +35,29 @@ from mess_env.case.schema import (
 from mess_env.case.validation.findings import validate
 
 _STAND_IN_KV = 20.0
-_MODELS_BY_SUFFIX: dict[str, type[Part]] = {
-    ".m": Network,
-    ".dss": Network,
-    ".tntp": RoadMap,
-    ".graphml": RoadMap,
-    ".xml": RoadMap,
-}
 
 
 class Profiles(Part):
+    """A table of load data, read apart from any case."""
+
     profiles: tuple[Profile, ...]
 
 
-# What a table is part of, and the list that it fills, by the columns that give it away.
-_TABLES: list[tuple[type[Part], set[str], type[Part], str | None]] = [
-    (Outage, {"road"}, Disaster, None),
-    (Branch, {"r_ohm"}, Network, None),
-    (Road, {"from_junction", "to_junction"}, RoadMap, None),
-    (Outage, {"branch"}, Disaster, None),
-    (Bus, {"name", "load_mw"}, Network, "buses"),
-    (Junction, {"name", "x"}, RoadMap, "junctions"),
-]
+# What each kind of table is part of, and the list that it fills. A workbook is checked as the first it holds.
+_TABLES: dict[type[Part] | None, tuple[type[Part], str | None]] = {
+    Branch: (Network, None),
+    Road: (RoadMap, None),
+    Outage: (Disaster, None),
+    Bus: (Network, "buses"),
+    Junction: (RoadMap, "junctions"),
+    Profile: (Profiles, "profiles"),
+}
 
 
 @dataclass(frozen=True)
 class Inspection:
+    """What a file holds, and the messages about it, from the gravest to the mildest."""
+
     content: Part | None  # None if there are errors
     errors: tuple[str, ...]
     likely_mistakes: tuple[str, ...]
@@ -96,12 +93,15 @@ def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
     if model is Case:
         return load_case(name, overrides)
     change: Any = Fields({"file": path, **overrides}, str(path))
-    if field and "base_kv" in change:
-        change = {"base_kv": change.pop("base_kv"), field: change}
+    start = None
+    if field == "buses":
+        source = Source(change, Path(), str(path), field)
+        start = read_bus_table(source)
+        source.refuse_unused_options()
     elif field:
         change = {field: change}
     problems: list[str] = []
-    fields = Merger(Path(), problems).part(model, None, change, Place(str(path)))
+    fields = Merger(Path(), problems).part(model, start, change, Place(str(path)))
     if fields is UNREAD or problems:
         raise CaseError(*problems)
     if model is Network and "base_kv" not in fields and path.suffix.lower() in (*TABLE_SUFFIXES, ""):
@@ -113,9 +113,11 @@ def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
 def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | None]:
     suffix = path.suffix.lower()
     if is_folder(path):
-        return Network if find_in(path, "buses.csv", "branches.csv") else RoadMap, None
-    if suffix in _MODELS_BY_SUFFIX:
-        return _MODELS_BY_SUFFIX[suffix], None
+        files = (name + end for name in (*NAMES[Bus], "branches") for end in (".csv", ".xlsx"))
+        return Network if find_in(path, *files) else RoadMap, None
+    models = [model for model, readers in READERS.items() if suffix in readers]
+    if len(models) == 1:
+        return models[0], None
     if suffix in TABLE_SUFFIXES:
         return _kind_of_table(path, {key: overrides[key] for key in Options.model_fields if key in overrides})
     if not exists(path):
@@ -132,15 +134,15 @@ def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | N
 
 
 def _kind_of_table(path: Path, options: dict[str, Any]) -> tuple[type[Part], str | None]:
-    known = {heading for row_model, *_ in _TABLES for heading in headings(row_model)}
     source = Source(Fields({"file": path, **options}), Path(), str(path), "")
-    header = [
-        compact(heading)
-        for heading in Sheet(source, lambda name: name in known or is_time_heading(name)).header
-    ]
-    has_ends = not {"from", "frombus", "fromjunction"}.isdisjoint(header)
-    for row_model, telltale, model, field in _TABLES:
-        present = {column.field for name, column in headings(row_model).items() if name in header}
-        if telltale <= present and not (model is Disaster and has_ends):
-            return model, field
-    return Profiles, "profiles"
+    chosen = chosen_grid(source)
+    kinds = {grid.title: kind_of(grid) for grid in ([chosen] if chosen else grids(source))}
+    kind = next((kind for kind in _TABLES if kind in kinds.values()), None)
+    if kind is None and (listed := next(filter(None, kinds.values()), None)):
+        key = NAMES[listed][0]
+        raise CaseError(f"{path}: the table lists {key}; name it under `{key}` in a case, and check that")
+    model, field = _TABLES[kind or Profile]
+    others = [title for title, other in kinds.items() if other and _TABLES.get(other, [None])[0] is not model]
+    if others:
+        warn(f"{path}: did not check the sheets {listing(others)}; choose one with `--set sheet=NAME`")
+    return model, field

@@ -15,26 +15,51 @@ _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_PICKLE = (
+    "a pickle, which is a saved Python object that can run any code when it is opened, and so is not read; "
+    "if you trust it, load it, and write a network with `pandapower.to_json` or a table with `to_csv`"
+)
+_FORMATS_BY_SUFFIX = {
+    **dict.fromkeys((".p", ".pkl", ".pickle"), _PICKLE),
+    ".ods": "an OpenDocument spreadsheet; save it as .xlsx or as CSV",
+    ".xlsb": "a binary Excel workbook; save it as .xlsx or as CSV",
+}
 _BINARY_FORMATS = {
-    b"PK\x03\x04": "a workbook or a zip archive; save the sheet as CSV, or unpack the archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook; save the sheet as CSV",
+    b"PK\x03\x04": (
+        "a zip archive, or a spreadsheet whose name does not end in .xlsx; "
+        "save the sheet as CSV or .xlsx, or unpack the archive"
+    ),
+    b"\xd0\xcf\x11\xe0": "an old (.xls) or encrypted Excel workbook; save it as .xlsx or as CSV",
     b"\x1f\x8b": "compressed with gzip; unpack it",
     b"MATLAB 5.0": "a binary MAT-file; write an .m file with MATPOWER's savecase",
     b"version https://git-lfs": "a Git LFS pointer; fetch the content with `git lfs pull`",
+    b"PAR1\x15": "a Parquet table; write it with `DataFrame.to_csv`",
+    b"\x89HDF": "an HDF5 file; write the table with `DataFrame.to_csv`",
+    **{bytes([0x80, protocol]): _PICKLE for protocol in range(2, 6)},
 }
 
 
 def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text, with `\\n` line ends and composed accents."""
-    content = _read_bytes(path)
-    for signature, what in _BINARY_FORMATS.items():
-        if content.startswith(signature):
-            raise CaseError(f"{path}: the file is {what}")
+    content = read_bytes(path)
+    refuse_binary(content, path)
     text = _decode(content, path, encoding).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise CaseError(f"{path}: the file holds binary data; save it as text in UTF-8")
     if not text.strip():
         raise CaseError(f"{path}: the file is empty")
+    return normalised(text)
+
+
+def refuse_binary(content: bytes, path: Path) -> None:
+    """Raise if the file is of a well-known format that is not read, and say what to do."""
+    signed = (what for signature, what in _BINARY_FORMATS.items() if content.startswith(signature))
+    if what := _FORMATS_BY_SUFFIX.get(path.suffix.lower()) or next(signed, None):
+        raise CaseError(f"{path}: the file is {what}")
+
+
+def normalised(text: str) -> str:
+    """With `\\n` line ends and composed accents."""
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     return unicodedata.normalize("NFC", text)
 
@@ -48,6 +73,7 @@ def exists(path: Path) -> bool:
 
 
 def is_folder(path: Path) -> bool:
+    """Like `Path.is_dir`, but false too for a name that the system cannot look up."""
     return exists(path) and path.is_dir()
 
 
@@ -57,7 +83,8 @@ def find_in(folder: Path, *names: str) -> Path | None:
     return next((present[name.lower()] for name in names if name.lower() in present), None)
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
+    """The file's content, if it is a regular file within the limit of size."""
     try:
         status = path.stat()
         if not stat.S_ISREG(status.st_mode):

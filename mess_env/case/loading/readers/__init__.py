@@ -17,7 +17,7 @@ from mess_env.case.loading.readers.tables import read_feeder_tables, read_items,
 from mess_env.case.loading.readers.tntp import read_tntp
 from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, RoadMap
 
-__all__ = ["read_source"]
+__all__ = ["READERS", "read_source"]
 
 Reader = Callable[[Source], Any]
 
@@ -43,7 +43,7 @@ def _reader(shape: Shape, source: Source) -> Reader:
     if shape.many:
         readers = _tables(read_profiles if model is Profile else lambda source: read_items(model, source))
     else:
-        readers = _READERS[model]
+        readers = READERS[model]
     if model in (Network, RoadMap) and source.is_folder:
         return readers[".csv"]
     if (suffix := source.path.suffix.lower()) not in readers:
@@ -85,7 +85,7 @@ def _read_disaster(source: Source) -> Unmerged:
     return Unmerged(source.path, document)
 
 
-_READERS: dict[type[Part], dict[str, Reader]] = {
+READERS: dict[type[Part], dict[str, Reader]] = {
     Network: {".m": read_matpower, ".dss": read_opendss}
     | _tables(read_feeder_tables)
     | _documents(_read_own_format)

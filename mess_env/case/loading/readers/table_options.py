@@ -1,12 +1,14 @@
 """Which files hold tables, and what a user can say about how to read one."""
 
-from typing import Literal
+from datetime import date
+from typing import Any, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
-from mess_env.case.schema import Name, Part
+from mess_env.case.schema import Name, Part, Positive
 
-TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOK_SUFFIXES)
 
 
 class TableOptions(Part):
@@ -14,8 +16,42 @@ class TableOptions(Part):
 
     encoding: Name | None = Field(default=None, description="Any file: its code page, if it is not Unicode")
     decimal: Literal[".", ","] | None = Field(
-        default=None, description="CSV: the decimal mark, if it is ambiguous"
+        default=None, description="Tables: the decimal mark, if it is ambiguous"
     )
-    column: Name | None = Field(
-        default=None, description="One profile from CSV: its column; else the profile's name"
+    sheet: Name | None = Field(default=None, description="Workbooks: the sheet to read, if several would fit")
+    base_mva: Positive | None = Field(
+        default=None, description="Feeder tables: the base power of values per unit"
     )
+    column: Name | None = Field(default=None, description="One profile: its column; else the profile's name")
+    columns: tuple[Name, ...] = Field(default=(), description="Profiles: the columns to read; else all")
+    where: Name | None = Field(
+        default=None, description="Profiles: read only the rows with this value, such as `zone = north`"
+    )
+    start: Name | None = Field(
+        default=None, description="Profiles: the time at which the episode starts; else the earliest"
+    )
+    duration_h: Positive | None = Field(
+        default=None, description="Profiles: how much to read from `start`; else all the rest"
+    )
+    scale: Literal["peak", "window_peak", "none"] | None = Field(
+        default=None, description="Profiles: what to divide each column by; `peak` if it has a unit of power"
+    )
+    time_column: Name | None = Field(
+        default=None, description="Profiles: the column of times, if it is not found or there are several"
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Profiles: the order of day, month and year, if it is ambiguous"
+    )
+    time_marks: Literal["start", "end"] | None = Field(
+        default=None, description="Profiles: which end of its step a row's time gives"
+    )
+
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _one_column_is_a_list(cls, value: Any) -> Any:
+        return [value] if isinstance(value, str | int) else value
+
+    @field_validator("start", mode="before")
+    @classmethod
+    def _dates_are_text(cls, value: Any) -> Any:
+        return value.isoformat() if isinstance(value, date) else value
