@@ -14,9 +14,9 @@ from common import print_table
 
 from mess_agents import Results, benchmark, make_agent, play
 from mess_agents.milp import Settings, hindsight_agent
-from mess_agents.milp.certify import certify
-from mess_agents.milp.decomposed import solve_decomposed
-from mess_agents.milp.extensive.solving import solve_extensive
+from mess_agents.milp.bounds.certify import certify
+from mess_agents.milp.model.extensive.solving import solve_extensive
+from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_env import MESSRestoreEnv, load_case
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))

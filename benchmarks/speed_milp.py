@@ -9,7 +9,7 @@ import highspy
 from common import enlarged, interleaved_medians, print_table, seconds
 
 from mess_agents.milp import MILPAgent
-from mess_agents.milp.extensive.solving import export_mps
+from mess_agents.milp.model.extensive.solving import export_mps
 from mess_env import Case, MESSRestoreEnv, load_case
 
 SEED = 1000

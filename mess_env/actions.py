@@ -133,7 +133,7 @@ def write_mask(system: System, state: State, mask: BoolArray) -> None:
         allowed, any_allowed = mask[k * sites : (k + 1) * sites], False
         for site in range(sites):
             move = roads.move(
-                system.map, state.traffic, position(status), site, truck.reach_km, later_intervals
+                system.map, state.road_state, position(status), site, truck.reach_km, later_intervals
             )
             allowed[site] = (move.drove or move.arrived) and not move.recalled
             any_allowed |= allowed[site]

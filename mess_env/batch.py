@@ -11,17 +11,17 @@ from mess_env.case.timeline import Timeline, to_disaster, to_timeline
 from mess_env.jit import BoolArray, FloatArray, inlined, kernel, specialised
 from mess_env.jit.intrinsics import take_next
 from mess_env.observations import (
-    Readings,
+    ObservationBuffers,
     Scales,
     dict_observations,
     find_scales,
-    new_readings,
+    new_observation_buffers,
     observation_space,
     observe,
 )
 from mess_env.simulator import step
 from mess_env.simulator.state import (
-    BOOKS,
+    BREAKDOWN,
     Decision,
     State,
     Workspace,
@@ -39,13 +39,13 @@ _SEEDS = 1 << 63
 _PADDED = 16  # keeps the threads' counters in separate cache lines
 
 
-class Exchange(NamedTuple):
+class Buffers(NamedTuple):
     """What passes between Python and the kernel, one row per environment."""
 
-    orders: np.ndarray  # (environments,)
+    commands: np.ndarray  # (environments,)
     actions: FloatArray  # (environments, packed size)
     masks: BoolArray  # (environments, choices)
-    readings: Readings
+    readings: ObservationBuffers
     scales: Scales
     action_mode: int
     queues: np.ndarray  # (threads, _PADDED) each thread's next environment, and its end
@@ -56,46 +56,46 @@ def advance(
     system: System,
     states: State,
     recording: Timeline,
-    exchange: Exchange,
+    buffers: Buffers,
     work: Workspace,
     decision: Decision,
     thread: int,
 ) -> None:
     """Work through this thread's own environments, and then help the others with theirs."""
-    for turn in range(len(exchange.queues)):
-        queue = exchange.queues[(thread + turn) % len(exchange.queues)]
+    for turn in range(len(buffers.queues)):
+        queue = buffers.queues[(thread + turn) % len(buffers.queues)]
         i = take_next(queue)
         while i < queue[1]:
-            _carry_out(system, states, recording, exchange, work, decision, i)
+            _advance_one(system, states, recording, buffers, work, decision, i)
             i = take_next(queue)
 
 
 @inlined
-def _carry_out(
+def _advance_one(
     system: System,
     states: State,
     recording: Timeline,
-    exchange: Exchange,
+    buffers: Buffers,
     work: Workspace,
     decision: Decision,
     i: int,
 ) -> None:
-    order, state, readings = exchange.orders[i], select(states, i), exchange.readings
-    if order & NEXT_KEY:
+    command, state, readings = buffers.commands[i], select(states, i), buffers.readings
+    if command & NEXT_KEY:
         state.episode.key, state.episode.recorded = following_key(state.episode.key), False
-    if order & RESET:
+    if command & RESET:
         step.reset(system, state, recording, work)
-    if order & (COMMIT | DISPATCH):
-        decode(system, exchange.action_mode, exchange.actions[i], decision)
-    if order & COMMIT:
+    if command & (COMMIT | DISPATCH):
+        decode(system, buffers.action_mode, buffers.actions[i], decision)
+    if command & COMMIT:
         step.commit(system, state, decision, recording, work)
-    if order & DISPATCH:
+    if command & DISPATCH:
         step.dispatch(system, state, decision, recording, work)
-    if order:
-        own = Readings(readings.flat[i], readings.demand_mw[i], readings.travel_intervals[i])
-        observe(system, state, exchange.scales, own)
-        if exchange.action_mode == DISCRETE:
-            write_mask(system, state, exchange.masks[i])
+    if command:
+        own = ObservationBuffers(readings.flat[i], readings.demand_mw[i], readings.travel_intervals[i])
+        observe(system, state, buffers.scales, own)
+        if buffers.action_mode == DISCRETE:
+            write_mask(system, state, buffers.masks[i])
 
 
 class Batch:
@@ -107,24 +107,24 @@ class Batch:
         self.reward_scale = _mean_blackout_cost(system) or 1.0
         self.states = new_states(system, count, by_bus=count == 1)
         self.recording = empty_timeline(system.uncertainty, 0)
-        self.exchange = Exchange(
+        self.buffers = Buffers(
             np.zeros(count, np.int64),
             np.zeros((count, self.actions.size)),
             np.ones((count, self.actions.mask_size), bool),
-            new_readings(system, count),
+            new_observation_buffers(system, count),
             find_scales(system),
             self.actions.mode,
             np.zeros((self.threads, _PADDED), np.int64),
         )
         bounds = np.linspace(0, count, self.threads + 1).astype(np.int64)
-        self._full_queues = self.exchange.queues.copy()
+        self._full_queues = self.buffers.queues.copy()
         self._full_queues[:, 0], self._full_queues[:, 1] = bounds[:-1], bounds[1:]
         self._keyed = np.zeros(count, bool)
-        self._equip()
+        self._allocate()
 
-    def _equip(self) -> None:
+    def _allocate(self) -> None:
         """Make what a copy does not need to carry: scratch, caches and threads."""
-        self._shares = [
+        self._per_thread = [
             (new_workspace(self.system), new_decision(self.system, self.actions.mode == FULL), thread)
             for thread in range(self.threads)
         ]
@@ -133,27 +133,27 @@ class Batch:
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            key: value for key, value in vars(self).items() if key not in ("_shares", "_pool", "_advance")
+            key: value for key, value in vars(self).items() if key not in ("_per_thread", "_pool", "_advance")
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
-        self._equip()
+        self._allocate()
 
-    def run(self, orders: int | np.ndarray) -> None:
-        """Carry out an order for each environment, with the actions in `exchange`."""
-        self.exchange.orders[:], self.exchange.queues[:] = orders, self._full_queues
-        common = self.system, self.states, self.recording, self.exchange
+    def run(self, commands: int | np.ndarray) -> None:
+        """Carry out a command for each environment, with the actions in `buffers`."""
+        self.buffers.commands[:], self.buffers.queues[:] = commands, self._full_queues
+        common = self.system, self.states, self.recording, self.buffers
         if self._advance is None:
             # Argument types never change, so later calls can skip Numba's look-up of the right version.
-            self._advance = specialised(advance, *common, *self._shares[0])
+            self._advance = specialised(advance, *common, *self._per_thread[0])
         if self.threads == 1:
-            self._advance(common + self._shares[0])
+            self._advance(common + self._per_thread[0])
             return
         self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
-        others = [self._pool.submit(self._advance, common + share) for share in self._shares[1:]]
+        others = [self._pool.submit(self._advance, common + share) for share in self._per_thread[1:]]
         try:
-            self._advance(common + self._shares[0])
+            self._advance(common + self._per_thread[0])
         finally:
             for other in others:
                 other.result()
@@ -174,27 +174,27 @@ class Batch:
         self, seeds: dict[int, int | None], recording: Timeline | None, generator: np.random.Generator
     ) -> None:
         """Reset the environments in `seeds`. One that has never had a seed takes it from `generator`."""
-        episodes, orders = self.states.episode, np.zeros(self.count, np.int64)
+        episodes, commands = self.states.episode, np.zeros(self.count, np.int64)
         for i, seed in seeds.items():
             if seed is None and not self._keyed[i]:
                 seed = int(generator.integers(_SEEDS))
             episodes["key"][i] = following_key(episodes["key"][i]) if seed is None else seed % _SEEDS
-            episodes["recorded"][i], self._keyed[i], orders[i] = recording is not None, True, RESET
+            episodes["recorded"][i], self._keyed[i], commands[i] = recording is not None, True, RESET
         self.recording = recording or self.recording
-        self.run(orders)
+        self.run(commands)
 
     def observations(self) -> Any:
-        readings = self.exchange.readings
+        readings = self.buffers.readings
         return readings.flat.copy() if self._flat else dict_observations(self.system, self.states, readings)
 
     def masks(self) -> BoolArray:
         if self.actions.mode != DISCRETE:
             raise ValueError("action masks exist only with action_mode='discrete'")
-        return self.exchange.masks.copy()
+        return self.buffers.masks.copy()
 
-    def books(self) -> dict[str, FloatArray]:
-        table = self.states.books.view(np.float64).reshape(self.count, -1)
-        return dict(zip(BOOKS, table.T.copy(), strict=True))
+    def breakdown(self) -> dict[str, FloatArray]:
+        table = self.states.breakdown.view(np.float64).reshape(self.count, -1)
+        return dict(zip(BREAKDOWN, table.T.copy(), strict=True))
 
     def disaster(self, i: int) -> Disaster:
         key, recorded = self.states.episode[["key", "recorded"]][i].item()

@@ -130,7 +130,7 @@ class MESSRestoreEnv(gym.Env):
         """The present state as a `dict` observation, whatever `obs_mode` is."""
         self._require_reset("snapshot")
         batch = self._batch
-        observations = dict_observations(batch.system, batch.states, batch.exchange.readings)
+        observations = dict_observations(batch.system, batch.states, batch.buffers.readings)
         return {key: values[0] for key, values in observations.items()}
 
     def render(self) -> Any:
@@ -153,12 +153,12 @@ class MESSRestoreEnv(gym.Env):
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_viewer": None}
 
-    def _run(self, action: Any, order: int) -> int:
+    def _run(self, action: Any, command: int) -> int:
         steps, batch = self._require_reset("step"), self._batch
         if steps == batch.system.intervals:
             raise ResetNeeded("the episode has ended; call reset() before the next step()")
-        batch.exchange.actions[0] = batch.actions.pack(action, ())
-        batch.run(order)
+        batch.buffers.actions[0] = batch.actions.pack(action, ())
+        batch.run(command)
         return steps
 
     def _require_reset(self, method: str) -> int:
@@ -167,4 +167,4 @@ class MESSRestoreEnv(gym.Env):
         return self._steps
 
     def _observation(self) -> Any:
-        return self._batch.exchange.readings.flat[0].copy() if self._flat else self.snapshot()
+        return self._batch.buffers.readings.flat[0].copy() if self._flat else self.snapshot()

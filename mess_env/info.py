@@ -6,7 +6,7 @@ import numpy as np
 
 from mess_env.case import Case
 from mess_env.case.timeline import branch_labels
-from mess_env.simulator.state import BOOKS, MICROGRID_STATE, TRUCK_STATE, State
+from mess_env.simulator.state import BREAKDOWN, MICROGRID_STATE, TRUCK_STATE, State
 from mess_env.simulator.trims import Reason
 
 _TRUCK_TRIMS = TRUCK_STATE[
@@ -35,7 +35,7 @@ class Reporter:
 
     def info(self, states: State) -> dict[str, Any]:
         trucks, microgrids = states.trucks[0], states.microgrids[0]
-        info: dict[str, Any] = dict(zip(BOOKS, states.books.item(0), strict=True))
+        info: dict[str, Any] = dict(zip(BREAKDOWN, states.breakdown.item(0), strict=True))
         info["truck_drove"] = trucks["drove"].copy()
         info["truck_power_mw"] = trucks["power_mw"].copy()
         info["supply_mw"] = microgrids["supply_mw"].copy()

@@ -29,7 +29,7 @@ class Scales(NamedTuple):
     reach_km: float
 
 
-class Readings(NamedTuple):
+class ObservationBuffers(NamedTuple):
     """What `observe` writes. In a batch, every field has one more axis in front."""
 
     flat: np.ndarray  # (features,) float32
@@ -63,9 +63,9 @@ def find_scales(system: System) -> Scales:
     )
 
 
-def new_readings(system: System, count: int) -> Readings:
+def new_observation_buffers(system: System, count: int) -> ObservationBuffers:
     features = sum(int(np.prod(shape)) for shape in flat_layout(system).values())
-    return Readings(
+    return ObservationBuffers(
         np.zeros((count, features), np.float32),
         np.zeros((count, len(system.grid.microgrids), 2)),
         np.zeros((count, len(system.trucks), len(system.map.sites)), np.int64),
@@ -76,7 +76,7 @@ def observation_space(system: System, mode: str) -> spaces.Space:
     if mode not in OBS_MODES:
         raise ValueError(f"obs_mode is {mode!r}; choose one of {', '.join(OBS_MODES)}")
     if mode == "flat":
-        return spaces.Box(0.0, 1.0, new_readings(system, 0).flat.shape[1:], np.float32)
+        return spaces.Box(0.0, 1.0, new_observation_buffers(system, 0).flat.shape[1:], np.float32)
 
     def real(high: Any, *shape: int) -> spaces.Box:
         return spaces.Box(0.0, np.broadcast_to(high, shape), shape, np.float64)
@@ -106,7 +106,7 @@ def observation_space(system: System, mode: str) -> spaces.Space:
     )
 
 
-def dict_observations(system: System, states: State, readings: Readings) -> dict[str, np.ndarray]:
+def dict_observations(system: System, states: State, readings: ObservationBuffers) -> dict[str, np.ndarray]:
     """The `dict` observations of a batch, as new arrays."""
     trucks = states.trucks
     return {
@@ -123,13 +123,13 @@ def dict_observations(system: System, states: State, readings: Readings) -> dict
         "truck_road": trucks["road"].copy(),
         "truck_km": trucks["km"].copy(),
         "travel_intervals": readings.travel_intervals.copy(),
-        "road_down": states.traffic.road_down.astype(np.int8),
+        "road_down": states.road_state.road_down.astype(np.int8),
         "branch_down": states.branch_down.astype(np.int8),
     }
 
 
 @inlined
-def observe(system: System, state: State, scales: Scales, readings: Readings) -> None:
+def observe(system: System, state: State, scales: Scales, readings: ObservationBuffers) -> None:
     flat, intervals_left = readings.flat, system.intervals - state.episode.interval
     flat[0], flat[1] = state.episode.interval / system.intervals, 1.0 / (1.0 + intervals_left)
     at = _CLOCK_FEATURES
@@ -141,7 +141,7 @@ def observe(system: System, state: State, scales: Scales, readings: Readings) ->
     at = _observe_trucks(system, state, scales, readings, at)
     for i in range(at):
         flat[i] = min(max(flat[i], np.float32(0.0)), np.float32(1.0))
-    for down in (state.traffic.road_down, state.branch_down):
+    for down in (state.road_state.road_down, state.branch_down):
         block = flat[at : at + len(down)]
         for i in range(len(down)):
             block[i] = down[i]
@@ -193,13 +193,15 @@ def _observe_microgrid(
 
 
 @inlined
-def _observe_trucks(system: System, state: State, scales: Scales, readings: Readings, at: int) -> int:
+def _observe_trucks(
+    system: System, state: State, scales: Scales, readings: ObservationBuffers, at: int
+) -> int:
     flat, road_map, intervals_left = readings.flat, system.map, system.intervals - state.episode.interval
     route = at + len(state.trucks) * _TRUCK_FEATURES
     for k in range(len(state.trucks)):
         truck, status, home = system.trucks[k], state.trucks[k], np.inf
         for site in range(len(road_map.sites)):
-            km = roads.distance_km(road_map, state.traffic, position(status), site)
+            km = roads.distance_km(road_map, state.road_state, position(status), site)
             intervals = roads.travel_intervals(km, truck.reach_km)
             readings.travel_intervals[k, site] = min(intervals, 2.0**31 - 1) if km < np.inf else NO_ROUTE
             flat[route] = 1.0 - 2.0 / (2.0 + intervals)

@@ -77,11 +77,11 @@ class MESSRestoreVectorEnv(VectorEnv):
             raise ResetNeeded(
                 f"environments {np.flatnonzero(restarting).tolist()} have ended; reset them first"
             )
-        batch.exchange.actions[:] = batch.actions.pack(actions, (self.num_envs,))
+        batch.buffers.actions[:] = batch.actions.pack(actions, (self.num_envs,))
         batch.run(np.where(restarting, NEXT_KEY | RESET, COMMIT | DISPATCH))
 
         info: dict[str, Any] = {}
-        for key, values in batch.books().items():
+        for key, values in batch.breakdown().items():
             values[restarting] = 0.0
             info[key], info[f"_{key}"] = values, ~restarting
         rewards, ended = -info["cost"] / self.reward_scale, self._ended()

@@ -14,7 +14,7 @@ from mess_env.render.feeder_layout import Diagram, draw_up
 from mess_env.render.road_layout import Points, place_junctions
 from mess_env.render.words import clock, label
 from mess_env.simulator.roads import Position, move
-from mess_env.simulator.routes import NO_ROAD, Traffic, traffic_with
+from mess_env.simulator.routes import NO_ROAD, RoadState, road_state_with
 from mess_env.simulator.system import Map, build_system
 
 Fields = Mapping[str, Any]  # a `dict` observation, or an `info`
@@ -160,9 +160,9 @@ class Scene:
 
     def routes(self, frame: Frame) -> list[Points]:
         """Each truck's shortest open route to its destination; a single point if it has none to drive."""
-        traffic = traffic_with(self._map, np.array(frame.road_down, bool))
+        road_state = road_state_with(self._map, np.array(frame.road_down, bool))
         return [
-            np.vstack([xy, self.junction_xy[self._route(traffic, frame, k)]])
+            np.vstack([xy, self.junction_xy[self._route(road_state, frame, k)]])
             for k, xy in enumerate(self.truck_xy(frame.departure))
         ]
 
@@ -171,11 +171,11 @@ class Scene:
         """Without depots, so that no truck is recalled from the route that is asked for."""
         return build_system(self.case).map._replace(first_depot=len(self.case.sites))
 
-    def _route(self, traffic: Traffic, frame: Frame, k: int) -> list[int]:
+    def _route(self, road_state: RoadState, frame: Frame, k: int) -> list[int]:
         """The junctions ahead. At each, a very short drive shows which road the simulator takes."""
         at = Position(*(frame.departure[f"truck_{key}"][k].item() for key in Position._fields))
         site, route = int(frame.state["truck_destination"][k]), []
-        while (made := move(self._map, traffic, at, site, _PROBE_KM, 0)).drove:
+        while (made := move(self._map, road_state, at, site, _PROBE_KM, 0)).drove:
             junction, road, km = made.position
             if road != NO_ROAD and not (road == at.road and km < at.km):  # not turning back
                 junction = int(self.road_ends[road].sum()) - junction

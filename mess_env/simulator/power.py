@@ -1,4 +1,4 @@
-"""From set-points to power: batteries (7)-(13), generators and fuel (33)-(38), and the books (41).
+"""From set-points to power: batteries (7)-(13), generators and fuel (33)-(38), and costs (41).
 
 When a microgrid cannot meet all its set-points, critical load comes first, then charging, then other load.
 Discharge that nothing can take is cut.
@@ -8,7 +8,7 @@ import numpy as np
 
 from mess_env.jit import Record, inlined
 from mess_env.simulator import trims
-from mess_env.simulator.serving import Flow, Offer, headroom_mw, serve
+from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, headroom_mw, serve
 from mess_env.simulator.state import Decision, State
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import island
@@ -33,12 +33,12 @@ def battery_range_mw(truck: Record, energy_mwh: float, interval_h: float) -> tup
 
 
 @inlined
-def exchange_power(system: System, state: State, decision: Decision, flow: Flow) -> None:
-    """Execute the set-points, and book everything but transport."""
-    books = state.books
-    books.generation_cost = books.battery_cost = books.critical_served_mwh = books.noncritical_served_mwh = (
-        0.0
-    )
+def execute_set_points(system: System, state: State, decision: Decision, flow: DispatchWorkspace) -> None:
+    """Execute the set-points, and work out every cost but transport."""
+    breakdown = state.breakdown
+    breakdown.generation_cost = breakdown.battery_cost = breakdown.critical_served_mwh = (
+        breakdown.noncritical_served_mwh
+    ) = 0.0
     for bus in range(len(state.served_mw)):
         state.served_mw[bus] = state.voltage_pu[bus] = 0.0
     for k in range(len(state.trucks)):
@@ -50,8 +50,8 @@ def exchange_power(system: System, state: State, decision: Decision, flow: Flow)
         delivered_mwh = status.power_mw * system.interval_h
         factor = 1.0 / truck.discharge_efficiency if delivered_mwh > 0.0 else truck.charge_efficiency
         status.energy_mwh = min(max(status.energy_mwh - factor * delivered_mwh, truck.min_mwh), truck.max_mwh)
-        books.battery_cost += truck.cost_per_mwh * abs(delivered_mwh)
-    _book_interruption(system, state)
+        breakdown.battery_cost += truck.cost_per_mwh * abs(delivered_mwh)
+    _cost_interruption(system, state)
 
 
 @inlined
@@ -73,21 +73,21 @@ def _trim_truck(status: Record, power_mw: float, reason: int) -> None:
 
 
 @inlined
-def _offer(grid: Grid, state: State, m: int, decision: Decision) -> Offer:
+def _offer(grid: Grid, state: State, m: int, decision: Decision) -> SupplyLimit:
     status, supply = state.microgrids[m], decision.supply[m]
     if decision.explicit:
         status.trims, status.requested_mw = trims.RATING * (supply < 0.0), supply
-        return Offer(max(supply, 0.0), np.inf, 0.0)
+        return SupplyLimit(max(supply, 0.0), np.inf, 0.0)
     critical_mw, noncritical_mw = demand_mw(grid, m, status, state.load_factor)
     level = min(max(supply, -1.0), 1.0)
     extra_mw = max(level, 0.0) * noncritical_mw
     status.trims = trims.RATING * (level != supply)
     status.requested_mw = (1.0 + min(level, 0.0)) * critical_mw + extra_mw
-    return Offer(status.requested_mw, extra_mw, 0.0)
+    return SupplyLimit(status.requested_mw, extra_mw, 0.0)
 
 
 @inlined
-def _run_microgrid(system: System, state: State, m: int, offer: Offer, flow: Flow) -> None:
+def _run_microgrid(system: System, state: State, m: int, offer: SupplyLimit, flow: DispatchWorkspace) -> None:
     grid, hours = system.grid, system.interval_h
     microgrid, status, nodes = grid.microgrids[m], state.microgrids[m], island(state.forest, m)
     charge_mw = discharge_mw = 0.0
@@ -106,9 +106,9 @@ def _run_microgrid(system: System, state: State, m: int, offer: Offer, flow: Flo
     wanted_mw = min(offer.total_mw, critical_mw + noncritical_mw)
     limit_mw = min(wanted_mw, available_mw)
     if limit_mw > available_mw - charge_mw:  # load competes with charging, and only critical load wins
-        first = serve(grid, m, nodes, state.load_factor, Offer(limit_mw, 0.0, 0.0), flow)
+        first = serve(grid, m, nodes, state.load_factor, SupplyLimit(limit_mw, 0.0, 0.0), flow)
         limit_mw = max(first.critical_mw, available_mw - charge_mw)
-    served = serve(grid, m, nodes, state.load_factor, Offer(limit_mw, offer.noncritical_mw, 0.0), flow)
+    served = serve(grid, m, nodes, state.load_factor, SupplyLimit(limit_mw, offer.noncritical_mw, 0.0), flow)
     supply_mw = served.critical_mw + served.noncritical_mw
     for i in range(len(nodes) if len(state.served_mw) else 0):
         state.served_mw[nodes[i].bus] = flow.served_mw[i]
@@ -126,23 +126,23 @@ def _run_microgrid(system: System, state: State, m: int, offer: Offer, flow: Flo
     status.trims |= shortage * (wanted_mw - limit_mw > NOTICEABLE_MW)
     status.supply_mw, status.generation_mw = supply_mw, max(supply_mw + charged_mw - discharged_mw, 0.0)
     status.fuel_mwh = max(status.fuel_mwh - status.generation_mw * hours, microgrid.reserve_mwh)
-    state.books.generation_cost += microgrid.cost_per_mwh * status.generation_mw * hours
-    state.books.critical_served_mwh += served.critical_mw * hours
-    state.books.noncritical_served_mwh += served.noncritical_mw * hours
+    state.breakdown.generation_cost += microgrid.cost_per_mwh * status.generation_mw * hours
+    state.breakdown.critical_served_mwh += served.critical_mw * hours
+    state.breakdown.noncritical_served_mwh += served.noncritical_mw * hours
 
 
 @inlined
-def _book_interruption(system: System, state: State) -> None:
-    grid, books = system.grid, state.books
+def _cost_interruption(system: System, state: State) -> None:
+    grid, breakdown = system.grid, state.breakdown
     critical_mw = noncritical_mw = 0.0
     for p in range(len(state.load_factor)):
         critical_mw += grid.profile_mw[p, 0] * state.load_factor[p]
         noncritical_mw += grid.profile_mw[p, 1] * state.load_factor[p]
-    books.critical_demand_mwh = critical_mw * system.interval_h
-    books.noncritical_demand_mwh = noncritical_mw * system.interval_h
-    books.interruption_cost = grid.critical_cost * max(
-        books.critical_demand_mwh - books.critical_served_mwh, 0.0
+    breakdown.critical_demand_mwh = critical_mw * system.interval_h
+    breakdown.noncritical_demand_mwh = noncritical_mw * system.interval_h
+    breakdown.interruption_cost = grid.critical_cost * max(
+        breakdown.critical_demand_mwh - breakdown.critical_served_mwh, 0.0
     )
-    books.interruption_cost += grid.noncritical_cost * max(
-        books.noncritical_demand_mwh - books.noncritical_served_mwh, 0.0
+    breakdown.interruption_cost += grid.noncritical_cost * max(
+        breakdown.noncritical_demand_mwh - breakdown.noncritical_served_mwh, 0.0
     )

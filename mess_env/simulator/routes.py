@@ -1,4 +1,4 @@
-"""Shortest open routes (1)-(2) from every junction to every site, mended as roads fail and reopen."""
+"""Shortest open routes (1)-(2) from every junction to every site, updated as roads fail and reopen."""
 
 from typing import NamedTuple
 
@@ -17,14 +17,14 @@ from mess_env.jit import (
 from mess_env.simulator.system import Map
 
 NO_ROAD = -1
-SIGNPOST = record(km="f8", road="i8")  # from a junction: how far a site is, and a road that achieves it
+PATH_NODE = record(km="f8", road="i8")  # from a junction: how far a site is, and a road that achieves it
 
 
-class Traffic(NamedTuple):
+class RoadState(NamedTuple):
     """The roads in one interval."""
 
     road_down: BoolArray  # (roads,)
-    signposts: Records  # (sites, junctions)
+    path_trees: Records  # (sites, junctions) the shortest-path tree towards each site
 
 
 class Heap(NamedTuple):
@@ -41,75 +41,81 @@ def new_heap(road_map: Map) -> Heap:
     return Heap(np.zeros(size), *np.zeros((3, size), np.uint32))
 
 
-def traffic_with(road_map: Map, road_down: BoolArray | None = None) -> Traffic:
+def road_state_with(road_map: Map, road_down: BoolArray | None = None) -> RoadState:
     """Routes from scratch, by default with every road open."""
-    signposts = np.full((len(road_map.sites), len(road_map.junctions)), np.array((np.inf, NO_ROAD), SIGNPOST))
-    signposts["km"][np.arange(len(road_map.sites)), road_map.sites] = 0.0
+    path_trees = np.full(
+        (len(road_map.sites), len(road_map.junctions)), np.array((np.inf, NO_ROAD), PATH_NODE)
+    )
+    path_trees["km"][np.arange(len(road_map.sites)), road_map.sites] = 0.0
     all_down = np.ones(len(road_map.roads), bool)
-    traffic = Traffic(~all_down if road_down is None else road_down, signposts)
-    mend_signs(road_map, traffic, all_down, new_heap(road_map))
-    return traffic
+    road_state = RoadState(~all_down if road_down is None else road_down, path_trees)
+    update_path_trees(road_map, road_state, all_down, new_heap(road_map))
+    return road_state
 
 
 @inlined
-def copy_signs(target: Records, source: Records) -> None:
+def copy_path_trees(target: Records, source: Records) -> None:
     for site in range(source.shape[0]):
         for j in range(source.shape[1]):
             target[site, j].km, target[site, j].road = source[site, j].km, source[site, j].road
 
 
 @kernel
-def mend_signs(road_map: Map, traffic: Traffic, was_down: BoolArray, heap: Heap) -> None:
-    """Bring signposts that were right for `was_down` up to date, touching only those that change."""
+def update_path_trees(road_map: Map, road_state: RoadState, was_down: BoolArray, heap: Heap) -> None:
+    """Bring the trees that were right for `was_down` up to date, touching only those that change."""
     changes = 0
     for r in range(len(was_down)):
         heap.changed[changes] = r
-        changes += traffic.road_down[r] != was_down[r]
+        changes += road_state.road_down[r] != was_down[r]
     for site in range(len(road_map.sites) if changes else 0):
-        _mend(road_map, traffic.road_down, road_map.sites[site], changes, traffic.signposts[site], heap)
+        _update_tree(
+            road_map, road_state.road_down, road_map.sites[site], changes, road_state.path_trees[site], heap
+        )
 
 
 @inlined
-def _mend(road_map: Map, down: BoolArray, target: int, changes: int, signs: Records, heap: Heap) -> None:
+def _update_tree(
+    road_map: Map, down: BoolArray, target: int, changes: int, path_tree: Records, heap: Heap
+) -> None:
     """Dijkstra's algorithm, started from the junctions that lost their route or gained a road."""
-    lost, size = _cut_off(road_map, down, changes, signs, heap), 0
+    lost, size = _cut_off(road_map, down, changes, path_tree, heap), 0
     for i in range(changes):
         if not down[heap.changed[i]]:
             road = road_map.roads[heap.changed[i]]
             heap.lost[lost], heap.lost[lost + 1], lost = road.start, road.end, lost + 2
     for i in range(lost):
-        junction, sign = road_map.junctions[heap.lost[i]], signs[heap.lost[i]]
-        best = sign.km
+        junction, node = road_map.junctions[heap.lost[i]], path_tree[heap.lost[i]]
+        best = node.km
         for w in range(junction.first_link, junction.end_link):
-            km = _km_by(road_map, down, target, signs, road_map.links[w])
+            km = _km_by(road_map, down, target, path_tree, road_map.links[w])
             if km < best:
-                best, sign.road = km, road_map.links[w].via
-        if best < sign.km:
+                best, node.road = km, road_map.links[w].via
+        if best < node.km:
             size = _push(heap, size, best, heap.lost[i])
     for slot in range(size):  # only now, so that the queue holds just the rim of what was lost
-        signs[heap.junction[slot]].km = heap.km[slot]
+        path_tree[heap.junction[slot]].km = heap.km[slot]
     while size > 0:
         km, j = heap.km[0], heap.junction[0]
         size, junction = _pop(heap, size), road_map.junctions[j]
-        if km == signs[j].km and junction.through:
+        if km == path_tree[j].km and junction.through:
             for w in range(junction.first_link, junction.end_link):
                 way = road_map.links[w]
-                sign = signs[way.neighbour]
-                if km + way.in_km < sign.km and not down[way.via]:
-                    sign.km, sign.road = km + way.in_km, way.via
-                    size = _push(heap, size, sign.km, way.neighbour)
+                node = path_tree[way.neighbour]
+                if km + way.in_km < node.km and not down[way.via]:
+                    node.km, node.road = km + way.in_km, way.via
+                    size = _push(heap, size, node.km, way.neighbour)
 
 
 @inlined
-def next_road(road_map: Map, traffic: Traffic, site: int, j: int) -> int:
+def next_road(road_map: Map, road_state: RoadState, site: int, j: int) -> int:
     """Among equally short ways on, the first by junction and road, so that past damage has no say."""
-    signs, junction, target = traffic.signposts[site], road_map.junctions[j], road_map.sites[site]
+    path_tree, junction, target = road_state.path_trees[site], road_map.junctions[j], road_map.sites[site]
     for w in range(junction.first_link, junction.end_link):
         way = road_map.links[w]
-        nearer = signs[way.neighbour].km < signs[j].km  # roads of no length could lead in a circle
-        if nearer and _km_by(road_map, traffic.road_down, target, signs, way) == signs[j].km:
+        nearer = path_tree[way.neighbour].km < path_tree[j].km  # roads of no length could lead in a circle
+        if nearer and _km_by(road_map, road_state.road_down, target, path_tree, way) == path_tree[j].km:
             return as_index(way.via)
-    return signs[j].road
+    return path_tree[j].road
 
 
 @inlined
@@ -118,27 +124,27 @@ def far_end(road: Record, junction: int) -> int:
 
 
 @inlined
-def _km_by(road_map: Map, down: BoolArray, target: int, signs: Records, way: Record) -> float:
+def _km_by(road_map: Map, down: BoolArray, target: int, path_tree: Records, way: Record) -> float:
     passable = road_map.junctions[way.neighbour].through or way.neighbour == target
-    return signs[way.neighbour].km + way.out_km if passable and not down[way.via] else np.inf
+    return path_tree[way.neighbour].km + way.out_km if passable and not down[way.via] else np.inf
 
 
 @inlined
-def _cut_off(road_map: Map, down: BoolArray, changes: int, signs: Records, heap: Heap) -> int:
-    """Erase the signs whose route used a road that has failed, and list their junctions in `heap.lost`."""
+def _cut_off(road_map: Map, down: BoolArray, changes: int, path_tree: Records, heap: Heap) -> int:
+    """Erase the nodes whose route used a road that has failed, and list their junctions in `heap.lost`."""
     lost, count, done = heap.lost, 0, 0
     for i in range(changes):
         r = heap.changed[i]
         for j in (road_map.roads[r].start, road_map.roads[r].end):
-            if signs[j].road == r and down[r]:
-                signs[j].km, signs[j].road, lost[count], count = np.inf, NO_ROAD, j, count + 1
+            if path_tree[j].road == r and down[r]:
+                path_tree[j].km, path_tree[j].road, lost[count], count = np.inf, NO_ROAD, j, count + 1
     while done < count:
         junction, done = road_map.junctions[lost[done]], done + 1
         for w in range(junction.first_link, junction.end_link):
             way = road_map.links[w]
-            sign = signs[way.neighbour]
-            if sign.road == way.via:
-                sign.km, sign.road, lost[count], count = np.inf, NO_ROAD, way.neighbour, count + 1
+            node = path_tree[way.neighbour]
+            if node.road == way.via:
+                node.km, node.road, lost[count], count = np.inf, NO_ROAD, way.neighbour, count + 1
     return count
 
 

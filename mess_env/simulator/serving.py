@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.jit import FloatArray, Record, Records, as_index, inlined, kernel, record
-from mess_env.simulator import simplex
-from mess_env.simulator.simplex import Program
+from mess_env.numerics import simplex
+from mess_env.numerics.simplex import Program
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import FIRST_FED
 
@@ -34,7 +34,7 @@ _POINT = record(
 )
 
 
-class Offer(NamedTuple):
+class SupplyLimit(NamedTuple):
     """What a microgrid may supply."""
 
     total_mw: float
@@ -48,7 +48,7 @@ class Served(NamedTuple):
     congested: bool  # a voltage or branch limit had a say, so another topology might serve more
 
 
-class Flow(NamedTuple):
+class DispatchWorkspace(NamedTuple):
     """Working space of `serve`. It leaves its solution here, by position in the island."""
 
     served_mw: FloatArray
@@ -57,10 +57,10 @@ class Flow(NamedTuple):
     program: Program
 
 
-def new_flow(grid: Grid) -> Flow:
+def new_dispatch_workspace(grid: Grid) -> DispatchWorkspace:
     nodes = int((grid.feeders["end_bus"] - grid.feeders["first_bus"]).max()) + 1
     program = simplex.new_program(3 + (1 + len(_FACES)) * nodes, nodes)
-    return Flow(np.zeros(nodes), np.zeros(nodes, _POINT), np.zeros(nodes), program)
+    return DispatchWorkspace(np.zeros(nodes), np.zeros(nodes, _POINT), np.zeros(nodes), program)
 
 
 @kernel
@@ -87,7 +87,9 @@ def worth(grid: Grid, served: Served) -> float:
 
 
 @kernel
-def serve(grid: Grid, m: int, nodes: Records, load_factor: FloatArray, offer: Offer, flow: Flow) -> Served:
+def serve(
+    grid: Grid, m: int, nodes: Records, load_factor: FloatArray, offer: SupplyLimit, flow: DispatchWorkspace
+) -> Served:
     feeder, points = grid.feeders[grid.microgrids[m].feeder], flow.points[: len(nodes)]
     reactive = reactive_range(grid, m, load_factor)
     critical_mw = _serve_by_priority(grid, nodes, load_factor, offer, points, flow.served_mw)
@@ -121,7 +123,12 @@ def serve(grid: Grid, m: int, nodes: Records, load_factor: FloatArray, offer: Of
 
 @inlined
 def _serve_by_priority(
-    grid: Grid, nodes: Records, load_factor: FloatArray, offer: Offer, points: Records, served_mw: FloatArray
+    grid: Grid,
+    nodes: Records,
+    load_factor: FloatArray,
+    offer: SupplyLimit,
+    points: Records,
+    served_mw: FloatArray,
 ) -> float:
     """Critical loads first, and within a class the nearest first. Returns the critical load served."""
     critical_mw = critical_ahead = other_ahead = 0.0
@@ -196,7 +203,7 @@ def _most_broken_limit(
 
 
 @inlined
-def _start_program(grid: Grid, points: Records, offer: Offer, program: Program) -> None:
+def _start_program(grid: Grid, points: Records, offer: SupplyLimit, program: Program) -> None:
     simplex.clear(program)
     for point in points:
         if point.critical:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, record, view
-from mess_env.simulator.exchange import Switchyard, new_switchyard
-from mess_env.simulator.routes import SIGNPOST, Heap, Traffic, new_heap, traffic_with
-from mess_env.simulator.serving import Flow, new_flow
+from mess_env.simulator.branch_exchange import SwitchingWorkspace, new_switching_workspace
+from mess_env.simulator.routes import PATH_NODE, Heap, RoadState, new_heap, road_state_with
+from mess_env.simulator.serving import DispatchWorkspace, new_dispatch_workspace
 from mess_env.simulator.switching import TopologyTable, new_table
 from mess_env.simulator.system import System
 from mess_env.simulator.topology import Forest, new_forest
@@ -45,8 +45,8 @@ MICROGRID_STATE = record(
     generation_mw="f8",
     trims="i8",
 )
-# The last interval's books, in dollars and MWh.
-BOOKS = (
+# The last interval's costs and loads, in dollars and MWh.
+BREAKDOWN = (
     "cost",
     "interruption_cost",
     "generation_cost",
@@ -57,19 +57,19 @@ BOOKS = (
     "noncritical_served_mwh",
     "noncritical_demand_mwh",
 )
-_BOOKS = record(**dict.fromkeys(BOOKS, "f8"))
+_BREAKDOWN = record(**dict.fromkeys(BREAKDOWN, "f8"))
 
 
 class State(NamedTuple):
     """One environment. In a batch, every field has one more axis in front."""
 
     episode: Record
-    books: Record
+    breakdown: Record
     trucks: Records  # (trucks,)
     microgrids: Records  # (microgrids,)
     load_factor: FloatArray  # (profiles,) the forecast, until `commit` realises it
     branch_down: BoolArray  # (branches,)
-    traffic: Traffic
+    road_state: RoadState
     forest: Forest
     # Of the last interval:
     realised_factor: FloatArray  # (profiles,)
@@ -92,11 +92,11 @@ class Decision(NamedTuple):
 class Workspace(NamedTuple):
     """One thread's scratch and caches. No result depends on what they hold."""
 
-    flow: Flow
-    yard: Switchyard
+    flow: DispatchWorkspace
+    switching: SwitchingWorkspace
     table: TopologyTable
     heap: Heap
-    intact: Traffic
+    intact: RoadState
     branch_was_down: BoolArray
     road_was_down: BoolArray
 
@@ -104,15 +104,15 @@ class Workspace(NamedTuple):
 def new_states(system: System, count: int, by_bus: bool) -> State:
     """Without `by_bus`, `served_mw` and `voltage_pu` are empty and are not kept."""
     grid, road_map = system.grid, system.map
-    signposts = np.zeros((count, len(road_map.sites), len(road_map.junctions)), SIGNPOST)
+    path_trees = np.zeros((count, len(road_map.sites), len(road_map.junctions)), PATH_NODE)
     return State(
         episode=np.zeros(count, EPISODE),
-        books=np.zeros(count, _BOOKS),
+        breakdown=np.zeros(count, _BREAKDOWN),
         trucks=np.zeros((count, len(system.trucks)), TRUCK_STATE),
         microgrids=np.zeros((count, len(grid.microgrids)), MICROGRID_STATE),
         load_factor=np.zeros((count, system.uncertainty.forecast.shape[1])),
         branch_down=np.zeros((count, len(grid.branches)), bool),
-        traffic=Traffic(np.zeros((count, len(road_map.roads)), bool), signposts),
+        road_state=RoadState(np.zeros((count, len(road_map.roads)), bool), path_trees),
         forest=new_forest(grid, count),
         realised_factor=np.zeros((count, system.uncertainty.forecast.shape[1])),
         closed=np.zeros((count, len(grid.branches)), bool),
@@ -127,12 +127,12 @@ def select(states: State, i: int) -> State:
     """A view of one environment of a batch."""
     return State(
         states.episode[i],
-        states.books[i],
+        states.breakdown[i],
         states.trucks[i],
         states.microgrids[i],
         states.load_factor[i],
         states.branch_down[i],
-        Traffic(states.traffic.road_down[i], states.traffic.signposts[i]),
+        RoadState(states.road_state.road_down[i], states.road_state.path_trees[i]),
         Forest(states.forest.closed[i], states.forest.nodes[i], states.forest.spans[i]),
         states.realised_factor[i],
         states.closed[i],
@@ -151,11 +151,11 @@ def new_decision(system: System, explicit: bool) -> Decision:
 def new_workspace(system: System) -> Workspace:
     grid, road_map = system.grid, system.map
     return Workspace(
-        new_flow(grid),
-        new_switchyard(grid),
+        new_dispatch_workspace(grid),
+        new_switching_workspace(grid),
         new_table(grid),
         new_heap(road_map),
-        traffic_with(road_map),
+        road_state_with(road_map),
         np.zeros(len(grid.branches), bool),
         np.zeros(len(road_map.roads), bool),
     )

@@ -3,13 +3,13 @@
 from mess_env.case.timeline import Timeline
 from mess_env.jit import BoolArray, Record, inlined
 from mess_env.simulator import roads, trims
-from mess_env.simulator.power import exchange_power
+from mess_env.simulator.power import execute_set_points
 from mess_env.simulator.roads import Position
-from mess_env.simulator.routes import NO_ROAD, copy_signs, mend_signs
+from mess_env.simulator.routes import NO_ROAD, copy_path_trees, update_path_trees
 from mess_env.simulator.state import Decision, State, Workspace
 from mess_env.simulator.switching import reconfigure
 from mess_env.simulator.system import Grid, System
-from mess_env.simulator.topology import grow, island, make_radial, members
+from mess_env.simulator.topology import island, make_radial, members, trace_islands
 from mess_env.simulator.uncertainty import copy_into, draw_damage, draw_loads
 
 
@@ -29,8 +29,8 @@ def reset(system: System, state: State, recording: Timeline, work: Workspace) ->
         status.energy_mwh, status.drove = truck.initial_mwh, False
     for m in range(len(state.microgrids)):
         state.microgrids[m].fuel_mwh = system.grid.microgrids[m].fuel_mwh
-    copy_into(state.traffic.road_down, work.intact.road_down)
-    copy_signs(state.traffic.signposts, work.intact.signposts)
+    copy_into(state.road_state.road_down, work.intact.road_down)
+    copy_path_trees(state.road_state.path_trees, work.intact.path_trees)
     _begin_interval(system, state, recording, work)
 
 
@@ -39,10 +39,12 @@ def commit(system: System, state: State, decision: Decision, recording: Timeline
     """Lock destinations and switches, drive, and then realise the interval's loads."""
     episode, grid = state.episode, system.grid
     later_intervals = system.intervals - episode.interval - 1
-    state.books.transport_cost = 0.0
+    state.breakdown.transport_cost = 0.0
     for k in range(len(state.trucks)):
         truck, status, site = system.trucks[k], state.trucks[k], decision.destination[k]
-        move = roads.move(system.map, state.traffic, position(status), site, truck.reach_km, later_intervals)
+        move = roads.move(
+            system.map, state.road_state, position(status), site, truck.reach_km, later_intervals
+        )
         status.junction, status.road, status.km = move.position
         status.requested_site, status.destination, status.drove = site, move.destination, move.drove
         status.site = roads.site_after(move, status.site)
@@ -50,9 +52,9 @@ def commit(system: System, state: State, decision: Decision, recording: Timeline
             not (move.drove or move.arrived)
         )
         billed = roads.billed_intervals(
-            system.map, state.traffic, work.intact, move, truck.reach_km, later_intervals
+            system.map, state.road_state, work.intact, move, truck.reach_km, later_intervals
         )
-        state.books.transport_cost += billed * truck.cost_per_interval
+        state.breakdown.transport_cost += billed * truck.cost_per_interval
 
     if decision.explicit:
         episode.switched = True
@@ -65,9 +67,9 @@ def commit(system: System, state: State, decision: Decision, recording: Timeline
                 False,
                 state.forest.closed,
                 state.branch_trims,
-                work.yard.groups,
+                work.switching.groups,
             )
-            grow(grid, feeder, state.forest)
+            trace_islands(grid, feeder, state.forest)
             _sum_loads(grid, feeder, state)
     copy_into(state.closed, state.forest.closed)
 
@@ -80,10 +82,15 @@ def commit(system: System, state: State, decision: Decision, recording: Timeline
 
 @inlined
 def dispatch(system: System, state: State, decision: Decision, recording: Timeline, work: Workspace) -> None:
-    """Execute the set-points, book the costs, and realise the next interval's damage."""
-    exchange_power(system, state, decision, work.flow)
-    books = state.books
-    books.cost = books.interruption_cost + books.generation_cost + books.transport_cost + books.battery_cost
+    """Execute the set-points, add up the costs, and realise the next interval's damage."""
+    execute_set_points(system, state, decision, work.flow)
+    breakdown = state.breakdown
+    breakdown.cost = (
+        breakdown.interruption_cost
+        + breakdown.generation_cost
+        + breakdown.transport_cost
+        + breakdown.battery_cost
+    )
     state.episode.interval += 1
     if state.episode.interval < system.intervals:
         _begin_interval(system, state, recording, work)
@@ -91,7 +98,7 @@ def dispatch(system: System, state: State, decision: Decision, recording: Timeli
 
 @inlined
 def _begin_interval(system: System, state: State, recording: Timeline, work: Workspace) -> None:
-    episode, grid, road_down = state.episode, system.grid, state.traffic.road_down
+    episode, grid, road_down = state.episode, system.grid, state.road_state.road_down
     copy_into(state.load_factor, system.uncertainty.forecast[episode.interval])
     copy_into(work.branch_was_down, state.branch_down)
     copy_into(work.road_was_down, road_down)
@@ -102,11 +109,13 @@ def _begin_interval(system: System, state: State, recording: Timeline, work: Wor
         draw_damage(system.uncertainty, episode.key, episode.interval, state.branch_down, road_down)
 
     first = episode.interval == 0
-    mend_signs(system.map, state.traffic, work.road_was_down, work.heap)
+    update_path_trees(system.map, state.road_state, work.road_was_down, work.heap)
     for f in range(len(grid.feeders)):
         feeder = grid.feeders[f]
         if first or episode.switched or damage_differs(feeder, state.branch_down, work.branch_was_down):
-            entry = reconfigure(system, f, state.branch_down, state.forest, work.table, work.yard, work.flow)
+            entry = reconfigure(
+                system, f, state.branch_down, state.forest, work.table, work.switching, work.flow
+            )
             _sum_loads(grid, feeder, state)
             for m in members(grid, feeder):
                 state.microgrids[m].deliverable_mw = work.table.deliverable_mw[m, entry]

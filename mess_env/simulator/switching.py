@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.jit import BoolArray, FloatArray, Record, as_index, inlined, kernel
-from mess_env.simulator.exchange import Switchyard, lower_losses
-from mess_env.simulator.serving import Flow, Offer, serve
+from mess_env.simulator.branch_exchange import SwitchingWorkspace, lower_losses
+from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, serve
 from mess_env.simulator.system import Grid, System
-from mess_env.simulator.topology import Forest, grow, island, make_radial, members
+from mess_env.simulator.topology import Forest, island, make_radial, members, trace_islands
 from mess_env.simulator.uncertainty import mix
 
 _NONCRITICAL_SHARE = 0.3  # of other loads, when losses are compared; all of the critical ones count
@@ -36,11 +36,13 @@ def new_table(grid: Grid) -> TopologyTable:
 
 
 @kernel
-def apply_rule(grid: Grid, feeder: Record, down: BoolArray, forest: Forest, yard: Switchyard) -> None:
+def apply_rule(
+    grid: Grid, feeder: Record, down: BoolArray, forest: Forest, switching: SwitchingWorkspace
+) -> None:
     for b in range(feeder.first_branch, feeder.end_branch):
         forest.closed[b] = not grid.branches[b].tie
-    make_radial(grid, feeder, down, True, forest.closed, yard.refused, yard.groups)
-    lower_losses(grid, feeder, down, _NONCRITICAL_SHARE, forest, yard)
+    make_radial(grid, feeder, down, True, forest.closed, switching.refused, switching.groups)
+    lower_losses(grid, feeder, down, _NONCRITICAL_SHARE, forest, switching)
 
 
 @inlined
@@ -50,8 +52,8 @@ def reconfigure(
     down: BoolArray,
     forest: Forest,
     table: TopologyTable,
-    yard: Switchyard,
-    flow: Flow,
+    switching: SwitchingWorkspace,
+    flow: DispatchWorkspace,
 ) -> int:
     """Give feeder `f` the rule's topology, and return its entry in the table."""
     grid, feeder = system.grid, system.grid.feeders[f]
@@ -67,13 +69,13 @@ def reconfigure(
         known &= table.damage[f, entry, w] == table.key[w]
     if known:
         _unpack(table.closed[f, entry], forest.closed[first:end])
-        grow(grid, feeder, forest)
+        trace_islands(grid, feeder, forest)
         return entry
 
-    apply_rule(grid, feeder, down, forest, yard)
+    apply_rule(grid, feeder, down, forest, switching)
     peak = system.uncertainty.forecast[feeder.peak_interval]
     for m in members(grid, feeder):
-        served = serve(grid, m, island(forest, m), peak, Offer(np.inf, 0.0, 0.0), flow)
+        served = serve(grid, m, island(forest, m), peak, SupplyLimit(np.inf, 0.0, 0.0), flow)
         table.deliverable_mw[m, entry] = served.critical_mw
     _pack(forest.closed[first:end], table.closed[f, entry])
     _pack(down[first:end], table.damage[f, entry])

@@ -51,7 +51,7 @@ def members(grid: Grid, feeder: Record) -> IntArray:
 
 
 @kernel
-def grow(grid: Grid, feeder: Record, forest: Forest) -> None:
+def trace_islands(grid: Grid, feeder: Record, forest: Forest) -> None:
     """Trace a feeder's islands, breadth first, along closed branches. These must be radial."""
     nodes, end = forest.nodes, feeder.first_bus + feeder.first_member
     for m in members(grid, feeder):
@@ -88,9 +88,9 @@ def make_radial(
     Branches without a switch come first, then the requested ones in order, and with `span` all others.
     """
     for bus in range(feeder.first_bus, feeder.end_bus):
-        groups[bus] = _DARK
+        groups[bus] = _UNSUPPLIED
     for m in members(grid, feeder):
-        groups[grid.microgrids[m].bus] = _POWERED
+        groups[grid.microgrids[m].bus] = _SUPPLIED
     for b in range(feeder.first_branch, feeder.end_branch):
         branch, wanted = grid.branches[b], closed[b]
         refused[b] = 0
@@ -107,7 +107,7 @@ def make_radial(
 
 
 # In the disjoint sets `groups`, a bus points to another of its set, and a set's root holds one of these.
-_DARK, _POWERED = -1, -2
+_UNSUPPLIED, _SUPPLIED = -1, -2
 
 
 @inlined
@@ -115,7 +115,7 @@ def _join(groups: IntArray, branch: Record) -> int:
     one, other = _root(groups, branch.from_bus), _root(groups, branch.to_bus)
     if one == other:
         return trims.LOOP
-    if groups[one] == groups[other] == _POWERED:
+    if groups[one] == groups[other] == _SUPPLIED:
         return trims.JOINS_MICROGRIDS
     groups[one], groups[other] = min(groups[one], groups[other]), one
     return 0

@@ -10,7 +10,7 @@ from gymnasium.vector import AutoresetMode
 import cases
 from mess_env import MESSRestoreVectorEnv
 from mess_env.simulator import switching
-from mess_env.simulator.state import BOOKS
+from mess_env.simulator.state import BREAKDOWN
 
 
 def trajectory(envs, seed, steps, options=None):
@@ -19,8 +19,8 @@ def trajectory(envs, seed, steps, options=None):
     for _ in range(steps):
         observations, rewards, ended, truncated, info = envs.step(envs.action_space.sample())
         record.append((observations, rewards, ended, truncated, list(info.get("final_obs", ()))))
-        books = info.get("final_info", info)
-        record.append([books.get(key, np.zeros(envs.num_envs)) for key in BOOKS])
+        breakdown = info.get("final_info", info)
+        record.append([breakdown.get(key, np.zeros(envs.num_envs)) for key in BREAKDOWN])
         if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED and ended.any():
             record.append(envs.reset(options={"reset_mask": ended})[0])
     return record

@@ -16,7 +16,7 @@ from mess_env.case import Case, Disaster
 from mess_env.case.timeline import branch_labels
 from mess_env.files import write_atomically
 from mess_env.info import Trim
-from mess_env.simulator.state import BOOKS
+from mess_env.simulator.state import BREAKDOWN
 from mess_env.simulator.trims import Reason
 
 __all__ = ["load_episode", "save_episode"]
@@ -137,7 +137,7 @@ def _layouts(case: Case) -> tuple[_Layout, _Layout]:
         "branch_down": (np.int8, branches),
     }
     info: _Layout = {
-        **dict.fromkeys(BOOKS, (float, ())),
+        **dict.fromkeys(BREAKDOWN, (float, ())),
         "truck_drove": (bool, trucks),
         "truck_power_mw": (float, trucks),
         **dict.fromkeys(("supply_mw", "generation_mw"), (float, microgrids)),
@@ -166,4 +166,4 @@ def _info(fields: dict[str, Any], layout: _Layout, place: str) -> dict[str, Any]
         trimmed = tuple(map(_read_trim, info["trimmed"]))
     except (KeyError, TypeError):
         raise ValueError(f"{place}: trimmed should list objects with {', '.join(Trim._fields)}") from None
-    return info | {key: float(info[key]) for key in BOOKS} | {"trimmed": trimmed}
+    return info | {key: float(info[key]) for key in BREAKDOWN} | {"trimmed": trimmed}

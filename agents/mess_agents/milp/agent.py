@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.milp.arcs import ANYWHERE
-from mess_agents.milp.decomposed import solve_decomposed
 from mess_agents.milp.errors import SolveError
 from mess_agents.milp.fallback import safe_action
-from mess_agents.milp.scenarios import Scenarios, draw_scenarios, forecast_timeline
+from mess_agents.milp.model.arcs import ANYWHERE
+from mess_agents.milp.model.window import Plan, Window, build_window
+from mess_agents.milp.scenarios.sampling import Scenarios, draw_scenarios, forecast_timeline
+from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_agents.milp.settings import Settings
-from mess_agents.milp.window import Plan, Window, build_window
 from mess_env.case import Case
 from mess_env.case.timeline import Timeline
 from mess_env.jit import IntArray
@@ -39,7 +39,7 @@ class MILPAgent(Agent):
         self.settings = Settings(**settings)
         self._system = build_system(case)
         if self.settings.method == "extensive":
-            from mess_agents.milp.extensive.solving import require_solver
+            from mess_agents.milp.model.extensive.solving import require_solver
 
             require_solver(self.settings.solver)
         self.reset()
@@ -116,16 +116,16 @@ class MILPAgent(Agent):
         )
         bound = -math.inf
         if settings.export_mps is not None:
-            from mess_agents.milp.extensive.solving import export_mps
+            from mess_agents.milp.model.extensive.solving import export_mps
 
             export_mps(window, Path(settings.export_mps, f"decision-{window.start:03d}.mps"))
         if settings.certify:
-            from mess_agents.milp.certify import certify
+            from mess_agents.milp.bounds.certify import certify
 
             plan, bound, timed_out = certify(window, plan, settings)
             self._time_limits += timed_out
         if settings.method == "extensive":
-            from mess_agents.milp.extensive.solving import solve_extensive
+            from mess_agents.milp.model.extensive.solving import solve_extensive
 
             plan, solver_bound, timed_out = solve_extensive(window, plan, settings)
             bound, self._time_limits = max(bound, solver_bound), self._time_limits + timed_out

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from mess_agents.milp import MILPAgent
-from mess_agents.milp.arcs import Arc, list_arcs
+from mess_agents.milp.model.arcs import Arc, list_arcs
 from mess_env.case import Case
 
 

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from mess_env.case.loading import CaseLike
-from mess_env.simulator.state import BOOKS
+from mess_env.simulator.state import BREAKDOWN
 from mess_env.vector import MESSRestoreVectorEnv
 
 __all__ = ["MESSRestoreVecEnv"]
@@ -72,7 +72,7 @@ class MESSRestoreVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, _, info = self._envs.step(self._actions)
-        self.books = {key: info[key] for key in BOOKS}
+        self.books = {key: info[key] for key in BREAKDOWN}
         self._returns += rewards
         infos = [{"cost": cost, "TimeLimit.truncated": False} for cost in info["cost"].tolist()]
         if ended.any():  # then all have: episodes start together and are equally long

@@ -11,13 +11,13 @@ from scipy import optimize
 import cases
 from mess_agents.evaluation.episode import play
 from mess_agents.milp import MILPAgent, Settings
-from mess_agents.milp.certify import certify
-from mess_agents.milp.decomposed import solve_decomposed
-from mess_agents.milp.extensive.model import build_model
-from mess_agents.milp.extensive.plans import load_plan
-from mess_agents.milp.extensive.solving import export_mps, solve_extensive
-from mess_agents.milp.scenarios import Scenarios
-from mess_agents.milp.window import build_window
+from mess_agents.milp.bounds.certify import certify
+from mess_agents.milp.model.extensive.model import build_model
+from mess_agents.milp.model.extensive.plans import load_plan
+from mess_agents.milp.model.extensive.solving import export_mps, solve_extensive
+from mess_agents.milp.model.window import build_window
+from mess_agents.milp.scenarios.sampling import Scenarios
+from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_env import MESSRestoreEnv, load_case
 from mess_env.case.timeline import to_timeline
 from mess_env.simulator.system import build_system

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import cases
-from mess_agents.milp.reduction import reduce_scenarios
-from mess_agents.milp.scenarios import distances, draw_samples, draw_scenarios, forecast_timeline
+from mess_agents.milp.scenarios.reduction import reduce_scenarios
+from mess_agents.milp.scenarios.sampling import distances, draw_samples, draw_scenarios, forecast_timeline
 from mess_env import load_case
 from mess_env.case.timeline import Timeline
 from mess_env.simulator.system import build_system

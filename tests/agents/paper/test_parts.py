@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mess_agents.milp.arcs import Arc
+from mess_agents.milp.model.arcs import Arc
 from mess_agents.paper.maps import first_detour
 from mess_agents.paper.published import STUDIES
 from mess_agents.paper.sizes import Size, count, network_size

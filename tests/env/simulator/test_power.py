@@ -10,7 +10,7 @@ from scipy import optimize, sparse
 
 import cases
 from mess_env import MESSRestoreEnv, Reason, load_case
-from mess_env.simulator import simplex
+from mess_env.numerics import simplex
 
 WEST, EAST, YARD = range(3)
 

@@ -5,7 +5,7 @@ import cases
 import invariants
 from mess_env import Case, Disaster, MESSRestoreEnv, Reason, load_case
 from mess_env.simulator.roads import Position, move
-from mess_env.simulator.routes import mend_signs, new_heap, traffic_with
+from mess_env.simulator.routes import new_heap, road_state_with, update_path_trees
 from mess_env.simulator.system import build_system
 
 WEST, EAST, YARD = range(3)
@@ -87,18 +87,20 @@ def test_mended_routes_equal_networkx_and_forget_their_history(seed):
         junction["through"] = rng.random() < 0.9
     case = Case.model_validate(fields)
     road_map = build_system(case).map
-    traffic = traffic_with(road_map)
+    road_state = road_state_with(road_map)
     for _ in range(15):
-        was_down = traffic.road_down.copy()
-        traffic.road_down[:] = np.where(rng.random(38) < 0.3, rng.random(38) < 0.25, was_down)
-        mend_signs(road_map, traffic, was_down, new_heap(road_map))
-        fresh = traffic_with(road_map, traffic.road_down)
+        was_down = road_state.road_down.copy()
+        road_state.road_down[:] = np.where(rng.random(38) < 0.3, rng.random(38) < 0.25, was_down)
+        update_path_trees(road_map, road_state, was_down, new_heap(road_map))
+        fresh = road_state_with(road_map, road_state.road_down)
         for j in range(24):
-            km, _ = invariants.distances_from(case, (j, -1, 0.0), traffic.road_down)
-            assert traffic.signposts["km"][:, j].tolist() == [km.get(site, np.inf) for site in road_map.sites]
+            km, _ = invariants.distances_from(case, (j, -1, 0.0), road_state.road_down)
+            assert road_state.path_trees["km"][:, j].tolist() == [
+                km.get(site, np.inf) for site in road_map.sites
+            ]
             if seed % 2:  # no road has zero length
                 mended, afresh = (
-                    move(road_map, one, Position(j, -1, 0.0), 0, 2.5, 99) for one in (traffic, fresh)
+                    move(road_map, one, Position(j, -1, 0.0), 0, 2.5, 99) for one in (road_state, fresh)
                 )
                 assert mended == afresh
 

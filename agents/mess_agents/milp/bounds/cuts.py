@@ -11,15 +11,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mess_agents.milp.curves import Bench, new_bench
-from mess_agents.milp.projection import Projection
-from mess_agents.milp.reach import LivePart
-from mess_agents.milp.window import Period, Window
+from mess_agents.milp.model.live_parts import LivePart
+from mess_agents.milp.model.window import Period, Window
+from mess_agents.milp.search.projection import Projection
 from mess_env.jit import BoolArray, FloatArray, Record, kernel
-from mess_env.simulator.exchange import Switchyard, new_switchyard
-from mess_env.simulator.serving import Offer, serve, worth
+from mess_env.planning.curves import IslandWorkspace, new_island_workspace
+from mess_env.simulator.branch_exchange import SwitchingWorkspace, new_switching_workspace
+from mess_env.simulator.serving import SupplyLimit, serve, worth
 from mess_env.simulator.system import Grid
-from mess_env.simulator.topology import grow, island, make_radial
+from mess_env.simulator.topology import island, make_radial, trace_islands
 
 _MOST_CHOICES = (
     500_000  # of branches to open. The intact 33-bus feeder has 435,897; a larger one gets no cuts.
@@ -36,19 +36,19 @@ class Cut(NamedTuple):
     ceiling: float
 
 
-class _Questions(NamedTuple):
-    load_factor: FloatArray  # (questions, profiles)
-    limit_mw: FloatArray  # (questions,)
+class _PricePoints(NamedTuple):
+    load_factor: FloatArray  # (points, profiles)
+    limit_mw: FloatArray  # (points,)
     price: FloatArray
     ceiling: FloatArray  # the answers
 
 
-class Envelope:
+class CutGenerator:
     """Finds cuts for a window. Feeders with several microgrids get none."""
 
     def __init__(self, window: Window) -> None:
         self._window, self._grid, self._projection = window, window.system.grid, Projection(window)
-        self._bench, self._yard = new_bench(self._grid), new_switchyard(self._grid)
+        self._islands, self._switching = new_island_workspace(self._grid), new_switching_workspace(self._grid)
 
     def cuts(self, period: Period, part: LivePart, claims: dict[int, tuple[float, float]]) -> list[Cut]:
         """Cuts against the claims, (supply, value) by interval, that the simulator's topology cannot meet."""
@@ -70,10 +70,12 @@ class Envelope:
         intervals, scenarios = list(asked), self._window.scenarios
         limit_mw = curves.headroom_mw[intervals, m] + self._window.system.trucks["power_mw"].sum()
         prices = np.array(list(asked.values()))
-        questions = _Questions(scenarios.load_factor[s, intervals], limit_mw, prices, np.zeros(len(asked)))
+        points = _PricePoints(scenarios.load_factor[s, intervals], limit_mw, prices, np.zeros(len(asked)))
         down, choices = scenarios.branch_down[s, first], _choices(len(switches), loops)
-        _try_every_tree(grid, grid.feeders[f], m, down, switches, choices, questions, self._bench, self._yard)
-        ceilings = questions.ceiling + _ROUNDING * np.array([claims[t][1] for t in intervals])
+        _try_every_tree(
+            grid, grid.feeders[f], m, down, switches, choices, points, self._islands, self._switching
+        )
+        ceilings = points.ceiling + _ROUNDING * np.array([claims[t][1] for t in intervals])
         return list(map(Cut, intervals, prices, ceilings))
 
 
@@ -91,12 +93,12 @@ def _try_every_tree(
     down: BoolArray,
     switches: Any,
     choices: np.ndarray,
-    questions: _Questions,
-    bench: Bench,
-    yard: Switchyard,
+    points: _PricePoints,
+    islands: IslandWorkspace,
+    switching: SwitchingWorkspace,
 ) -> None:
     """With as many switches open as there are loops, the rest form a tree unless one is refused."""
-    closed = bench.forest.closed
+    closed = islands.forest.closed
     for choice in range(len(choices)):
         for b in range(feeder.first_branch, feeder.end_branch):
             closed[b] = False
@@ -104,15 +106,15 @@ def _try_every_tree(
             closed[b] = True
         for i in choices[choice]:
             closed[switches[i]] = False
-        make_radial(grid, feeder, down, False, closed, yard.refused, yard.groups)
+        make_radial(grid, feeder, down, False, closed, switching.refused, switching.groups)
         refused = 0
         for b in switches:
-            refused |= yard.refused[b]
+            refused |= switching.refused[b]
         if refused:
             continue
-        grow(grid, feeder, bench.forest)
-        for q in range(len(questions.price)):
-            offer = Offer(questions.limit_mw[q], np.inf, questions.price[q])
-            served = serve(grid, m, island(bench.forest, m), questions.load_factor[q], offer, bench.flow)
+        trace_islands(grid, feeder, islands.forest)
+        for q in range(len(points.price)):
+            offer = SupplyLimit(points.limit_mw[q], np.inf, points.price[q])
+            served = serve(grid, m, island(islands.forest, m), points.load_factor[q], offer, islands.flow)
             earned = worth(grid, served) - offer.price * (served.critical_mw + served.noncritical_mw)
-            questions.ceiling[q] = max(questions.ceiling[q], earned)
+            points.ceiling[q] = max(points.ceiling[q], earned)

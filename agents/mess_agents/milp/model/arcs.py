@@ -19,13 +19,13 @@ from mess_env.simulator import roads
 from mess_env.simulator.roads import ON_ROAD, Position
 from mess_env.simulator.routes import (
     NO_ROAD,
-    SIGNPOST,
+    PATH_NODE,
     Heap,
-    Traffic,
-    copy_signs,
-    mend_signs,
+    RoadState,
+    copy_path_trees,
     new_heap,
-    traffic_with,
+    road_state_with,
+    update_path_trees,
 )
 from mess_env.simulator.system import System
 
@@ -43,52 +43,52 @@ FLEET = record(
 )
 
 
-class _Course(NamedTuple):
+class _RoadHistory(NamedTuple):
     """The roads through one scenario."""
 
     road_down: BoolArray  # (intervals, roads)
-    signposts: Records  # (intervals, sites, junctions)
-    intact: Traffic
+    path_trees: Records  # (intervals, sites, junctions)
+    intact: RoadState
     start: int
 
 
 def build_arcs(system: System, start: int, fleet: Records, road_down: BoolArray, settle: bool) -> Records:
     """Arcs by (scenario, truck, interval, origin, site). With `settle`, no arc leaves a microgrid."""
     scenarios, intervals, _ = road_down.shape
-    sites, intact = len(system.map.sites), traffic_with(system.map)
+    sites, intact = len(system.map.sites), road_state_with(system.map)
     arcs = np.zeros((scenarios, len(fleet), intervals, sites, sites), ARC)
-    signposts = np.zeros((intervals, sites, len(system.map.junctions)), SIGNPOST)
+    path_trees = np.zeros((intervals, sites, len(system.map.junctions)), PATH_NODE)
     for s in range(scenarios):
-        course = _Course(road_down[s], signposts, intact, start)
-        _fill_layers(system, course, fleet, settle, new_heap(system.map), arcs[s])
+        history = _RoadHistory(road_down[s], path_trees, intact, start)
+        _fill_layers(system, history, fleet, settle, new_heap(system.map), arcs[s])
     return arcs
 
 
 @kernel
 def _fill_layers(
-    system: System, course: _Course, fleet: Records, settle: bool, heap: Heap, arcs: Records
+    system: System, history: _RoadHistory, fleet: Records, settle: bool, heap: Heap, arcs: Records
 ) -> None:
-    before = Traffic(course.intact.road_down, course.intact.signposts)
-    for t in range(len(course.road_down)):
-        traffic = Traffic(course.road_down[t], course.signposts[t])
-        copy_signs(traffic.signposts, before.signposts)
-        mend_signs(system.map, traffic, before.road_down, heap)
-        before = traffic
+    before = RoadState(history.intact.road_down, history.intact.path_trees)
+    for t in range(len(history.road_down)):
+        road_state = RoadState(history.road_down[t], history.path_trees[t])
+        copy_path_trees(road_state.path_trees, before.path_trees)
+        update_path_trees(system.map, road_state, before.road_down, heap)
+        before = road_state
     for k in range(len(fleet)):
         truck, now = system.trucks[k], fleet[k]
         at = Position(now.junction, now.road, now.km)
-        _fill_node(system, course, truck, 0, at, now.site, now.bound_for, arcs[k, 0, SOURCE])
+        _fill_node(system, history, truck, 0, at, now.site, now.bound_for, arcs[k, 0, SOURCE])
         for t in range(1, arcs.shape[1]):
             for site in range(len(system.map.sites)):
                 stays = now.bound_for != ANYWHERE or (settle and site < system.map.first_depot)
                 at = Position(system.map.sites[site], NO_ROAD, 0.0)
-                _fill_node(system, course, truck, t, at, site, site if stays else ANYWHERE, arcs[k, t, site])
+                _fill_node(system, history, truck, t, at, site, site if stays else ANYWHERE, arcs[k, t, site])
 
 
 @kernel
 def _fill_node(
     system: System,
-    course: _Course,
+    history: _RoadHistory,
     truck: Record,
     t: int,
     at: Position,
@@ -97,12 +97,12 @@ def _fill_node(
     arcs: Records,
 ) -> None:
     if only != ANYWHERE:
-        _trace(system, course, truck, t, at, site, only, arcs[only])
+        _trace(system, history, truck, t, at, site, only, arcs[only])
         arcs[only].exists = True
         return
     for wanted in range(len(arcs)):
-        _trace(system, course, truck, t, at, site, wanted, arcs[wanted])
-    if t > 0 and arcs[site].exists and course.start + len(course.road_down) < system.intervals:
+        _trace(system, history, truck, t, at, site, wanted, arcs[wanted])
+    if t > 0 and arcs[site].exists and history.start + len(history.road_down) < system.intervals:
         for arc in arcs:
             arc.exists &= arc.end_site != ON_ROAD  # a trip that outlasts the window serves nothing
 
@@ -110,7 +110,7 @@ def _fill_node(
 @kernel
 def _trace(
     system: System,
-    course: _Course,
+    history: _RoadHistory,
     truck: Record,
     first: int,
     at: Position,
@@ -120,15 +120,15 @@ def _trace(
 ) -> None:
     """Follow a request. Its arc exists unless the simulator would put another in its place at once."""
     arc.cost, arc.exists, arc.plugged = 0.0, True, False
-    for t in range(first, len(course.road_down)):
-        traffic, later = (
-            Traffic(course.road_down[t], course.signposts[t]),
-            system.intervals - course.start - t - 1,
+    for t in range(first, len(history.road_down)):
+        road_state, later = (
+            RoadState(history.road_down[t], history.path_trees[t]),
+            system.intervals - history.start - t - 1,
         )
-        move = roads.move(system.map, traffic, at, wanted, truck.reach_km, later)
+        move = roads.move(system.map, road_state, at, wanted, truck.reach_km, later)
         at, site = move.position, roads.site_after(move, site)
         arc.cost += truck.cost_per_interval * roads.billed_intervals(
-            system.map, traffic, course.intact, move, truck.reach_km, later
+            system.map, road_state, history.intact, move, truck.reach_km, later
         )
         arc.end_interval, arc.end_site = t + 1, site
         if t == first:

@@ -6,9 +6,9 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from mess_agents.milp.arcs import Arc, list_arcs
-from mess_agents.milp.reach import live_parts
-from mess_agents.milp.window import Period, Window
+from mess_agents.milp.model.arcs import Arc, list_arcs
+from mess_agents.milp.model.live_parts import live_parts
+from mess_agents.milp.model.window import Period, Window
 from mess_env.jit import Records
 
 Key = Any  # a tuple of indices

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.milp.decomposed import solve_decomposed
-from mess_agents.milp.scenarios import Scenarios
-from mess_agents.milp.window import Plan, build_window
+from mess_agents.milp.model.window import Plan, build_window
+from mess_agents.milp.scenarios.sampling import Scenarios
+from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_env.case import Case, Disaster
 from mess_env.case.timeline import to_timeline
 from mess_env.simulator.system import build_system

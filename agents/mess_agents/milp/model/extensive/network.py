@@ -7,8 +7,8 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from mess_agents.milp.extensive.sets import Key, Sets, add_constraints
-from mess_agents.milp.window import Period
+from mess_agents.milp.model.extensive.sets import Key, Sets, add_constraints
+from mess_agents.milp.model.window import Period
 
 
 def add_radiality(model: pyo.ConcreteModel, sets: Sets) -> None:

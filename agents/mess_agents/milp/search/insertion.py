@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_agents.milp.arcs import SOURCE
-from mess_agents.milp.curves import value_at, wanted_at
-from mess_agents.milp.schedule import Problem, Schedule
+from mess_agents.milp.model.arcs import SOURCE
+from mess_agents.milp.search.schedule import Problem, Schedule
 from mess_env.jit import FloatArray, Record, as_index, inlined, kernel
+from mess_env.planning.curves import value_at, wanted_at
 
 FREE = -1  # in place of a locked first move
 _STEPS_PER_INTERVAL = 4  # grid steps that full power covers
@@ -19,7 +19,7 @@ _MAX_LEVELS = 64
 _MOST_STEPS = 2 * _STEPS_PER_INTERVAL
 
 
-class Tables(NamedTuple):
+class InsertionWorkspace(NamedTuple):
     """Working space of `insert`."""
 
     powers_mw: FloatArray  # (steps,) from full discharge to full charge
@@ -27,32 +27,37 @@ class Tables(NamedTuple):
     to_go: FloatArray  # (intervals + 1, sites, levels) the best gain from a node on
 
 
-class _Grid(NamedTuple):
+class _ChargeGrid(NamedTuple):
     levels: int
     down: int  # steps of a full discharge
     up: int
     start: int
 
 
-def new_tables(intervals: int, microgrids: int, sites: int) -> Tables:
+def new_insertion_workspace(intervals: int, microgrids: int, sites: int) -> InsertionWorkspace:
     steps = 2 * _MOST_STEPS + 1
     gains, to_go = np.zeros((intervals, microgrids, steps)), np.zeros((intervals + 1, sites, _MAX_LEVELS + 1))
-    return Tables(np.zeros(steps), gains, to_go)
+    return InsertionWorkspace(np.zeros(steps), gains, to_go)
 
 
 @kernel
 def insert(
-    problem: Problem, schedule: Schedule, k: int, first_move: int, appeal: FloatArray, tables: Tables
+    problem: Problem,
+    schedule: Schedule,
+    k: int,
+    first_move: int,
+    gain_scale: FloatArray,
+    tables: InsertionWorkspace,
 ) -> None:
-    """Reroute truck k at `schedule.price`. `appeal` (intervals, microgrids) scales its gains, for variety."""
-    grid = _lay_grid(problem.trucks[k], problem.fleet[k].energy_mwh, problem.interval_h, tables.powers_mw)
-    _tabulate_gains(problem, schedule, k, grid, appeal, tables)
-    _look_back(problem, k, grid, tables)
-    _walk_forward(problem, schedule, k, first_move, grid, tables)
+    """Reroute truck k at `schedule.price`. `gain_scale`, by interval and microgrid, adds variety."""
+    grid = _charge_grid(problem.trucks[k], problem.fleet[k].energy_mwh, problem.interval_h, tables.powers_mw)
+    _tabulate_gains(problem, schedule, k, grid, gain_scale, tables)
+    _backward_pass(problem, k, grid, tables)
+    _forward_pass(problem, schedule, k, first_move, grid, tables)
 
 
 @inlined
-def _lay_grid(truck: Record, energy_mwh: float, hours: float, powers_mw: FloatArray) -> _Grid:
+def _charge_grid(truck: Record, energy_mwh: float, hours: float, powers_mw: FloatArray) -> _ChargeGrid:
     range_mwh, full_mwh = max(truck.max_mwh - truck.min_mwh, 1e-9), truck.power_mw * hours
     top = min(max(round(_STEPS_PER_INTERVAL * range_mwh / full_mwh), _MOST_STEPS), _MAX_LEVELS)
     step_mwh = range_mwh / top
@@ -62,12 +67,17 @@ def _lay_grid(truck: Record, energy_mwh: float, hours: float, powers_mw: FloatAr
     most_in = min(truck.power_mw, range_mwh / truck.charge_efficiency / hours)
     for step in range(-down, up + 1):
         powers_mw[down + step] = -step * (most_out / down if step < 0 else most_in / up)
-    return _Grid(top + 1, down, up, min(round((energy_mwh - truck.min_mwh) / step_mwh), top))
+    return _ChargeGrid(top + 1, down, up, min(round((energy_mwh - truck.min_mwh) / step_mwh), top))
 
 
 @inlined
 def _tabulate_gains(
-    problem: Problem, schedule: Schedule, k: int, grid: _Grid, appeal: FloatArray, tables: Tables
+    problem: Problem,
+    schedule: Schedule,
+    k: int,
+    grid: _ChargeGrid,
+    gain_scale: FloatArray,
+    tables: InsertionWorkspace,
 ) -> None:
     curves, wear = problem.curves, problem.trucks[k].cost_per_mwh
     for t in range(tables.gains.shape[0]):
@@ -92,11 +102,11 @@ def _tabulate_gains(
                     gains[step] = -np.inf
             idle = gains[grid.down]
             for step in range(grid.down + grid.up + 1):
-                gains[step] = (gains[step] - idle) * problem.interval_h * appeal[t, m]
+                gains[step] = (gains[step] - idle) * problem.interval_h * gain_scale[t, m]
 
 
 @inlined
-def _look_back(problem: Problem, k: int, grid: _Grid, tables: Tables) -> None:
+def _backward_pass(problem: Problem, k: int, grid: _ChargeGrid, tables: InsertionWorkspace) -> None:
     arcs, to_go = problem.arcs[k], tables.to_go
     for t in range(len(arcs) - 1, 0, -1):
         for origin in range(arcs.shape[1]):
@@ -123,8 +133,13 @@ def _raise_to(best: FloatArray, then: FloatArray, gain: float, count: int) -> No
 
 
 @inlined
-def _walk_forward(
-    problem: Problem, schedule: Schedule, k: int, first_move: int, grid: _Grid, tables: Tables
+def _forward_pass(
+    problem: Problem,
+    schedule: Schedule,
+    k: int,
+    first_move: int,
+    grid: _ChargeGrid,
+    tables: InsertionWorkspace,
 ) -> None:
     arcs, t, origin, level = problem.arcs[k], 0, SOURCE, grid.start
     while t < len(arcs):

@@ -1,7 +1,7 @@
 """A relaxation of one scenario, whose optimum no schedule can beat.
 
 Feeders keep their damage and their generators' active and reactive limits, but lose their topology.
-`envelope` adds back what voltage and branch limits imply for all topologies. Each truck's energy travels on
+`cuts` adds back what voltage and branch limits imply for all topologies. Each truck's energy travels on
 its arcs, which makes the linear relaxation much tighter than one energy variable per interval does.
 """
 
@@ -13,11 +13,11 @@ from typing import NamedTuple
 import highspy
 import numpy as np
 
-from mess_agents.milp.arcs import Arc
-from mess_agents.milp.envelope import Envelope
+from mess_agents.milp.bounds.cuts import CutGenerator
 from mess_agents.milp.errors import SolveError
-from mess_agents.milp.reach import LivePart, live_parts
-from mess_agents.milp.window import Period, Window
+from mess_agents.milp.model.arcs import Arc
+from mess_agents.milp.model.live_parts import LivePart, live_parts
+from mess_agents.milp.model.window import Period, Window
 from mess_env.jit import FloatArray, IntArray
 from mess_env.simulator.serving import headroom_mw, reactive_range
 
@@ -70,7 +70,7 @@ class _Model:
 
 
 def bound_scenario(
-    window: Window, envelope: Envelope, s: int, arcs: list[Arc], nodes: int, time_limit_s: float
+    window: Window, cut_generator: CutGenerator, s: int, arcs: list[Arc], nodes: int, time_limit_s: float
 ) -> Bounded:
     """With no `nodes` the linear relaxation is solved; else HiGHS branches on the arcs."""
     model = _Model()
@@ -81,7 +81,7 @@ def bound_scenario(
     highs.setOptionValue("time_limit", time_limit_s)
     solution = _solve(highs)
     for _ in range(_CUT_ROUNDS):
-        if sum(_add_cuts(highs, envelope, island, solution) for island in islands):
+        if sum(_add_cuts(highs, cut_generator, island, solution) for island in islands):
             solution = _solve(highs)
     bound = highs.getInfo().objective_function_value
     if not (nodes and flows):
@@ -113,12 +113,14 @@ def _solve(highs: highspy.Highs) -> FloatArray:
     return np.array(highs.getSolution().col_value)
 
 
-def _add_cuts(highs: highspy.Highs, envelope: Envelope, island: _Island, solution: FloatArray) -> int:
+def _add_cuts(
+    highs: highspy.Highs, cut_generator: CutGenerator, island: _Island, solution: FloatArray
+) -> int:
     claims = {
         t: (solution[served].sum(), float(solution[served] @ island.worth))
         for t, served in island.served.items()
     }
-    cuts = envelope.cuts(island.period, island.part, claims)
+    cuts = cut_generator.cuts(island.period, island.part, claims)
     for t, price, ceiling in cuts:
         scale, served = 1.0 / island.worth.max(), np.array(island.served[t])
         highs.addRow(-math.inf, scale * ceiling, len(served), served, scale * (island.worth - price))

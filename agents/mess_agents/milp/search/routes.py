@@ -4,14 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_agents.milp.insertion import Tables, insert, new_tables
-from mess_agents.milp.schedule import (
-    Desk,
+from mess_agents.milp.search.insertion import InsertionWorkspace, insert, new_insertion_workspace
+from mess_agents.milp.search.schedule import (
+    PowerWorkspace,
     Problem,
     Schedule,
     copy_schedule,
     evaluate,
-    new_desk,
+    new_power_workspace,
     new_schedule,
     optimise_power,
 )
@@ -22,22 +22,22 @@ _MOST_REMOVED = 3
 _REMEMBERED = 1024  # routings, so that one is not priced twice
 
 
-class Search(NamedTuple):
+class SearchWorkspace(NamedTuple):
     """Working space of `improve`."""
 
     trial: Schedule
-    desk: Desk
-    tables: Tables
+    power: PowerWorkspace
+    tables: InsertionWorkspace
     order: IntArray  # (trucks,)
-    appeal: FloatArray  # (intervals, microgrids)
+    gain_scale: FloatArray  # (intervals, microgrids)
     seen: np.ndarray  # (_REMEMBERED,) digests
 
 
-def new_search(trucks: int, intervals: int, microgrids: int, sites: int) -> Search:
-    return Search(
+def new_search_workspace(trucks: int, intervals: int, microgrids: int, sites: int) -> SearchWorkspace:
+    return SearchWorkspace(
         new_schedule(trucks, intervals, microgrids),
-        new_desk(trucks, intervals, microgrids),
-        new_tables(intervals, microgrids, sites),
+        new_power_workspace(trucks, intervals, microgrids),
+        new_insertion_workspace(intervals, microgrids, sites),
         np.arange(trucks),
         np.ones((intervals, microgrids)),
         np.zeros(_REMEMBERED, np.uint64),
@@ -46,7 +46,12 @@ def new_search(trucks: int, intervals: int, microgrids: int, sites: int) -> Sear
 
 @kernel
 def improve(
-    problem: Problem, best: Schedule, first_moves: IntArray, iterations: int, key: np.uint64, search: Search
+    problem: Problem,
+    best: Schedule,
+    first_moves: IntArray,
+    iterations: int,
+    key: np.uint64,
+    search: SearchWorkspace,
 ) -> None:
     """Improve an evaluated schedule, keeping the first moves that are not FREE."""
     trial, trucks = search.trial, len(best.requests)
@@ -59,14 +64,14 @@ def improve(
             for t in range(trial.plugged_at.shape[1]):
                 trial.plugged_at[k, t] = -1
         if uniform(stream, 1) < 0.3:  # let the other trucks and the prices adjust to the gap
-            optimise_power(problem, trial, search.desk)
+            optimise_power(problem, trial, search.power)
         _perturb_prices(problem, substream(stream, 2), best.price, trial.price)
         for turn in range(removed if removed == 1 else 2 * removed - 1):  # the first ones get a second say
             k = search.order[turn % removed]
-            _perturb_appeal(substream(stream, 3 + turn), turn < removed, search.appeal)
-            insert(problem, trial, k, first_moves[k], search.appeal, search.tables)
+            _perturb_gains(substream(stream, 3 + turn), turn < removed, search.gain_scale)
+            insert(problem, trial, k, first_moves[k], search.gain_scale, search.tables)
         if _is_new(trial, key, search.seen):
-            evaluate(problem, trial, search.desk)
+            evaluate(problem, trial, search.power)
             if trial.gain[0] > best.gain[0] + 1e-6:
                 copy_schedule(best, trial)
 
@@ -93,16 +98,16 @@ def _perturb_prices(problem: Problem, stream: np.uint64, before: FloatArray, pri
 
 
 @inlined
-def _perturb_appeal(stream: np.uint64, noisy: bool, appeal: FloatArray) -> None:
+def _perturb_gains(stream: np.uint64, noisy: bool, gain_scale: FloatArray) -> None:
     """Mostly a little noise. At times, a truck is kept from some microgrids before or after some interval."""
-    intervals, microgrids = appeal.shape
+    intervals, microgrids = gain_scale.shape
     spread, barring = 0.4 * uniform(stream, 0) ** 2 * noisy, noisy and uniform(stream, 1) < 0.25
     turning_point, bars = uniform(stream, 2) * intervals, substream(stream, 3)
     for t in range(intervals):
         for m in range(microgrids):
-            appeal[t, m] = 1.0 + spread * (2.0 * uniform(stream, 4 + t * microgrids + m) - 1.0)
+            gain_scale[t, m] = 1.0 + spread * (2.0 * uniform(stream, 4 + t * microgrids + m) - 1.0)
             if barring and uniform(bars, 2 * m + (t < turning_point)) < 0.4:
-                appeal[t, m] = 1e-3
+                gain_scale[t, m] = 1e-3
 
 
 @inlined

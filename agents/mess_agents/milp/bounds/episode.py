@@ -9,18 +9,18 @@ import math
 
 import numpy as np
 
-from mess_agents.milp.arcs import SOURCE, Arc
-from mess_agents.milp.envelope import Envelope
-from mess_agents.milp.relaxation import bound_scenario
-from mess_agents.milp.scenarios import Scenarios
-from mess_agents.milp.window import Window, build_window
+from mess_agents.milp.bounds.cuts import CutGenerator
+from mess_agents.milp.bounds.relaxation import bound_scenario
+from mess_agents.milp.model.arcs import SOURCE, Arc
+from mess_agents.milp.model.window import Window, build_window
+from mess_agents.milp.scenarios.sampling import Scenarios
 from mess_env.case import Case, Disaster
 from mess_env.case.timeline import to_timeline
 from mess_env.env import MESSRestoreEnv
 from mess_env.jit import BoolArray, FloatArray
 from mess_env.simulator import roads
 from mess_env.simulator.roads import ON_ROAD, Position
-from mess_env.simulator.routes import NO_ROAD, traffic_with
+from mess_env.simulator.routes import NO_ROAD, road_state_with
 from mess_env.simulator.system import Map, build_system
 
 _SOLVER_SLACK = 1e-7  # relative; HiGHS's optimum is exact only to its tolerances
@@ -31,7 +31,7 @@ def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
     # Trucks and fuel start alike in every disaster.
     start, _ = MESSRestoreEnv(case, obs_mode="dict").reset(seed=0)
     window = build_window(build_system(case), start, Scenarios.of([to_timeline(disaster, case)]))
-    bound = bound_scenario(window, Envelope(window), 0, _optimistic_arcs(window), nodes, math.inf).bound
+    bound = bound_scenario(window, CutGenerator(window), 0, _optimistic_arcs(window), nodes, math.inf).bound
     return max(bound, 0.0) * (1.0 - _SOLVER_SLACK)
 
 
@@ -48,16 +48,20 @@ class _Distances:
         """(from, to). An empty span gives the distances over all roads."""
         down = np.logical_and(self._road_down[first:end].all(axis=0), end > first)
         if down.tobytes() not in self._known:
-            self._known[down.tobytes()] = traffic_with(self._map, down).signposts["km"][:, self._map.sites].T
+            self._known[down.tobytes()] = (
+                road_state_with(self._map, down).path_trees["km"][:, self._map.sites].T
+            )
         return self._known[down.tobytes()]
 
 
 def _optimistic_arcs(window: Window) -> list[Arc]:
     road_map, road_down, intervals = window.system.map, window.scenarios.road_down[0], window.intervals
     distances, sites = _Distances(road_map, road_down), range(len(road_map.sites))
-    shortest, traffic = distances.km(0, 0), [traffic_with(road_map, down) for down in road_down]
+    shortest, road_state = distances.km(0, 0), [road_state_with(road_map, down) for down in road_down]
     # A truck pays nothing for a way home that does not exist, and one-way roads can lead to such a place.
-    way_home = np.isfinite(traffic_with(road_map).signposts["km"][road_map.first_depot :]).any(axis=0).all()
+    way_home = (
+        np.isfinite(road_state_with(road_map).path_trees["km"][road_map.first_depot :]).any(axis=0).all()
+    )
     home_km, arcs = shortest[:, road_map.first_depot :].min(axis=1), []
     for k, (depot, reach_km, rate) in enumerate(
         window.system.trucks[["depot", "reach_km", "cost_per_interval"]].tolist()
@@ -74,7 +78,7 @@ def _optimistic_arcs(window: Window) -> list[Arc]:
                 plugged = (
                     site < road_map.first_depot
                     and bool(shortest[origin, site] == 0.0)
-                    and not roads.move(road_map, traffic[t], at, site, reach_km, later).recalled
+                    and not roads.move(road_map, road_state[t], at, site, reach_km, later).recalled
                 )
                 cost = fare[origin, site] + fare_home[site] * (end == intervals)
                 arcs.append(Arc(*node, site, end, site if end < intervals else ON_ROAD, plugged, cost))

@@ -9,9 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records, inlined, kernel, record
-from mess_env.simulator.serving import Flow, Offer, headroom_mw, new_flow, serve, worth
+from mess_env.simulator.serving import (
+    DispatchWorkspace,
+    SupplyLimit,
+    headroom_mw,
+    new_dispatch_workspace,
+    serve,
+    worth,
+)
 from mess_env.simulator.system import Grid
-from mess_env.simulator.topology import Forest, grow, island, members, new_forest
+from mess_env.simulator.topology import Forest, island, members, new_forest, trace_islands
 
 MAX_PIECES = 16  # beyond these, chords stand in for the rest: still feasible, and a little pessimistic
 _NEGLIGIBLE = 1e-6  # of a curve's height
@@ -26,11 +33,11 @@ class Curves(NamedTuple):
     headroom_mw: FloatArray  # (intervals, microgrids)
 
 
-class Bench(NamedTuple):
+class IslandWorkspace(NamedTuple):
     """Working space for dispatching islands."""
 
     forest: Forest
-    flow: Flow
+    flow: DispatchWorkspace
     corners: FloatArray  # (MAX_PIECES, 2)
 
 
@@ -38,8 +45,8 @@ def new_curves(*shape: int) -> Curves:
     return Curves(np.zeros((*shape, MAX_PIECES), _PIECE), np.zeros(shape, np.int64), np.zeros(shape))
 
 
-def new_bench(grid: Grid) -> Bench:
-    return Bench(new_forest(grid), new_flow(grid), np.zeros((MAX_PIECES, 2)))
+def new_island_workspace(grid: Grid) -> IslandWorkspace:
+    return IslandWorkspace(new_forest(grid), new_dispatch_workspace(grid), np.zeros((MAX_PIECES, 2)))
 
 
 @kernel
@@ -47,7 +54,7 @@ def set_topology(grid: Grid, f: int, closed: BoolArray, forest: Forest) -> None:
     feeder = grid.feeders[f]
     for b in range(feeder.first_branch, feeder.end_branch):
         forest.closed[b] = closed[b]
-    grow(grid, feeder, forest)
+    trace_islands(grid, feeder, forest)
 
 
 @kernel
@@ -59,32 +66,34 @@ def project(
     load_factor: FloatArray,
     fleet_mw: float,
     curves: Curves,
-    bench: Bench,
+    islands: IslandWorkspace,
 ) -> None:
     """Fill the curves of a feeder's microgrids for a span of intervals that share the topology `closed`."""
-    set_topology(grid, f, closed, bench.forest)
+    set_topology(grid, f, closed, islands.forest)
     for m in members(grid, grid.feeders[f]):
         for t in range(span[0], span[1]):
             curves.headroom_mw[t, m] = headroom_mw(grid, m, load_factor[t])
             limit_mw = curves.headroom_mw[t, m] + fleet_mw
-            curves.used[t, m] = _trace(grid, m, load_factor[t], limit_mw, curves.pieces[t, m], bench)
+            curves.used[t, m] = _trace(grid, m, load_factor[t], limit_mw, curves.pieces[t, m], islands)
 
 
 @kernel
 def _best_point(
-    grid: Grid, m: int, load_factor: FloatArray, limit_mw: float, price: float, bench: Bench
+    grid: Grid, m: int, load_factor: FloatArray, limit_mw: float, price: float, islands: IslandWorkspace
 ) -> tuple[float, float]:
-    served = serve(grid, m, island(bench.forest, m), load_factor, Offer(limit_mw, np.inf, price), bench.flow)
+    served = serve(
+        grid, m, island(islands.forest, m), load_factor, SupplyLimit(limit_mw, np.inf, price), islands.flow
+    )
     return served.critical_mw + served.noncritical_mw, worth(grid, served)
 
 
 @kernel
 def _trace(
-    grid: Grid, m: int, load_factor: FloatArray, limit_mw: float, pieces: Records, bench: Bench
+    grid: Grid, m: int, load_factor: FloatArray, limit_mw: float, pieces: Records, islands: IslandWorkspace
 ) -> int:
     """Work from the left; `corners` is a stack of the points found further right."""
-    corners, count, waiting = bench.corners, 0, 1
-    corners[0, 0], corners[0, 1] = _best_point(grid, m, load_factor, limit_mw, 1e-3, bench)
+    corners, count, waiting = islands.corners, 0, 1
+    corners[0, 0], corners[0, 1] = _best_point(grid, m, load_factor, limit_mw, 1e-3, islands)
     if corners[0, 0] < 1e-9:
         return 0
     left_mw, left_value, negligible = 0.0, 0.0, _NEGLIGIBLE * corners[0, 1]
@@ -92,7 +101,7 @@ def _trace(
         right_mw, right_value = corners[waiting - 1, 0], corners[waiting - 1, 1]
         slope = (right_value - left_value) / (right_mw - left_mw)
         if count + waiting < MAX_PIECES and slope < grid.critical_cost * (1.0 - 1e-9):
-            mw, value = _best_point(grid, m, load_factor, limit_mw, slope, bench)
+            mw, value = _best_point(grid, m, load_factor, limit_mw, slope, islands)
             if value - left_value - slope * (mw - left_mw) > negligible and left_mw < mw < right_mw:
                 corners[waiting, 0], corners[waiting, 1] = mw, value
                 waiting += 1

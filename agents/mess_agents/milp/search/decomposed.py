@@ -1,7 +1,7 @@
 """The `decomposed` method: a search for a good solution of the model, through its structure.
 
 1. Project the networks out (`projection`).
-2. Search each scenario's routes on its own (`search`).
+2. SearchWorkspace each scenario's routes on its own (`search`).
 3. Try each first move that a scenario wants in all of them, and keep the best expectation (39).
 4. Exchange branches at the operating points found, and keep what lowers the cost.
 
@@ -14,12 +14,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from mess_agents.milp.arcs import SOURCE
-from mess_agents.milp.insertion import FREE
-from mess_agents.milp.projection import Projection
-from mess_agents.milp.schedule import Schedule, evaluate, new_schedule
-from mess_agents.milp.search import improve, new_search
-from mess_agents.milp.window import Period, Plan, Window
+from mess_agents.milp.model.arcs import SOURCE
+from mess_agents.milp.model.window import Period, Plan, Window
+from mess_agents.milp.search.insertion import FREE
+from mess_agents.milp.search.projection import Projection
+from mess_agents.milp.search.routes import improve, new_search_workspace
+from mess_agents.milp.search.schedule import Schedule, evaluate, new_schedule
 from mess_env.jit import BoolArray, IntArray
 
 # Iterations per truck at an effort of 1.
@@ -31,7 +31,7 @@ _ALTERNATIONS = 4
 _WORTH_A_ROUND = 1e-3  # of the cost
 _MOST_EXCHANGES = 30  # these two count per group of periods, in feeders with several microgrids
 _JUMPS = 6
-_MOST_GROUPS = 10  # of a shared feeder's periods; with more, only the first one's borders are redrawn
+_MOST_GROUPS = 10  # of a shared feeder's periods; with more, only the first one's partitions are redrawn
 _RESTART_INTERVALS = 120  # scenario-intervals that restarts may cover in all: one window of the paper's size
 
 
@@ -48,9 +48,9 @@ def solve_decomposed(
         return _Solver(window, effort, seed, locked[1]).solve(starts, locked[0])
     solver, free = _Solver(window, effort, seed, None), np.full(len(window.fleet), FREE)
     plan = solver.solve(starts, free)
-    # Where microgrids share a feeder, the first borders shape all the rest, so others get their own solve.
+    # Where microgrids share a feeder, the first partitions shape all the rest, so others get their own solve.
     restarts = int(effort * _RESTART_INTERVALS / (len(window.arcs) * window.intervals))
-    for closed in solver.other_first_borders()[:restarts]:
+    for closed in solver.other_first_partitions()[:restarts]:
         rival = _Solver(window, effort, seed, closed).solve([*starts, plan.destination[0]], free)
         plan = min(plan, rival, key=lambda candidate: candidate.cost)
     return plan
@@ -62,7 +62,7 @@ class _Solver:
         self._probability = window.scenarios.probability
         self._blackout_cost = float(self._probability @ window.blackout_cost())
         self._shape = len(window.fleet), window.intervals, len(window.fuel_mwh)
-        self._search = new_search(*self._shape, len(window.system.map.sites))
+        self._search = new_search_workspace(*self._shape, len(window.system.map.sites))
         self._random = np.random.default_rng([seed, window.start, 1])
         self._choices = window.arcs["exists"].sum(axis=-1).max(initial=1)
 
@@ -79,7 +79,7 @@ class _Solver:
             cost=self._blackout_cost - self._expected_gain(schedules),
         )
 
-    def other_first_borders(self) -> list[BoolArray]:
+    def other_first_partitions(self) -> list[BoolArray]:
         """First topologies that differ a little from the plan's in one shared feeder, in random order."""
         projection = self._projection
         firsts = [projection.free_groups[f][0] for f in projection.shared_feeders]
@@ -159,10 +159,10 @@ class _Solver:
             # Handing load to another microgrid moves the fuel prices, so they cannot judge it: try each.
             affordable = groups if len(groups) <= _MOST_GROUPS * self._effort else groups[:1]
             for group in affordable if f in projection.shared_feeders else ():
-                schedules = self._redraw_borders(group, schedules, first_moves)
+                schedules = self._repartition(group, schedules, first_moves)
         return schedules
 
-    def _redraw_borders(
+    def _repartition(
         self, group: list[Period], schedules: list[Schedule], first_moves: IntArray
     ) -> list[Schedule]:
         """Take single exchanges while they gain. Then try some further ones, with routes to suit them."""
@@ -200,7 +200,7 @@ class _Solver:
     def _evaluated(self, s: int, requests: IntArray) -> Schedule:
         schedule = new_schedule(*self._shape)
         schedule.requests[:] = requests
-        evaluate(self._projection.problems[s], schedule, self._search.desk)
+        evaluate(self._projection.problems[s], schedule, self._search.power)
         return schedule
 
     def _improved(

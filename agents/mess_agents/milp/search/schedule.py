@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_agents.milp.arcs import follow
-from mess_agents.milp.curves import MAX_PIECES, Curves, value_at
+from mess_agents.milp.model.arcs import follow
 from mess_env.jit import FloatArray, IntArray, Record, Records, inlined, kernel, record
-from mess_env.simulator import simplex
-from mess_env.simulator.simplex import Program
+from mess_env.numerics import simplex
+from mess_env.numerics.simplex import Program
+from mess_env.planning.curves import MAX_PIECES, Curves, value_at
 from mess_env.simulator.uncertainty import copy_into
 
 _NONE = -1
@@ -42,7 +42,7 @@ class Schedule(NamedTuple):
     gain: FloatArray  # (1,) dollars saved against serving nothing
 
 
-class Desk(NamedTuple):
+class PowerWorkspace(NamedTuple):
     """Working space of `optimise_power`."""
 
     program: Program
@@ -58,11 +58,11 @@ def new_schedule(trucks: int, intervals: int, microgrids: int) -> Schedule:
     return Schedule(requests, plugged_at, power_mw, supply_mw, np.zeros(microgrids), np.zeros(1))
 
 
-def new_desk(trucks: int, intervals: int, microgrids: int) -> Desk:
+def new_power_workspace(trucks: int, intervals: int, microgrids: int) -> PowerWorkspace:
     columns = 2 * microgrids + intervals * (MAX_PIECES * microgrids + 2 * trucks)
     program = simplex.new_program(microgrids + 2 * trucks * intervals, columns)
     cells, truck_column = np.zeros((intervals, microgrids), _CELL), np.zeros((trucks, intervals), np.int64)
-    return Desk(program, np.zeros(columns), cells, np.zeros((microgrids, 2)), truck_column)
+    return PowerWorkspace(program, np.zeros(columns), cells, np.zeros((microgrids, 2)), truck_column)
 
 
 @kernel
@@ -78,25 +78,25 @@ def copy_schedule(target: Schedule, source: Schedule) -> None:
 
 
 @kernel
-def evaluate(problem: Problem, schedule: Schedule, desk: Desk) -> None:
+def evaluate(problem: Problem, schedule: Schedule, power: PowerWorkspace) -> None:
     """Complete a schedule from its requests."""
     transport = 0.0
     for k in range(len(schedule.requests)):
         transport += follow(problem.arcs[k], schedule.requests[k], schedule.plugged_at[k])
-    optimise_power(problem, schedule, desk)
+    optimise_power(problem, schedule, power)
     schedule.gain[0] -= transport
 
 
 @kernel
-def optimise_power(problem: Problem, schedule: Schedule, desk: Desk) -> None:
-    simplex.clear(desk.program)
-    _add_load_columns(problem, schedule.plugged_at, desk)
-    _add_truck_columns(problem, schedule.plugged_at, desk)
-    _add_generator_rows(problem, desk)
-    _add_truck_rows(problem, schedule.plugged_at, desk)
-    simplex.solve(desk.program)
-    simplex.read_solution(desk.program, desk.solution)
-    _read_schedule(problem, schedule, desk)
+def optimise_power(problem: Problem, schedule: Schedule, power: PowerWorkspace) -> None:
+    simplex.clear(power.program)
+    _add_load_columns(problem, schedule.plugged_at, power)
+    _add_truck_columns(problem, schedule.plugged_at, power)
+    _add_generator_rows(problem, power)
+    _add_truck_rows(problem, schedule.plugged_at, power)
+    simplex.solve(power.program)
+    simplex.read_solution(power.program, power.solution)
+    _read_schedule(problem, schedule, power)
 
 
 @inlined
@@ -109,54 +109,54 @@ def _pool(problem: Problem, piece: Record, cell: Record) -> int:
 
 
 @inlined
-def _add_load_columns(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
-    curves, (intervals, microgrids) = problem.curves, desk.cells.shape
+def _add_load_columns(problem: Problem, plugged_at: IntArray, power: PowerWorkspace) -> None:
+    curves, (intervals, microgrids) = problem.curves, power.cells.shape
     for t in range(intervals):
         for m in range(microgrids):
-            desk.cells[t, m].trucks = 0
+            power.cells[t, m].trucks = 0
         for k in range(len(plugged_at)):
             if plugged_at[k, t] >= 0:
-                desk.cells[t, plugged_at[k, t]].trucks += 1
+                power.cells[t, plugged_at[k, t]].trucks += 1
     for m in range(microgrids):
         cost = problem.microgrids[m].cost_per_mwh
-        desk.pooled_mw[m, 0] = desk.pooled_mw[m, 1] = 0.0
+        power.pooled_mw[m, 0] = power.pooled_mw[m, 1] = 0.0
         for t in range(intervals):
-            cell = desk.cells[t, m]
-            cell.first, room_mw = desk.program.size[1], np.inf if cell.trucks else curves.headroom_mw[t, m]
+            cell = power.cells[t, m]
+            cell.first, room_mw = power.program.size[1], np.inf if cell.trucks else curves.headroom_mw[t, m]
             for piece in curves.pieces[t, m, : curves.used[t, m]]:
                 width_mw, pool = min(piece.width_mw, room_mw), _pool(problem, piece, cell)
                 room_mw -= width_mw
                 if pool != _NONE:
-                    desk.pooled_mw[m, pool] += width_mw
+                    power.pooled_mw[m, pool] += width_mw
                 elif width_mw > 0.0:
-                    simplex.add_variable(desk.program, piece.slope - cost, width_mw)
-            cell.end = desk.program.size[1]
+                    simplex.add_variable(power.program, piece.slope - cost, width_mw)
+            cell.end = power.program.size[1]
         for pool in range(2):  # these follow the columns of the microgrid's last cell
-            simplex.add_variable(desk.program, problem.load_prices[pool] - cost, desk.pooled_mw[m, pool])
+            simplex.add_variable(power.program, problem.load_prices[pool] - cost, power.pooled_mw[m, pool])
 
 
 @inlined
-def _add_truck_columns(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
+def _add_truck_columns(problem: Problem, plugged_at: IntArray, power: PowerWorkspace) -> None:
     for k in range(len(plugged_at)):
         truck = problem.trucks[k]
         for t in range(plugged_at.shape[1]):
             if plugged_at[k, t] >= 0:
                 fuel, wear = problem.microgrids[plugged_at[k, t]].cost_per_mwh, truck.cost_per_mwh + _WEAR
-                desk.truck_column[k, t] = simplex.add_variable(desk.program, -fuel - wear, truck.power_mw)
-                simplex.add_variable(desk.program, fuel - wear, truck.power_mw)
+                power.truck_column[k, t] = simplex.add_variable(power.program, -fuel - wear, truck.power_mw)
+                simplex.add_variable(power.program, fuel - wear, truck.power_mw)
 
 
 @inlined
-def _add_generator_rows(problem: Problem, desk: Desk) -> None:
+def _add_generator_rows(problem: Problem, power: PowerWorkspace) -> None:
     """Row m is microgrid m's fuel. Generation is load plus charge minus discharge."""
-    program, (intervals, microgrids) = desk.program, desk.cells.shape
+    program, (intervals, microgrids) = power.program, power.cells.shape
     for m in range(microgrids):
         simplex.add_empty_row(program, -np.inf, problem.fuel_mwh[m] / problem.interval_h)
-        for column in range(desk.cells[0, m].first, desk.cells[intervals - 1, m].end + 2):
+        for column in range(power.cells[0, m].first, power.cells[intervals - 1, m].end + 2):
             simplex.put(program, m, column, 1.0)
     for t in range(intervals):
         for m in range(microgrids):
-            cell = desk.cells[t, m]
+            cell = power.cells[t, m]
             if cell.trucks:
                 cell.row = simplex.add_empty_row(program, 0.0, problem.curves.headroom_mw[t, m])
                 for column in range(cell.first, cell.end):
@@ -164,15 +164,15 @@ def _add_generator_rows(problem: Problem, desk: Desk) -> None:
 
 
 @inlined
-def _add_truck_rows(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
-    program, hours = desk.program, problem.interval_h
+def _add_truck_rows(problem: Problem, plugged_at: IntArray, power: PowerWorkspace) -> None:
+    program, hours = power.program, problem.interval_h
     for k in range(len(plugged_at)):
         truck, energy_mwh = problem.trucks[k], problem.fleet[k].energy_mwh
         for t in range(plugged_at.shape[1]):
-            m, column = plugged_at[k, t], desk.truck_column[k, t]
+            m, column = plugged_at[k, t], power.truck_column[k, t]
             if m < 0:
                 continue
-            for row in (m, desk.cells[t, m].row):
+            for row in (m, power.cells[t, m].row):
                 simplex.put(program, row, column, 1.0)
                 simplex.put(program, row, column + 1, -1.0)
             row = simplex.add_empty_row(
@@ -180,21 +180,21 @@ def _add_truck_rows(problem: Problem, plugged_at: IntArray, desk: Desk) -> None:
             )
             for so_far in range(t + 1):
                 if plugged_at[k, so_far] >= 0:
-                    simplex.put(program, row, desk.truck_column[k, so_far], truck.charge_efficiency)
+                    simplex.put(program, row, power.truck_column[k, so_far], truck.charge_efficiency)
                     simplex.put(
-                        program, row, desk.truck_column[k, so_far] + 1, -1.0 / truck.discharge_efficiency
+                        program, row, power.truck_column[k, so_far] + 1, -1.0 / truck.discharge_efficiency
                     )
 
 
 @inlined
-def _read_schedule(problem: Problem, schedule: Schedule, desk: Desk) -> None:
-    curves, solution, (intervals, microgrids) = problem.curves, desk.solution, desk.cells.shape
+def _read_schedule(problem: Problem, schedule: Schedule, power: PowerWorkspace) -> None:
+    curves, solution, (intervals, microgrids) = problem.curves, power.solution, power.cells.shape
     gain = 0.0
     for m in range(microgrids):
-        cost, pools = problem.microgrids[m].cost_per_mwh, desk.cells[intervals - 1, m].end
-        schedule.price[m] = cost + simplex.shadow_price(desk.program, m)
+        cost, pools = problem.microgrids[m].cost_per_mwh, power.cells[intervals - 1, m].end
+        schedule.price[m] = cost + simplex.shadow_price(power.program, m)
         for t in range(intervals):
-            cell, pieces = desk.cells[t, m], curves.pieces[t, m, : curves.used[t, m]]
+            cell, pieces = power.cells[t, m], curves.pieces[t, m, : curves.used[t, m]]
             supply_mw, room_mw = 0.0, curves.headroom_mw[t, m]
             for column in range(cell.first, cell.end):
                 supply_mw += solution[column]
@@ -202,12 +202,12 @@ def _read_schedule(problem: Problem, schedule: Schedule, desk: Desk) -> None:
                 width_mw, pool = min(piece.width_mw, room_mw), _pool(problem, piece, cell)
                 room_mw -= width_mw
                 if pool != _NONE and width_mw > 0.0:
-                    supply_mw += width_mw * solution[pools + pool] / desk.pooled_mw[m, pool]
+                    supply_mw += width_mw * solution[pools + pool] / power.pooled_mw[m, pool]
             schedule.supply_mw[t, m] = supply_mw
             gain += value_at(pieces, supply_mw) - cost * supply_mw
     for k in range(len(schedule.power_mw)):
         for t in range(intervals):
-            m, column, power_mw = schedule.plugged_at[k, t], desk.truck_column[k, t], 0.0
+            m, column, power_mw = schedule.plugged_at[k, t], power.truck_column[k, t], 0.0
             if m >= 0:
                 power_mw = solution[column + 1] - solution[column]
                 gain += problem.microgrids[m].cost_per_mwh * power_mw - problem.trucks[k].cost_per_mwh * abs(

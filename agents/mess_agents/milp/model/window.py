@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mess_agents.milp.arcs import ANYWHERE, FLEET, build_arcs
-from mess_agents.milp.scenarios import Scenarios
+from mess_agents.milp.model.arcs import ANYWHERE, FLEET, build_arcs
+from mess_agents.milp.scenarios.sampling import Scenarios
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records
 from mess_env.simulator.system import System
 

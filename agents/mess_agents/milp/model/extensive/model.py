@@ -6,10 +6,10 @@ docs/milp.md lists where the model departs from the paper's text, and why.
 
 import pyomo.environ as pyo
 
-from mess_agents.milp.extensive.fleet import add_batteries, add_routing
-from mess_agents.milp.extensive.network import add_power_flow, add_radiality
-from mess_agents.milp.extensive.sets import Sets, add_constraints, build_sets
-from mess_agents.milp.window import Window
+from mess_agents.milp.model.extensive.fleet import add_batteries, add_routing
+from mess_agents.milp.model.extensive.network import add_power_flow, add_radiality
+from mess_agents.milp.model.extensive.sets import Sets, add_constraints, build_sets
+from mess_agents.milp.model.window import Window
 from mess_env.simulator.serving import headroom_mw, reactive_range
 
 

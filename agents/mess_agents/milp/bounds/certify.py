@@ -1,11 +1,11 @@
 """A proven bound for one decision's model."""
 
-from mess_agents.milp.arcs import list_arcs
-from mess_agents.milp.decomposed import solve_decomposed
-from mess_agents.milp.envelope import Envelope
-from mess_agents.milp.relaxation import bound_scenario
+from mess_agents.milp.bounds.cuts import CutGenerator
+from mess_agents.milp.bounds.relaxation import bound_scenario
+from mess_agents.milp.model.arcs import list_arcs
+from mess_agents.milp.model.window import Certified, Plan, Window
+from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_agents.milp.settings import Settings
-from mess_agents.milp.window import Certified, Plan, Window
 
 
 def certify(window: Window, plan: Plan, settings: Settings) -> Certified:
@@ -13,9 +13,9 @@ def certify(window: Window, plan: Plan, settings: Settings) -> Certified:
 
     With `settings.nodes`, HiGHS branches to raise the bounds, and its routes restart the search.
     """
-    envelope = Envelope(window)
+    cut_generator = CutGenerator(window)
     results = [
-        bound_scenario(window, envelope, s, list_arcs(layers), settings.nodes, settings.time_limit_s)
+        bound_scenario(window, cut_generator, s, list_arcs(layers), settings.nodes, settings.time_limit_s)
         for s, layers in enumerate(window.arcs)
     ]
     if routes := [result.routes for result in results if result.routes is not None]:

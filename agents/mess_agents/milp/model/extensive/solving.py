@@ -13,10 +13,10 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
 
 from mess_agents.milp.errors import SolveError
-from mess_agents.milp.extensive.model import build_model
-from mess_agents.milp.extensive.plans import load_plan, read_plan
+from mess_agents.milp.model.extensive.model import build_model
+from mess_agents.milp.model.extensive.plans import load_plan, read_plan
+from mess_agents.milp.model.window import Certified, Plan, Window
 from mess_agents.milp.settings import Settings
-from mess_agents.milp.window import Certified, Plan, Window
 from mess_env.files import write_atomically
 
 _RELATIVE_GAP = 1e-5

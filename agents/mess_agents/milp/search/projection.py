@@ -4,12 +4,18 @@ from collections import defaultdict
 
 import numpy as np
 
-from mess_agents.milp.curves import Curves, new_bench, new_curves, project
-from mess_agents.milp.schedule import Problem, Schedule
-from mess_agents.milp.topologies import NEAR, Trials, choose_by_rule, list_exchanges, raise_value
-from mess_agents.milp.window import Period, Window
+from mess_agents.milp.model.window import Period, Window
+from mess_agents.milp.search.schedule import Problem, Schedule
+from mess_agents.milp.search.topologies import (
+    NEAR,
+    OperatingPoints,
+    choose_by_rule,
+    list_exchanges,
+    raise_value,
+)
 from mess_env.jit import BoolArray, FloatArray
-from mess_env.simulator.exchange import new_switchyard
+from mess_env.planning.curves import Curves, new_curves, new_island_workspace, project
+from mess_env.simulator.branch_exchange import new_switching_workspace
 
 
 class Projection:
@@ -20,7 +26,7 @@ class Projection:
         self.window, self.closed = window, np.zeros_like(scenarios.branch_down)
         self._grid = grid = system.grid
         self.shared_feeders = np.flatnonzero(np.bincount(grid.microgrids["feeder"]) > 1).tolist()
-        self._bench, self._yard = new_bench(grid), new_switchyard(grid)
+        self._islands, self._switching = new_island_workspace(grid), new_switching_workspace(grid)
         self._fleet_mw = float(system.trucks["power_mw"].sum())
         self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
         self._curves = new_curves(*scenarios.load_factor.shape[:2], len(grid.microgrids))
@@ -49,7 +55,12 @@ class Projection:
                 self.switch(group, locked)
             else:
                 choose_by_rule(
-                    grid, f, scenarios.branch_down[s, first], self.closed[s, first], self._bench, self._yard
+                    grid,
+                    f,
+                    scenarios.branch_down[s, first],
+                    self.closed[s, first],
+                    self._islands,
+                    self._switching,
                 )
                 self.switch(group, self.closed[s, first])
                 self.free_groups[f].append(group)
@@ -75,11 +86,11 @@ class Projection:
         scenarios, proposals = self.window.scenarios, []
         for group in self.free_groups[f]:
             s, t = np.array([(p.scenario, t) for p in group for t in range(p.first, p.end)]).T
-            trials = Trials(
+            points = OperatingPoints(
                 scenarios.probability[s], scenarios.load_factor[s, t], supply_mw[s, t], price[s, t]
             )
             closed, down = self.topology(group), scenarios.branch_down[s[0], t[0]]
-            if raise_value(self._grid, f, down, trials, reach, closed, self._bench, self._yard):
+            if raise_value(self._grid, f, down, points, reach, closed, self._islands, self._switching):
                 proposals.append((group, closed))
         return proposals
 
@@ -91,7 +102,7 @@ class Projection:
         s, f, first, _ = group[0]
         down = self.window.scenarios.branch_down[s, first]
         moves = np.zeros((2 * NEAR * len(closed) + 1, 2), np.int64)
-        moves = moves[: list_exchanges(self._grid, f, down, closed, self._bench, self._yard, moves)]
+        moves = moves[: list_exchanges(self._grid, f, down, closed, self._islands, self._switching, moves)]
         found = np.tile(closed, (len(moves), 1))
         np.put_along_axis(found, moves, np.array([True, False]), axis=1)
         return list(found)
@@ -111,4 +122,4 @@ class Projection:
         for s, f, first, end in group:
             self.closed[s, first:end, self._branches[f]] = closed[self._branches[f]]
             load_factor, curves = self.window.scenarios.load_factor[s], self.problems[s].curves
-            project(self._grid, f, (first, end), closed, load_factor, self._fleet_mw, curves, self._bench)
+            project(self._grid, f, (first, end), closed, load_factor, self._fleet_mw, curves, self._islands)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mess_agents.milp.reduction import reduce_scenarios
+from mess_agents.milp.scenarios.reduction import reduce_scenarios
 from mess_env.case.timeline import Timeline
 from mess_env.jit import BoolArray, FloatArray, inlined, kernel
 from mess_env.jit.intrinsics import count_bits

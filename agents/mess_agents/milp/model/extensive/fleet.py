@@ -4,7 +4,7 @@ from collections import defaultdict
 
 import pyomo.environ as pyo
 
-from mess_agents.milp.extensive.sets import Sets, add_constraints
+from mess_agents.milp.model.extensive.sets import Sets, add_constraints
 
 
 def add_routing(model: pyo.ConcreteModel, sets: Sets) -> None:

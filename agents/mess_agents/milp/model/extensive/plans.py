@@ -3,11 +3,11 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from mess_agents.milp.arcs import SOURCE
-from mess_agents.milp.curves import Bench, new_bench, set_topology
-from mess_agents.milp.extensive.sets import Sets
-from mess_agents.milp.window import Period, Plan
-from mess_env.simulator.serving import Offer, serve
+from mess_agents.milp.model.arcs import SOURCE
+from mess_agents.milp.model.extensive.sets import Sets
+from mess_agents.milp.model.window import Period, Plan
+from mess_env.planning.curves import IslandWorkspace, new_island_workspace, set_topology
+from mess_env.simulator.serving import SupplyLimit, serve
 
 
 def load_plan(model: pyo.ConcreteModel, plan: Plan) -> None:
@@ -17,9 +17,9 @@ def load_plan(model: pyo.ConcreteModel, plan: Plan) -> None:
         _set(variable, 0)
     for s, k in np.ndindex(plan.destination.shape[:2]):
         _load_truck(model, sets, plan, s, k)
-    bench = new_bench(sets.window.system.grid)
+    islands = new_island_workspace(sets.window.system.grid)
     for period in sets.window.periods:
-        _load_period(model, sets, plan, period, bench)
+        _load_period(model, sets, plan, period, islands)
 
 
 def read_plan(model: pyo.ConcreteModel) -> Plan:
@@ -68,11 +68,13 @@ def _load_truck(model: pyo.ConcreteModel, sets: Sets, plan: Plan, s: int, k: int
         t, origin = arc.end_interval, arc.end_site
 
 
-def _load_period(model: pyo.ConcreteModel, sets: Sets, plan: Plan, period: Period, bench: Bench) -> None:
+def _load_period(
+    model: pyo.ConcreteModel, sets: Sets, plan: Plan, period: Period, islands: IslandWorkspace
+) -> None:
     grid, (s, f, first, end) = sets.window.system.grid, period
-    set_topology(grid, f, plan.closed[s, first], bench.forest)
+    set_topology(grid, f, plan.closed[s, first], islands.forest)
     for m in (m for m in sets.microgrids if sets.sources[m].feeder == f):
-        nodes = bench.forest.nodes[slice(*bench.forest.spans[m])]
+        nodes = islands.forest.nodes[slice(*islands.forest.spans[m])]
         rows = nodes[["bus", "parent", "branch"]].tolist()
         # The branches of the island, by the position of the bus that each feeds, with their direction.
         feeding = {
@@ -84,11 +86,11 @@ def _load_period(model: pyo.ConcreteModel, sets: Sets, plan: Plan, period: Perio
             _set(model.closed[s, first, b], 1)
             _set(model.fictitious[s, first, b], sign * buses_below[n])
         for t in range(first, end):
-            offer = Offer(plan.supply_mw[s, t, m], np.inf, 0.0)
-            serve(grid, m, nodes, sets.window.scenarios.load_factor[s, t], offer, bench.flow)
-            points = bench.flow.points[: len(rows)][["flow_mw", "flow_mvar", "drop_pu"]].tolist()
+            offer = SupplyLimit(plan.supply_mw[s, t, m], np.inf, 0.0)
+            serve(grid, m, nodes, sets.window.scenarios.load_factor[s, t], offer, islands.flow)
+            points = islands.flow.points[: len(rows)][["flow_mw", "flow_mvar", "drop_pu"]].tolist()
             for n, (mw, mvar, drop) in enumerate(points):
-                _set(model.served[s, t, rows[n][0]], bench.flow.served_mw[n])
+                _set(model.served[s, t, rows[n][0]], islands.flow.served_mw[n])
                 if n > 0:
                     _set(model.voltage[s, t, rows[n][0]], 1.0 - drop)
                 if n in feeding:

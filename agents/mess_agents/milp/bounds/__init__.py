@@ -1,0 +1,1 @@
+"""Yardsticks: what no plan or policy can beat, and what hindsight achieves."""

@@ -1,0 +1,1 @@
+"""The optimisation problem of one decision, and its statement in Pyomo."""

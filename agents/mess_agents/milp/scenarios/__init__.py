@@ -1,0 +1,1 @@
+"""The futures that a decision plans for: drawn, and reduced to a few."""

@@ -1,0 +1,1 @@
+"""The `decomposed` method, which searches for a good solution of the model."""

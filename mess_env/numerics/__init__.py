@@ -1,0 +1,1 @@
+"""Compiled algorithms that know no physics. The simulator and the agents both use them."""

@@ -1,0 +1,1 @@
+"""What a planner may use of the simulator."""
