@@ -5,7 +5,8 @@
     python benchmarks/reference.py time --seeds 0:3    # decision times alone, on a quiet machine
 
 `compute` keeps each episode under --work, and resumes from there. Results are added to the shipped ones of
-the same case and agent revision, and replace any others.
+the same case and agent revision, and replace any others. The shipped decision time stays unless both the
+agent and its costs have changed.
 """
 
 import argparse
@@ -15,10 +16,10 @@ import re
 from pathlib import Path
 
 from mess_agents import Results, benchmark, load_results
-from mess_agents.evaluation import suites
-from mess_agents.evaluation.suites import SUITES, Reference
-from mess_agents.evaluation.trials import parse_seeds
-from mess_agents.registry import NAMES
+from mess_agents.catalogue import AGENTS, SUITES
+from mess_agents.evaluation.playing.disasters import parse_seeds
+from mess_agents.evaluation.storing import references as shipped
+from mess_agents.evaluation.storing.references import Reference, references
 from mess_env.files import write_atomically
 
 
@@ -26,19 +27,21 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("action", choices=("compute", "collect", "time"))
     parser.add_argument("--suites", default=",".join(SUITES), help="default: all")
-    parser.add_argument("--agents", default=",".join(name for name in NAMES if name != "learned"))
+    parser.add_argument(
+        "--agents", default=",".join(n for n, agent in AGENTS.items() if agent.kind != "policy")
+    )
     parser.add_argument("--seeds", type=parse_seeds, help="default: the suite's, or 0:3 for `time`")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--scheduler", help="address of a Dask scheduler")
     parser.add_argument("--work", type=Path, default=Path("results/reference"), help="default: %(default)s")
-    parser.add_argument("--recompute", action="store_true", help="discard these episodes under --work")
+    parser.add_argument("--recompute", action="store_true", help="play the episodes under --work again")
     options = parser.parse_args(arguments)
     suite_names, agents = options.suites.split(","), options.agents.split(",")
-    if unknown := (set(suite_names) - set(SUITES)) | (set(agents) - set(NAMES)):
+    if unknown := (set(suite_names) - set(SUITES)) | (set(agents) - set(AGENTS)):
         parser.error(f"no such suite or agent: {', '.join(sorted(unknown))}")
 
     for suite in suite_names:
-        case, seeds = SUITES[suite]
+        case, seeds = SUITES[suite].case, SUITES[suite].seeds
         for agent in agents:
             folder = options.work / suite / agent
             if options.action == "compute":
@@ -55,7 +58,7 @@ def main(arguments: list[str] | None = None) -> None:
                 )
                 ship(suite, agent, results)
             elif options.action == "collect" and folder.exists():
-                ship(suite, agent, load_results(folder))
+                ship(suite, agent, load_results(folder, unfinished=True))
             elif options.action == "time":
                 retime(suite, agent, options.seeds or [0, 1, 2])
 
@@ -67,44 +70,47 @@ def ship(suite: str, agent: str, results: Results) -> None:
         print(f"{suite}, {agent}: some episodes are left out: {error}")
     if not finished:
         return
-    sample, old = next(iter(finished.values())), suites.references(suite).get(agent)
-    if old and old.subject == sample.subject:
+    sample, old = next(iter(finished.values())), references(suite).get(agent)
+    if old and old.cache_key == sample.cache_key:
         finished = dict(zip(old.seeds, old.records(), strict=True)) | finished
+    costs = [finished[seed].cost for seed in sorted(finished)]
+    if old and (old.cache_key == sample.cache_key or old.summaries["total_cost"] == costs):
         decision_s, timed_on = old.decision_s, old.timed_on
     else:
         decision_s, timed_on = results.statistics[agent].decision_s, f"{machine()}, during the whole run"
     seeds = sorted(finished)
     reference = Reference(
-        subject=sample.subject,
+        cache_key=sample.cache_key,
         versions=sample.versions,
         decision_s=decision_s,
         timed_on=timed_on,
         seeds=seeds,
         fallbacks=[finished[seed].fallbacks for seed in seeds],
+        time_limit_hits=[finished[seed].time_limit_hits for seed in seeds],
         summaries={key: [finished[seed].summary[key] for seed in seeds] for key in sample.summary},
     )
     write(suite, agent, reference)
 
 
 def retime(suite: str, agent: str, seeds: list[int]) -> None:
-    old = suites.references(suite).get(agent)
+    old = references(suite).get(agent)
     if old is None or old.decision_s is None:
         return
     results = benchmark(agent, SUITES[suite].case, seeds, recompute=True, progress=True)
-    shipped = dict(zip(old.seeds, old.summaries["total_cost"], strict=True))
+    costs = dict(zip(old.seeds, old.summaries["total_cost"], strict=True))
     for seed, record in zip(seeds, results.records[agent], strict=True):
         if record.cost is None:
             raise SystemExit(f"{suite}, {agent}, seed {seed}: {record.error}")
-        if record.subject != old.subject or not math.isclose(record.cost, shipped.get(seed, record.cost)):
+        if record.cache_key != old.cache_key or not math.isclose(record.cost, costs.get(seed, record.cost)):
             raise SystemExit(f"{suite}, {agent}, seed {seed}: the shipped result is out of date; compute it")
     timing = {"decision_s": results.statistics[agent].decision_s, "timed_on": f"{machine()}, seeds {seeds}"}
     write(suite, agent, old.model_copy(update=timing))
 
 
 def write(suite: str, agent: str, reference: Reference) -> None:
-    spread_out = reference.model_dump_json(indent=1)
+    spread_out = reference.to_json(indent=1)
     text = re.sub(r"\[[-+.,e\d\s]+\]", lambda numbers: "".join(numbers[0].split()), spread_out)
-    write_atomically(suites.REFERENCE_FOLDER / suite / f"{agent}.json", text + "\n", overwrite=True)
+    write_atomically(shipped.REFERENCE_FOLDER / suite / f"{agent}.json", text + "\n", overwrite=True)
     costs = reference.summaries["total_cost"]
     print(
         f"{suite}, {agent}: {len(costs)} seeds, mean cost {sum(costs) / len(costs):,.0f}, "

@@ -14,10 +14,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from pydantic import BaseModel
 
+from mess_agents.catalogue import AGENTS, SUITES
 from mess_agents.evaluation.episode import play
-from mess_agents.evaluation.statistics import paired_difference
-from mess_agents.evaluation.suites import SUITES, Reference, references
-from mess_agents.evaluation.tables import duration
+from mess_agents.evaluation.reporting.statistics import paired_difference
+from mess_agents.evaluation.reporting.tables import duration
+from mess_agents.evaluation.storing.references import Reference, references
 from mess_agents.rl import load_agent
 from mess_agents.rl.loading import POLICY_FILE, POLICY_FOLDER
 from mess_agents.rl.policy import Lineage, Policy
@@ -27,7 +28,7 @@ from mess_env.files import write_atomically
 ROOT = Path(__file__).parents[1]
 MEASUREMENTS = ROOT / "benchmarks" / "learning"
 CASES = ("sioux_falls", "sioux_falls_scarce", "singapore")
-BASELINES = ("random", "greedy", "no-mess", "allocate", "parked", "milp", "milp-full", "hindsight", "bound")
+BASELINES = [name for name, agent in AGENTS.items() if agent.kind != "policy"]
 LEARNED = "learned"
 
 INTRODUCTION = """\

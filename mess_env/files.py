@@ -2,11 +2,15 @@
 
 import os
 import uuid
+from contextlib import suppress
 from pathlib import Path
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes, *, overwrite: bool = False) -> Path:
-    """Write `content` (text as UTF-8) to `path`, whole or not at all. Missing folders are made."""
+    """Write `content` (text as UTF-8) to `path`, whole or not at all. Missing folders are made.
+
+    An existing file is replaced only with `overwrite`. If writing fails, the `OSError` names `path`.
+    """
     target = Path(path)
     if target.exists() and not overwrite:
         raise FileExistsError(f"{target} exists already; choose another name, or ask to overwrite it")
@@ -18,6 +22,9 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes, *, over
             stream.flush()
             os.fsync(stream.fileno())
         draft.replace(target)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror or str(error), str(target)) from error
     finally:
-        draft.unlink(missing_ok=True)
+        with suppress(OSError):
+            draft.unlink()
     return target

@@ -7,16 +7,16 @@ if TYPE_CHECKING:
     from mess_agents.agent import Agent
     from mess_agents.evaluation.comparison import benchmark
     from mess_agents.evaluation.episode import Episode, play
-    from mess_agents.evaluation.results import Results, load_results
+    from mess_agents.evaluation.reporting.results import Results, load_results
     from mess_agents.registry import make_agent
 
 __all__ = ["Agent", "Episode", "Results", "benchmark", "load_results", "make_agent", "play"]
 _HOMES = {
     "Agent": "agent",
     "Episode": "evaluation.episode",
-    "Results": "evaluation.results",
+    "Results": "evaluation.reporting.results",
     "benchmark": "evaluation.comparison",
-    "load_results": "evaluation.results",
+    "load_results": "evaluation.reporting.results",
     "make_agent": "registry",
     "play": "evaluation.episode",
 }

@@ -10,10 +10,13 @@ from mess_env.case import Case
 
 
 class Agent(ABC):
-    """Acts on one case. It sees the case and its observations, never the environment or its seed."""
+    """Acts on one case. It sees the case and its observations, never the environment or its seed.
 
-    action_mode: str = "continuous"
-    obs_mode: str = "flat"
+    A subclass writes `act`, and `reset` if it keeps state between intervals.
+    """
+
+    action_mode: str = "continuous"  # the environment's encoding of what `act` returns
+    obs_mode: str = "flat"  # and of what it is given
     revises: ClassVar[bool] = False  # whether `revise` is called
     training_seeds: Container[int] = ()  # the environment seeds that its training met; empty if unknown
 
@@ -34,5 +37,8 @@ class Agent(ABC):
         return action
 
     def diagnostics(self) -> dict[str, Any]:
-        """Anything else worth keeping with this episode's result, as JSON values."""
+        """Anything else worth keeping with this episode's result, as JSON values.
+
+        A count under `time_limit_hits`, of solves that a time limit stopped, is shown in the results table.
+        """
         return {}

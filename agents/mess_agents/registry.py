@@ -1,11 +1,14 @@
 """From what a user calls an agent to something that can be built, on this machine or another."""
 
 import hashlib
+import importlib
 import inspect
 import json
 import os
+import pkgutil
 import re
 import tempfile
+import uuid
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -17,16 +20,10 @@ from pydantic import ValidationError
 
 from mess_agents import own
 from mess_agents.agent import Agent
-from mess_agents.evaluation.digest import OPAQUE, digest
-from mess_agents.rules import GreedyAgent, RandomAgent
-from mess_env.case import Case, CaseWarning, Disaster, load_case, parse_overrides
+from mess_agents.catalogue import AGENTS, BuiltInAgent
+from mess_env.case import Case, CaseWarning, load_case, parse_overrides
 from mess_env.case.errors import choices, nearest
 from mess_env.case.loading import CaseLike
-
-_RULES: dict[str, type[Agent]] = {"random": RandomAgent, "greedy": GreedyAgent}
-_PLANNERS = ("no-mess", "allocate", "parked", "milp", "milp-full")
-_ORACLES = ("hindsight", "bound")
-NAMES = (*_RULES, *_PLANNERS, "learned", *_ORACLES)
 
 _WITH_SETTINGS = re.compile(r"([^\[\]]+)\[(.*)\]")
 _IMPORTABLE = re.compile(r"([\w.]+|.+\.py):([\w.]+)")
@@ -35,57 +32,62 @@ Settings = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
-class Entrant:
-    """An agent to be. It holds all that `build` needs, so that it can be sent to a worker."""
+class AgentSpec:
+    """How to build an agent. It holds all that `build` needs, so that it can be sent to a worker."""
 
     name: str  # as the user gave it, with any settings
     identity: dict[str, Any]  # JSON values that differ whenever the agent might act differently
     build: Callable[..., Any]  # an agent, from the case
     foresees: bool = False  # `build` also takes the disaster, and may return a cost in place of an agent
+    source: str = ""  # the text of a user's function or class, where Python can find it
 
     @property
     def is_own(self) -> bool:
+        """Whether the agent is the user's code or object, which may change unseen between runs."""
         return self.identity["kind"] == "own"
 
 
 def make_agent(agent: Any, case: CaseLike = "sioux_falls", **settings: Any) -> Agent:
-    """A built-in agent, a trained policy's path, `module:callable`, a function or a model, as an `Agent`."""
+    """An `Agent` that plays `case`.
+
+    - `agent`: a built-in agent's name, a trained policy's path, `module:callable`, a function, an `Agent`
+      or its class, or a Stable-Baselines3 model. A text may end in settings: `milp[scenarios=1]`.
+    - `case`: a built-in case's name, a case file or a `Case`.
+    - `settings`: keyword arguments of the agent. They take precedence over those in brackets.
+    """
     case = load_case(case)
-    entrant = resolve(agent, case, settings)
-    if entrant.foresees:
-        raise ValueError(f"{entrant.name} knows the disaster in advance; only `benchmark` and `run` take it")
-    return entrant.build(case)
+    spec = resolve(agent, case, settings)
+    if spec.foresees:
+        raise ValueError(f"{spec.name} knows the disaster in advance; only `benchmark` and `run` take it")
+    return spec.build(case)
 
 
-def resolve(agent: Any, case: Case, settings: Settings | None = None) -> Entrant:
-    """Raises `ValueError` if there is no such agent, or if it does not fit the case."""
+def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSpec:
+    """The spec of anything that `make_agent` takes, or of an oracle.
+
+    Raises `ValueError` if there is no such agent, or if it does not fit the case.
+    """
     settings = settings or {}
     if not isinstance(agent, str | os.PathLike):
         return _own(getattr(agent, "__name__", type(agent).__name__), agent, settings, case)
     name = base = os.fspath(agent).strip()
     if (match := _WITH_SETTINGS.fullmatch(name)) and not os.path.exists(name):
         base, settings = match[1].strip(), {**parse_overrides(split_list(match[2])), **settings}
-    if isinstance(agent, str):
-        if base in _RULES:
-            return _rule(name, _RULES[base], settings)
-        if base in _PLANNERS:
-            return _planner(name, base, settings, case)
-        if base in _ORACLES:
-            _refuse_unknown(name, settings, ())
-            return _oracle(name, base)
-    if base == "learned" or os.path.exists(base):
-        return _policy_with_settings(name, base, settings, case) if settings else _policy(name, base, case)
+    if isinstance(agent, str) and base in AGENTS:
+        return _built_in(name, AGENTS[base], settings, case)
+    if os.path.exists(base):
+        return _policy(name, base, settings, case)
     if match := _IMPORTABLE.fullmatch(base):
         return _own(name, own.import_object(match[1], match[2]), settings, case)
-    close = nearest(base, NAMES)
+    close = nearest(base, AGENTS)
     raise ValueError(
         f"{base!r} is neither an agent nor a file; {f'did you mean {close}? ' if close else ''}"
-        f"Give one of {', '.join(NAMES)}, the path of a trained policy, or module:callable"
+        f"Give one of {', '.join(AGENTS)}, the path of a trained policy, or module:callable"
     )
 
 
 def split_list(text: str) -> list[str]:
-    """Split at the commas that stand outside brackets."""
+    """Split `text` at the commas that stand outside brackets."""
     items, depth = [""], 0
     for letter in text:
         depth += (letter in "[{") - (letter in "]}")
@@ -98,71 +100,101 @@ def split_list(text: str) -> list[str]:
     return [item.strip() for item in items if item.strip()]
 
 
-def _rule(name: str, rule: type[Agent], settings: Settings) -> Entrant:
+def _built_in(name: str, entry: BuiltInAgent, settings: Settings, case: Case) -> AgentSpec:
+    match entry.kind:
+        case "rule":
+            return _rule(name, pkgutil.resolve_name(entry.target), {**entry.settings, **settings})
+        case "milp":
+            return _milp(name, entry.name, settings, case)
+        case "policy":
+            return _policy(name, entry.name, settings, case)
+        case "oracle":
+            _refuse_unknown(name, settings, ())
+            return _oracle(name, entry)
+
+
+def _rule(name: str, rule: type[Agent], settings: Settings) -> AgentSpec:
     _refuse_unknown(name, settings, tuple(inspect.signature(rule).parameters)[1:])
     source = Path(inspect.getfile(rule)).read_text(encoding="utf-8")
     identity = {"kind": rule.__name__, "settings": dict(settings), "source": _sha256(source.encode())}
-    return Entrant(name, identity, partial(rule, **settings))
+    return AgentSpec(name, identity, partial(rule, **settings))
 
 
-def _planner(name: str, preset: str, settings: Settings, case: Case) -> Entrant:
+def _milp(name: str, preset: str, settings: Settings, case: Case) -> AgentSpec:
     from mess_agents import milp
 
     _refuse_unknown(name, settings, tuple(milp.Settings.model_fields))
-    build: Callable[[Case], milp.MILPAgent] = partial(milp.MILPAgent, **{**milp.PRESETS[preset], **settings})
+    build = partial(_build_milp, {**milp.PRESETS[preset], **settings})
     try:
         in_full = json.loads(build(case).settings.model_dump_json())
     except ValidationError as error:
         problems = (": ".join([*map(str, found["loc"]), found["msg"]]) for found in error.errors())
         raise ValueError(f"{name}: {'; '.join(problems)}") from None
-    return Entrant(name, {"kind": "milp", "revision": milp.REVISION, "settings": in_full}, build)
+    return AgentSpec(name, {"kind": "milp", "revision": milp.REVISION, "settings": in_full}, build)
 
 
-def _oracle(name: str, kind: str) -> Entrant:
+def _build_milp(settings: Settings, case: Case) -> Any:
+    from mess_agents.milp import MILPAgent
+
+    agent = MILPAgent(case, **settings)
+    if agent.settings.export_mps is not None:
+        importlib.import_module("pyomo.environ")  # now, or the first decision's time would include it
+    if agent.settings.certify:
+        importlib.import_module("highspy")
+    return agent
+
+
+def _oracle(name: str, entry: BuiltInAgent) -> AgentSpec:
     from mess_agents import milp
 
-    build: Callable[[Case, Disaster], Any] = milp.lower_bound if kind == "bound" else milp.hindsight_agent
-    return Entrant(name, {"kind": kind, "revision": milp.REVISION}, build, foresees=True)
+    identity = {"kind": entry.name, "revision": milp.REVISION}
+    return AgentSpec(name, identity, pkgutil.resolve_name(entry.target), foresees=True)
 
 
-def _policy(name: str, source: str, case: Case) -> Entrant:
+def _policy(name: str, source: str, settings: Settings, case: Case) -> AgentSpec:
     from mess_agents.rl import load_agent, policy_path
 
     path = policy_path(source, case)
     content = path.read_bytes()
-    load_agent(path, case)  # so that a misfit is refused once, and not in every episode
-    identity = {"kind": "policy", "file": _sha256(content)}
-    return Entrant(name, identity, partial(_load_policy, path.name, content))
+    load_agent(path, case, **settings)  # so that a misfit is refused once, and not in every episode
+    if settings:  # they may name further files, and the user's code
+        build = partial(_load_quietly, path.absolute(), dict(settings))
+        return AgentSpec(name, _new_own_identity(), build)
+    return AgentSpec(name, {"kind": "policy", "file": _sha256(content)}, partial(_unpack, path.name, content))
 
 
-def _policy_with_settings(name: str, source: str, settings: Settings, case: Case) -> Entrant:
-    """Settings may name further files and the user's code, so this is a user's own agent."""
-    from mess_agents.rl import load_agent, policy_path
-
-    build = partial(load_agent, policy_path(source, case).absolute(), **settings)
-    build(case)  # so that a misfit is refused once, and not in every episode
-    return Entrant(name, {"kind": "own", "code": OPAQUE + os.urandom(16).hex()}, build)
-
-
-def _load_policy(file_name: str, content: bytes, case: Case) -> Agent:
-    from mess_agents.rl import load_agent
-
-    # `_policy` has warned already.
-    with (
-        tempfile.TemporaryDirectory() as folder,
-        warnings.catch_warnings(action="ignore", category=CaseWarning),
-    ):
+def _unpack(file_name: str, content: bytes, case: Case) -> Agent:
+    with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, file_name)
         path.write_bytes(content)
-        return load_agent(path, case)
+        return _load_quietly(path, {}, case)
 
 
-def _own(name: str, thing: Any, settings: Settings, case: Case) -> Entrant:
+def _load_quietly(path: Path, settings: Settings, case: Case) -> Agent:
+    from mess_agents.rl import load_agent
+
+    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # `_policy` has warned already
+        return load_agent(path, case, **settings)
+
+
+def _own(name: str, thing: Any, settings: Settings, case: Case) -> AgentSpec:
     own.check(thing, settings, case)
     if own.is_model(thing):
         own.as_agent(thing, settings, case)  # so that a misfit is refused once, and not in every episode
-    identity = {"kind": "own", "code": digest((thing, dict(settings)))}
-    return Entrant(name, identity, partial(own.as_agent, thing, settings))
+    build = partial(own.as_agent, thing, settings)
+    return AgentSpec(name, _new_own_identity(), build, source=_source_of(thing))
+
+
+def _new_own_identity() -> dict[str, Any]:
+    """Nothing can show that a user's agent is what it was before, so each run gives it a new identity."""
+    return {"kind": "own", "run": uuid.uuid4().hex}
+
+
+def _source_of(thing: Any) -> str:
+    try:
+        return inspect.getsource(thing if inspect.isroutine(thing) or inspect.isclass(thing) else type(thing))
+    except (OSError, TypeError):
+        return ""
 
 
 def _refuse_unknown(name: str, settings: Settings, known: tuple[str, ...]) -> None:

@@ -6,8 +6,10 @@ from typing import Annotated
 
 import typer
 
+from mess_agents.catalogue import AGENTS, SUITES
 from mess_agents.cli import benchmark, check, init, report, reproduce, run, train
 from mess_agents.cli.errors import with_clean_messages
+from mess_agents.cli.options import listed
 
 app = typer.Typer(
     name="mess-restore",
@@ -26,8 +28,12 @@ _COMMANDS: list[Callable[..., None]] = [
     init.init,
     check.check,
 ]
+_EPILOGS: dict[Callable[..., None], str] = {
+    run.run: listed("Agents", AGENTS),
+    benchmark.benchmark: f"{listed('Agents', AGENTS)}\n\n{listed('Suites', SUITES)}",
+}
 for _command in _COMMANDS:
-    app.command()(with_clean_messages(_command))
+    app.command(epilog=_EPILOGS.get(_command))(with_clean_messages(_command))
 
 
 def _show_version(wanted: bool) -> None:
@@ -49,4 +55,5 @@ def _options(
 
 
 def main() -> None:
+    """Run the command that `sys.argv` names."""
     app()

@@ -1,7 +1,10 @@
 """`mess-restore benchmark`: agents on the same disasters."""
 
+import json
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -10,6 +13,7 @@ import typer
 from mess_agents.cli.options import (
     AGENT_HELP,
     CASE_HELP,
+    SUITE_HELP,
     AsJson,
     Assignments,
     Overwrite,
@@ -37,10 +41,7 @@ def benchmark(
     disasters: Annotated[
         str | None, typer.Option(help="Recorded disasters, by name or file, separated by commas.")
     ] = None,
-    suite: Annotated[
-        str | None,
-        typer.Option(help="A built-in case's name: its test seeds, with the reference agents beside yours."),
-    ] = None,
+    suite: Annotated[str | None, typer.Option(help=SUITE_HELP)] = None,
     assignments: Assignments = None,
     baseline: Annotated[
         str | None, typer.Option(help="The agent from which differences are taken; by default milp.")
@@ -52,7 +53,12 @@ def benchmark(
     out: Annotated[
         Path | None, typer.Option(help="Folder for each episode and the tables. A later run resumes from it.")
     ] = None,
-    recompute: Annotated[bool, typer.Option("--recompute", help="Use no stored result.")] = False,
+    recompute: Annotated[
+        bool, typer.Option("--recompute", help="Play everything, and replace each stored episode as it ends.")
+    ] = False,
+    reuse_own: Annotated[
+        bool, typer.Option("--reuse-own", help="Your own agents are unchanged: use their episodes in --out.")
+    ] = False,
     no_shipped: Annotated[
         bool, typer.Option("--no-shipped", help="Use the results in --out, but not the package's.")
     ] = False,
@@ -69,12 +75,14 @@ def benchmark(
     """
     from rich.console import Console
 
-    from mess_agents.evaluation import comparison, tables
+    from mess_agents.evaluation import comparison
+    from mess_agents.evaluation.reporting import formats
+    from mess_agents.evaluation.reporting.results import writer_for
     from mess_agents.registry import split_list
 
-    writers = {path: tables.writer_for(path) for path in exports or ()}
+    writers = {path: writer_for(path) for path in exports or ()}
     require_writable(writers, overwrite)
-    with stdout_to_stderr():
+    with stdout_to_stderr(), _saying_what_ctrl_c_loses(out):
         results = comparison.benchmark(
             _by_name(split_list(",".join(agents or ([] if suite else [_DEFAULT_AGENTS])))),
             case,
@@ -87,16 +95,17 @@ def benchmark(
             jobs=jobs,
             scheduler=scheduler,
             recompute=recompute,
+            reuse_own=reuse_own,
             shipped=not no_shipped,
             progress=True,
         )
     if as_json:
-        typer.echo(tables.as_json(results), nl=False)
-        for note in tables.notes(results):
-            typer.echo(tables.printable(note), err=True)
+        typer.echo(json.dumps(results.to_dict(), indent=2))
+        for note in results.summary().notes:
+            typer.echo(formats.printable(note), err=True)
     else:
         console = Console()
-        Console(width=None if console.is_terminal else 200).print(tables.as_rich(results))
+        Console(width=None if console.is_terminal else 200).print(formats.as_rich(results.summary()))
     if any(results.sources(name)["computed"] < len(results.disasters) for name in results.agents):
         typer.echo("Add --recompute to play the stored episodes again.", err=True)
     for path in writers:
@@ -105,6 +114,16 @@ def benchmark(
         typer.echo(f"The episodes and the tables are in {out}", err=True)
     if results.failed:
         raise typer.Exit(1)
+
+
+@contextmanager
+def _saying_what_ctrl_c_loses(out: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt as interrupt:
+        if out is None:
+            interrupt.add_note("Nothing was saved. With --out FOLDER, the same command would resume.")
+        raise
 
 
 def _by_name(agents: list[str]) -> dict[str, str]:

@@ -15,7 +15,7 @@ _Arguments = ParamSpec("_Arguments")
 
 
 def with_clean_messages(command: Callable[_Arguments, None]) -> Callable[_Arguments, None]:
-    """Bad values, unusable files and missing packages end the command with exit code 1."""
+    """Bad values, unusable files and missing packages give exit code 1, and Ctrl-C gives 130."""
 
     @functools.wraps(command)
     def guarded(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> None:
@@ -28,9 +28,19 @@ def with_clean_messages(command: Callable[_Arguments, None]) -> Callable[_Argume
                 if os.environ.get("MESS_RESTORE_DEBUG") or isinstance(error, BrokenPipeError):
                     raise
                 typer.echo(f"error: {_message(error)}", err=True)
+                _show_notes(error)
                 raise typer.Exit(1) from None
+            except KeyboardInterrupt as interrupt:
+                typer.echo("\nInterrupted.", err=True)
+                _show_notes(interrupt)
+                raise typer.Exit(130) from None
 
     return guarded
+
+
+def _show_notes(error: BaseException) -> None:
+    for note in getattr(error, "__notes__", ()):
+        typer.echo(note, err=True)
 
 
 def _show_once(shown: set[str], message: Warning | str, *_: Any, **__: Any) -> None:

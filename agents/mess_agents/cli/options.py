@@ -2,18 +2,21 @@
 
 import os
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
+from mess_agents.catalogue import AGENTS, SUITES, BuiltInAgent, Suite
+
 CASE_HELP = "sioux_falls, sioux_falls_scarce, singapore, tiny, or a case file."
 AGENT_HELP = (
-    "random, greedy, no-mess, allocate, parked, milp, milp-full, learned, hindsight, bound, a trained "
-    "policy's path, or module:callable. Settings go in brackets: 'milp[scenarios=1,certify=true]'."
+    f"{', '.join(AGENTS)}, a trained policy's path, or module:callable. Settings go in brackets: "
+    "'milp[scenarios=1,certify=true]'."
 )
+SUITE_HELP = f"{', '.join(SUITES)}: a case and its test seeds, with the reference agents beside yours."
 
 Assignments = Annotated[
     list[str] | None,
@@ -21,6 +24,13 @@ Assignments = Annotated[
 ]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
+
+
+def listed(heading: str, entries: Mapping[str, BuiltInAgent | Suite]) -> str:
+    """A paragraph of help with a line for each entry. Its first character keeps Click from wrapping it."""
+    width = max(map(len, entries))
+    lines = (f"  {name:<{width}}  {entry.description}" for name, entry in entries.items())
+    return "\n".join(["\b", f"{heading}:", *lines])
 
 
 def require_writable(paths: Iterable[Path], overwrite: bool) -> None:

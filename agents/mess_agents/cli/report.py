@@ -32,7 +32,7 @@ def report(
     if path.suffix.lower() not in (".html", ".htm"):
         raise ValueError(f"{path}: the name must end in .html")
 
-    from mess_agents.evaluation.results import load_results
+    from mess_agents.evaluation.reporting.results import load_results
     from mess_agents.registry import split_list
     from mess_agents.report import save_report
 

@@ -1,6 +1,7 @@
 """`mess-restore run`: one agent, one disaster."""
 
 import json
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -19,8 +20,8 @@ from mess_env.case import load_case, parse_overrides, save_disaster
 
 if TYPE_CHECKING:
     from mess_agents.evaluation.episode import Episode
-    from mess_agents.evaluation.records import Record
-    from mess_agents.evaluation.task import Task
+    from mess_agents.evaluation.playing.records import Record
+    from mess_agents.evaluation.playing.task import Task
 
 _LONGEST_DIAGNOSTIC = 200
 
@@ -53,24 +54,26 @@ def run(
     require_writable(filter(None, (gif, episode_path, disaster_path)), overwrite)
     loaded = load_case(case, parse_overrides(assignments))
 
-    from mess_agents.evaluation.records import Subject
-    from mess_agents.evaluation.task import Task
-    from mess_agents.evaluation.trials import make_trials
+    from mess_agents.evaluation.playing.disasters import disaster_specs
+    from mess_agents.evaluation.playing.randomness import GlobalSeeds
+    from mess_agents.evaluation.playing.task import Task
     from mess_agents.registry import resolve
 
-    (trial,) = (
-        make_trials(loaded, [seed or 0], []) if disaster is None else make_trials(loaded, [], [disaster])
-    )
+    seeds, recorded = ([seed or 0], []) if disaster is None else ([], [disaster])
+    (chosen,) = disaster_specs(loaded, seeds, recorded)
     with stdout_to_stderr():
-        entrant = resolve(agent, loaded)
-        if entrant.identity["kind"] == "bound" and (gif or episode_path):
+        spec = resolve(agent, loaded)
+        if spec.identity["kind"] == "bound" and (gif or episode_path):
             raise ValueError("bound is a cost, and has no episode to save")
-        task = Task(loaded, entrant, trial, Subject.of(loaded, entrant.identity))
+        task = Task(loaded, spec, chosen, GlobalSeeds.draw() if spec.is_own else None)
         record, episode = _play(task)
+    if record.met_in_training:
+        message = f"{spec.name} met the disaster of seed {chosen.seed} in its training, which may flatter it"
+        warnings.warn(message, stacklevel=1)
     typer.echo(json.dumps(_as_dict(task, record), indent=2) if as_json else _as_text(task, record))
 
     if disaster_path:
-        _say_saved(save_disaster(task.disaster, disaster_path, overwrite))
+        _say_saved(save_disaster(task.drawn_disaster(), disaster_path, overwrite))
     if episode and episode_path:
         from mess_agents.evaluation.episode_file import save_episode
 
@@ -87,28 +90,30 @@ def _play(task: "Task") -> "tuple[Record, Episode | None]":
     from rich.console import Console
     from rich.text import Text
 
-    from mess_agents.evaluation.task import describe
+    from mess_agents.evaluation.playing.task import describe
 
     try:
-        with Console(stderr=True).status(Text(f"{task.entrant.name} is playing")):
+        with Console(stderr=True).status(Text(f"{task.agent.name} is playing")):
             return task.play()
     except (Exception, SystemExit) as error:
-        raise ValueError(f"{task.entrant.name} failed: {describe(error)}") from error
+        raise ValueError(f"{task.agent.name} failed: {describe(error)}") from error
 
 
 def _as_dict(task: "Task", record: "Record") -> dict[str, Any]:
     return {
         "case": task.case.name,
-        "agent": task.entrant.name,
-        "seed": task.trial.seed,
-        "disaster": task.trial.disaster and task.trial.disaster.name,
+        "agent": task.agent.name,
+        "seed": task.disaster.seed,
+        "disaster": task.disaster.recorded and task.disaster.recorded.name,
         **record.summary,
-        **record.model_dump(include={"decision_s", "fallbacks", "diagnostics"}),
+        **record.model_dump(include={"decision_s", "fallbacks", "diagnostics", "met_in_training"}),
+        "time_limit_hits": record.time_limit_hits,
     }
 
 
 def _as_text(task: "Task", record: "Record") -> str:
-    from mess_agents.evaluation.tables import duration, printable
+    from mess_agents.evaluation.reporting.formats import printable
+    from mess_agents.evaluation.reporting.tables import duration
 
     rows = {
         key.replace("_", " ").capitalize(): f"${value:,.0f}" if key.endswith("cost") else f"{value:.1f}%"
@@ -116,8 +121,8 @@ def _as_text(task: "Task", record: "Record") -> str:
     }
     if record.decision_s is not None:
         rows |= {"Decision time": duration(record.decision_s), "Solver fallbacks": str(record.fallbacks)}
-    where = f"{'disaster' if task.trial.disaster else 'seed'} {task.trial.label}"
-    lines = [f"{task.entrant.name} on {task.case.name}, {where}", ""]
+    where = f"{'disaster' if task.disaster.recorded else 'seed'} {task.disaster.label}"
+    lines = [f"{task.agent.name} on {task.case.name}, {where}", ""]
     lines += [f"{label:<22}{value:>12}" for label, value in rows.items()]
     for key, value in record.diagnostics.items():
         lines += _diagnostic(key, value)

@@ -2,28 +2,34 @@
 
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mess_agents.evaluation import provenance, suites, tables, workers
-from mess_agents.evaluation.digest import OPAQUE
-from mess_agents.evaluation.progress import with_progress
-from mess_agents.evaluation.records import Record, Subject
-from mess_agents.evaluation.results import SCORE_HUNDRED, SCORE_ZERO, Results
-from mess_agents.evaluation.store import TABLES, Entry, Plan, Store
-from mess_agents.evaluation.task import Task
-from mess_agents.evaluation.trials import Trial, make_trials
-from mess_agents.registry import Entrant, resolve, split_list
+from mess_agents.catalogue import find_suite
+from mess_agents.evaluation.distributing.cluster import on_cluster
+from mess_agents.evaluation.distributing.local import Records, in_processes, in_this_process
+from mess_agents.evaluation.playing.disasters import DisasterSpec, disaster_specs
+from mess_agents.evaluation.playing.randomness import GlobalSeeds
+from mess_agents.evaluation.playing.records import CacheKey, EpisodeId, Record
+from mess_agents.evaluation.playing.task import Task
+from mess_agents.evaluation.reporting.progress import with_progress
+from mess_agents.evaluation.reporting.results import SCORE_HUNDRED, SCORE_ZERO, Results
+from mess_agents.evaluation.reporting.tables import training_notes
+from mess_agents.evaluation.storing import reuse
+from mess_agents.evaluation.storing.folder import ResultsFolder
+from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
+from mess_agents.evaluation.storing.references import Reference, reference_agents, shipped_for
+from mess_agents.registry import AgentSpec, resolve, split_list
 from mess_env.case import Case, Disaster, load_case
 from mess_env.case.errors import listing
 from mess_env.case.loading import CaseLike, DisasterLike
-from mess_env.files import write_atomically
 
 _DEFAULT_SEEDS = range(10)
 
-Key = tuple[str, str]  # of a subject, and of a trial
+_References = list[tuple[str, Reference]]  # with their agents' names
 
 
 def benchmark(
@@ -39,75 +45,89 @@ def benchmark(
     jobs: int = 1,
     scheduler: str | None = None,
     recompute: bool = False,
+    reuse_own: bool = False,
     shipped: bool = True,
     progress: bool = False,
 ) -> Results:
     """Play every agent on every disaster. An agent's exception is recorded, and the rest go on.
 
     - `agents`: one, a list, or a mapping from names in the table. Each is what `make_agent` takes,
-      `hindsight` or `bound`.
-    - `case`, `overrides`, `seeds`, `disasters`: by default `sioux_falls`, and seeds 0 to 9.
+      `hindsight` or `bound`. Every episode is played by a fresh copy.
+    - `case`, `overrides`: the case, by default `sioux_falls`, and changes to its values by dotted key.
+    - `seeds`, `disasters`: the drawn and the recorded disasters to play; by default seeds 0 to 9.
     - `suite`: fixes all four instead, and adds the reference agents.
     - `baseline`: the agent from which differences are taken; by default `milp`.
     - `out`: a folder that gets each episode as it ends, and the tables. A later call resumes from it.
     - `jobs`, `scheduler`: the number of processes, or the address of a Dask scheduler.
-    - `recompute`: use no stored result. `shipped=False`: use those in `out`, but not the package's.
+    - `recompute`: play everything again. A stored episode stays until its new result replaces it.
+    - `reuse_own`: take your word that your own agents are unchanged, and use their episodes in `out`.
+    - `shipped`: whether the package's reference results may stand in for playing.
+    - `progress`: show how far the run is, on standard error.
     """
-    _check_workers(jobs, scheduler)
-    disasters = [disasters] if isinstance(disasters, str | os.PathLike | Disaster) else list(disasters)
-    if suite is not None:
-        if case is not None or seeds is not None or disasters or overrides:
-            raise ValueError("a suite fixes the case and the seeds; give either it or them")
-        case, seeds = suites.find_suite(suite)
-    case = load_case("sioux_falls" if case is None else case, overrides)
-    trials = make_trials(case, (() if disasters else _DEFAULT_SEEDS) if seeds is None else seeds, disasters)
-    entrants = _entrants(agents, case, suites.reference_agents(suite) if suite else [])
-    references = suites.shipped_for(case) if shipped and not recompute else []
-    plan = Plan(
-        suite=suite,
-        agents=[
-            Entry(name=name, given_as=entrant.name, subject=Subject.of(case, entrant.identity))
-            for name, entrant in entrants.items()
-        ],
-        trials=trials,
-        baseline=baseline or SCORE_HUNDRED,
-        yardsticks=_yardsticks(case, trials, references, entrants, baseline),
-    )
-    store = None if out is None else Store(Path(out))
-    if store:
-        store.begin(plan, case)
-        _warn_of_opaque(entrants)
+    _check_options(jobs, scheduler, recompute, reuse_own)
+    case, specs = _case_and_disasters(case, overrides, seeds, disasters, suite)
+    named = _named_agents(agents, case, reference_agents(suite) if suite else [])
+    references = shipped_for(case) if shipped and not recompute else []
+    reference_costs = _reference_costs(case, specs, references, named, baseline)
+    tasks, run = _tasks(case, named, specs), partial(_run, jobs=jobs, scheduler=scheduler)
+    code_digests = {name: reuse.code_digest(agent) for name, agent in named.items()}
+    folder = None if out is None else ResultsFolder(Path(out))
 
-    tasks = {
-        (entry.subject.key, trial.key): Task(case, entrants[entry.name], trial, entry.subject)
-        for trial in trials  # disaster by disaster, so that a stopped run is still paired
-        for entry in plan.agents
-    }
-    known = _stored(tasks, store, references, recompute)
-    todo = {key: task for key, task in tasks.items() if key not in known}
-    with closing(_run(list(todo.values()), jobs, scheduler)) as arrivals:
-        for record in with_progress(arrivals, plan, known.values()) if progress and todo else arrivals:
-            known[record.subject.key, record.trial] = record
-            if store:
-                store.save(record)
-
-    records = {entry.name: [known[entry.subject.key, trial.key] for trial in trials] for entry in plan.agents}
-    results = Results(case, plan, records, frozenset(todo))
-    if store:
-        for name in TABLES:
-            write = tables.episodes_csv if name == "episodes.csv" else tables.writer_for(name)
-            write_atomically(store.folder / name, write(results), overwrite=True)
+    with _writing_to(folder, recompute) if folder else nullcontext():
+        if folder and reuse_own:
+            tasks = reuse.trust_own_agents(folder, tasks)
+        elif folder and not recompute:
+            tasks = reuse.resume_own_agents(folder, tasks, code_digests, run)
+        manifest = Manifest(
+            suite=suite,
+            agents=[_entry(name, own[0], code_digests[name]) for name, own in tasks.items()],
+            disasters=specs,
+            baseline=baseline or SCORE_HUNDRED,
+            reference_costs=reference_costs,
+        )
+        if folder:
+            folder.begin(manifest, case)
+        known = {} if recompute else _stored(tasks, folder, references)
+        played = _play_the_rest(tasks, known, run, folder, manifest if progress else None)
+        found = known | played
+        records = {name: [found[task.episode_id] for task in own] for name, own in tasks.items()}
+        results = Results(case, manifest, records, frozenset(played))
+        if folder:
+            folder.finish(results.table_files())
+    for note in training_notes(results.statistics):
+        warnings.warn(note, stacklevel=2)
     return results
 
 
-def _check_workers(jobs: int, scheduler: str | None) -> None:
+def _check_options(jobs: int, scheduler: str | None, recompute: bool, reuse_own: bool) -> None:
     if jobs < 1:
         raise ValueError(f"jobs is {jobs}; it must be at least 1")
     if scheduler is not None and jobs > 1:
         raise ValueError("give either jobs or a scheduler; a cluster has as many jobs as workers")
+    if recompute and reuse_own:
+        raise ValueError("ask either to recompute every episode or to reuse those of your own agents")
 
 
-def _entrants(agents: Any, case: Case, references: list[str]) -> dict[str, Entrant]:
+def _case_and_disasters(
+    case: CaseLike | None,
+    overrides: Mapping[str, Any] | None,
+    seeds: Iterable[int] | str | None,
+    recorded: Iterable[DisasterLike] | DisasterLike,
+    suite_name: str | None,
+) -> tuple[Case, list[DisasterSpec]]:
+    recorded = [recorded] if isinstance(recorded, str | os.PathLike | Disaster) else list(recorded)
+    if suite_name is not None:
+        if case is not None or seeds is not None or recorded or overrides:
+            raise ValueError("a suite fixes the case and the seeds; give either it or them")
+        suite = find_suite(suite_name)
+        case, seeds = suite.case, suite.seeds
+    if seeds is None:
+        seeds = () if recorded else _DEFAULT_SEEDS
+    loaded = load_case("sioux_falls" if case is None else case, overrides)
+    return loaded, disaster_specs(loaded, seeds, recorded)
+
+
+def _named_agents(agents: Any, case: Case, references: list[str]) -> dict[str, AgentSpec]:
     if isinstance(agents, Mapping):
         given = {str(name): resolve(agent, case) for name, agent in agents.items()}
     else:
@@ -115,9 +135,9 @@ def _entrants(agents: Any, case: Case, references: list[str]) -> dict[str, Entra
             agents = split_list(agents)
         given = {}
         for agent in agents if isinstance(agents, list | tuple | set | Iterator) else [agents]:
-            entrant = resolve(agent, case)
-            if given.setdefault(entrant.name, entrant) is not entrant:
-                raise ValueError(f"two agents are called {entrant.name}; give each once, or name them")
+            spec = resolve(agent, case)
+            if given.setdefault(spec.name, spec) is not spec:
+                raise ValueError(f"two agents are called {spec.name}; give each once, or name them")
     for name in references:
         if name in given and given[name].name != name:
             raise ValueError(f"{name} is one of the suite's reference agents; give yours another name")
@@ -126,60 +146,89 @@ def _entrants(agents: Any, case: Case, references: list[str]) -> dict[str, Entra
     return {name: resolve(name, case) for name in references if name not in given} | given
 
 
-def _yardsticks(
+def _reference_costs(
     case: Case,
-    trials: list[Trial],
-    references: list[tuple[str, suites.Reference]],
-    entrants: Mapping[str, Entrant],
+    disasters: list[DisasterSpec],
+    references: _References,
+    agents: Mapping[str, AgentSpec],
     baseline: str | None,
 ) -> dict[str, list[float | None]]:
     """Shipped costs of the agents that scores and differences refer to, if they are not playing."""
-    playing = {entrant.name for entrant in entrants.values()}
+    playing = {agent.name for agent in agents.values()}
     found: dict[str, list[float | None]] = {}
     for name, reference in references:
         if name in {SCORE_ZERO, SCORE_HUNDRED, baseline} - playing:
-            costs = {record.trial: record.cost for record in reference.records()}
-            covers = all(trial.key in costs for trial in trials)
-            if covers and Subject.of(case, resolve(name, case).identity) == reference.subject:
-                found[name] = [costs[trial.key] for trial in trials]
-    if baseline is not None and baseline not in {*entrants, *playing, *found}:
-        raise ValueError(f"the baseline {baseline} is not among the agents ({listing(entrants)})")
+            costs = {record.disaster_key: record.cost for record in reference.records()}
+            covers = all(disaster.key in costs for disaster in disasters)
+            if covers and CacheKey.of(case, resolve(name, case).identity) == reference.cache_key:
+                found[name] = [costs[disaster.key] for disaster in disasters]
+    if baseline is not None and baseline not in {*agents, *playing, *found}:
+        raise ValueError(f"the baseline {baseline} is not among the agents ({listing(agents)})")
     return found
 
 
-def _warn_of_opaque(entrants: Mapping[str, Entrant]) -> None:
-    for name, entrant in entrants.items():
-        if entrant.is_own and entrant.identity["code"].startswith(OPAQUE):
-            warnings.warn(
-                f"{name} holds an object that cannot be inspected for changes, so a later run will play its "
-                "episodes again; to resume, give a function of the case that makes the agent",
-                stacklevel=3,
+def _tasks(case: Case, agents: Mapping[str, AgentSpec], disasters: list[DisasterSpec]) -> reuse.Tasks:
+    seeds = GlobalSeeds.draw() if any(agent.is_own for agent in agents.values()) else None
+    return {
+        name: [Task(case, agent, disaster, seeds if agent.is_own else None) for disaster in disasters]
+        for name, agent in agents.items()
+    }
+
+
+def _entry(name: str, task: Task, code_digest: str | None) -> AgentEntry:
+    return AgentEntry(name=name, given_as=task.agent.name, cache_key=task.cache_key, code_digest=code_digest)
+
+
+@contextmanager
+def _writing_to(folder: ResultsFolder, recompute: bool) -> Iterator[None]:
+    """Hold the folder. Whatever cuts the run short gets a note that says how to resume."""
+    with folder.locked():
+        try:
+            yield
+        except (KeyboardInterrupt, OSError) as error:
+            how = "without recompute, which would start over" if recompute else "unchanged"
+            error.add_note(
+                f"The finished episodes are in {folder.path}. To resume, repeat the command {how}."
             )
+            raise
 
 
 def _stored(
-    tasks: Mapping[Key, Task],
-    store: Store | None,
-    references: list[tuple[str, suites.Reference]],
-    recompute: bool,
-) -> dict[Key, Record]:
-    """The results that need no playing. Afterwards the folder holds these, and none that is out of date."""
-    shipped = {(r.subject.key, r.trial): r for _, reference in references for r in reference.records()}
-    known = {key: shipped[key] for key in tasks if key in shipped}
-    if store is None:
-        return known
-    for key, task in tasks.items():
-        saved = None if recompute else store.load(task.subject, task.trial)
-        if saved and not saved.shipped and saved.error is None and provenance.unchanged(saved.files):
-            known[key] = saved
-        elif key not in known:
-            store.discard(task.subject, task.trial)
-        elif saved != known[key]:
-            store.save(known[key])
+    tasks: reuse.Tasks, folder: ResultsFolder | None, references: _References
+) -> dict[EpisodeId, Record]:
+    """The results that need no playing. The folder gets those that come from the package."""
+    shipped = {record.episode_id: record for _, reference in references for record in reference.records()}
+    known = {}
+    for episode in (task.episode_id for own in tasks.values() for task in own):
+        if folder and (saved := reuse.reusable(folder, episode)):
+            known[episode] = saved
+        elif episode in shipped:
+            known[episode] = shipped[episode]
+            if folder and folder.load(episode) != shipped[episode]:
+                folder.save(shipped[episode])
     return known
 
 
-def _run(tasks: Sequence[Task], jobs: int, scheduler: str | None) -> workers.Arrivals:
+def _play_the_rest(
+    tasks: reuse.Tasks,
+    known: Mapping[EpisodeId, Record],
+    run: Callable[[list[Task]], Records],
+    folder: ResultsFolder | None,
+    show_progress_of: Manifest | None,
+) -> dict[EpisodeId, Record]:
+    by_disaster = (task for row in zip(*tasks.values(), strict=True) for task in row)
+    todo = {task.episode_id: task for task in by_disaster if task.episode_id not in known}
+    played = {}
+    with closing(run(list(todo.values()))) as records:
+        shown = with_progress(records, show_progress_of, known) if show_progress_of and todo else records
+        for record in shown:
+            played[record.episode_id] = record
+            if folder:
+                folder.save(record)
+    return played
+
+
+def _run(tasks: Sequence[Task], jobs: int, scheduler: str | None) -> Records:
     if tasks and scheduler is not None:
-        return workers.on_cluster(tasks, scheduler)
-    return workers.in_processes(tasks, jobs) if tasks and jobs > 1 else workers.in_this_process(tasks)
+        return on_cluster(tasks, scheduler)
+    return in_processes(tasks, jobs) if tasks and jobs > 1 else in_this_process(tasks)

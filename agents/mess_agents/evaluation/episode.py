@@ -17,17 +17,19 @@ _COST_PARTS = ("interruption_cost", "generation_cost", "transport_cost", "batter
 
 @dataclass(frozen=True)
 class Episode:
+    """One agent's play of one disaster, interval by interval."""
+
     case: Case
     disaster: Disaster
     states: list[dict[str, Any]]  # `dict` observations: before each interval, and after the last
     infos: list[dict[str, Any]]  # of each interval
-    decision_s: float  # mean time in `act` and `revise`, per interval
-    fallbacks: int
+    decision_s: float  # mean seconds in `act` and `revise` per interval, without compiling
+    fallbacks: int  # decisions in which a solver failed
     diagnostics: dict[str, Any] = field(default_factory=dict)
     actions: list[Any] = field(default_factory=list)  # what each `act` and `revise` returned, as JSON values
 
     def total(self, key: str) -> float:
-        """The sum of one number of `info`."""
+        """The sum over the intervals of `info[key]`, such as `cost` in dollars."""
         return float(sum(info[key] for info in self.infos))
 
     def summary(self) -> dict[str, float]:
@@ -66,7 +68,8 @@ def play(agent: Agent, *, seed: int | None = None, disaster: DisasterLike | None
             start = time.perf_counter()
             action = agent.revise(observation, action)
             seconds += time.perf_counter() - start
-        observation, _, ended, _, info = env.step(action)
+        observation, _, terminated, truncated, info = env.step(action)
+        ended = terminated or truncated
         actions.append(_plain(action))
         states.append(env.snapshot())
         infos.append(info)

@@ -44,7 +44,10 @@ class _File(BaseModel):
 def save_episode(
     episode: Episode, path: str | os.PathLike[str], agent_name: str, overwrite: bool = False
 ) -> Path:
-    """Write the case, the disaster, and every state and `info`."""
+    """Write the case, the disaster, and every state and `info` of `episode` to `path`.
+
+    `agent_name` is stored with them. An existing file is replaced only with `overwrite`.
+    """
     # Every observation repeats the forecast; a long episode would grow with the square of its length.
     later = [{key: value for key, value in s.items() if key != "load_forecast"} for s in episode.states[1:]]
     content = {
@@ -71,10 +74,10 @@ def load_episode(path: str | os.PathLike[str]) -> Episode:
     """The episode that `save_episode` wrote, or a `ValueError` that says what is wrong with the file."""
     file = _read(Path(path))
     case = file.case
-    if (len(file.states), len(file.infos)) != (case.intervals + 1, case.intervals):
+    if not 1 <= len(file.infos) == len(file.states) - 1 <= case.intervals:
         raise ValueError(
             f"{path}: has {len(file.states)} states and {len(file.infos)} infos, "
-            f"but its case needs {case.intervals + 1} and {case.intervals}"
+            f"but needs 1 to {case.intervals} infos, and one state more"
         )
     forecast = {"load_forecast": file.states[0].get("load_forecast")}
     state_layout, info_layout = _layouts(case)

@@ -4,6 +4,8 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
+from mess_agents.catalogue import AGENTS
+
 REVISION = 1  # raise it with any change that moves a result, so that stored results are not reused
 
 
@@ -35,9 +37,5 @@ class Settings(BaseModel):
 
 
 PRESETS: dict[str, dict[str, Any]] = {
-    "no-mess": {"mobility": "none"},
-    "allocate": {"mobility": "once"},
-    "parked": {"mobility": "once", "window_h": None},
-    "milp": {},
-    "milp-full": {"window_h": None},
+    name: dict(agent.settings) for name, agent in AGENTS.items() if agent.kind == "milp"
 }

@@ -22,7 +22,7 @@ PAGE, NUMBERS, _RUNS = "reproduction.md", "reproduction.json", "runs"
 _DPI = 110
 
 
-class Plate(NamedTuple):
+class PaperFigure(NamedTuple):
     """One of the paper's figures. It is drawn from the case's episode of `milp`."""
 
     number: int
@@ -35,18 +35,20 @@ class Plate(NamedTuple):
         return f"figure-{self.number:02}.png"
 
 
-PLATES = (
-    Plate(4, "sioux_falls", "The Sioux Falls road network", maps.road_map),
-    Plate(5, "sioux_falls", "The 33-bus feeder, with the critical buses and damage of feeder 3", maps.feeder),
-    Plate(6, "sioux_falls", "Load profiles", charts.load_profiles),
-    Plate(7, "sioux_falls", "Truck schedules in Case I-c", charts.truck_schedules),
-    Plate(8, "sioux_falls", "Dispatch and restoration in Case I-c", charts.dispatch),
-    Plate(9, "sioux_falls", "Energy carried between microgrids in Case I-c", charts.energy_transfer),
-    Plate(10, "sioux_falls", "Reconfiguration of feeder 3", maps.reconfiguration),
-    Plate(11, "sioux_falls", "Routes after the damage and the repair of roads", maps.rerouting),
-    Plate(12, "singapore", "The Singapore road network, as a schematic", maps.road_map),
-    Plate(13, "singapore", "Truck schedules in Case II-c", charts.truck_schedules),
-    Plate(14, "singapore", "Dispatch and restoration in Case II-c", charts.dispatch),
+FIGURES = (
+    PaperFigure(4, "sioux_falls", "The Sioux Falls road network", maps.road_map),
+    PaperFigure(
+        5, "sioux_falls", "The 33-bus feeder, with the critical buses and damage of feeder 3", maps.feeder
+    ),
+    PaperFigure(6, "sioux_falls", "Load profiles", charts.load_profiles),
+    PaperFigure(7, "sioux_falls", "Truck schedules in Case I-c", charts.truck_schedules),
+    PaperFigure(8, "sioux_falls", "Dispatch and restoration in Case I-c", charts.dispatch),
+    PaperFigure(9, "sioux_falls", "Energy carried between microgrids in Case I-c", charts.energy_transfer),
+    PaperFigure(10, "sioux_falls", "Reconfiguration of feeder 3", maps.reconfiguration),
+    PaperFigure(11, "sioux_falls", "Routes after the damage and the repair of roads", maps.rerouting),
+    PaperFigure(12, "singapore", "The Singapore road network, as a schematic", maps.road_map),
+    PaperFigure(13, "singapore", "Truck schedules in Case II-c", charts.truck_schedules),
+    PaperFigure(14, "singapore", "Dispatch and restoration in Case II-c", charts.dispatch),
 )
 
 
@@ -106,7 +108,7 @@ def _require_ours(folder: Path) -> None:
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file; the reproduction needs a folder")
     if not any((folder / _RUNS / case / "benchmark.json").is_file() for case in STUDIES):
-        for name in (PAGE, NUMBERS, *(plate.file_name for plate in PLATES)):
+        for name in (PAGE, NUMBERS, *(figure.file_name for figure in FIGURES)):
             if (folder / name).exists():
                 raise FileExistsError(f"{folder} holds {name}, which no reproduction wrote; choose another")
 
@@ -127,12 +129,14 @@ def _play(case: str, folder: Path, jobs: int, recompute: bool, progress: bool) -
 
 def _write(reproduction: Reproduction, folder: Path) -> None:
     page = ["# Yao et al., reproduced\n", "## Tables\n", reproduction.tables(), "## Figures\n"]
-    for plate in PLATES:
-        if plate.case in reproduction.episodes:
+    for figure in FIGURES:
+        if figure.case in reproduction.episodes:
             stream = io.BytesIO()
             with house_style():
-                plate.draw(reproduction.episodes[plate.case]["milp"]).savefig(stream, format="png", dpi=_DPI)
-            write_atomically(folder / plate.file_name, stream.getvalue(), overwrite=True)
-            page.append(f"### Figure {plate.number}\n\n{plate.caption}.\n\n![]({plate.file_name})\n")
+                figure.draw(reproduction.episodes[figure.case]["milp"]).savefig(
+                    stream, format="png", dpi=_DPI
+                )
+            write_atomically(folder / figure.file_name, stream.getvalue(), overwrite=True)
+            page.append(f"### Figure {figure.number}\n\n{figure.caption}.\n\n![]({figure.file_name})\n")
     write_atomically(folder / NUMBERS, json.dumps(reproduction.to_dict(), indent=2) + "\n", overwrite=True)
     write_atomically(folder / PAGE, "\n".join(page), overwrite=True)

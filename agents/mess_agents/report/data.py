@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mess_agents.evaluation.episode import Episode
-from mess_agents.evaluation.results import Results
+from mess_agents.evaluation.reporting.results import Results
 from mess_agents.report.selection import Selection
 from mess_env.render.road_layout import Points
 from mess_env.render.scene import FeederView, Flags, Frame, Scene
@@ -15,15 +15,15 @@ from mess_env.render.words import label
 
 
 def comparison_data(results: Results) -> dict[str, Any]:
-    """The agents that finished an episode, cheapest first."""
+    """The agents that finished every episode, cheapest first."""
     baseline = results.plan.baseline
-    costs = results.plan.yardsticks | {
+    costs = results.plan.reference_costs | {
         entry.given_as: results.costs(entry.name) for entry in results.plan.agents
     }
     agents = [
         {"name": name, "costs": results.costs(name), **asdict(statistics)}
         for name, statistics in results.statistics.items()
-        if statistics.episodes
+        if statistics.mean_cost is not None
     ]
     agents.sort(key=lambda agent: agent["mean_cost"])
     baseline_costs = results.costs(baseline) if baseline in results.records else costs.get(baseline)
@@ -37,10 +37,12 @@ def comparison_data(results: Results) -> dict[str, Any]:
 
 
 def disaster_name(disaster: int | str) -> str:
+    """What the page calls a seed or a recorded disaster."""
     return f"seed {disaster}" if isinstance(disaster, int) else f"disaster {disaster}"
 
 
 def replay_data(results: Results, selection: Selection) -> dict[str, Any]:
+    """The map, the feeders, and a frame for each interval of each episode in `selection`."""
     case, scene = results.case, Scene(results.case)
     return {
         "pair": selection.pair,

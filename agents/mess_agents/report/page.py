@@ -12,8 +12,8 @@ from importlib.resources import files
 from pathlib import Path
 from string import Template
 
-from mess_agents.evaluation import tables
-from mess_agents.evaluation.results import Results
+from mess_agents.evaluation.reporting.formats import Table, printable
+from mess_agents.evaluation.reporting.results import Results
 from mess_agents.report.data import comparison_data, disaster_name, replay_data
 from mess_agents.report.selection import select
 from mess_env.files import write_atomically
@@ -33,6 +33,7 @@ def save_report(
 
     By default these are the baseline and the best of the user's own agents, or else of the others, on the
     disaster in which their difference is the median. `disaster` is a seed, or a recorded one's name.
+    An existing file at `path` is replaced only with `overwrite`.
     """
     selection = select(results, [agents] if isinstance(agents, str) else agents, disaster)
     comparison = comparison_data(results)
@@ -43,11 +44,11 @@ def save_report(
         name=_text(case.name),
         description=_text(case.description),
         facts=_facts(results),
-        tables="\n".join(_table(sheet, order) for sheet in tables.sheets(results)),
+        tables="\n".join(_table(table, order) for table in results.summary().tables),
         notes="".join(f"<li>{_text(note)}</li>" for note in _notes(results)),
         disaster=_text(disaster_name(selection.disaster)) if selection else "",
         provenance=_text(
-            f"mess-restore {version('mess-restore')} · {results.plan.agents[0].subject.environment} · "
+            f"mess-restore {version('mess-restore')} · {results.plan.agents[0].cache_key.environment} · "
             f"case fingerprint {case.fingerprint}"
         ),
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
@@ -63,13 +64,13 @@ def _asset(name: str) -> str:
 
 
 def _text(text: str) -> str:
-    return escape(tables.printable(text))
+    return escape(printable(text))
 
 
 def _notes(results: Results) -> list[str]:
     """Without the remark that results are an earlier run's, as those of a report always are."""
     records = (record for own in results.records.values() for record in own if not record.shipped)
-    return tables.notes(replace(results, played=frozenset((r.subject.key, r.trial) for r in records)))
+    return replace(results, played=frozenset(record.episode_id for record in records)).summary().notes
 
 
 def _facts(results: Results) -> str:
@@ -84,10 +85,10 @@ def _facts(results: Results) -> str:
     return "".join(f"<li><b>{count:,g}</b> {noun}{'s' * (count != 1)}</li>" for noun, count in counts.items())
 
 
-def _table(sheet: tables.Sheet, order: list[str]) -> str:
-    """Rows follow `order`, as the charts do. Agents that finished nothing come last."""
-    ranked = sorted(sheet.rows, key=lambda row: order.index(row[0]) if row[0] in order else len(order))
-    head = "".join(f'<th scope="col">{_text(heading)}</th>' for heading in sheet.headings)
+def _table(table: Table, order: list[str]) -> str:
+    """Rows follow `order`, as the charts do. Agents with a failed episode come last."""
+    ranked = sorted(table.rows, key=lambda row: order.index(row[0]) if row[0] in order else len(order))
+    head = "".join(f'<th scope="col">{_text(heading)}</th>' for heading in table.headings)
     rows = "".join(
         f'<tr><th scope="row">{_text(name)}</th>{"".join(f"<td>{_text(cell)}</td>" for cell in cells)}</tr>'
         for name, *cells in ranked

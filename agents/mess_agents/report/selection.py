@@ -4,19 +4,25 @@ import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from mess_agents.catalogue import AGENTS
 from mess_agents.evaluation.episode import Episode
-from mess_agents.evaluation.results import Results
+from mess_agents.evaluation.reporting.results import Results
 from mess_env.case.errors import listing
 
 
 class Selection(NamedTuple):
+    """What a report replays."""
+
     disaster: int | str
     pair: list[str]  # shown first; one, if only one agent has an episode
     episodes: dict[str, Episode]  # by agent: the pair's, and all that are quick to replay
 
 
 def select(results: Results, agents: Sequence[str], disaster: int | str | None) -> Selection | None:
-    """None if there is nothing to replay. What was asked for by name is replayed, or refused."""
+    """Up to two `agents` on `disaster`, with defaults for what is not given. None if nothing can be replayed.
+
+    What was asked for by name is replayed, or refused.
+    """
     if len(agents) > 2:
         raise ValueError(f"the replay shows two agents side by side, and {len(agents)} were given")
     for agent in agents:
@@ -32,7 +38,7 @@ def select(results: Results, agents: Sequence[str], disaster: int | str | None) 
         record = results.records[agent][position]
         if agent in agents:
             episodes[agent] = results.episode(agent, disaster)
-        elif record.moves is not None or (len(episodes) < 2 and record.cost is not None):
+        elif record.action_log is not None or (len(episodes) < 2 and record.cost is not None):
             try:
                 episodes[agent] = results.episode(agent, disaster)
             except ValueError as error:
@@ -43,15 +49,16 @@ def select(results: Results, agents: Sequence[str], disaster: int | str | None) 
 
 def _by_interest(results: Results) -> list[str]:
     """The baseline, the user's own agents, `learned`, and then the rest, cheapest first."""
-    kinds = {entry.name: entry.subject.agent["kind"] for entry in results.plan.agents}
+    kinds = {entry.name: entry.cache_key.agent["kind"] for entry in results.plan.agents}
     return sorted(
         (agent for agent, statistics in results.statistics.items() if statistics.decision_s is not None),
         key=lambda agent: (
             agent != results.plan.baseline,
             kinds[agent] not in ("own", "policy"),
-            agent == "learned",
+            agent in AGENTS and AGENTS[agent].kind == "policy",
             kinds[agent] == "hindsight",
-            results.statistics[agent].mean_cost,
+            results.statistics[agent].failed,
+            results.statistics[agent].mean_cost or 0.0,
         ),
     )
 

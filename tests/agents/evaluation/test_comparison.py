@@ -1,18 +1,18 @@
 """What `benchmark` takes as an agent, and what it does when one fails."""
 
 import sys
-from dataclasses import replace
+from dataclasses import asdict, replace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
 from mess_agents import Agent, benchmark, load_results, make_agent
-from mess_agents.evaluation.parcels import pack
-from mess_agents.evaluation.records import Subject
-from mess_agents.evaluation.task import Task
-from mess_agents.evaluation.trials import Trial
+from mess_agents.evaluation.distributing.serialised import serialise
+from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.task import Task
 from mess_agents.registry import resolve
+from mess_agents.report import save_report
 from mess_agents.rules import GreedyAgent
 from mess_env import load_case
 
@@ -26,6 +26,12 @@ def cost_in_gymnasium(policy, seed, **modes):
         observation, _, ended, _, info = env.step(policy(observation))
         total += info["cost"]
     return total
+
+
+def last_observation(policy, seed):
+    seen = []
+    cost_in_gymnasium(lambda observation: seen.append(observation.copy()) or policy(observation), seed)
+    return seen[-1]
 
 
 def wavy(observation):
@@ -49,14 +55,13 @@ def test_a_stable_baselines3_model_costs_what_it_costs_in_gymnasium(tmp_path):
 
     results, _ = sources()
     assert results.costs("live") == results.costs("saved") == pytest.approx(expected)
-    assert sources()[1] == [0, 0]
-    model.learn(8)
     assert sources()[1] == [3, 0]
+    model.learn(8)
     model.save(tmp_path / "model.zip")
-    assert sources()[1] == [0, 3]
+    assert sources()[1] == [3, 3]
 
 
-def test_a_model_and_a_policy_file_travel_whole_in_a_parcel(tmp_path):
+def test_a_model_and_a_policy_file_travel_whole_to_a_worker(tmp_path):
     sb3 = pytest.importorskip("stable_baselines3")
     from stable_baselines3.common.env_util import make_vec_env
     from stable_baselines3.common.vec_env import VecNormalize
@@ -67,23 +72,19 @@ def test_a_model_and_a_policy_file_travel_whole_in_a_parcel(tmp_path):
 
     case, path = load_case("tiny"), tmp_path / "model.zip"
     trained(lambda env: env).save(path)
-    entrants = [resolve(agent, case) for agent in (trained(VecNormalize), path)]
-    tasks = [Task(case, entrant, Trial(20), Subject.of(case, entrant.identity)) for entrant in entrants]
+    specs = [resolve(agent, case) for agent in (trained(VecNormalize), path)]
+    tasks = [Task(case, spec, DisasterSpec(seed=20)) for spec in specs]
     expected = [task.play()[0].cost for task in tasks]
-    parcels = pack(tasks)
+    serialised = serialise(tasks)
     path.unlink()
-    assert [parcel.check_and_run().cost for parcel in parcels] == expected
+    assert [task.run().cost for task in serialised] == expected
 
 
-def test_a_worker_of_another_version_or_revision_refuses_the_work(monkeypatch):
+def test_a_worker_with_other_code_refuses_the_work():
     case = load_case("tiny")
-    entrant = resolve("milp", case)
-    (parcel,) = pack([Task(case, entrant, Trial(20), Subject.of(case, entrant.identity))])
-    with pytest.raises(RuntimeError, match="the client old"):
-        replace(parcel, version="old").check_and_run()
-    monkeypatch.setattr("mess_agents.milp.REVISION", -1)
-    with pytest.raises(RuntimeError, match="another revision of milp"):
-        parcel.check_and_run()
+    (task,) = serialise([Task(case, resolve("milp", case), DisasterSpec(seed=20))])
+    with pytest.raises(RuntimeError, match="has other code"):
+        replace(task, source="old").run()
 
 
 def test_a_class_an_instance_and_a_factory_are_all_agents():
@@ -110,19 +111,56 @@ def test_a_function_chooses_its_modes_and_is_given_the_mask_and_the_case():
 
 @pytest.mark.parametrize("fault", [lambda: 1 / 0, lambda: sys.exit(3), lambda: np.full(6, np.nan)])
 def test_a_failure_is_recorded_against_its_episode_alone(fault, tmp_path):
-    calls = []
+    fatal = last_observation(wavy, 21)
 
     def flaky(observation):
-        calls.append(1)
-        return fault() if len(calls) == 8 else wavy(observation)
+        return fault() if np.array_equal(observation, fatal) else wavy(observation)
 
     results = benchmark([flaky, wavy], "tiny", SEEDS, baseline="wavy", out=tmp_path)
     first, _, third = results.costs("wavy")
     assert results.costs("flaky") == [first, None, third]
-    statistics = results.statistics["flaky"]
-    assert (statistics.failed, statistics.mean_cost, statistics.difference) == (1, (first + third) / 2, 0)
     assert "1 of 3" in str(results) and "flaky failed on disaster 21" in str(results)
     assert "Traceback" in load_results(tmp_path).records["flaky"][1].traceback
+
+
+def test_an_agent_that_fails_in_a_hard_disaster_gets_no_figure_to_rank_it_by():
+    whole = benchmark(wavy, "tiny", range(4))
+    hardest = int(np.argmax(whole.costs("wavy")))
+    fatal = last_observation(wavy, hardest)
+
+    def fragile(observation):
+        return 1 / 0 if np.array_equal(observation, fatal) else wavy(observation)
+
+    found = benchmark([fragile, wavy], "tiny", range(4)).statistics
+    assert found["wavy"].score is not None
+    known = {key for key, value in asdict(found["fragile"]).items() if value}
+    assert known == {"episodes", "failed", "decision_s"} and found["fragile"].failed == 1
+    assert (
+        benchmark([fragile, wavy], "tiny", range(4), baseline="fragile").statistics["wavy"].difference is None
+    )
+
+
+def test_time_limit_hits_are_counted_in_every_table(tmp_path):
+    class Hurried(GreedyAgent):
+        def diagnostics(self):
+            return {"time_limit_hits": 2}
+
+    results = benchmark([Hurried, "greedy"], "tiny", SEEDS, out=tmp_path)
+    assert [found.time_limit_hits for found in results.statistics.values()] == [6, 0]
+    assert "Time-limit hits" in str(results) and "stopped the solver of Hurried," in str(results)
+    assert "time_limit_hits" in (tmp_path / "episodes.csv").read_text()
+
+
+def test_disasters_met_in_training_are_named(tmp_path):
+    class Trained(GreedyAgent):
+        training_seeds = range(21, 10**9)
+
+    with pytest.warns(UserWarning, match="Trained met 2 of 4 disasters in its training"):
+        benchmark([Trained, "greedy"], "tiny", SEEDS, disasters="storm", out=tmp_path)
+    results = load_results(tmp_path)
+    assert [found.met_in_training for found in results.statistics.values()] == [2, 0]
+    page = save_report(results, tmp_path / "report.html").read_text(encoding="utf-8")
+    assert all("Met in training" in text and "met 2 of 4" in text for text in (page, str(results)))
 
 
 def test_fallbacks_are_counted_and_diagnostics_kept(tmp_path):
@@ -178,6 +216,7 @@ def test_settings_in_brackets_reach_the_agent():
         ({"seeds": []}, "nothing to play"),
         ({"baseline": "random"}, "not among the agents"),
         ({"suite": "tiny"}, "fixes the case"),
+        ({"recompute": True, "reuse_own": True}, "either to recompute"),
         ({"jobs": 0}, "at least 1"),
     ],
 )

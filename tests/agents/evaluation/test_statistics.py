@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from mess_agents import benchmark, make_agent, play
-from mess_agents.evaluation.statistics import paired_difference, score, worst_tenth
+from mess_agents.evaluation.reporting.statistics import paired_difference, score, worst_tenth
 
 
 def test_the_worst_tenth_is_rounded_up_to_whole_episodes():

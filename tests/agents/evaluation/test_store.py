@@ -3,7 +3,6 @@
 import importlib
 import json
 import shutil
-import socket
 import sys
 from pathlib import Path
 
@@ -18,42 +17,36 @@ SAMPLE = Path(__file__).parent / "samples" / "results_v1"
 
 SOURCES = {
     "own_policy.py": """
-import functools, pathlib
+import glob, os, pathlib
 import numpy as np
 import own_helper
 
-AT_IMPORT = float(pathlib.Path("at_import.txt").read_text())
-
-@functools.cache
-def weight():
-    return float(pathlib.Path("weight.txt").read_text())
-
 def act(observation):
     import own_late
-    return np.full(6, 0.1 + own_helper.Level().get() + own_late.LEVEL + AT_IMPORT + weight())
-
-def other(observation):
-    return np.full(6, weight())
+    if os.environ.get("INTERRUPT") and glob.glob("out/episodes/*/*.json"):
+        raise KeyboardInterrupt
+    newest = float(pathlib.Path(max(glob.glob("weight*.txt"))).read_text())
+    return np.full(6, 0.1 + own_helper.LEVEL + own_late.LEVEL + newest + float(os.environ.get("LEVEL", 0)))
 """,
-    "own_helper.py": "class Level:\n    def get(self):\n        return 0.1\n",
+    "own_helper.py": "LEVEL = 0.1\n",
     "own_late.py": "LEVEL = 0.1\n",
-    "at_import.txt": "0.1",
-    "weight.txt": "0.1",
+    "weight1.txt": "0.1",
 }
+OWN = "own_policy:act"
 
 
 @pytest.fixture
 def afresh(tmp_path, monkeypatch):
-    """A benchmark of the agents in `SOURCES`, which are imported anew, as by a new process."""
+    """A benchmark of the agent in `SOURCES`, which are imported anew, as by a new process."""
 
     def forget():
         for name in SOURCES:
             sys.modules.pop(Path(name).stem, None)
         importlib.invalidate_caches()
 
-    def run(agents="own_policy:act", **options):
+    def run(**options):
         forget()
-        return benchmark(agents, "tiny", SEEDS, **{"out": "out", **options})
+        return benchmark(OWN, "tiny", **{"seeds": SEEDS, "out": "out", **options})
 
     for name, text in SOURCES.items():
         (tmp_path / name).write_text(text)
@@ -64,22 +57,51 @@ def afresh(tmp_path, monkeypatch):
     forget()
 
 
+@pytest.fixture
+def cut_short(afresh, monkeypatch):
+    """`afresh`, after a run that was interrupted in its second episode."""
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setenv("INTERRUPT", "1")
+        afresh()
+    return afresh
+
+
 def computed(results):
     return sum(results.sources(name)["computed"] for name in results.agents)
 
 
-@pytest.mark.parametrize("changed", SOURCES)
-def test_a_change_to_anything_that_an_own_agent_uses_is_noticed(afresh, changed):
-    before = afresh().costs("own_policy:act")
-    assert computed(afresh()) == 0
-    Path(changed).write_text(SOURCES[changed].replace("0.1", "-0.9"))
-    assert afresh().costs("own_policy:act") == afresh(out=None).costs("own_policy:act") != before
+def test_an_own_agent_resumes_once_and_then_plays_again(cut_short):
+    Path("log.txt").write_text("A file that is no code, and that the agent does not read.")
+    resumed, again = cut_short(), cut_short()
+    assert (computed(resumed), computed(again)) == (1, 2)
+    assert resumed.costs(OWN) == again.costs(OWN)
 
 
-def test_a_file_that_another_agent_loaded_first_is_noticed(afresh):
-    before = afresh("own_policy:act,own_policy:other").costs("own_policy:other")
-    Path("weight.txt").write_text("-0.9")
-    assert afresh("own_policy:other").costs("own_policy:other") != before
+@pytest.mark.parametrize("changed", [*SOURCES, "weight2.txt", "LEVEL"])
+def test_an_own_agent_that_changed_since_it_was_cut_short_starts_over(cut_short, changed, monkeypatch):
+    before = load_results("out").costs(OWN)[0]
+    if changed == "LEVEL":
+        monkeypatch.setenv("LEVEL", "-1")
+    else:
+        Path(changed).write_text(SOURCES.get(changed, "0.1").replace("0.1", "-0.9"))
+    with pytest.warns(UserWarning, match="starts over"):
+        after = cut_short().costs(OWN)
+    assert after == cut_short(out=None).costs(OWN) and after[0] != before
+
+
+def test_an_edit_that_the_first_episode_does_not_show_starts_over_too(cut_short):
+    Path("own_late.py").write_text("LEVEL = 0.1\nRARELY_USED = 2\n")
+    with pytest.warns(UserWarning, match="Python files have changed"):
+        assert computed(cut_short()) == 2
+
+
+def test_a_user_can_vouch_for_an_own_agent_to_add_seeds(afresh):
+    afresh()
+    assert afresh(seeds=[*SEEDS, 22], reuse_own=True).sources(OWN) == {
+        "computed": 1,
+        "saved": 2,
+        "shipped": 0,
+    }
 
 
 def test_changed_data_in_a_closure_is_noticed(tmp_path):
@@ -89,24 +111,19 @@ def test_changed_data_in_a_closure_is_noticed(tmp_path):
         return benchmark({"mine": lambda observation: weights}, "tiny", SEEDS, out=tmp_path)
 
     before = run().costs("mine")
-    assert computed(run()) == 0
     weights[-2:] = -1
     assert run().costs("mine") != before
 
 
-def test_an_agent_made_anew_resumes(tmp_path):
-    def run():
-        return computed(benchmark(make_agent("greedy", "tiny"), "tiny", SEEDS, out=tmp_path))
-
-    assert (run(), run()) == (2, 0)
-
-
-def test_an_agent_that_cannot_be_inspected_is_always_played(tmp_path):
-    with socket.socket() as handle:
-        for _ in range(2):
-            with pytest.warns(UserWarning, match="cannot be inspected"):
-                results = benchmark(lambda observation: handle and np.zeros(6), "tiny", SEEDS, out=tmp_path)
-            assert (computed(results), results.failed) == (2, 0)
+@pytest.mark.parametrize("changed", ["source", "mess-restore", "numba"])
+def test_episodes_of_other_installed_code_are_played_again(changed, tmp_path):
+    benchmark("greedy", "tiny", SEEDS, out=tmp_path)
+    path = next(tmp_path.glob("episodes/*/*.json"))
+    record = json.loads(path.read_text())
+    record["versions"][changed] = "earlier"
+    path.write_text(json.dumps(record))
+    assert ("several versions" in str(load_results(tmp_path))) == (changed == "source")
+    assert computed(benchmark("greedy", "tiny", SEEDS, out=tmp_path)) == 1
 
 
 def test_a_changed_case_setting_or_disaster_is_played_again(tmp_path):
@@ -139,16 +156,13 @@ def test_damaged_and_failed_episodes_are_played_again(tmp_path):
     assert (computed(again), again.costs("greedy")) == (2, first.costs("greedy"))
 
 
-def test_an_interrupted_recomputation_leaves_no_old_result(tmp_path, monkeypatch):
-    def interrupt(*_):
-        raise KeyboardInterrupt
-
-    benchmark("greedy", "tiny", SEEDS, out=tmp_path)
-    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr("mess_agents.rules.GreedyAgent.act", interrupt)
-        benchmark("greedy", "tiny", SEEDS, out=tmp_path, recompute=True)
-    assert not (tmp_path / "summary.csv").exists()
-    assert computed(benchmark("greedy", "tiny", SEEDS, out=tmp_path)) == 2
+def test_a_failure_does_not_wipe_out_the_episode_that_it_replaces(tmp_path, monkeypatch):
+    benchmark("greedy", "tiny", [20], out=tmp_path)
+    (path,) = tmp_path.glob("episodes/*/*.json")
+    before = path.read_text()
+    monkeypatch.setattr("mess_agents.rules.GreedyAgent.act", lambda *_: 1 / 0)
+    assert benchmark("greedy", "tiny", [20], out=tmp_path, recompute=True).failed == 1
+    assert load_results(tmp_path).failed == 1 and path.with_suffix(".bak").read_text() == before
 
 
 @pytest.mark.parametrize("name", ["summary.csv", "case.json", "benchmark.json"])
@@ -179,6 +193,17 @@ def test_a_folder_of_format_1_is_still_read():
     # Nothing is served: critical and other demand in kWh, at $10 and $2.
     assert results.costs("idle")[1] == pytest.approx(4_400 * 10 + 2_000 * 2)
     assert results.episode("idle", "storm").total("cost") == results.costs("idle")[1]
+
+
+def test_a_folder_of_format_1_takes_a_new_run_and_keeps_its_keys(tmp_path):
+    folder = shutil.copytree(SAMPLE, tmp_path / "out")
+    old = {path: path.read_text() for path in folder.glob("episodes/*/*.json")}
+    benchmark("greedy", "tiny", [20], disasters="storm", out=folder)
+    assert all(path.read_text() == text for path, text in old.items())
+    new = next(path for path in folder.glob("episodes/*/*.json") if path not in old)
+    assert {"subject", "trial", "moves"} <= json.loads(new.read_text()).keys()
+    before, after = (json.loads((path / "benchmark.json").read_text()) for path in (SAMPLE, folder))
+    assert before.keys() == after.keys() and before["trials"][1].keys() == after["trials"][1].keys()
 
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):

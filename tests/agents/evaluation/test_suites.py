@@ -6,13 +6,15 @@ from pathlib import Path
 import pytest
 
 from mess_agents import benchmark
-from mess_agents.evaluation import suites
-from mess_agents.evaluation.records import Subject
-from mess_agents.registry import NAMES, resolve
+from mess_agents.catalogue import AGENTS, SUITES, BuiltInAgent, Suite
+from mess_agents.evaluation.playing.records import CacheKey
+from mess_agents.evaluation.storing import references as shipped_results
+from mess_agents.evaluation.storing.references import reference_agents, references
+from mess_agents.registry import resolve
 from mess_env import load_case
 
 SCRIPT = Path(__file__).resolve().parents[3] / "benchmarks" / "reference.py"
-SHIPPED = [(suite, agent) for suite in suites.SUITES for agent in suites.references(suite)]
+SHIPPED = [(suite, agent) for suite in SUITES for agent in references(suite)]
 QUICK = [
     (suite, agent) for suite, agent in SHIPPED if suite == "tiny" or agent in ("random", "greedy", "learned")
 ] + [("sioux_falls", "milp"), ("sioux_falls_scarce", "hindsight")]
@@ -20,13 +22,13 @@ QUICK = [
 
 @pytest.mark.parametrize(("suite", "agent"), SHIPPED)
 def test_shipped_results_are_of_todays_case_and_agent(suite, agent):
-    case = load_case(suites.SUITES[suite].case)
-    assert suites.references(suite)[agent].subject == Subject.of(case, resolve(agent, case).identity)
+    case = load_case(SUITES[suite].case)
+    assert references(suite)[agent].cache_key == CacheKey.of(case, resolve(agent, case).identity)
 
 
 @pytest.mark.parametrize(("suite", "agent"), QUICK)
 def test_a_sample_of_the_shipped_results_is_recomputed(suite, agent):
-    case, seeds = suites.SUITES[suite].case, suites.references(suite)[agent].seeds
+    case, seeds = SUITES[suite].case, references(suite)[agent].seeds
     sample = sorted({seeds[0], seeds[-1]})
     stored, fresh = benchmark(agent, case, sample), benchmark(agent, case, sample, recompute=True)
     assert stored.sources(agent)["shipped"] == fresh.sources(agent)["computed"] == len(sample)
@@ -34,14 +36,14 @@ def test_a_sample_of_the_shipped_results_is_recomputed(suite, agent):
         assert new.summary == pytest.approx(old.summary, rel=1e-6)
 
 
-@pytest.mark.parametrize("suite", suites.SUITES)
+@pytest.mark.parametrize("suite", SUITES)
 def test_every_suite_ships_results(suite):
-    assert set(suites.reference_agents(suite)) >= set(NAMES) - {"learned"}
+    assert set(reference_agents(suite)) >= {name for name in AGENTS if AGENTS[name].kind != "policy"}
 
 
-@pytest.mark.parametrize("suite", suites.SUITES)
+@pytest.mark.parametrize("suite", SUITES)
 def test_no_shipped_cost_is_below_the_shipped_bound(suite):
-    costs = {agent: found.summaries["total_cost"] for agent, found in suites.references(suite).items()}
+    costs = {agent: found.summaries["total_cost"] for agent, found in references(suite).items()}
     for bound, *others in zip(costs.pop("bound"), *costs.values(), strict=True):
         assert bound <= min(others)
 
@@ -59,8 +61,8 @@ def test_shipped_results_in_a_folder_do_not_pass_for_played_ones(tmp_path):
 @pytest.fixture
 def script(tmp_path, monkeypatch):
     """The script, shipping to a temporary folder a `tiny` suite of two seeds."""
-    monkeypatch.setattr(suites, "REFERENCE_FOLDER", tmp_path / "shipped")
-    monkeypatch.setitem(suites.SUITES, "tiny", suites.Suite("tiny", range(2)))
+    monkeypatch.setattr(shipped_results, "REFERENCE_FOLDER", tmp_path / "shipped")
+    monkeypatch.setitem(SUITES, "tiny", Suite("tiny", "Two seeds", "tiny", range(2)))
     main = runpy.run_path(str(SCRIPT))["main"]
     return lambda *words: main([*words, "--suites", "tiny", "--work", str(tmp_path / "work")])
 
@@ -77,18 +79,29 @@ def test_a_new_agent_is_scored_without_playing_the_reference_agents(script):
         assert found.score is not None and "shipped" in str(results)
 
 
+def test_one_entry_declares_an_agent_or_a_suite(script, monkeypatch):
+    agent = BuiltInAgent("other", "Other noise", "rule", "mess_agents.rules:RandomAgent", {"seed": 5})
+    monkeypatch.setitem(AGENTS, agent.name, agent)
+    monkeypatch.setitem(SUITES, "tiny", Suite("tiny", "Far from 0", "tiny", range(7_000_000, 7_000_002)))
+    script("compute", "--agents", "other")
+    results = benchmark("random[seed=5]", suite="tiny")
+    assert (results.agents, results.disasters) == (["other", "random[seed=5]"], [7_000_000, 7_000_001])
+    assert results.sources("other")["shipped"] == 2 and results.statistics["other"].time_limit_hits == 0
+    assert results.costs("other") == benchmark("random[seed=5]", suite="tiny", recompute=True).costs("other")
+
+
 def test_the_script_adds_seeds_and_retimes_only_true_results(script):
     script("compute", "--agents", "greedy", "--seeds", "1")
-    assert suites.reference_agents("tiny") == []
+    assert reference_agents("tiny") == []
     script("compute", "--agents", "greedy", "--seeds", "0")
-    before = suites.references("tiny")["greedy"]
+    before = references("tiny")["greedy"]
     script("time", "--agents", "greedy", "--seeds", "0")
-    after = suites.references("tiny")["greedy"]
+    after = references("tiny")["greedy"]
     assert (after.seeds, after.summaries) == ([0, 1], before.summaries)
     assert after.timed_on.endswith("seeds [0]")
 
     wrong = after.model_copy(update={"summaries": {"total_cost": [1.0, 1.0]}})
-    (suites.REFERENCE_FOLDER / "tiny" / "greedy.json").write_text(wrong.model_dump_json())
+    (shipped_results.REFERENCE_FOLDER / "tiny" / "greedy.json").write_text(wrong.to_json())
     with pytest.raises(SystemExit, match="out of date"):
         script("time", "--agents", "greedy", "--seeds", "0")
 
@@ -97,5 +110,5 @@ def test_the_script_collects_what_a_stopped_run_finished(script, tmp_path):
     results = benchmark("greedy", "tiny", range(2), out=tmp_path / "work" / "tiny" / "greedy")
     next(tmp_path.rglob("seed-0.json")).unlink()
     script("collect")
-    shipped = suites.references("tiny")["greedy"]
+    shipped = references("tiny")["greedy"]
     assert (shipped.seeds, shipped.summaries["total_cost"]) == ([1], results.costs("greedy")[1:])

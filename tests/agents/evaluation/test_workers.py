@@ -109,10 +109,10 @@ class Study:
             (self.signals / f"hold-{number}").unlink()
 
     def finish(self, process, abandoned=0):
-        """Check that the costs are the serial ones, and that each episode was played to its end once."""
+        """Check that the costs are the serial ones, and that one episode alone was repeated, as a check."""
         agents = json.loads(process.communicate(timeout=300)[0])["agents"]
         assert {name: found["costs"] for name, found in agents.items()} == serial_costs()
-        assert len(list(self.signals.glob("ended-*"))) == len(SEEDS) + 1 + abandoned
+        assert len(list(self.signals.glob("ended-*"))) == len(SEEDS) + 2 + abandoned
         assert process.returncode == 0
         return agents
 
@@ -160,7 +160,7 @@ def test_two_jobs_survive_a_killed_main_process_and_a_killed_worker(study):
     before = study.saved()
 
     with ExitStack() as stack:
-        with study.holding(5) as players:
+        with study.holding(6) as players:
             main = stack.enter_context(study.start("--jobs", 2))
             os.kill(players()[0], signal.SIGKILL)
         agents = study.finish(main)
@@ -192,7 +192,7 @@ def test_a_cluster_survives_a_killed_worker_and_a_killed_client(study, tmp_path)
             eventually(lambda: not cluster.scheduler.tasks)
         eventually(lambda: len(list(study.signals.glob("ended-*"))) == 4)  # two of them for nobody
 
-        with study.holding(5) as players:
+        with study.holding(6) as players:
             main = stack.enter_context(study.start("--scheduler", address))
             os.kill(players()[0], signal.SIGKILL)
         agents = study.finish(main, abandoned=2)
@@ -200,7 +200,7 @@ def test_a_cluster_survives_a_killed_worker_and_a_killed_client(study, tmp_path)
 
 
 def test_an_episode_that_kills_every_worker_fails_alone(monkeypatch):
-    monkeypatch.setattr("mess_agents.evaluation.workers._ATTEMPTS", 1)
+    monkeypatch.setattr("mess_agents.evaluation.distributing.local._ATTEMPTS", 1)
     agents = {"fatal": lambda observation: os._exit(1), "idle": lambda observation: np.zeros(6)}
     results = benchmark(agents, "tiny", [20], jobs=2)
     assert "died" in results.records["fatal"][0].error

@@ -10,7 +10,7 @@ from PIL import Image
 from typer.testing import CliRunner
 
 from mess_agents.cli import app
-from mess_agents.evaluation.task import Task
+from mess_agents.evaluation.playing.task import Task
 from mess_agents.paper import reproduction as module
 from mess_agents.paper.published import SUB_CASES
 
@@ -69,8 +69,8 @@ def test_a_second_run_plays_only_the_missing_episode(reproduction, folder, tmp_p
     records = (copy / "runs" / "sioux_falls" / "episodes").glob("*/*.json")
     max(records, key=lambda path: json.loads(path.read_text())["summary"]["total_cost"]).unlink()
     played, play = [], Task.play
-    monkeypatch.setattr(Task, "play", lambda task: played.append(task.entrant.name) or play(task))
-    monkeypatch.setattr(module, "PLATES", ())
+    monkeypatch.setattr(Task, "play", lambda task: played.append(task.agent.name) or play(task))
+    monkeypatch.setattr(module, "FIGURES", ())
     done = CliRunner().invoke(app, ["reproduce", "--out", str(copy), "--json"])
     assert played == ["no-mess"]
     assert json.loads(done.stdout) == reproduction.to_dict()

@@ -26,7 +26,7 @@ def test_by_default_the_baseline_meets_the_users_agent_in_a_typical_disaster(fol
 def test_without_saved_actions_only_built_in_agents_play_again(folder):
     results = load_results(folder)
     records = {
-        agent: [record.model_copy(update={"moves": None}) for record in own]
+        agent: [record.model_copy(update={"action_log": None}) for record in own]
         for agent, own in results.records.items()
     }
     selection = select(replace(results, records=records), [], 1)

@@ -5,52 +5,55 @@ import operator
 import re
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from typing import Annotated
 
+from mess_agents.evaluation.playing.records import Document, stored_as
 from mess_env.case import Case, Disaster, load_disaster
 from mess_env.case.loading import DisasterLike
 
 _MOST_SEEDS = 1_000_000
 
 
-@dataclass(frozen=True)
-class Trial:
+class DisasterSpec(Document):
     """The disaster that a seed draws, or a recorded one."""
 
     seed: int | None = None
-    disaster: Disaster | None = None
+    recorded: Annotated[Disaster | None, stored_as("disaster")] = None
 
     @property
     def label(self) -> int | str:
         """What the user calls it: the seed, or the disaster's name."""
-        if self.disaster is not None:
-            return self.disaster.name
+        if self.recorded is not None:
+            return self.recorded.name
         assert self.seed is not None
         return self.seed
 
     @property
     def key(self) -> str:
         """What its results are filed under. A recorded disaster is known by its content."""
-        if self.disaster is None:
+        if self.recorded is None:
             return f"seed-{self.seed}"
-        content = self.disaster.model_dump_json(exclude={"name"}, exclude_defaults=True)
+        content = self.recorded.model_dump_json(exclude={"name"}, exclude_defaults=True)
         return f"disaster-{hashlib.sha256(content.encode()).hexdigest()[:16]}"
 
 
-def make_trials(case: Case, seeds: Iterable[int] | str, disasters: Iterable[DisasterLike]) -> list[Trial]:
+def disaster_specs(
+    case: Case, seeds: Iterable[int] | str, recorded: Iterable[DisasterLike]
+) -> list[DisasterSpec]:
+    """The disasters of `seeds`, and then the `recorded` ones, each a name in `case`, a file or an object."""
     if not isinstance(seeds, Iterable):
         raise ValueError(f"seeds is {seeds!r}; give several, such as range(50), or a list of one")
     numbers = parse_seeds(seeds) if isinstance(seeds, str) else [operator.index(seed) for seed in seeds]
     if min(numbers, default=0) < 0:
         raise ValueError(f"seed {min(numbers)} is negative; seeds start at 0")
-    trials = [Trial(seed) for seed in numbers]
-    trials += [Trial(disaster=load_disaster(disaster, case)) for disaster in disasters]
-    if not trials:
+    specs = [DisasterSpec(seed=seed) for seed in numbers]
+    specs += [DisasterSpec(recorded=load_disaster(disaster, case)) for disaster in recorded]
+    if not specs:
         raise ValueError("there is nothing to play; give at least one seed or disaster")
-    ((label, count),) = Counter(trial.label for trial in trials).most_common(1)
+    ((label, count),) = Counter(spec.label for spec in specs).most_common(1)
     if count > 1:
         raise ValueError(f"the seed or disaster {label} is given {count} times; each may count only once")
-    return trials
+    return specs
 
 
 def parse_seeds(text: str) -> list[int]:

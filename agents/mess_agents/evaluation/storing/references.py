@@ -1,49 +1,40 @@
-"""Named suites, and the reference agents' results that ship with the package."""
+"""The reference agents' results that ship with the package."""
 
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from mess_agents.evaluation.records import Document, Record, Subject
-from mess_agents.registry import NAMES
+from mess_agents.catalogue import AGENTS, SUITES, find_suite
+from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.records import TIME_LIMIT_HITS, Document, Record, StoredCacheKey
 from mess_env.case import Case
-from mess_env.case.errors import choices
 
-REFERENCE_FOLDER = Path(__file__).parent / "reference"  # holds SUITE/AGENT.json
-
-
-class Suite(NamedTuple):
-    case: str
-    seeds: range
-
-
-SUITES = {
-    "sioux_falls": Suite("sioux_falls", range(50)),
-    "sioux_falls_scarce": Suite("sioux_falls_scarce", range(50)),
-    "singapore": Suite("singapore", range(50)),
-    "tiny": Suite("tiny", range(10)),
-}
+REFERENCE_FOLDER = Path(__file__).parents[1] / "reference"  # holds SUITE/AGENT.json
 
 
 class Reference(Document):
-    """One agent's results on one suite, a column for each number."""
+    """One agent's results on one suite. Each list has an entry for each of `seeds`."""
 
     format_version: Literal[1] = 1
-    subject: Subject
+    cache_key: StoredCacheKey
     versions: dict[str, str]
     decision_s: float | None
     timed_on: str  # the machine, and the seeds
     seeds: list[int]
     fallbacks: list[int]
-    summaries: dict[str, list[float]]
+    time_limit_hits: list[int | None] | None = None  # None where they were not counted
+    summaries: dict[str, list[float]]  # by the keys of `Episode.summary`
 
     def records(self) -> list[Record]:
+        """A record for each seed."""
+        hits = self.time_limit_hits or [None] * len(self.seeds)
         return [
             Record(
-                subject=self.subject,
-                trial=f"seed-{seed}",
+                cache_key=self.cache_key,
+                disaster_key=DisasterSpec(seed=seed).key,
                 summary={key: column[row] for key, column in self.summaries.items()},
                 decision_s=self.decision_s,
                 fallbacks=self.fallbacks[row],
+                diagnostics={} if hits[row] is None else {TIME_LIMIT_HITS: hits[row]},
                 shipped=True,
                 versions=self.versions,
             )
@@ -51,15 +42,9 @@ class Reference(Document):
         ]
 
 
-def find_suite(name: str) -> Suite:
-    if name not in SUITES:
-        raise ValueError(f"there is no suite {name!r}; {choices(name, SUITES)}")
-    return SUITES[name]
-
-
 def references(suite: str) -> dict[str, Reference]:
-    """The suite's shipped results, by agent."""
-    paths = {name: REFERENCE_FOLDER / suite / f"{name}.json" for name in NAMES}
+    """The shipped results of the suite with this name, by agent, in the order of tables."""
+    paths = {name: REFERENCE_FOLDER / suite / f"{name}.json" for name in AGENTS}
     return {
         name: Reference.model_validate_json(path.read_bytes())
         for name, path in paths.items()
@@ -68,7 +53,7 @@ def references(suite: str) -> dict[str, Reference]:
 
 
 def reference_agents(suite: str) -> list[str]:
-    """The agents whose shipped results cover the suite."""
+    """The agents whose shipped results cover the suite with this name."""
     seeds = set(find_suite(suite).seeds)
     return [name for name, reference in references(suite).items() if seeds <= set(reference.seeds)]
 
@@ -77,6 +62,4 @@ def shipped_for(case: Case) -> list[tuple[str, Reference]]:
     """All shipped results on this very system, whatever it is called, with their agents' names."""
     fingerprint = case.fingerprint
     found = (item for suite in SUITES for item in references(suite).items())
-    return [
-        (name, reference) for name, reference in found if reference.subject.case_fingerprint == fingerprint
-    ]
+    return [(name, shipped) for name, shipped in found if shipped.cache_key.case_fingerprint == fingerprint]

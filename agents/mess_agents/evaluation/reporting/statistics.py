@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mess_agents.evaluation.records import Record
+from mess_agents.evaluation.playing.records import Record
 
 Costs = Sequence[float | None]  # of each disaster, in dollars; None where the episode failed
 
@@ -15,7 +15,10 @@ _RESAMPLES = 10_000
 
 @dataclass(frozen=True)
 class Statistics:
-    """Dollars and percent, as means over the episodes that finished. None where there is nothing to say."""
+    """Dollars and percent, as means over all the disasters. None where there is nothing to say.
+
+    An agent that failed in any disaster has no means, since those that it finished may be the easy ones.
+    """
 
     episodes: int  # that finished
     failed: int
@@ -32,19 +35,26 @@ class Statistics:
     critical_restored: float | None
     noncritical_restored: float | None
     total_restored: float | None
-    decision_s: float | None  # per interval; the median episode's, so that compiling does not count
+    decision_s: float | None  # per interval; the median episode's
     fallbacks: int  # in all episodes together
+    time_limit_hits: int | None = None  # likewise; None if a shipped result kept no count
+    met_in_training: int = 0  # disasters whose seed is among the agent's `training_seeds`
 
 
 def summarise(records: Sequence[Record], baseline: Costs, zero: Costs, hundred: Costs) -> Statistics:
-    """`zero` and `hundred` are the costs that earn those scores."""
+    """The figures of one agent's `records`.
+
+    Differences are taken from `baseline`, and `zero` and `hundred` are the costs that earn those scores. A
+    figure is left out unless every agent in it finished every disaster.
+    """
     finished = [record for record in records if record.error is None]
 
     def mean(key: str) -> float | None:
         values = [record.summary[key] for record in finished if key in record.summary]
-        return float(np.mean(values)) if values else None
+        return float(np.mean(values)) if len(values) == len(records) else None
 
-    costs = [record.cost for record in records]
+    costs, baseline, zero, hundred = map(_all_or_none, ([r.cost for r in records], baseline, zero, hundred))
+    hits = [record.time_limit_hits for record in finished]
     seconds = [record.decision_s for record in finished if record.decision_s is not None]
     return Statistics(
         len(finished),
@@ -62,10 +72,13 @@ def summarise(records: Sequence[Record], baseline: Costs, zero: Costs, hundred: 
         total_restored=mean("total_restored"),
         decision_s=float(np.median(seconds)) if seconds else None,
         fallbacks=sum(record.fallbacks for record in finished),
+        time_limit_hits=None if None in hits and not any(hits) else sum(filter(None, hits)),
+        met_in_training=sum(record.met_in_training for record in records),
     )
 
 
 def worst_tenth(costs: Costs) -> float | None:
+    """The mean of the highest tenth of `costs`, rounded up to whole episodes, in dollars."""
     (known,) = _in_common(costs)
     return float(np.sort(known)[-math.ceil(len(known) / 10) :].mean()) if len(known) else None
 
@@ -87,6 +100,10 @@ def paired_difference(costs: Costs, baseline: Costs) -> tuple[float | None, floa
     means = [generator.choice(differences, (100, size)).mean(axis=1) for _ in range(_RESAMPLES // 100)]
     low, high = np.percentile(means, [2.5, 97.5])
     return float(differences.mean()), float(low), float(high)
+
+
+def _all_or_none(costs: Costs) -> Costs:
+    return [None] * len(costs) if None in costs else costs
 
 
 def _in_common(*costs: Costs) -> np.ndarray:

@@ -1,0 +1,91 @@
+"""One episode as a unit of work, the same in this process and on any worker."""
+
+import json
+import traceback
+from contextlib import nullcontext
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from mess_agents.agent import Agent
+from mess_agents.evaluation.episode import Episode, play
+from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.own_code import is_own_file
+from mess_agents.evaluation.playing.randomness import GlobalSeeds
+from mess_agents.evaluation.playing.records import ActionLog, CacheKey, EpisodeId, Record
+from mess_agents.evaluation.playing.versions import versions
+from mess_agents.extras import explain
+from mess_agents.registry import AgentSpec
+from mess_env.case import Case, Disaster
+from mess_env.env import MESSRestoreEnv
+
+
+@dataclass(frozen=True)
+class Task:
+    """An agent that is to play a disaster of a case."""
+
+    case: Case
+    agent: AgentSpec
+    disaster: DisasterSpec
+    global_seeds: GlobalSeeds | None = None  # for a user's own agent; built-in ones have their own generators
+
+    @cached_property
+    def cache_key(self) -> CacheKey:
+        """What the agent's results are filed under."""
+        return CacheKey.of(self.case, self.agent.identity)
+
+    @property
+    def episode_id(self) -> EpisodeId:
+        """That of the record that it will leave."""
+        return self.cache_key.digest, self.disaster.key
+
+    def drawn_disaster(self) -> Disaster:
+        """The disaster in full, as the environment will play it."""
+        env = MESSRestoreEnv(self.case)
+        env.reset(seed=self.disaster.seed, options={"disaster": self.disaster.recorded})
+        return env.disaster()
+
+    def play(self) -> tuple[Record, Episode | None]:
+        """The result and the episode, of which a bound has none. Raises whatever the agent raises."""
+        spec, seed = self.agent, self.disaster.seed
+        with self.global_seeds.applied(self.disaster.key) if self.global_seeds else nullcontext():
+            agent = spec.build(self.case, self.drawn_disaster()) if spec.foresees else spec.build(self.case)
+            if not isinstance(agent, Agent):
+                return self._record(summary={"total_cost": agent}), None
+            episode = play(agent, seed=seed, disaster=self.disaster.recorded)
+        record = self._record(
+            summary=episode.summary(),
+            decision_s=episode.decision_s,
+            fallbacks=episode.fallbacks,
+            diagnostics=json.loads(json.dumps(episode.diagnostics, default=_as_json)),
+            met_in_training=seed is not None and seed in agent.training_seeds,
+            action_log=ActionLog(
+                action_mode=agent.action_mode, actions=episode.actions, revises=bool(agent.revises)
+            ),
+        )
+        return record, episode
+
+    def run(self) -> Record:
+        """The result, or the record of what went wrong."""
+        try:
+            return self.play()[0]
+        except (Exception, SystemExit) as error:
+            return self.failure(describe(error), traceback.format_exc())
+
+    def failure(self, error: str, details: str | None = None) -> Record:
+        """The record of an episode that ended in `error`, with its traceback as `details`."""
+        return self._record(error=error, traceback=details)
+
+    def _record(self, **fields: Any) -> Record:
+        return Record(cache_key=self.cache_key, disaster_key=self.disaster.key, versions=versions(), **fields)
+
+
+def describe(error: BaseException) -> str:
+    """The error, and the last line of the user's own code that it passed."""
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_own_file(frame.filename)]
+    place = f" ({frames[-1].filename}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {explain(error) if isinstance(error, ImportError) else error}{place}"
+
+
+def _as_json(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else str(value)

@@ -1,0 +1,240 @@
+"""The outcome of a benchmark."""
+
+import json
+import math
+import os
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from mess_agents.catalogue import AGENTS
+from mess_agents.evaluation.episode import Episode
+from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.records import EpisodeId, Record
+from mess_agents.evaluation.playing.replay import replay
+from mess_agents.evaluation.playing.task import Task
+from mess_agents.evaluation.reporting import formats, tables
+from mess_agents.evaluation.reporting.statistics import Statistics, summarise
+from mess_agents.evaluation.storing.folder import TABLES, ResultsFolder
+from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
+from mess_agents.registry import resolve
+from mess_env.case import Case
+from mess_env.case.errors import listing
+from mess_env.files import write_atomically
+
+SCORE_ZERO, SCORE_HUNDRED = "no-mess", "milp"
+
+
+@dataclass(frozen=True, repr=False)
+class Results:
+    """Every agent's result on every disaster. Printing it gives the table.
+
+    Methods take an agent by its name in the table, and a disaster by its seed or its name.
+    """
+
+    case: Case
+    plan: Manifest
+    records: Mapping[str, list[Record]]  # by agent, in the order of `disasters`
+    played: frozenset[EpisodeId] = frozenset()  # what this run computed
+
+    @property
+    def agents(self) -> list[str]:
+        """The agents' names, in the order of the table."""
+        return list(self.records)
+
+    @property
+    def disasters(self) -> list[int | str]:
+        """The seeds, and then the names of the recorded disasters."""
+        return [disaster.label for disaster in self.plan.disasters]
+
+    @property
+    def failed(self) -> int:
+        """How many episodes did not finish, of all agents together."""
+        return sum(record.error is not None for records in self.records.values() for record in records)
+
+    def costs(self, agent: str) -> list[float | None]:
+        """The total cost of each disaster in dollars, or None where the episode failed."""
+        return [record.cost for record in self.records[self._entry(agent).name]]
+
+    @cached_property
+    def statistics(self) -> dict[str, Statistics]:
+        """The figures of the table, by agent."""
+        plan = self.plan
+        known = plan.reference_costs | {entry.given_as: self.costs(entry.name) for entry in plan.agents}
+        unknown: list[float | None] = [None] * len(plan.disasters)
+        baseline = self.costs(plan.baseline) if plan.baseline in self.records else None
+        baseline = baseline or known.get(plan.baseline, unknown)
+        zero, hundred = known.get(SCORE_ZERO, unknown), known.get(SCORE_HUNDRED, unknown)
+        return {name: summarise(records, baseline, zero, hundred) for name, records in self.records.items()}
+
+    def sources(self, agent: str) -> dict[str, int]:
+        """How many episodes were `computed` now, `saved` by an earlier run, or `shipped`."""
+        counts = Counter(self.source(record) for record in self.records[self._entry(agent).name])
+        return {source: counts[source] for source in ("computed", "saved", "shipped")}
+
+    def source(self, record: Record) -> str:
+        """Whether `record` was `computed`, `saved` or `shipped`."""
+        if record.episode_id in self.played:
+            return "computed"
+        return "shipped" if record.shipped else "saved"
+
+    def episode(self, agent: str, disaster: int | str) -> Episode:
+        """The whole episode, replayed from the saved actions. Shipped results have none: the agent plays."""
+        entry = self._entry(agent)
+        if disaster not in self.disasters:
+            raise ValueError(
+                f"these results have no disaster {disaster}; they have {listing(self.disasters)}"
+            )
+        position = self.disasters.index(disaster)
+        spec, record = self.plan.disasters[position], self.records[agent][position]
+        if record.cost is None:
+            raise ValueError(f"{agent} did not finish disaster {disaster}: {record.error}")
+        if record.decision_s is None:
+            raise ValueError(f"{agent} is a cost, and has no episode")
+        log = record.action_log
+        episode = replay(self.case, spec, log) if log else self._play_again(entry, spec)
+        if not math.isclose(episode.total("cost"), record.cost, rel_tol=1e-6, abs_tol=1e-6):
+            raise ValueError(f"the episode of {agent} no longer gives its saved cost; recompute the results")
+        if log is None:
+            return episode
+        return replace(
+            episode, decision_s=record.decision_s, fallbacks=record.fallbacks, diagnostics=record.diagnostics
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything but the actions, as JSON values."""
+        return {
+            "format_version": 1,
+            "environment": self.plan.agents[0].cache_key.environment,
+            "case": self.case.name,
+            "case_fingerprint": self.case.fingerprint,
+            "suite": self.plan.suite,
+            "disasters": self.disasters,
+            "baseline": self.plan.baseline,
+            "agents": {entry.name: self._agent_dict(entry) for entry in self.plan.agents},
+        }
+
+    def export(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
+        """Write the table to `path` as `.csv`, `.json`, `.md` or `.tex`. Only `overwrite` replaces a file."""
+        return write_atomically(path, writer_for(path)(self), overwrite=overwrite)
+
+    def summary(self) -> formats.Summary:
+        """The title, the tables and the notes, as text that any format can lay out."""
+        sources = {name: self.sources(name) for name in self.agents}
+        return formats.Summary(
+            tables.title(self.case.name, self.plan),
+            tables.figures(self.statistics, self.plan.baseline),
+            [
+                *tables.training_notes(self.statistics),
+                *tables.source_notes(sources, self.plan),
+                *tables.version_notes(self.records),
+                *tables.failure_notes(self.records, self.disasters),
+                *tables.time_limit_notes(self.statistics),
+            ],
+        )
+
+    def table_files(self) -> dict[str, str]:
+        """The text of each table that a results folder holds, by file name."""
+        return {
+            name: (_episodes_csv if name == "episodes.csv" else writer_for(name))(self) for name in TABLES
+        }
+
+    def __repr__(self) -> str:
+        return formats.as_text(self.summary())
+
+    def _repr_markdown_(self) -> str:
+        return formats.as_markdown(self.summary())
+
+    def _agent_dict(self, entry: AgentEntry) -> dict[str, Any]:
+        records = self.records[entry.name]
+        failures = [(label, r.error) for label, r in zip(self.disasters, records, strict=True) if r.error]
+        return {
+            **asdict(self.statistics[entry.name]),
+            "costs": self.costs(entry.name),
+            "errors": [{"disaster": label, "error": error} for label, error in failures],
+            "sources": self.sources(entry.name),
+            "identity": entry.cache_key.agent,
+            "versions": [dict(found) for found in dict.fromkeys(tuple(r.versions.items()) for r in records)],
+        }
+
+    def _entry(self, agent: str) -> AgentEntry:
+        for entry in self.plan.agents:
+            if entry.name == agent:
+                return entry
+        raise ValueError(f"these results have no agent {agent}; they have {listing(self.agents)}")
+
+    def _play_again(self, entry: AgentEntry, disaster: DisasterSpec) -> Episode:
+        """Built-in agents only: reading results must not run code, such as a policy's settings may name."""
+        name, _, settings = entry.given_as.partition("[")
+        if name in AGENTS and not (settings and AGENTS[name].kind == "policy"):
+            _, episode = Task(self.case, resolve(entry.given_as, self.case), disaster).play()
+            if episode is not None:
+                return episode
+        raise ValueError(f"{entry.name} has no saved actions and is not at hand; recompute the results")
+
+
+def load_results(folder: str | os.PathLike[str], *, unfinished: bool = False) -> Results:
+    """The results that `benchmark` wrote to `folder`. Episodes that it never reached count as failed.
+
+    They are those of the last run that finished, if one has. With `unfinished`, they are those of any later
+    run that was cut short or is still going.
+    """
+    store = ResultsFolder(Path(folder))
+    has_later = store.has_run(unfinished=True)
+    manifest, case = store.manifest(unfinished and has_later), store.case(unfinished and has_later)
+    if any(entry.cache_key.case_fingerprint != case.fingerprint for entry in manifest.agents):
+        raise ValueError(f"{folder}: case.json is not the case of these results; run the benchmark again")
+    if has_later and store.manifest(unfinished=True) != manifest:
+        warnings.warn(f"{folder} also holds a later run that has not finished", stacklevel=2)
+
+    def load(entry: AgentEntry, disaster: DisasterSpec) -> Record:
+        return store.load((entry.cache_key.digest, disaster.key)) or Record(
+            cache_key=entry.cache_key, disaster_key=disaster.key, error="not played; run the benchmark again"
+        )
+
+    records = {entry.name: [load(entry, spec) for spec in manifest.disasters] for entry in manifest.agents}
+    return Results(case, manifest, records)
+
+
+def writer_for(path: str | os.PathLike[str]) -> Callable[[Results], str]:
+    """The function that writes results in the format that the suffix of `path` stands for."""
+    writers: dict[str, Callable[[Results], str]] = {
+        ".csv": _summary_csv,
+        ".json": lambda results: json.dumps(results.to_dict(), indent=2) + "\n",
+        ".md": lambda results: formats.as_markdown(results.summary()),
+        ".tex": lambda results: formats.as_latex(results.summary()),
+    }
+    if (suffix := Path(path).suffix.lower()) not in writers:
+        raise ValueError(f"{path}: cannot tell the format from the name; end it in .csv, .json, .md or .tex")
+    return writers[suffix]
+
+
+def _summary_csv(results: Results) -> str:
+    """A row for each agent, at full precision."""
+    return formats.as_csv(
+        {"case": results.case.name, "agent": name, "baseline": results.plan.baseline, **asdict(statistics)}
+        for name, statistics in results.statistics.items()
+    )
+
+
+def _episodes_csv(results: Results) -> str:
+    return formats.as_csv(
+        {
+            "case": results.case.name,
+            "agent": name,
+            "disaster": label,
+            "source": results.source(record),
+            "error": record.error,
+            "decision_s": record.decision_s,
+            "fallbacks": record.fallbacks,
+            **record.summary,
+            "time_limit_hits": record.time_limit_hits,
+            "met_in_training": record.met_in_training,
+        }
+        for name, records in results.records.items()
+        for label, record in zip(results.disasters, records, strict=True)
+    )

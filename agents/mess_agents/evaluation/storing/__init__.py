@@ -1,0 +1,1 @@
+"""The results folder, the shipped results, and when a stored result is used again."""

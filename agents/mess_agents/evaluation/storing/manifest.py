@@ -1,0 +1,31 @@
+"""What a benchmark compares: the content of `benchmark.json`."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.records import Document, StoredCacheKey, stored_as
+
+
+class AgentEntry(Document):
+    """One agent of a benchmark."""
+
+    name: str  # in the table
+    given_as: str  # `AgentSpec.name`
+    cache_key: StoredCacheKey
+    code_digest: str | None = None  # of a user's own agent: their Python code when the run began
+
+
+class Manifest(Document):
+    """The agents and the disasters of a benchmark, and what its figures are relative to."""
+
+    format_version: Literal[1] = 1
+    suite: str | None = None
+    agents: list[AgentEntry]
+    disasters: Annotated[list[DisasterSpec], stored_as("trials")]
+    baseline: str
+    # Shipped costs in dollars of agents that the score or the difference needs, and that the table lacks.
+    reference_costs: Annotated[dict[str, list[float | None]], stored_as("yardsticks")] = Field(
+        default_factory=dict
+    )

@@ -1,0 +1,90 @@
+"""When a stored episode is used again. docs/benchmarking.md states the rule.
+
+A stored episode must have the task's cache key, and must have been played by today's installed code. A user's
+own agent has a new key in every run, and so finds nothing, unless it is allowed to take over an earlier key.
+"""
+
+import hashlib
+import warnings
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from mess_agents.evaluation.playing.own_code import own_files_digest
+from mess_agents.evaluation.playing.records import EpisodeId, Record
+from mess_agents.evaluation.playing.task import Task
+from mess_agents.evaluation.playing.versions import same_code
+from mess_agents.evaluation.storing.folder import ResultsFolder
+from mess_agents.evaluation.storing.manifest import AgentEntry
+from mess_agents.registry import AgentSpec
+
+Tasks = Mapping[str, list[Task]]  # by the agent's name in the table; one for each disaster
+
+
+def code_digest(agent: AgentSpec) -> str | None:
+    """A digest of the Python code of a user's own agent, as it is now. None for any other agent."""
+    if not agent.is_own:
+        return None
+    return hashlib.sha256((own_files_digest() + agent.source).encode()).hexdigest()[:16]
+
+
+def reusable(folder: ResultsFolder, episode: EpisodeId) -> Record | None:
+    """The stored record of `episode`, if today's installed code played it to its end."""
+    saved = folder.load(episode)
+    return saved if saved and not saved.shipped and not saved.error and same_code(saved.versions) else None
+
+
+def resume_own_agents(
+    folder: ResultsFolder,
+    tasks: Tasks,
+    code_digests: Mapping[str, str | None],
+    run: Callable[[list[Task]], Iterable[Record]],
+) -> Tasks:
+    """`tasks`, with each own agent under the key of the run that was cut short, if it seems unchanged.
+
+    `code_digests` has each agent's `code_digest`. `run` plays the episodes that show whether an agent still
+    acts as it did.
+    """
+    entries = folder.manifest(unfinished=True).agents if folder.has_run(unfinished=True) else []
+    candidates, checks = {}, {}
+    for name, (entry, earlier) in _under_earlier_keys(entries, tasks).items():
+        if not (first := _first_stored(folder, earlier)):
+            continue
+        if entry.code_digest == code_digests[name]:
+            candidates[name], checks[name] = earlier, first
+        else:
+            _warn_of_new_start(name, "your Python files have changed")
+    repeated = {record.episode_id: record for record in run([task for task, _ in checks.values()])}
+    for name, (task, stored) in checks.items():
+        if repeated[task.episode_id].action_log != stored.action_log:
+            _warn_of_new_start(name, f"it acts differently on disaster {task.disaster.label}")
+            del candidates[name]
+    return {**tasks, **candidates}
+
+
+def trust_own_agents(folder: ResultsFolder, tasks: Tasks) -> Tasks:
+    """`tasks`, with each own agent under the key that it last had: the user says that it is the same."""
+    runs = [folder.manifest(unfinished) for unfinished in (False, True) if folder.has_run(unfinished)]
+    found = _under_earlier_keys([entry for manifest in runs for entry in manifest.agents], tasks)
+    return {**tasks, **{name: earlier for name, (_, earlier) in found.items()}}
+
+
+def _under_earlier_keys(
+    entries: Sequence[AgentEntry], tasks: Tasks
+) -> dict[str, tuple[AgentEntry, list[Task]]]:
+    """For each own agent that has an entry of the same name, the last such entry and the tasks it implies."""
+    found = {}
+    for entry in entries:
+        own = tasks.get(entry.name)
+        is_own = own and own[0].agent.is_own and entry.cache_key.agent["kind"] == "own"
+        if own and is_own and own[0].agent.name == entry.given_as:
+            agent = replace(own[0].agent, identity=entry.cache_key.agent)
+            found[entry.name] = entry, [replace(task, agent=agent) for task in own]
+    return found
+
+
+def _first_stored(folder: ResultsFolder, tasks: Sequence[Task]) -> tuple[Task, Record] | None:
+    return next(((task, saved) for task in tasks if (saved := reusable(folder, task.episode_id))), None)
+
+
+def _warn_of_new_start(name: str, reason: str) -> None:
+    warnings.warn(f"{name} starts over, because {reason} since the run that was cut short", stacklevel=1)
