@@ -139,8 +139,6 @@ def _build_milp(settings: Settings, case: Case) -> Any:
     agent = MILPAgent(case, **settings)
     if agent.settings.export_mps is not None:
         importlib.import_module("pyomo.environ")  # now, or the first decision's time would include it
-    if agent.settings.certify:
-        importlib.import_module("highspy")
     return agent
 
 
@@ -179,8 +177,8 @@ def _load_quietly(path: Path, settings: Settings, case: Case) -> Agent:
 
 def _own(name: str, thing: Any, settings: Settings, case: Case) -> AgentSpec:
     own.check(thing, settings, case)
-    if own.is_model(thing):
-        own.as_agent(thing, settings, case)  # so that a misfit is refused once, and not in every episode
+    if own.is_model(thing):  # here, so that a misfit is refused once, and while it has its environment
+        thing, settings = own.as_agent(thing, settings, case), {}
     build = partial(own.as_agent, thing, settings)
     return AgentSpec(name, _new_own_identity(), build, source=_source_of(thing))
 

@@ -11,6 +11,7 @@ from mess_agents.agent import Agent
 from mess_env.case import Case, Disaster
 from mess_env.case.loading import DisasterLike
 from mess_env.env import MESSRestoreEnv
+from mess_env.jit import compile_seconds
 
 _COST_PARTS = ("interruption_cost", "generation_cost", "transport_cost", "battery_cost")
 
@@ -59,15 +60,15 @@ def play(agent: Agent, *, seed: int | None = None, disaster: DisasterLike | None
     actions = []
     while not ended:
         mask = env.action_masks() if agent.action_mode == "discrete" else None
-        start = time.perf_counter()
+        start = _clock_s()
         action = agent.act(observation, mask)
-        seconds += time.perf_counter() - start
+        seconds += _clock_s() - start
         if agent.revises:
             observation = env.commit(action)
             actions.append(_plain(action))
-            start = time.perf_counter()
+            start = _clock_s()
             action = agent.revise(observation, action)
-            seconds += time.perf_counter() - start
+            seconds += _clock_s() - start
         observation, _, terminated, truncated, info = env.step(action)
         ended = terminated or truncated
         actions.append(_plain(action))
@@ -77,6 +78,11 @@ def play(agent: Agent, *, seed: int | None = None, disaster: DisasterLike | None
     return Episode(
         agent.case, env.disaster(), states, infos, decision_s, agent.fallbacks, agent.diagnostics(), actions
     )
+
+
+def _clock_s() -> float:
+    """A clock that stands still while kernels are compiled or loaded."""
+    return time.perf_counter() - compile_seconds()
 
 
 def _plain(action: Any) -> Any:

@@ -2,12 +2,13 @@
 
 import sys
 from dataclasses import asdict, replace
+from types import SimpleNamespace
 
 import gymnasium as gym
 import numpy as np
 import pytest
 
-from mess_agents import Agent, benchmark, load_results, make_agent
+from mess_agents import Agent, benchmark, load_results, make_agent, play
 from mess_agents.evaluation.distributing.serialised import serialise
 from mess_agents.evaluation.playing.disasters import DisasterSpec
 from mess_agents.evaluation.playing.task import Task
@@ -149,6 +150,21 @@ def test_time_limit_hits_are_counted_in_every_table(tmp_path):
     assert [found.time_limit_hits for found in results.statistics.values()] == [6, 0]
     assert "Time-limit hits" in str(results) and "stopped the solver of Hurried," in str(results)
     assert "time_limit_hits" in (tmp_path / "episodes.csv").read_text()
+
+
+def test_compiling_is_no_part_of_the_decision_time(monkeypatch):
+    clock = {"now": 0.0, "compiling": 0.0}
+
+    def compiles_once(observation):
+        compiling = 0.0 if clock["compiling"] else 60.0
+        clock.update(now=clock["now"] + compiling + 0.25, compiling=clock["compiling"] + compiling)
+        return np.zeros(6)
+
+    monkeypatch.setattr(
+        "mess_agents.evaluation.episode.time", SimpleNamespace(perf_counter=lambda: clock["now"])
+    )
+    monkeypatch.setattr("mess_agents.evaluation.episode.compile_seconds", lambda: clock["compiling"])
+    assert play(make_agent(compiles_once, "tiny"), seed=0).decision_s == 0.25
 
 
 def test_disasters_met_in_training_are_named(tmp_path):

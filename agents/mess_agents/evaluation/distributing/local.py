@@ -77,10 +77,11 @@ def in_processes(tasks: Sequence[Task], jobs: int) -> Records:
 def _with_copies(tasks: Sequence[Task]) -> dict[EpisodeId, Callable[[], Record]]:
     """How to run each of one agent's tasks on a copy. It is empty if the agent cannot be copied."""
     try:
-        return {task.episode_id: copy.run for task, copy in zip(tasks, serialise(tasks), strict=True)}
+        copies = serialise(tasks, share_models=True)
     except ValueError as error:
         warnings.warn(f"{error}. As it is, any state that it keeps reaches the next episode", stacklevel=1)
         return {}
+    return {task.episode_id: copy.run for task, copy in zip(tasks, copies, strict=True)}
 
 
 def _new_worker(pipe: Connection) -> ProcessPoolExecutor:

@@ -2,11 +2,13 @@
 
 import functools
 import io
+import marshal
 import pickle
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from types import CodeType
 from typing import Any
 
 import cloudpickle
@@ -18,7 +20,7 @@ from mess_agents.evaluation.playing.task import Task
 from mess_agents.evaluation.playing.versions import versions
 from mess_agents.own import is_model
 
-_FOR_TRAINING = ("env", "_logger", "replay_buffer", "rollout_buffer")  # a model acts without these
+_FOR_TRAINING = ("_logger", "replay_buffer", "rollout_buffer")  # a model acts without these
 _CACHED_FUNCTION: Any = type(functools.cache(len))
 
 
@@ -29,6 +31,7 @@ class SerialisedTask:
     shared: bytes  # the case, the agent and the global seeds, which all of an agent's tasks have in common
     disaster: DisasterSpec
     source: str  # the digest of the package that serialised it
+    models: list[Any]  # those that were not copied, for a task that stays in this process
 
     def run(self) -> Record:
         """Play it. The package's own code does not travel, so it must be the same here."""
@@ -37,25 +40,29 @@ class SerialisedTask:
                 f"the worker's mess-restore ({versions()['mess-restore']}) has other code than the one that "
                 "started the benchmark; install the same on both, and do not edit it during a run"
             )
-        case, agent, global_seeds = pickle.loads(self.shared)
+        case, agent, global_seeds = _Unpickler(self.shared, self.models).load()
         return Task(case, agent, self.disaster, global_seeds).run()
 
 
-def serialise(tasks: Sequence[Task]) -> list[SerialisedTask]:
-    """The tasks as they are now. Raises `ValueError` if an agent cannot be copied."""
+def serialise(tasks: Sequence[Task], share_models: bool = False) -> list[SerialisedTask]:
+    """The tasks as they are now. Raises `ValueError` if an agent cannot be copied.
+
+    With `share_models`, Stable-Baselines3 models are not copied, since playing does not change them.
+    """
+    models: list[Any] = []
     one_of_each = {task.cache_key.digest: task for task in tasks}
-    shared = {digest: _pickle_agent(task) for digest, task in one_of_each.items()}
+    shared = {key: _pickle_agent(task, models if share_models else None) for key, task in one_of_each.items()}
     source = versions()["source"]
-    return [SerialisedTask(shared[task.cache_key.digest], task.disaster, source) for task in tasks]
+    return [SerialisedTask(shared[task.cache_key.digest], task.disaster, source, models) for task in tasks]
 
 
-def _pickle_agent(task: Task) -> bytes:
+def _pickle_agent(task: Task, models: list[Any] | None) -> bytes:
     """The user's modules go by value; failing that, by name, for a worker that can import them."""
     content = (task.case, task.agent, task.global_seeds)
     with suppress(Exception), _own_modules_by_value():
-        return _dumps(content)
+        return _dumps(content, models)
     try:
-        return _dumps(content)
+        return _dumps(content, models)
     except Exception as error:
         raise ValueError(
             f"{task.agent.name} cannot be copied for each episode or sent to a worker ({error}); give a "
@@ -76,13 +83,47 @@ def _own_modules_by_value() -> Iterator[None]:
             cloudpickle.unregister_pickle_by_value(module)
 
 
+class _AbsentEnvironment:
+    """Stands for a model's training environment, so that its wrappers are never silently taken to be none."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        raise RuntimeError(
+            "a model's environment does not travel to a worker; give `benchmark` the model itself, or call "
+            "make_agent(model, case) beforehand"
+        )
+
+
+class _Unpickler(pickle.Unpickler):
+    def __init__(self, content: bytes, models: list[Any]) -> None:
+        super().__init__(io.BytesIO(content))
+        self._models = models
+
+    def persistent_load(self, index: int) -> Any:
+        return self._models[index]
+
+
 class _Pickler(cloudpickle.Pickler):
+    def __init__(self, stream: io.BytesIO, models: list[Any] | None) -> None:
+        super().__init__(stream)
+        self._models = models
+
+    def persistent_id(self, thing: Any) -> int | None:
+        if self._models is None or not is_model(thing):
+            return None
+        self._models.append(thing)
+        return len(self._models) - 1
+
     def reducer_override(self, thing: Any) -> Any:
         """Cloudpickle would send a cached function by name, and a model with all that it trained on."""
         if is_model(thing):
-            return object.__new__, (type(thing),), vars(thing) | dict.fromkeys(_FOR_TRAINING)
+            env = None if getattr(thing, "env", None) is None else _AbsentEnvironment()
+            return object.__new__, (type(thing),), vars(thing) | dict.fromkeys(_FOR_TRAINING) | {"env": env}
         if isinstance(thing, _CACHED_FUNCTION) and is_own_function(thing.__wrapped__):
             return _cached, (thing.__wrapped__, thing.cache_parameters())
+        if isinstance(thing, CodeType):  # with its file's name, which cloudpickle drops and tracebacks need
+            return marshal.loads, (marshal.dumps(thing),)
         recipe = super().reducer_override(thing)
         return _untracked(recipe) if isinstance(thing, type) else recipe
 
@@ -103,8 +144,8 @@ def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callabl
     return functools.lru_cache(**parameters)(function)
 
 
-def _dumps(content: object) -> bytes:
+def _dumps(content: object, models: list[Any] | None) -> bytes:
     stream = io.BytesIO()
-    _Pickler(stream).dump(content)
-    pickle.loads(stream.getvalue())  # some objects fail only when they are loaded
+    _Pickler(stream, models).dump(content)
+    _Unpickler(stream.getvalue(), models or []).load()  # some objects fail only when they are loaded
     return stream.getvalue()
