@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from mess_env.case.schema import Case, Disaster, Network, Part, Profile, RoadMap
+from mess_env.case.cut_off import expected_cut_off_share
+from mess_env.case.graph import adjacency
+from mess_env.case.schema import Bus, Case, Disaster, Junction, Network, Part, Profile, RoadMap
 from mess_env.case.timeline import interval_means
 
 
 def summarise(part: Part) -> dict[str, Any]:
+    """The `kind` of a case or of a part read alone, and its counts and totals. Keys carry their units."""
     match part:
         case Case():
             return {"kind": "case", **_case(part)}
@@ -19,6 +22,36 @@ def summarise(part: Part) -> dict[str, Any]:
         case Disaster():
             return {"kind": "disaster", "outages": len(part.outages), **_profiles(part.loads)}
     return {"kind": "profiles", **_profiles(vars(part)["profiles"])}
+
+
+def summary_warnings(summary: dict[str, Any]) -> list[str]:
+    """What only the figures of a summary reveal."""
+    if (share := summary.get("load_cut_off_share", 0.0)) <= 0.5:
+        return []
+    return [
+        f"damage is expected to cut {share:.0%} of the load off from every microgrid. "
+        "Each branch fails on its own, so a finely divided feeder needs lower rates: "
+        "set damage.branches.failures_per_km_h, or raise damage.branches.mean_up_h"
+    ]
+
+
+def list_nodes(part: Part) -> dict[str, list[dict[str, Any]]]:
+    """The part's `bus_list` and `junction_list`, if it has them: each node's fields and neighbours."""
+    if isinstance(part, Case):
+        buses = [{"feeder": f.name, **row} for f in part.feeders for row in list_nodes(f.network)["bus_list"]]
+        return {"bus_list": buses, **list_nodes(part.road_map)}
+    if isinstance(part, Network):
+        return {"bus_list": _rows(part.buses, [(b.from_bus, b.to_bus) for b in part.branches])}
+    if isinstance(part, RoadMap):
+        return {
+            "junction_list": _rows(part.junctions, [(r.from_junction, r.to_junction) for r in part.roads])
+        }
+    return {}
+
+
+def _rows(nodes: Iterable[Bus | Junction], links: list[tuple[str, str]]) -> list[dict[str, Any]]:
+    neighbours = adjacency(links)
+    return [vars(node) | {"neighbours": list(dict.fromkeys(neighbours.get(node.name, ())))} for node in nodes]
 
 
 def _case(case: Case) -> dict[str, Any]:
@@ -45,6 +78,7 @@ def _case(case: Case) -> dict[str, Any]:
         "usable_fuel_mwh": _total(
             microgrid.fuel_mwh - microgrid.reserve_mwh for microgrid in case.microgrids
         ),
+        "load_cut_off_share": round(expected_cut_off_share(case), 3),
         "disasters": [disaster.name for disaster in case.disasters],
     }
 

@@ -21,7 +21,8 @@ class Diagram(NamedTuple):
     rows: int
 
 
-def draw_up(network: Network) -> Diagram:
+def one_line_diagram(network: Network) -> Diagram:
+    """Where each bus and branch is drawn. The first bus is at the left."""
     index = {bus.name: i for i, bus in enumerate(network.buses)}
     ends = [(index[branch.from_bus], index[branch.to_bus]) for branch in network.branches]
     graph = nx.empty_graph(len(index))

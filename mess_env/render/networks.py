@@ -20,7 +20,7 @@ _MOST_NAMES = 24  # of sites on a map
 _CROSS: dict[str, Any] = {"marker": "X", "color": style.DAMAGE, "edgecolors": style.PAPER, "linewidths": 0.6}
 _DASHED: Any = (0, (2, 2))
 _SLASH: Any = (2, 2, -15)
-_SYMBOLS: dict[str, dict[str, Any]] = {
+SYMBOLS: dict[str, dict[str, Any]] = {
     "microgrid": {"marker": "D", "color": style.SOURCE},
     "depot": {"marker": "^", "color": style.INK},
     "truck": {"marker": "o", "color": style.TRUCK, "markersize": 9},
@@ -35,12 +35,14 @@ _SYMBOLS: dict[str, dict[str, Any]] = {
 
 
 def legend_handles(*names: str) -> list[Line2D]:
-    """Keys to the named symbols, or to all."""
+    """Keys to the named symbols, or to all those of an episode's picture."""
     unjoined: dict[str, Any] = {"linestyle": ""}
-    return [Line2D([], [], label=name, **(unjoined | _SYMBOLS[name])) for name in names or _SYMBOLS]
+    looks = SYMBOLS | {"tie": {"linestyle": "--", "color": style.MUTED}}
+    return [Line2D([], [], label=name, **(unjoined | looks[name])) for name in names or SYMBOLS]
 
 
 def make_panel(axes: Axes) -> None:
+    """Turn axes into a plain background, without ticks or a frame."""
     axes.set(xticks=[], yticks=[], facecolor=style.PANEL)
     axes.spines[:].set_visible(False)
 
@@ -57,7 +59,7 @@ def draw_roads(axes: Axes, scene: Scene, road_down: Flags) -> None:
     _mark(axes, roads[road_down].mean(axis=1), s=90 * fineness, zorder=4, **_CROSS)
     sites, first_depot = xy[scene.site_junctions], len(case.microgrids)
     for points, symbol, size in ((sites[:first_depot], "microgrid", 70), (sites[first_depot:], "depot", 110)):
-        _mark(axes, points, s=size, edgecolors=style.PAPER, zorder=5, **_SYMBOLS[symbol])
+        _mark(axes, points, s=size, edgecolors=style.PAPER, zorder=5, **SYMBOLS[symbol])
     if len(sites) <= _MOST_NAMES:
         names = defaultdict(list)
         for site, junction in zip(case.sites, scene.site_junctions, strict=True):

@@ -5,13 +5,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
+from mess_env.case.coordinates import axis_scales
 from mess_env.case.schema import RoadMap
 
 Points = NDArray[np.float64]  # (points, 2)
 
 _PIVOTS = 40
 _MOST_TO_RELAX = 150  # junctions; Kamada and Kawai's method takes seconds on more
-_LARGEST_CITY_DEGREES = 3.0
 
 
 def place_junctions(road_map: RoadMap) -> Points:
@@ -22,7 +22,8 @@ def place_junctions(road_map: RoadMap) -> Points:
     xy = np.array([(junction.x, junction.y) for junction in road_map.junctions], float)
     known = ~np.isnan(xy).any(axis=1)
     if known.mean() > 0.5 and np.ptp(xy[known], axis=0).max() > 0.0:
-        xy = _flatten(_fill_in(xy, known, _graph(road_map)))
+        xy = fill_in(xy, known, _graph(road_map))
+        xy *= axis_scales(xy)
     else:
         xy = _from_lengths(_graph(road_map))
     xy -= xy.min(axis=0)
@@ -41,8 +42,8 @@ def _graph(road_map: RoadMap) -> nx.Graph:
     return graph
 
 
-def _fill_in(xy: Points, known: NDArray[np.bool_], graph: nx.Graph) -> Points:
-    """Put each junction without coordinates amid the neighbours that are placed before it."""
+def fill_in(xy: Points, known: NDArray[np.bool_], graph: nx.Graph) -> Points:
+    """Put each node that is not `known` amid those of its neighbours in `graph` that are placed before it."""
     xy[~known] = xy[known].mean(axis=0)
     placed = set(np.flatnonzero(known).tolist())
     for layer in list(nx.bfs_layers(graph, sorted(placed)))[1:]:
@@ -50,12 +51,6 @@ def _fill_in(xy: Points, known: NDArray[np.bool_], graph: nx.Graph) -> Points:
             xy[j] = xy[[neighbour for neighbour in graph[j] if neighbour in placed]].mean(axis=0)
         placed.update(layer)
     return xy
-
-
-def _flatten(xy: Points) -> Points:
-    """Shorten degrees of longitude, if that is what the coordinates seem to be."""
-    in_degrees = (np.abs(xy) <= (180.0, 85.0)).all() and np.ptp(xy, axis=0).max() < _LARGEST_CITY_DEGREES
-    return xy * (np.cos(np.radians(xy[:, 1].mean())), 1.0) if in_degrees else xy
 
 
 def _from_lengths(graph: nx.Graph) -> Points:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from mess_env.case import Case
 from mess_env.case.schema import Feeder
-from mess_env.render.feeder_layout import Diagram, draw_up
+from mess_env.render.feeder_layout import Diagram, one_line_diagram
 from mess_env.render.road_layout import Points, place_junctions
 from mess_env.render.words import clock, label
 from mess_env.simulator.roads import Position, move
@@ -43,7 +43,7 @@ class FeederView:
 
     @cached_property
     def diagram(self) -> Diagram:
-        return draw_up(self.network)
+        return one_line_diagram(self.network)
 
 
 @dataclass(frozen=True)

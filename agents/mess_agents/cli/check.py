@@ -1,11 +1,14 @@
 """`mess-restore check`: what a file holds, and all that is wrong with it."""
 
 import json
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 _MOST_LINES = 50
+_WIDEST_COLUMN = 40
 
 
 def check(
@@ -25,6 +28,13 @@ def check(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print the summary and the messages as JSON.")
     ] = False,
+    list_names: Annotated[
+        bool, typer.Option("--list", help="List the buses and junctions, with coordinates and neighbours.")
+    ] = False,
+    picture: Annotated[
+        Path | None, typer.Option(help="Draw the buses and junctions with their names, as PNG, SVG or PDF.")
+    ] = None,
+    overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace the picture if it exists.")] = False,
 ) -> None:
     """Validate and summarise a case, a feeder or a road network.
 
@@ -32,28 +42,68 @@ def check(
     """
     from mess_env.case import parse_overrides
     from mess_env.case.loading.inspection import inspect_file
-    from mess_env.case.summary import summarise
+    from mess_env.case.summary import list_nodes, summarise, summary_warnings
 
     found = inspect_file(file, parse_overrides(assignments), case)
     summary = summarise(found.content) if found.content else {}
-    messages = {"errors": found.errors, "likely_mistakes": found.likely_mistakes, "warnings": found.warnings}
-    is_ok = not (found.errors or found.likely_mistakes)
+    lists = list_nodes(found.content) if found.content and list_names else {}
+    messages: dict[str, Sequence[str]] = {
+        "errors": [
+            *found.errors,
+            *(_draw(found.content, picture, overwrite) if picture and found.content else ()),
+        ],
+        "likely_mistakes": found.likely_mistakes,
+        "warnings": [*found.warnings, *(f"{file}: {text}" for text in summary_warnings(summary))],
+    }
+    is_ok = not (messages["errors"] or messages["likely_mistakes"])
     if as_json:
-        typer.echo(json.dumps({"file": file, "ok": is_ok, **summary, **messages}, indent=2))
+        typer.echo(json.dumps({"file": file, "ok": is_ok, **summary, **lists, **messages}, indent=2))
     else:
         for key, value in summary.items():
             typer.echo(f"{key:<20} {_as_text(value)}")
+        for kind, rows in lists.items():
+            typer.echo("\n" + _as_table(rows, kind.removesuffix("_list")))
+    _print_messages(messages)
+    if not is_ok:
+        raise typer.Exit(1)
+
+
+def _draw(content: Any, path: Path, overwrite: bool) -> list[str]:
+    """Save the picture, or return why that cannot be done."""
+    from mess_env.case.schema import Case, Network, RoadMap
+    from mess_env.render.overview import FORMATS, save_overview
+
+    if not isinstance(content, Case | Network | RoadMap):
+        return [f"{path}: only a case, a feeder or a road network can be drawn"]
+    if path.suffix.lower() not in FORMATS:
+        return [f"{path}: cannot tell the picture's format from its name; end it in {', '.join(FORMATS)}"]
+    try:
+        save_overview(content, path, overwrite)
+    except OSError as error:
+        return [f"{path}: cannot be written: {error.strerror}" if error.errno else str(error)]
+    return []
+
+
+def _print_messages(messages: Mapping[str, Sequence[str]]) -> None:
     for kind, lines in messages.items():
         label = kind.removesuffix("s").replace("_", " ")
         for line in lines[:_MOST_LINES]:
             typer.echo(f"{label}: {line}", err=True)
         if len(lines) > _MOST_LINES:
             typer.echo(f"{label}: and {len(lines) - _MOST_LINES:,} more; --json lists all", err=True)
-    if not is_ok:
-        raise typer.Exit(1)
+
+
+def _as_table(rows: list[dict[str, Any]], noun: str) -> str:
+    """Aligned columns, without those that are empty throughout. The names stand under `noun`."""
+    keys = [key for key in rows[0] if any(row[key] is not None for row in rows)]
+    lines = [[noun if key == "name" else key for key in keys]]
+    lines += [["" if row[key] is None else _as_text(row[key]) for key in keys] for row in rows]
+    widths = [min(max(map(len, column)), _WIDEST_COLUMN) for column in zip(*lines, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
 
 
 def _as_text(value: Any) -> str:
     if isinstance(value, list):
         return ", ".join(map(_as_text, value)) or "none"
-    return f"{value:.7g}" if isinstance(value, float) else str(value)
+    text = f"{value:.7g}" if isinstance(value, float) else str(value)
+    return "".join(character if character.isprintable() else "?" for character in text)

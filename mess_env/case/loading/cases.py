@@ -10,7 +10,8 @@ from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
 from mess_env.case.fields import Fields, Heading, compact, label_of, origin_of
 from mess_env.case.loading.documents import parse_yaml, read_versioned
-from mess_env.case.loading.merging import Merger, Place
+from mess_env.case.loading.merging import Merger, Place, refuse_large_totals
+from mess_env.case.loading.sites import place_sites
 from mess_env.case.loading.text import exists
 from mess_env.case.schema import Case, Disaster
 from mess_env.case.timeline import to_timeline
@@ -146,6 +147,8 @@ def _finish(
     if overrides:
         inherited = fields.get("disasters")
         fields = Merger(Path(), problems).part(Case, fields, overrides, Place("override"))
+    refuse_large_totals(fields, origin)
+    fields = place_sites(fields, origin, problems)
     _match_headings(fields)
     if inherited and fields.get("disasters") is inherited:
         fields = _without_misfits(fields, origin)

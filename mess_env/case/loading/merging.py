@@ -7,6 +7,7 @@ Nothing is changed in place, since YAML aliases and cached cases share their par
 """
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +21,8 @@ _HAVE_FILES = (Network, RoadMap, Profile, Disaster)
 
 
 class Place(NamedTuple):
+    """Where a change was written, as messages name it."""
+
     origin: str
     key: str = ""  # dotted, from the top of the case
     last: str = ""  # its last step
@@ -38,8 +41,10 @@ class Merger:
         self._folder = folder
         self._problems = problems
         self._parts_made = 0
+        self._items_read: Counter[str] = Counter()
 
     def part(self, model: type[Part], current: Any, change: Any, place: Place) -> Any:
+        """The fields of a `model` that are `current`, after a `change` that was written at `place`."""
         self._parts_made += 1
         if self._parts_made > limits.VALUES // 4:
             raise CaseError(f"{place}: the changes touch more than {limits.VALUES // 4:,} items")
@@ -149,12 +154,36 @@ class Merger:
             content = read_source(shape, rest, self._folder, str(place), place.last)
             if isinstance(content, Unmerged):
                 content = _merged(shape.model, content)
-            if shape.many:
-                _limit(content, place)
+            lists = {place.last: content} if shape.many else _lists(content)
+            for kind, items in lists.items():
+                _limit(items, place if shape.many else place.at(kind))
         except CaseError as error:
             self._problems.extend(error.problems)
             return UNREAD, rest
+        self._items_read.update({kind: len(items) for kind, items in lists.items()})
+        _limit_totals(self._items_read, place)
         return content, rest
+
+
+def refuse_large_totals(case: Mapping[str, Any], origin: str) -> None:
+    """Raise if a case's fields hold too much in all. Copies by `like` cost nothing until validated."""
+    lists, counts = _lists(case), Counter[str]()
+    networks = [feeder.get("network") for feeder in lists.get("feeders", ()) if isinstance(feeder, Mapping)]
+    for part in (*networks, *lists.get("disasters", ())):
+        counts.update({kind: len(items) for kind, items in _lists(part).items()})
+    _limit_totals(counts, Place(origin))
+
+
+def _lists(part: Any) -> dict[str, Any]:
+    """The lists of items among a part's fields."""
+    fields = part.items() if isinstance(part, Mapping) else ()
+    return {key: value for key, value in fields if key in limits.ITEMS and isinstance(value, list | tuple)}
+
+
+def _limit_totals(counts: Mapping[str, int], place: Place) -> None:
+    for kind, limit in limits.TOTALS.items():
+        if counts[kind] > limit:
+            raise CaseError(f"{place}: {limits.too_many(counts[kind], f'{kind} in all', limit)}")
 
 
 def _merged(model: type[Part], unmerged: Unmerged) -> Any:

@@ -70,3 +70,40 @@ def test_the_chicago_example_checks_and_runs(tmp_path):
         for agent in ("greedy", "random")
     }
     assert 0 < costs["greedy"] < costs["random"]
+
+
+def test_check_warns_if_damage_cuts_off_most_of_the_load():
+    result = invoke("check", "sioux_falls", "--set", "damage.branches.mean_up_h=10", "--json")
+    assert (result.exit_code, json.loads(result.stdout)["load_cut_off_share"] > 0.5) == (0, True)
+    assert result.stderr.startswith("warning: sioux_falls: damage is expected to cut")
+
+
+def test_check_lists_buses_and_junctions():
+    rows = [line.split(None, 4) for line in invoke("check", "tiny", "--list").stdout.splitlines()]
+    assert ["east", "4", "0.4", "0.2", "3, 1"] in rows and ["yard", "1", "0", "True", "west, east"] in rows
+    found = json.loads(invoke("check", SAMPLES / "feeder.m", "--list", "--json").stdout)
+    assert [bus["name"] for bus in found["bus_list"]] == ["1", "2", "5", "10", "11"]
+
+
+@pytest.mark.parametrize(
+    ("file", "names"),
+    [
+        ("tiny", ["Buses of feeder east", "4", "west (west)"]),
+        (SAMPLES / "feeder.m", ["10", "11"]),
+        (SAMPLES / "town_net.tntp", ["Junctions", "5"]),
+    ],
+)
+def test_check_draws_the_names_and_overwrites_only_if_asked(tmp_path, file, names):
+    path = tmp_path / "names.svg"
+    assert invoke("check", file, "--picture", path).exit_code == 0
+    assert all(f"<!-- {name} -->" in path.read_text() for name in names)
+    again = invoke("check", file, "--picture", path)
+    assert (again.exit_code, "exists already" in again.stderr) == (1, True)
+    assert invoke("check", file, "--picture", path, "--overwrite").exit_code == 0
+
+
+@pytest.mark.parametrize(("file", "name"), [("tiny", "names.doc"), (SAMPLES / "loads.csv", "names.png")])
+def test_a_picture_that_cannot_be_made_is_an_error(tmp_path, file, name):
+    result = invoke("check", file, "--picture", tmp_path / name)
+    assert (result.exit_code, list(tmp_path.iterdir())) == (1, [])
+    assert f"error: {tmp_path / name}" in result.stderr

@@ -76,6 +76,23 @@ def test_matlab_statements_mean_what_they_do_in_matlab(edited, read, statements,
 
 
 @pytest.mark.parametrize(
+    "statements",
+    [
+        "n = size(mpc.bus, 1); mpc.priority = ones(n, 1);",
+        "mpc.weights = [1 2 3]';",
+        "[rows, columns] = size(mpc.bus);",
+        "mpc.zones = [[1 2];\n[3 4]]; mpc.extra = [zeros(2, 1) rows];",
+        "mpc.names = {{'a'}, {'b'}};",
+        "for i = 1:5\n if mpc.bus(i, 3) >= 1, mpc.critical(i) = 1; else, disp(i); end\nend",
+        "fprintf('%d buses\\n', size(mpc.bus, 1)); clc",
+        "mpc.gencost(:, 5) = rand(1);",
+    ],
+)
+def test_statements_that_cannot_change_the_data_are_skipped(edited, read, statements):
+    assert read(edited(f"{statements}\nmpc.bus(end, PD) = 7;")) == read(edited("mpc.bus(end, PD) = 7;"))
+
+
+@pytest.mark.parametrize(
     "statement",
     [
         "system('echo');",
@@ -84,6 +101,18 @@ def test_matlab_statements_mean_what_they_do_in_matlab(edited, read, statements,
         "mpc.bus(2, :) = [];",
         "mpc.bus(9, 3) = 1;",
         "mpc.bus = mpc.bus';",
+        "k = rand(); mpc.bus(:, 3) = k;",
+        "k = 1; if rand() > 0.5, k = 2; end, mpc.bus(:, 3) = k;",
+        "s.k = 1; s = load('other'); mpc.baseMVA = s.k;",
+        "k = 1; for k = 1:3, end, mpc.baseMVA = k;",
+        "if (true) mpc.baseMVA = 1; end",
+        "if true, return, end",
+        "[n, mpc.bus] = deal(1, 2);",
+        "mpc.('bus') = 1;",
+        "x = evalc('mpc.baseMVA = 1');",
+        "my_script",
+        "clear",
+        "x = [[1 2]; 3",
         "mpc.bus(:, 3) = mpc.bus(:, 3) * mpc.bus(:, 4);",
     ],
 )
@@ -182,3 +211,35 @@ def test_pandapower_json_imports_nothing_that_it_names(pandapower, grid, write, 
     content["_object"]["bus"]["_module"] = "named_in_a_file"
     assert read(write("grid.json", json.dumps(content))).base_kv == 20
     assert "named_in_a_file" not in sys.modules
+
+
+@pytest.fixture
+def small_net(pandapower):
+    net = pandapower.create_empty_network()
+    pandapower.create_buses(net, 3, vn_kv=11, geodata=[(0, 0), (3, 4), (6, 8)])
+    pandapower.create_lines(net, [0, 1], [1, 2], length_km=[1.5, 2.5], std_type="NAYY 4x50 SE")
+    pandapower.create_load(net, 2, p_mw=0.5)
+    pandapower.create_switch(net, 1, 1, "l", closed=False)
+    return net
+
+
+def test_pandapower_indices_may_be_text(pandapower, small_net, write, read):
+    net, names = small_net, dict(enumerate("abc"))
+    net.bus.index, net.line.index, net.switch["element"] = list("abc"), ["first", "second"], "second"
+    for table, column in (("line", "from_bus"), ("line", "to_bus"), ("load", "bus"), ("switch", "bus")):
+        net[table][column] = net[table][column].map(names)
+    network = read(write("net.json", pandapower.to_json(net)))
+    assert [(bus.name, bus.load_mw, bus.x, bus.y) for bus in network.buses] == [
+        ("a", 0, 0, 0),
+        ("b", 0, 3, 4),
+        ("c", 0.5, 6, 8),
+    ]
+    assert [(b.label, b.length_km, b.normally_open) for b in network.branches] == [
+        ("a-b", 1.5, False),
+        ("b-c", 2.5, True),
+    ]
+
+
+def test_a_repeated_bus_index_is_refused(small_net, refusal):
+    small_net.bus.index = [0, 1, 1]
+    assert "the table bus repeats the index 1" in refusal("tiny", {"feeders.east.network": small_net})

@@ -2,6 +2,7 @@ import networkx as nx
 import pytest
 
 from mess_env.case import CaseWarning, load_case
+from mess_env.case.loading.inspection import inspect_file
 
 MILE = 1.609344
 
@@ -95,3 +96,53 @@ def test_networkx_graphs(refusal):
 
 def test_an_option_for_another_format_is_refused(samples, said):
     assert "length_unit: does not apply" in said(samples / "feeder.m", length_unit="mi")
+
+
+def graphml(edges, nodes="123"):
+    """A directed graph as OSMnx writes it, from (start, end, metres, oneway). Every edge has the id 0."""
+    keys = "".join(
+        f'<key id="{k}" for="all" attr.name="{k}" attr.type="string"/>' for k in ("length", "oneway", "osmid")
+    )
+    lines = [
+        f'<node id="{node}"><data key="osmid">{number}</data></node>' for number, node in enumerate(nodes)
+    ]
+    for start, end, metres, oneway in edges:
+        tag = f'<data key="oneway">{oneway}</data>' if oneway else ""
+        data = f'<data key="length">{metres}</data><data key="osmid">7</data>{tag}'
+        lines.append(f'<edge source="{start}" target="{end}" id="0">{data}</edge>')
+    return f'<graphml>{keys}<graph edgedefault="directed">{"".join(lines)}</graph></graphml>'
+
+
+@pytest.mark.parametrize(
+    ("edges", "roads"),
+    [
+        ([(1, 2, 500, "True"), (1, 2, 700, "True")], [("1-2", 0.5, True), ("1-2#2", 0.7, True)]),
+        ([(1, 2, 500, "False"), (2, 1, 500, "False")], [("1-2", 0.5, False)]),
+        ([(1, 2, 500, "no"), (2, 1, 500, "yes")], [("1-2", 0.5, False), ("2-1", 0.5, True)]),
+        ([(1, 2, 500, None), (2, 3, 500, "-1")], [("1-2", 0.5, False), ("2-3", 0.5, True)]),
+    ],
+)
+def test_no_edge_is_lost_and_none_becomes_one_way_against_its_tag(write, read, edges, roads):
+    road_map = read(write("roads.graphml", graphml(edges)))
+    assert [(road.label, road.length_km, road.one_way) for road in road_map.roads] == roads
+
+
+def test_two_nodes_with_one_id_are_refused(write, said):
+    assert "two different nodes have the id 2" in said(write("roads.graphml", graphml([], nodes="122")))
+
+
+@pytest.mark.parametrize(
+    ("name", "content"),
+    [
+        ("a_net.tntp", "<NUMBER OF LINKS> 3\n1 2 9 0 ;\n2 3 9 420 ;\n3 1 9 0 ;"),
+        ("roads.csv", "from,to,length_km\n1,2,420"),
+        ("roads.graphml", graphml([(1, 2, 420_000, "yes")])),
+    ],
+    ids=["tntp", "csv", "graphml"],
+)
+def test_roads_of_hundreds_of_km_are_a_likely_mistake_unless_the_scale_is_given(write, name, content):
+    path = write(name, content)
+    assert "420 km or longer" in inspect_file(path).likely_mistakes[0]
+    for scale in (1, 0.001):
+        found = inspect_file(path, {"length_scale": scale})
+        assert not found.likely_mistakes and ("km or longer" in "".join(found.warnings)) == (scale == 1)

@@ -141,3 +141,12 @@ def test_file_size_and_chains_are_limited(write, refusal):
     paths = [write(f"{n}.yaml", f"extends: {f'{n - 1}.yaml' if n else 'tiny'}") for n in range(17)]
     assert load_case(paths[15]).fingerprint == load_case("tiny").fingerprint
     assert "limit of 16 files" in refusal(paths[16])
+
+
+def test_too_many_buses_in_all_are_refused_before_more_are_read_or_copied(write, refusal, monkeypatch):
+    monkeypatch.setitem(limits.TOTALS, "buses", 25)
+    path = write("ten.yaml", f"base_kv: 10\nbuses: {[{'name': n} for n in range(10)]}")
+    read = {"feeders": [{"name": n, "network": path} for n in range(9)]}
+    assert "feeders.2.network: 30 buses in all are more than the limit of 25" in refusal("tiny", read)
+    copied = {"feeders": {n: {"like": "east"} for n in range(9)}}
+    assert "43 buses in all are more than the limit of 25" in refusal("tiny", copied)

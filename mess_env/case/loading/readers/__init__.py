@@ -7,6 +7,7 @@ from typing import Any
 from mess_env.case.errors import CaseError, brief
 from mess_env.case.fields import Fields, Shape, Unmerged
 from mess_env.case.loading.documents import parse_json, read_document, read_versioned
+from mess_env.case.loading.readers.links import warn_of_long_roads
 from mess_env.case.loading.readers.matpower import read_matpower
 from mess_env.case.loading.readers.opendss import read_opendss
 from mess_env.case.loading.readers.pandapower_net import is_pandapower, read_pandapower
@@ -15,7 +16,7 @@ from mess_env.case.loading.readers.source import Source
 from mess_env.case.loading.readers.table_options import TABLE_SUFFIXES
 from mess_env.case.loading.readers.tables import read_feeder_tables, read_items, read_road_tables
 from mess_env.case.loading.readers.tntp import read_tntp
-from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, RoadMap
+from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, Road, RoadMap
 
 __all__ = ["READERS", "read_source"]
 
@@ -27,6 +28,8 @@ def read_source(shape: Shape, keys: Fields, folder: Path, place: str, item: str)
     source = Source(keys, folder, place, item)
     content = _reader(shape, source)(source)
     source.refuse_unused_options()
+    if shape.model in (RoadMap, Road):
+        warn_of_long_roads(content if shape.many else content.get("roads"), source)
     return content
 
 

@@ -2,17 +2,37 @@
 
 import math
 import re
+from itertools import count
 from typing import Any
 
 import networkx as nx
 
 from mess_env.case.errors import CaseError, brief, listing, warn
-from mess_env.case.fields import Fields
+from mess_env.case.fields import Fields, ends_of
 from mess_env.case.loading.readers.links import distinct, two_way_roads, within_limit
 from mess_env.case.loading.readers.source import KM_PER_UNIT, Source, tidy
 
 
+class _GraphMLReader(nx.GraphMLReader):
+    """NetworkX lets an edge or a node replace an earlier one with the same id. This reader does not."""
+
+    def __init__(self) -> None:
+        super().__init__(force_multigraph=True)
+        self._edge_numbers = count()
+
+    def add_edge(self, graph: nx.Graph, element: Any, keys: Any) -> None:
+        element.set("id", str(next(self._edge_numbers)))
+        super().add_edge(graph, element, keys)
+
+    def add_node(self, graph: nx.Graph, element: Any, keys: Any, defaults: Any) -> None:
+        node = element.get("id")
+        if node in graph and graph.nodes[node] != self.decode_data_elements(keys, element):
+            raise ValueError(f"two different nodes have the id {node}; give each its own")
+        super().add_node(graph, element, keys, defaults)
+
+
 def read_graphml(source: Source) -> Fields:
+    """The fields of the `RoadMap` in a GraphML file."""
     text = source.text().lstrip()
     if "<!ENTITY" in text:
         raise CaseError(f"{source}: the file defines XML entities, which GraphML has no use for; remove them")
@@ -21,9 +41,12 @@ def read_graphml(source: Source) -> Fields:
     if len(re.findall(r"<graph[\s>]", text)) > 1:
         raise CaseError(f"{source}: the file holds several graphs, or nested ones; keep one")
     try:
-        graph = nx.parse_graphml(text, force_multigraph=True)
+        with_namespace = text.replace("<graphml>", f'<graphml xmlns="{nx.GraphMLReader.NS_GRAPHML}">')
+        graph = next(_GraphMLReader()(string=with_namespace), None)
     except Exception as error:  # NetworkX passes on whatever its parser and converters raise
         raise CaseError(f"{source}: not GraphML that can be read: {str(error)[:200]}") from None
+    if graph is None:
+        raise CaseError(f"{source}: not GraphML that can be read: it holds no graph")
     declared = text.count("<node ")
     if 0 < declared < len(graph):
         bare = [node for node, data in graph.nodes(data=True) if not data]
@@ -32,9 +55,11 @@ def read_graphml(source: Source) -> Fields:
 
 
 def read_graph(graph: Any, source: Source) -> Fields:
+    """The fields of the `RoadMap` that a NetworkX graph describes."""
     if not isinstance(graph, nx.Graph):
         raise CaseError(f"{source}: found {brief(graph)}; give a file or a NetworkX graph")
     within_limit(len(graph), "junctions", source)
+    within_limit(graph.number_of_edges() // 2, "roads", source)
     node_default, edge_default = (graph.graph.get(key) or {} for key in ("node_default", "edge_default"))
     if not (isinstance(node_default, dict) and isinstance(edge_default, dict)):
         node_default = edge_default = {}
@@ -54,14 +79,51 @@ def read_graph(graph: Any, source: Source) -> Fields:
         link = Fields(
             {"from_junction": start, "to_junction": end, "length_km": tidy(length * km_per_unit)}, place
         )
-        if _is_true(data.get("one_way", data.get("oneway"))):
+        if _is_one_way(data):
             _make_one_way(link, data, graph.is_directed(), problems)
         links.append(link)
     if problems:
         raise CaseError(*problems)
-    roads = two_way_roads(links, source, same_length=True) if graph.is_directed() else links
+    roads = _directed_roads(links, [data for *_, data in edges], source) if graph.is_directed() else links
     junctions = [_junction(node, node_default | data) for node, data in graph.nodes(data=True)]
     return Fields({"junctions": junctions, "roads": distinct(roads, source)}, str(source))
+
+
+def _direction_tag(data: dict[str, Any]) -> str:
+    return str(data.get("one_way", data.get("oneway", ""))).strip().lower()
+
+
+def _is_one_way(data: dict[str, Any]) -> bool:
+    return _is_true(_direction_tag(data))
+
+
+def _directed_roads(links: list[Fields], attributes: list[dict[str, Any]], source: Source) -> list[Fields]:
+    """Opposite edges are one road. An edge without an opposite is one-way, unless it says that it is not.
+
+    Under `all_oneway`, OSMnx writes each street once, with OpenStreetMap's own tag or with none.
+    """
+    unmarked = {ends_of(link) for link in links if not link.get("one_way")}
+    two_way = {
+        id(link)
+        for link, data in zip(links, attributes, strict=True)
+        if _says_two_way(data) and (link["to_junction"], link["from_junction"]) not in unmarked
+    }
+    roads = two_way_roads(links, source, same_length=True)
+    for road in roads:
+        if id(road) in two_way:
+            del road["one_way"]
+    if two_way:
+        warn(
+            f"{source}: {len(two_way):,} edges have no opposite, but are not marked as one-way streets; "
+            "they are read as two-way roads, as OSMnx's `all_oneway` means them"
+        )
+    return roads
+
+
+def _says_two_way(data: dict[str, Any]) -> bool:
+    if tag := _direction_tag(data):
+        return tag in ("false", "no", "0", "0.0")
+    return "osmid" in data and data.get("junction") != "roundabout" and data.get("highway") != "motorway"
 
 
 def _make_one_way(link: Fields, data: dict[str, Any], is_directed: bool, problems: list[str]) -> None:

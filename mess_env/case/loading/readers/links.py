@@ -2,15 +2,19 @@
 
 from collections import Counter, defaultdict, deque
 from collections.abc import Iterable, Mapping
+from statistics import median
 from typing import Any
 
 from mess_env.case import limits
-from mess_env.case.errors import CaseError, listing, warn
+from mess_env.case.errors import CaseError, CaseWarning, LikelyMistake, listing, warn
 from mess_env.case.fields import Fields, ends_of, label_of
-from mess_env.case.loading.readers.source import tidy
+from mess_env.case.loading.readers.source import Source, tidy
+
+_LONGEST_USUAL_ROAD_KM = 50  # streets in metres or feet nearly always exceed it
 
 
 def within_limit(count: int, kind: str, source: object) -> None:
+    """Raise if a list of this `kind`, such as `buses`, may not have `count` items."""
     if count > limits.ITEMS[kind]:
         raise CaseError(f"{source}: {limits.too_many(count, kind, limits.ITEMS[kind])}")
 
@@ -61,6 +65,20 @@ def two_way_roads(links: list[Fields], source: object, *, same_length: bool) -> 
     return roads
 
 
+def warn_of_long_roads(roads: Any, source: Source) -> None:
+    """Warn if most roads are so long that the unit must be wrong. A user who gave the unit may mean it."""
+    items = roads if isinstance(roads, list) else ()
+    lengths = (road.get("length_km") for road in items if isinstance(road, Mapping))
+    usual_km = median([km for km in lengths if isinstance(km, int | float) and km > 0] or [0])
+    if usual_km > _LONGEST_USUAL_ROAD_KM:
+        is_meant = source.is_given("length_unit") or source.is_given("length_scale")
+        warn(
+            f"{source}: half of the roads are {usual_km:,.0f} km or longer, which looks like metres or feet; "
+            "correct the unit in the file, or give `length_unit` or `length_scale`",
+            CaseWarning if is_meant else LikelyMistake,
+        )
+
+
 def feeder(base_kv: float, buses: list[Fields], branches: list[Fields], source: object) -> Fields:
     """A network from a power-flow model, in which a bus may feed power in."""
     if exporting := {bus["name"]: bus for bus in buses if bus["load_mw"] < 0}:
@@ -80,6 +98,7 @@ def main_voltage(bus_kv: Iterable[float]) -> float:
 
 
 def warn_left_out(source: object, left_out: Mapping[str, list[Any]]) -> None:
+    """Warn of each kind of element that the model has no place for, naming those that were found."""
     for what, where in left_out.items():
         if where:
             warn(f"{source}: left out {what}: {listing(where)}")

@@ -3,13 +3,16 @@
 The JSON is read as plain data. pandapower's own reader would import whichever classes the file names.
 """
 
+import json
 import math
-from collections import defaultdict
+import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
-from mess_env.case.errors import CaseError, brief
+from mess_env.case import limits
+from mess_env.case.errors import CaseError, brief, listing
 from mess_env.case.fields import Fields
 from mess_env.case.loading.documents import parse_json
 from mess_env.case.loading.readers.links import feeder, main_voltage, warn_left_out, within_limit
@@ -54,12 +57,23 @@ class Element(NamedTuple):
             )
         return value
 
+    def reference(self, column: str) -> Any:
+        """The index of the element of another table that a column names."""
+        value = self.columns.get(column)
+        return _key(value) if isinstance(value, str) else _key(self.number(column))
+
     @property
     def in_service(self) -> bool:
         return bool(self.columns.get("in_service", True))
 
 
+def _key(index: Any) -> Any:
+    """An index as a whole number if it is one, and else as text."""
+    return int(match[1]) if (match := re.fullmatch(r"(-?\d{1,20})(\.0*)?", str(index))) else str(index)
+
+
 def is_pandapower(content: Any) -> bool:
+    """Whether this is a network object, or the parsed content of its JSON file."""
     return isinstance(content, Mapping) and (content.get("_class") == "pandapowerNet" or "bus" in content)
 
 
@@ -79,15 +93,16 @@ class _Converter:
         self._source = source
         self._only_switches = source.option("only_switches")
         self._left_out: dict[str, list[Any]] = defaultdict(list)
-        self._all_buses = {bus.key: bus for bus in self._table("bus")}
+        self._all_buses = self._indexed("bus")
+        self._geodata = {row.key: row for row in self._table("bus_geodata")}  # before pandapower 3
         self._buses = {key: self._bus(bus) for key, bus in self._all_buses.items() if bus.in_service}
         within_limit(len(self._buses), "buses", source)
         if not self._buses:
             raise CaseError(f"{source}: the network has no bus in service")
         self._left_out["buses out of service"] = [key for key in self._all_buses if key not in self._buses]
-        self._switches: dict[tuple[str, float], list[Element]] = defaultdict(list)
+        self._switches: dict[tuple[str, Any], list[Element]] = defaultdict(list)
         for switch in self._table("switch"):
-            self._switches[str(switch.columns.get("et")), switch.number("element")].append(switch)
+            self._switches[str(switch.columns.get("et")), switch.reference("element")].append(switch)
         self._add_loads()
         self._base_kv = main_voltage(map(self._kv, self._buses))
 
@@ -113,30 +128,44 @@ class _Converter:
                 )
             else:
                 split = table.to_dict("split")
+            if (rows := len(split["index"])) > limits.ELEMENTS:
+                raise CaseError(f"{self._source}: {limits.too_many(rows, f'of {name}', limits.ELEMENTS)}")
             elements = [
                 Element(
-                    int(key), dict(zip(split["columns"], row, strict=True)), f"{self._source}, {name} {key}"
+                    _key(key), dict(zip(split["columns"], row, strict=True)), f"{self._source}, {name} {key}"
                 )
                 for key, row in zip(split["index"], split["data"], strict=True)
             ]
+        except CaseError:
+            raise
         except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
             raise CaseError(
                 f"{self._source}: the table {name} is not as pandapower's to_json writes it"
             ) from None
-        return sorted(elements, key=lambda element: element.key)  # some files list 10 before 2
+        # Some files list 10 before 2.
+        return sorted(elements, key=lambda element: (isinstance(element.key, str), element.key))
+
+    def _indexed(self, name: str) -> dict[Any, Element]:
+        elements = self._table(name)
+        if repeated := [key for key, count in Counter(each.key for each in elements).items() if count > 1]:
+            raise CaseError(
+                f"{self._source}: the table {name} repeats the index {listing(repeated)}; make each unique"
+            )
+        return {element.key: element for element in elements}
 
     def _bus(self, bus: Element) -> Fields:
         name = bus.columns.get("name") if self._source.option("bus_names") == "name" else bus.key
         if not isinstance(name, str | Real) or name != name:
             raise CaseError(f"{bus.place}: the bus has no name; name it, or use `bus_names: index`")
-        return Fields({"name": str(name), "load_mw": 0.0, "load_mvar": 0.0}, bus.place)
+        position = _position(self._geodata.get(bus.key, bus))
+        return Fields({"name": str(name), "load_mw": 0.0, "load_mvar": 0.0, **position}, bus.place)
 
     def _kv(self, key: Any) -> float:
         return self._all_buses[key].positive("vn_kv")
 
-    def _bus_key(self, element: Element, column: str) -> float:
-        if (key := element.number(column)) not in self._all_buses:
-            raise CaseError(f"{element.place}: {column} is {key:g}, which is not in the bus table")
+    def _bus_key(self, element: Element, column: str) -> Any:
+        if (key := element.reference(column)) not in self._all_buses:
+            raise CaseError(f"{element.place}: {column} is {key}, which is not in the bus table")
         return key
 
     def _add_loads(self) -> None:
@@ -161,6 +190,7 @@ class _Converter:
         per_unit: complex,
         rating_mva: float | None,
         switches: list[Element],
+        length_km: float | None = None,
     ) -> Fields | None:
         """A branch, from its impedance per unit on a base of 1 MVA."""
         if not all(end in self._buses for end in ends):
@@ -173,6 +203,7 @@ class _Converter:
             "r_ohm": per_unit.real * self._base_kv**2,
             "x_ohm": per_unit.imag * self._base_kv**2,
             "rating_mva": rating_mva,
+            "length_km": length_km,
             "normally_open": is_open,
             "switchable": is_open or bool(switches) or not self._only_switches,
         }
@@ -185,13 +216,14 @@ class _Converter:
         for line in self._table("line"):
             ends, parallel = self._ends(line, "from_bus", "to_bus"), line.positive("parallel", 1)
             kv, ka = self._kv(ends[0]), line.number("max_i_ka", 0)
-            ohm = complex(line.number("r_ohm_per_km"), line.number("x_ohm_per_km")) * line.number("length_km")
+            km = line.number("length_km")
+            ohm = complex(line.number("r_ohm_per_km"), line.number("x_ohm_per_km")) * km
             rating = (
                 math.sqrt(3) * kv * ka * line.number("df", 1) * parallel if 0 < ka < _UNLIMITED_KA else None
             )
             if line.number("c_nf_per_km", 0) or line.number("g_us_per_km", 0):
                 self._left_out["the charging of `line`"].append(line.key)
-            yield self._branch(line, ends, ohm / parallel / kv**2, rating, self._switches["l", line.key])
+            yield self._branch(line, ends, ohm / parallel / kv**2, rating, self._switches["l", line.key], km)
 
     def _transformers(self) -> Iterator[Fields | None]:
         for trafo in self._table("trafo"):
@@ -226,7 +258,7 @@ class _Converter:
             for i, end in enumerate(self._ends(trafo, *(f"{side}_bus" for side in _WINDINGS))):
                 arm = (delta[i] + delta[i - 1] - delta[i - 2]) / 2
                 switches = [
-                    switch for switch in self._switches["t3", trafo.key] if switch.number("bus") == end
+                    switch for switch in self._switches["t3", trafo.key] if switch.reference("bus") == end
                 ]
                 yield self._branch(trafo, [end, star], complex(max(arm.real, 0), arm.imag), mva[i], switches)
 
@@ -247,7 +279,18 @@ class _Converter:
                 ends = self._ends(switch, "bus", "element")
                 kv, ka = self._kv(ends[0]), switch.number("in_ka", 0)
                 per_unit = switch.number("z_ohm", 0) * complex(2, 1) / math.sqrt(5) / kv**2
-                yield self._branch(switch, ends, per_unit, math.sqrt(3) * kv * ka or None, [switch])
+                yield self._branch(switch, ends, per_unit, math.sqrt(3) * kv * ka or None, [switch], 0.0)
+
+
+def _position(row: Element) -> dict[str, float]:
+    """A bus's `x` and `y`, from its GeoJSON point or from columns of those names. They may be absent."""
+    try:
+        geo = row.columns.get("geo")
+        point = json.loads(geo) if isinstance(geo, str) else geo
+        x, y = map(float, point["coordinates"][:2] if point else (row.columns["x"], row.columns["y"]))
+    except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
+        return {}
+    return {"x": x, "y": y} if abs(x) + abs(y) < limits.MAGNITUDE else {}
 
 
 def _is_tapped(trafo: Element) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 
+from mess_env.case import limits
 from mess_env.case.errors import CaseError, nearest
 from mess_env.case.fields import Fields
 from mess_env.case.loading.readers.table_options import TableOptions
@@ -70,13 +71,27 @@ class Source:
         return str(self.path) if self.is_file else self._place
 
     def option(self, name: str) -> Any:
+        """An option's value, or its default."""
         self._used.add(name)
         return getattr(self._options, name)
 
     def text(self, path: Path | None = None) -> str:
+        """The text of the file, or of another at `path` in the same encoding."""
         return read_text(path or self.path, self._options.encoding)
 
+    def text_of_few_lines(self, path: Path | None = None) -> str:
+        """The text, for a reader that keeps something for each line."""
+        text = self.text(path)
+        if (count := text.count("\n")) > limits.LINES:
+            raise CaseError(f"{path or self.path}: {limits.too_many(count, 'lines', limits.LINES)}")
+        return text
+
+    def is_given(self, name: str) -> bool:
+        """Whether the user set an option. Unlike `option`, this does not count as using it."""
+        return name in self._options.model_fields_set
+
     def refuse_unused_options(self) -> None:
+        """Raise if the user set an option that no reader asked for."""
         if unused := self._options.model_fields_set - self._used:
             name = min(unused)
             use = Options.model_fields[name].description

@@ -18,7 +18,8 @@ _STATED_UNIT = re.compile(r"length[\s_]{0,3}[(\[]?\s{0,3}([a-z]+)")
 
 
 def read_tntp(source: Source) -> Fields:
-    lines = source.text().split("\n")
+    """The fields of the `RoadMap` in a network file, with coordinates from the node file beside it."""
+    lines = source.text_of_few_lines().split("\n")
     metadata = {
         " ".join(match[1].upper().split()): match[2].strip()
         for line in lines
@@ -39,6 +40,7 @@ def read_tntp(source: Source) -> Fields:
     within_limit(counts["NUMBER OF NODES"], "junctions", source)
     within_limit(counts["NUMBER OF LINKS"] // 2, "roads", source)
     km_per_unit = _km_per_unit(lines, source) * source.option("length_scale")
+    within_limit(sum(line.lstrip()[:1].isdigit() for line in lines) // 2, "roads", source)
     links = list(_links(lines, km_per_unit, source))
     announced = f"{source}: <NUMBER OF LINKS> is {counts['NUMBER OF LINKS']}, and the file holds {len(links)}"
     if len(links) < counts["NUMBER OF LINKS"]:
@@ -120,7 +122,7 @@ def _float(text: str) -> float:
 def _positions(path: Path, source: Source) -> dict[int, dict[str, float]]:
     """The coordinates in a node file."""
     positions = {}
-    for number, line in enumerate(source.text(path).split("\n"), 1):
+    for number, line in enumerate(source.text_of_few_lines(path).split("\n"), 1):
         cells = _cells(line)
         if not cells or not _NODE.fullmatch(cells[0]):
             continue
@@ -133,7 +135,7 @@ def _positions(path: Path, source: Source) -> dict[int, dict[str, float]]:
 
 
 def _positions_beside(source: Source) -> dict[int, dict[str, float]]:
-    """Those in NAME_node.tntp, if it lies beside NAME_net.tntp. They serve pictures only."""
+    """Those in NAME_node.tntp, if it lies beside NAME_net.tntp. The map does without them otherwise."""
     name = source.path.name.lower()
     stem = name.removesuffix("net.tntp")
     path = find_in(source.path.parent, f"{stem}node.tntp", f"{stem}nodes.tntp") if stem != name else None

@@ -56,8 +56,8 @@ class Script:
     def _run_file(self, path: Path) -> None:
         text = self._text(path)
         self._lines += max(text.count("\n"), len(text) // 1000, 100)  # opening a file is work too
-        if self._lines > limits.SCRIPT_LINES:
-            raise CaseError(f"{path}: {limits.too_many(self._lines, 'lines in all', limits.SCRIPT_LINES)}")
+        if self._lines > limits.LINES:
+            raise CaseError(f"{path}: {limits.too_many(self._lines, 'lines in all', limits.LINES)}")
         self._open_files.append(path.resolve())
         self._folder = path.parent
         for number, line in syntax.code_lines(text):
@@ -164,8 +164,8 @@ class Script:
                 warn(f"{place}: {kind}.{name} is defined again, which changes the first as in OpenDSS")
             self._edit(target, parameters)
             return
-        if len(self.objects[kind]) >= limits.SCRIPT_OBJECTS:
-            raise Refused(limits.too_many(len(self.objects[kind]) + 1, f"of {kind}", limits.SCRIPT_OBJECTS))
+        if len(self.objects[kind]) >= limits.ELEMENTS:
+            raise Refused(limits.too_many(len(self.objects[kind]) + 1, f"of {kind}", limits.ELEMENTS))
         self.objects[kind][name] = Definition(place, {})
         properties = self._record((kind, name), parameters)
         if target[0] == "circuit":

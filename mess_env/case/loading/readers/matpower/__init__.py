@@ -6,7 +6,7 @@ from typing import NamedTuple
 from mess_env.case.errors import CaseError, warn
 from mess_env.case.fields import Fields
 from mess_env.case.loading.readers.links import feeder, main_voltage, warn_left_out, within_limit
-from mess_env.case.loading.readers.matlab import COLUMNS, Script
+from mess_env.case.loading.readers.matpower.script import COLUMNS, Script
 from mess_env.case.loading.readers.source import Source
 
 _STAND_IN_KV = 100.0
@@ -33,21 +33,22 @@ class Row(NamedTuple):
 
 
 def read_matpower(source: Source) -> Fields:
-    script = Script(source.text(), str(source))
+    """The fields of the `Network` in the file."""
+    script = Script(source.text_of_few_lines(), str(source))
     buses = _rows(script, "bus", "BASE_KV", source)
     branches = _rows(script, "branch", "BR_STATUS", source)
     within_limit(len(buses), "buses", source)
     within_limit(len(branches), "branches", source)
-    base_mva = script.variables.get(_name(script, "baseMVA"))
+    base_mva = script.variables.get(script.name_of("baseMVA"))
     if base_mva is None or base_mva.size != 1 or not 0 < base_mva.item() < math.inf:
-        raise CaseError(f"{source}: {_name(script, 'baseMVA')} must be given, as one positive number")
+        raise CaseError(f"{source}: {script.name_of('baseMVA')} must be given, as one positive number")
 
     isolated = {row.bus("BUS_I"): row for row in buses if row.read("BUS_TYPE") == COLUMNS["NONE"]}
     cut_off = [row for row in branches if row.bus("F_BUS") in isolated or row.bus("T_BUS") in isolated]
     buses = [row for row in buses if row.bus("BUS_I") not in isolated]
     branches = [row for row in branches if not {row.bus("F_BUS"), row.bus("T_BUS")} & isolated.keys()]
     if not buses:
-        raise CaseError(f"{source}: {_name(script, 'bus')} holds no bus in service")
+        raise CaseError(f"{source}: {script.name_of('bus')} holds no bus in service")
     warn_left_out(
         source, {"isolated buses (type 4)": list(isolated), "their branches": [r.label for r in cut_off]}
     )
@@ -63,14 +64,12 @@ def read_matpower(source: Source) -> Fields:
     )
 
 
-def _name(script: Script, field: str) -> str:
-    return f"{script.result}.{field}" if script.result else field
-
-
 def _rows(script: Script, field: str, last_column: str, source: Source, optional: bool = False) -> list[Row]:
-    name = _name(script, field)
+    name = script.name_of(field)
     table = script.variables.get(name)
     if table is None and optional:
+        if name in script.unknown:
+            warn(f"{source}: left out {name}, since {script.unknown[name]}")
         return []
     if table is None:
         raise CaseError(
