@@ -92,6 +92,8 @@ def test_loads_beside_the_branches_go_to_their_own_bus(write, read):
         (f"{HEAD},initially_down\n1,2,1,1,5,open\n", "found 'open' under initially_down"),
         (f"{HEAD}\n1,2,1,1,5\n1,2,1,1,0\n", "row 3: rows with the same ends are read as parallel"),
         (f"id,{HEAD}\nL1,1,2,1,1,5\nL1,2,3,1,1,5\n", "error: "),
+        (f"{HEAD},length_km\n1,2,1,1,5,?\n", "under length_km; it must be a number such as 2.5; left out"),
+        ("from,length_m\na,5\n", "there is no column to_junction"),
         ("bus,load_kw\n1,5\n2,5\n1,5\n", "error: "),
         ("name,depot,speed_km_h,power_mw,capacity_mwh\na,yard,30,1,2\n", "the table lists trucks"),
     ],

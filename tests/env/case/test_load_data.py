@@ -163,7 +163,7 @@ def test_a_missing_hour_is_no_clock_change(write, said, missing):
         lambda frame: frame["homes"].rename(None).to_csv(),
         lambda frame: frame.set_axis(frame.index - frame.index[0]).to_csv(),
         lambda frame: frame.sample(frac=1, random_state=0).to_csv(),
-        lambda frame: frame.assign(hour=frame.index.hour, month=1, weekday=0).to_csv(),
+        lambda frame: frame.assign(hour=frame.index.hour, week=2).to_csv(),
     ],
 )
 def test_tables_saved_by_pandas(write, read, save):
@@ -208,6 +208,7 @@ EXPORTS = {
     "bare": lines("", lambda n: f"{(n + 1) / 24}"),
     "bare with commas": lines("", lambda n: f"{(n + 1) / 24:.12f}".replace(".", ",")),
     "bare with hours": lines("", lambda n: f"{n},{(n + 1) / 24}"),
+    "nord pool": lines("Date;Hours;NO1 (MWh)\n", lambda n: f"16-01-2023;{n:02} - {(n + 1) % 24:02};{n + 1}"),
     "row to a day": table(["date", *(f"{n + 1}:00" for n in range(24))], [["2031-01-06", *RISING]]),
     "numbered hours": table(["date", *(f"H{n + 1}" for n in range(24))], [["2031-01-06", *RISING]]),
 }
@@ -221,7 +222,7 @@ def test_exports_are_read_as_they_come(write, read, export):
 
 
 def test_profiles_are_not_taken_for_times(write, read):
-    text = "ramp,day,end,zone_w\n0,1,0,0.5\n1,1,1,0.5\n2,1,0,0.5\n3,1,1,0.5\n"
+    text = "ramp,day,weekday,zone_w,note\n0,1,0,0.5,at 18:00\n1,1,1,0.5\n2,1,0,0.5\n3,1,1,0.5\n"
     assert [profile.factors for profile in read(write("loads.csv", text)).profiles] == [
         (0, 1, 2, 3),
         (1, 1, 1, 1),
@@ -291,8 +292,28 @@ def test_a_given_step_counts_before_faulty_times(write, read, said):
         ("hour,homes\n0,40\n1,50\n", {}, "give `scale: peak`"),
         ("hour,p_kw\n0,0\n1,0\n", {}, "no peak"),
         ("homes\nn/a\n0.5\n", {}, "row 2: found 'n/a' under homes"),
+        ("tau,a\n0,1\n0.25,1\n0.5,1\n0.75,1\n", {}, "if it is the time, give `time_column`"),
+        ("Zeit,a\n0000-0015,1\n0015-0030,1\n", {}, "found '0000-0015' under Zeit"),
+        ("0,120\n1,135\n2,110\n", {}, "reaches 135"),
+        ("Report\nStunde;Last\n5", {}, "error: "),
         ("0.5\n" * 96, {}, "the 96 rows are hours"),
     ],
 )
 def test_nothing_is_guessed_in_silence(write, said, text, options, message):
     assert message in said(write("loads.csv", text), **options)
+
+
+def test_damaged_load_data_gives_a_profile_or_our_own_error(write, said, rounds=4):
+    step, rng = timedelta(hours=1), random.Random(0)
+    texts = list(EXPORTS.values())
+    for headings, cells in SPELLINGS.values():
+        rows = [[*cells(datetime(2031, 1, 6) + n * step, step), 0.5] for n in range(26)]
+        texts.append(table([*headings, "homes"], rows))
+    junk = ["", ",", "\n", "-", "0", "99", "1e999", "1e300", ":", ".", "/", "%", " PM", "Z", "inf", "9" * 30]
+    options = [{}, {}, {"start": "2031-01-06 02:00"}, {"start": 3, "duration_h": 2}, {"step_h": 2}]
+    refused = 0
+    for text in texts * rounds:
+        at = rng.randrange(len(text))
+        damaged = text[:at] + rng.choice(junk) + text[at + rng.choice([0, 1, 2, 10, 1000]) :]
+        refused += "error: " in said(write("loads.csv", damaged), **rng.choice(options))
+    assert 0 < refused < len(texts) * rounds

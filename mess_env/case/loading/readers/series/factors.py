@@ -5,12 +5,12 @@ import re
 
 from mess_env.case.errors import CaseError, warn
 from mess_env.case.loading.readers.series.layout import power_unit
+from mess_env.case.loading.readers.series.time_columns import MOST_FACTOR
 from mess_env.case.loading.readers.source import tidy
 from mess_env.case.loading.readers.tables.grid import Row, looks_numeric
 from mess_env.case.loading.readers.tables.sheet import Sheet
 
 _PERCENT = re.compile(r"%|(?<![a-z])(percent|pct)(?![a-z])", re.IGNORECASE)
-_MOST_FACTOR = 10
 
 
 def factors_of(sheet: Sheet, column: int, rows: list[Row], unit: str, scale: str | None) -> list[float]:
@@ -38,7 +38,7 @@ def factors_of(sheet: Sheet, column: int, rows: list[Row], unit: str, scale: str
     if is_percent and not scale and max(values) > 2:  # else the heading tells of something else: `20% EVs`
         warn(f"{sheet.header_place}: {sheet.label(column)} is read as percent; else give `scale: none`")
         return [tidy(value / 100) for value in values]
-    if not scale and max(values) > _MOST_FACTOR:
+    if not scale and max(values) > MOST_FACTOR:
         warn(
             f"{sheet.header_place}: {sheet.label(column)} reaches {max(values):g}, and multiplies the loads; "
             "if it is a load and not a factor, give `scale: peak`"

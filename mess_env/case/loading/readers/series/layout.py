@@ -11,12 +11,13 @@ from mess_env.case.loading.readers.tables.grid import DASHES, UNKNOWN, Grid, Row
 from mess_env.case.loading.readers.tables.sheet import HEADER_WITHIN_ROWS, Header
 from mess_env.case.loading.readers.tables.workbook import UNSAVED_FORMULA
 
-_POWER = r"[kmg](?:wh?|var?h?)|wh|watts?|(?:kilo|mega)watts?(?:hours?)?"
+_POWER = r"[kmg](?:wh?|var?h?)|watts?|(?:kilo|mega)watts?(?:hours?)?"
 _POWER_UNIT = re.compile(
     rf"(?i:(?:(?<![a-z])|(?<=load)|(?<=demand)|(?<=power)|(?<=total))(?:{_POWER})(?![a-z]))"
-    r"|(?<=[a-z])(?:kW|KW|MW|GW)[hH]?(?![a-z])|(?<=[(\[])(?:W|VA|A)(?=[)\]])|(?i:(?:(?<=load_)|(?<=power_))w$)"
+    r"|(?<=[a-z])(?:kW|KW|MW|GW)[hH]?(?![a-z])|(?<=[(\[])(?:W|VA|A)(?=[)\]])"
+    r"|(?<![A-Za-z])Wh(?![a-z])|(?<=_)wh$|(?i:(?:(?<=load_)|(?<=power_))w$)"
 )
-_UNIT_CELL = re.compile(rf"{_POWER}|w|pu|h|hours|min|minutes|s|utc|hhmm(ss)?|")
+_UNIT_CELL = re.compile(rf"{_POWER}|wh?|pu|h|hours|min|minutes|s|utc|hhmm(ss)?|")
 
 
 def power_unit(text: str) -> str | None:
@@ -29,7 +30,7 @@ def find_series_header(grid: Grid) -> tuple[Header, list[str]]:
     """The header, and for each column what a row of units below it says. No header gives empty headings."""
     rows = list(islice(grid.rows(), HEADER_WITHIN_ROWS + 20))
     body = _first_data_row(rows)
-    if body is None:
+    if body is None or body == len(rows):
         raise CaseError(f"{grid}: found no factors; give each profile a column, and each step a row")
     above = rows[:body]
     if not above:

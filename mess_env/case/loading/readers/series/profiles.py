@@ -12,7 +12,7 @@ from mess_env.case.loading.readers.series.day_rows import stacked, times_across
 from mess_env.case.loading.readers.series.factors import factors_of
 from mess_env.case.loading.readers.series.layout import find_series_header, power_unit
 from mess_env.case.loading.readers.series.time_axis import Window, choose_window, rows_in
-from mess_env.case.loading.readers.series.time_columns import Role, find_roles
+from mess_env.case.loading.readers.series.time_columns import Role, counts_from_zero, find_roles
 from mess_env.case.loading.readers.series.times import Times, readings
 from mess_env.case.loading.readers.source import Source
 from mess_env.case.loading.readers.tables.grid import Row, looks_numeric
@@ -85,15 +85,17 @@ def _load(source: Source, wanted: tuple[str, ...], own_name: str | None) -> tupl
     named = _position(sheet, name, "time_column") if (name := source.option("time_column")) else None
     known_loads = {n for n, text in enumerate(sheet.header) if power_unit(text) or text in wanted}
     roles = find_roles(sheet.header, cells, known_loads, named)
+    if not roles and len(cells) > 1 and 0 not in known_loads and counts_from_zero(cells[0]):
+        warn(f"{sheet.header_place}: {sheet.label(0)} is a profile; if it is the time, give `time_column`")
     names = _names(sheet, cells, roles, source.path.stem)
     texts = [n for n in names if any(cells[n]) and not any(map(_may_be_number, cells[n]))]
     units = _with_unit_column(units, {sheet.header[n]: cells[n] for n in texts})
-    loads = _choose(sheet, names, texts, wanted, own_name)
-    within_limit(len(loads), "profiles", source)
-    kept = sorted({*roles, *loads, *texts[:10]})  # text helps to explain repeated times
+    chosen = _choose(sheet, names, texts, wanted, own_name)
+    within_limit(len(chosen), "profiles", source)
+    kept = sorted({*roles, *chosen, *texts[:10]})  # text helps to explain repeated times
     sheet.load(kept, keep)
     new = {old: position for position, old in enumerate(kept)}
-    loads = {new[n]: names[n] for n in loads}
+    loads = {new[n]: names[n] for n in chosen}
     if not wanted:
         loads = _without_text(sheet, loads, [names[n] for n in texts if own_name is None])
     times = {new[n]: role for n, role in roles.items()}

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from mess_env.case.errors import CaseError, brief, warn
 from mess_env.case.loading.readers.series import timestamps
 from mess_env.case.loading.readers.series.clock_changes import is_clock_change
+from mess_env.case.loading.readers.series.time_columns import STEP_TOLERANCE
 from mess_env.case.loading.readers.series.times import Times
 from mess_env.case.loading.readers.source import Source
 from mess_env.case.loading.readers.tables.grid import Row, looks_numeric
 from mess_env.case.loading.readers.tables.sheet import Sheet
 
-_STEP_TOLERANCE = 0.07  # so that 0.17, 0.33 and 0.5 are even
 _LATEST_H = 1e6  # either side of the year 2000
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -42,7 +42,7 @@ def choose_window(sheet: Sheet, candidates: list[Times], source: Source) -> Wind
     stop = first + rows_in(duration_h, axis.usual_step_h) if duration_h and axis.usual_step_h else None
     order = axis.order[first:stop]
     step_h = axis.even_step_h(order) or (_rounded(axis.usual_step_h, 1) if axis.usual_step_h else None)
-    if not start and step_h and axis.hours[order[0]] % 24 > (1 + _STEP_TOLERANCE) * step_h:
+    if not start and step_h and axis.hours[order[0]] % 24 > (1 + STEP_TOLERANCE) * step_h:
         row = sheet.rows[order[0]]
         warn(f"{sheet.place(row)}: the first row, {row.cells[axis.times.column]}, starts the episode")
     if axis.times.doubt and "step_h" not in source.keys:
@@ -101,7 +101,7 @@ class _Axis:
         return [self._instants[b] - self._instants[a] for a, b in pairwise(order)]
 
     def _is_even(self, step_h: float) -> bool:
-        return step_h > 0 and abs(step_h - self.usual_step_h) <= _STEP_TOLERANCE * self.usual_step_h
+        return step_h > 0 and abs(step_h - self.usual_step_h) <= STEP_TOLERANCE * self.usual_step_h
 
     def uneven_steps(self) -> int:
         return sum(not self._is_even(step) for step in self._steps(self.order))
@@ -149,8 +149,8 @@ class _Axis:
             return CaseError(f"{found}, which repeats the time of row {twin.number}; {self._remedy(twin, b)}")
         return CaseError(
             f"{found}, {step_h:.6g} h after row {sheet.rows[a].number}, where the step is "
-            f"{self.usual_step_h:.6g} h; rows are missing or out of order. Fill the gap, or choose a stretch "
-            "without it by `start` and `duration_h`"
+            f"{self.usual_step_h:.6g} h; rows are missing or out of order. Fill the gap, choose a stretch "
+            "without it by `start` and `duration_h`, or give `step_h` to take the rows as they stand"
         )
 
     def _remedy(self, twin: Row, position: int) -> str:
@@ -166,7 +166,7 @@ class _Axis:
         moments = self.hours if offset_h is None else self._instants
         shift_h = self.usual_step_h if marks_ends else 0.0
         starts = [moments[n] - shift_h for n in self.order]
-        tolerance_h = max(_STEP_TOLERANCE * self.usual_step_h, 1e-6)
+        tolerance_h = max(STEP_TOLERANCE * self.usual_step_h, 1e-6)
         for position, moment in enumerate(starts):
             if abs(moment - (wanted - (offset_h or 0))) <= tolerance_h:
                 return position

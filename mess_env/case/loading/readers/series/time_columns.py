@@ -50,7 +50,8 @@ _TEXT_HEADINGS = re.compile(r"(start|end|local|utc)(time|date|datetime)|datum|fe
 _WHOLE_DAYS = (Role.DATE, Role.SERIAL, Role.YEAR, Role.MONTH, Role.DAY, Role.CALENDAR, Role.INDEX)
 _FIRST_SERIAL, _LAST_SERIAL = 20_000, 80_000  # the years 1954 and 2119
 _FIRST_UNIX = 1e8  # the year 1973
-_MOST_FACTOR = 10
+MOST_FACTOR = 10  # more is hardly a load factor
+STEP_TOLERANCE = 0.07  # so that 0.17, 0.33 and 0.5 are even
 
 
 def is_time_heading(word: str) -> bool:
@@ -72,19 +73,34 @@ def find_roles(
         if 2 * sum(map(looks_numeric, filled)) > len(filled):
             role = _role_of_numbers(word, [*filter(looks_numeric, filled)], is_certain, len(headings) > 1)
         else:
-            role = _role_of_text(filled, is_certain)
+            is_named = is_time_heading(word) and any(map(str.isdigit, filled[0]))
+            role = _role_of_text(cells, is_certain or is_named)
         if role:
             roles[position] = role
-    for position in [n for n, role in roles.items() if role is Role.COUNT and n != named]:
-        follows_clock = any(n < position and role not in _WHOLE_DAYS for n, role in roles.items())
-        is_last = not any(any(columns[n]) for n in range(len(columns)) if n not in roles)
-        if (follows_clock or is_last) and not is_time_heading(compact(headings[position])):
-            del roles[position]  # a load that happens to rise evenly
-    if Role.MONTH not in roles.values():  # `day` is also a good name for a profile, and may be all ones
-        for position in [n for n, role in roles.items() if role is Role.DAY]:
-            if not _counts_days(columns[position], [columns[n] for n in roles if n != position]):
-                del roles[position]
+    for position in list(roles):
+        if position != named and _is_profile(position, roles, compact(headings[position]), columns):
+            del roles[position]
     return roles
+
+
+def _is_profile(position: int, roles: dict[int, Role], word: str, columns: list[list[str]]) -> bool:
+    """Whether the other columns show that one which resembles time is none.
+
+    A load may happen to rise evenly, and `day` or `weekday` is a good name for a profile that is all ones.
+    """
+    role, others = roles[position], {n: other for n, other in roles.items() if n != position}
+
+    def exceeds_one(n: int) -> bool:
+        return any(_roughly(cell) > 1 for cell in columns[n] if looks_numeric(cell))
+
+    if role is Role.COUNT and not is_time_heading(word):
+        follows_clock = any(n < position and other not in _WHOLE_DAYS for n, other in others.items())
+        return follows_clock or not any(any(cells) for n, cells in enumerate(columns) if n not in roles)
+    if role is Role.DAY and Role.MONTH not in others.values():
+        return not _counts_days(columns[position], [columns[n] for n in others])
+    if role in (Role.MONTH, Role.DAY):
+        return not any(exceeds_one(n) for n in roles if roles[n] in (Role.YEAR, Role.MONTH, Role.DAY))
+    return role is Role.CALENDAR and not word.startswith("dst") and not exceeds_one(position)
 
 
 def _role_of_text(cells: list[str], is_certain: bool) -> Role | None:
@@ -123,17 +139,28 @@ def _role_of_numbers(word: str, cells: list[str], is_certain: bool, has_neighbou
 
 
 def _role_of_counter(word: str, numbers: list[float], step: float) -> Role | None:
-    """Under any heading, numbers that count evenly from about zero to more than any factor are times."""
+    """Numbers that count evenly are times if their heading is empty or hints so, or they outgrow factors."""
     moves = [abs(b - a) for a, b in pairwise(numbers)]
-    is_even = step > 0 and sum(abs(move - step) <= 0.07 * step for move in moves) >= 0.9 * len(moves)
-    if not word and is_even and step == 1:
+    if not step or sum(_is_near(move, step) for move in moves) < 0.9 * len(moves):
+        return None
+    if not word and step == 1:
         return Role.INDEX
-    counts_from_zero = min(numbers) <= 1.07 * step or step == 1
-    return (
-        Role.COUNT
-        if is_even and len(moves) > 1 and max(numbers) > _MOST_FACTOR and counts_from_zero
-        else None
+    if len(moves) < 2 or not (min(numbers) <= step or _is_near(min(numbers), step) or step == 1):
+        return None
+    is_hinted = not word or re.search("time|hour|zeit|elapsed", word)
+    return Role.COUNT if is_hinted or max(numbers) > MOST_FACTOR else None
+
+
+def counts_from_zero(cells: list[str]) -> bool:
+    """Whether the cells rise evenly from 0, as times would."""
+    numbers = (
+        [_roughly(cell) for cell in cells] if len(cells) > 3 and all(map(looks_numeric, cells)) else [1.0]
     )
+    return numbers[0] == 0 < numbers[1] and all(_is_near(b - a, numbers[1]) for a, b in pairwise(numbers))
+
+
+def _is_near(other: float, step: float) -> bool:
+    return abs(other - step) <= STEP_TOLERANCE * step
 
 
 def _roughly(cell: str) -> float:
@@ -145,11 +172,11 @@ def _usual_step(numbers: list[float]) -> float:
     """The step between most neighbours among the sorted values, or 0 if there is no such step."""
     steps = [b - a for a, b in pairwise(sorted(set(numbers)))]
     step = median_low(steps) if steps else 0.0
-    return step if sum(abs(other - step) <= 0.07 * step for other in steps) >= 0.75 * len(steps) else 0.0
+    return step if sum(_is_near(other, step) for other in steps) >= 0.75 * len(steps) else 0.0
 
 
 def _counts_days(cells: list[str], other_times: list[list[str]]) -> bool:
     days = sorted({_roughly(cell) for cell in cells if looks_numeric(cell)})
     changes = sum(a != b for a, b in pairwise(cells))
     times_repeat = any(len(set(column)) < len(column) for column in other_times)
-    return days[-1] > _MOST_FACTOR or (times_repeat and changes == len(days) - 1 > 0 and days[-1] > 1)
+    return days[-1] > MOST_FACTOR or (times_repeat and changes == len(days) - 1 > 0 and days[-1] > 1)

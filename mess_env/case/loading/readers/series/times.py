@@ -220,6 +220,8 @@ def _periods(sheet: Sheet, column: int, numbers: list[float]) -> Times:
     for per_day in _PERIODS_IN_A_DAY:
         if first in (0, 1) and per_day in (usual, last - first + 1, (last - first + 1) * 24 / 25):
             return Times([(number - first) * 24 / per_day for number in numbers], column, counts_periods=True)
+    if len(counts) == len(numbers) < 24:  # part of one day
+        return _count(sheet, column, numbers)
     raise CaseError(
         f"{sheet.header_place}: {sheet.label(column)} runs from {first:g} to {last:g}, which does not show "
         "how long a period is; give `step_h` beside `file`"
@@ -228,7 +230,7 @@ def _periods(sheet: Sheet, column: int, numbers: list[float]) -> Times:
 
 def _count(sheet: Sheet, column: int, numbers: list[float]) -> Times:
     step = median_low([abs(b - a) for a, b in pairwise(numbers)] or [1])
-    if step != 24 and (step > 12 or (step >= 5 and len(numbers) > 48)):
+    if step != 24 and (step > 12 or (step in (5, 10) and len(numbers) > 48)):
         raise CaseError(
             f"{sheet.header_place}: {sheet.label(column)} counts in steps of {step:g}, which may be hours, "
             "minutes or seconds; call it hour, minute or second, or give `step_h` beside `file`"

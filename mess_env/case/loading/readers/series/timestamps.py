@@ -28,6 +28,7 @@ _CLOCK = re.compile(
 _OFFSET = re.compile(r"(?:utc|gmt)? ?(?P<sign>[+-])(?P<hours>\d\d?):?(?P<minutes>\d\d)?(?: ?[\[(].*)?|z|utc")
 _ZONE_NAME = re.compile(r"[(\[]?[a-z/_ ]{0,30}[)\]]?\*?")
 _RANGE = re.compile(r" (?:-|to|bis) |\u2013|(?<=^\d\d:\d\d)-(?=\d\d?:\d\d$)|(?<=^\d:\d\d)-(?=\d\d?:\d\d$)")
+_HOUR_RANGE = re.compile(r"(\d\d?) ?[-\u2013] ?(\d\d?)", re.ASCII)
 _NUMERIC_DATE = re.compile(r"(?:[^\W\d]+\.?,? )?(\d{1,4})[-/.年] ?(\d\d?)(?:[-/.月] ?(\d{1,4}))?[.日]?")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T _:]?(\d\d)(\d\d)?(\d\d)?)?")
 
@@ -61,6 +62,8 @@ def parse(cell: str) -> Timestamp | None:
     text = " ".join(unicodedata.normalize("NFKC", cell[:200]).removeprefix("'").split())
     if stamp := _iso(text) or compact_date(text):
         return stamp
+    if (span := _HOUR_RANGE.fullmatch(text)) and (int(span[2]) - int(span[1])) % 24 == 1:
+        return Timestamp(clock_h=int(span[1]))
     start = _RANGE.split(text)[0]
     text = start if _CLOCK.search(start) else text
     text = re.sub(r"(?<=\d{4}):(?=\d\d:\d\d:)", " ", text)  # as SAS writes it: 06JAN2031:00:15:00

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 from functools import partial
-from itertools import islice
+from itertools import islice, pairwise
 from pathlib import Path
 
 from mess_env.case import limits
@@ -57,6 +57,11 @@ def _delimiter(text: str, path: Path) -> str:
             return delimiter
     if len(lines) < 2 or not all(looks_numeric(line.strip()) for line in lines[1:]):
         return ","
-    # One column with decimal commas has some line without a comma, or else no heading.
-    is_one_column = "," not in lines[0] or looks_numeric(lines[0].strip())
+    is_one_column = "," not in lines[0] or (looks_numeric(lines[0].strip()) and not _are_numbered(lines))
     return ";" if is_one_column and any("," in line for line in lines) else ","
+
+
+def _are_numbered(lines: list[str]) -> bool:
+    """Whether what stands before the comma keeps rising, as hours do and the whole parts of loads do not."""
+    firsts = [line.partition(",")[0].strip() for line in lines[:20]]
+    return all(map(str.isdecimal, firsts)) and all(float(a) < float(b) for a, b in pairwise(firsts))

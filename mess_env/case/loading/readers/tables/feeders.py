@@ -47,6 +47,8 @@ def read_feeder_tables(source: Source) -> Fields:
             else "add a column load_kw, or buses.csv beside it"
         )
         warn(f"{main}: the feeder has no load; {advice}", LikelyMistake)
+    if not branches and len(buses) > 1 and "branches" not in source.keys:
+        warn(f"{main}: the table has no rows, so no bus is connected", LikelyMistake)
     _warn_of_repeats(branches)
     read = {grid.title for grid in (main, bus_grid, *ties) if grid}
     if unread := [grid.title for grid in sheets if grid.title not in read and kind_of(grid) in (Branch, Bus)]:
@@ -94,12 +96,13 @@ def _bus_grid(source: Source, main: Grid, sheets: list[Grid]) -> Grid | None:
 
 def _convert(items: list[Fields], source: Source, grid: Grid) -> dict[str, float]:
     """Take the bases out of the rows, and apply them. Returns `base_kv`, if the rows gave it."""
-    bases = {}
+    bases: dict[str, float] = {}
     for key in ("base_kv", "base_mva"):
         values = sorted({item.pop(key) for item in items if key in item})
         if len(values) > 1:
             raise CaseError(f"{grid}: found {key} {listing(values)}; refer all impedances to one base")
-        bases |= dict.fromkeys([key], values[0]) if values else {}
+        if values:
+            bases[key] = values[0]
     base_mva = bases.pop("base_mva", None)
     base_kv = source.keys.get("base_kv", bases.get("base_kv"))
     to_physical_units(items, source, base_kv if isinstance(base_kv, int | float) else None, base_mva)

@@ -86,7 +86,7 @@ def _branch_headings() -> Headings:
     known |= _secondary("length_km", "number", _phrases("- line", "length len distance"), lengths_km)
     known |= dict.fromkeys(("length", "distance"), Column("length_km", "number", None, secondary=True))
     known |= _secondary("normally_open", "truth", _phrases("- is", "tie tieline tieswitch open"))
-    states = _phrases("- switch line branch normal", "status state") + _phrases("- is normally", "closed")
+    states = _phrases("switch line branch normal", "status state") + _phrases("- is normally", "closed")
     known |= _secondary("normally_open", "negated truth", states)
     return known | dict.fromkeys(("inservice", "status"), Column("normally_open", "negated truth"))
 

@@ -29,6 +29,7 @@ _MAY_BE_UNKNOWN = {
     "y",
     "length_km",
 }
+_DISPENSABLE = {(Bus, "x"), (Bus, "y"), (Branch, "length_km")}  # a feeder runs without them
 _TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "0.0", "falsch", "faux"), False
 )
@@ -85,6 +86,7 @@ def _items(sheet: Sheet, columns: dict[int, Column], model: type[Part]) -> list[
     are_ties = model is Branch and is_title_of_ties(sheet.grid.title)
     items: list[Fields] = []
     problems: list[str] = []
+    unread: list[str] = []
     for row in sheet.rows:
         if model is Branch and is_title_of_ties("".join(row.cells)):
             are_ties = True
@@ -100,11 +102,13 @@ def _items(sheet: Sheet, columns: dict[int, Column], model: type[Part]) -> list[
                 elif column.field in required:
                     raise sheet.error(row, position, "filled in")
             except CaseError as error:
-                problems.extend(error.problems)
+                (unread if (model, column.field) in _DISPENSABLE else problems).extend(error.problems)
         if len(problems) > limits.PROBLEMS_OF_A_KIND:
             break
     if problems:
         raise CaseError(*problems)
+    if unread:
+        warn(f"{unread[0]}; left out {len(unread):,} such cells")
     return items
 
 

@@ -89,8 +89,10 @@ def kind_of(grid: Grid) -> type[Part] | None:
     top = [cell for row in islice(grid.rows(), HEADER_WITHIN_ROWS + 10) for cell in row.cells if cell]
     header = find_header(grid, lambda word: word in _all_headings() or word in _TIME_HEADINGS)
     words = {compact(heading) for heading in header.headings} if header else set()
-    has_clock = sum(bool(re.search(r"\d:\d\d|\d{4}-\d\d-\d\d", cell)) for cell in top) > 1
-    kind = _kind_by_headings(words, is_timed=has_clock or bool(words & _TIME_HEADINGS))
+    has_clock = sum(bool(re.search(r"\d:\d\d", cell)) for cell in top) > 1
+    has_date = "date" in words or sum(bool(re.match(r"\d{4}-\d\d-\d\d", cell)) for cell in top) > 1
+    is_timed = has_clock or bool(words & _TIME_HEADINGS - {"date"}) or (has_date and "bus" not in words)
+    kind = _kind_by_headings(words, is_timed)
     return kind or (Profile if any(map(looks_numeric, top)) else None)
 
 
@@ -108,10 +110,12 @@ def _kind_by_headings(words: set[str], is_timed: bool) -> type[Part] | None:
         return Branch
     if has_ends and ("length_km" in given[Road] or not is_timed):
         return Branch if has_load else Road
+    if "length_km" in given[Road] and not is_timed and given[Road] & {"from_junction", "to_junction"}:
+        return Road
     if ("branch" in words and not starts) or {"profile", "factor"} <= words or {"fromh", "untilh"} <= words:
         return Outage
     if is_timed:
-        return None
+        return Junction if {"name", "x", "y"} <= given[Junction] else None
     for model in (Microgrid, Truck, Depot):
         required = {key for key, info in model.model_fields.items() if info.is_required()}
         if required - shapes(model).keys() <= given[model] and "x" not in given[Junction]:
