@@ -9,7 +9,7 @@ from typing import Any
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
 from mess_env.case.fields import Fields, Heading, compact, label_of, origin_of
-from mess_env.case.loading.documents import parse_yaml, read_versioned
+from mess_env.case.loading.documents import parse_value, read_versioned
 from mess_env.case.loading.merging import Merger, Place, refuse_large_totals
 from mess_env.case.loading.sites import place_sites
 from mess_env.case.loading.text import exists
@@ -54,7 +54,7 @@ def parse_overrides(assignments: Iterable[str] | None) -> dict[str, Any]:
         if not (key and equals and value):
             raise CaseError(f"override {brief(assignment)}: write KEY=VALUE, as in trucks.1.speed_km_h=30")
         overrides.pop(key, None)  # the later one wins, also over a wildcard in between
-        overrides[key] = parse_yaml(value, f"override {key}", with_lines=False)
+        overrides[key] = parse_value(value, f"override {key}")
     return overrides
 
 

@@ -2,13 +2,14 @@
 
 YAML is built from the parser's events, not by its loader. That bounds nesting and aliases before they cost
 anything, keeps line numbers, finds repeated keys, and leaves identifiers such as `010`, `1.10` and `no` as
-they were typed: the schema decides what is a number.
+they were typed: the schema decides what is a number. Settings have no such schema, so `read_settings` and
+`parse_value` take every number of YAML 1.2 for one.
 """
 
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -28,6 +29,9 @@ _WORDS = {"": None, "~": None} | {
     for spelling in (word, word.title(), word.upper())
 }
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]+)?")
+_ANY_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
+_ANY_FLOAT = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
+_TRAILING_COMMA = re.compile(r",\s*[\]}]")
 _DATA_TAGS = {None, "!"} | {
     f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
 }
@@ -35,8 +39,34 @@ _DATA_TAGS = {None, "!"} | {
 
 def read_document(path: Path, encoding: str | None = None) -> Fields:
     """The mapping that a YAML or JSON file holds."""
-    text = read_text(path, encoding)
-    content = parse_json(text, str(path)) if path.suffix.lower() == ".json" else parse_yaml(text, str(path))
+    return _read_mapping(path, encoding, _scalar)
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """The same for a file that names no buses or junctions, so that `0.50` and `1e-3` are numbers."""
+    return plain_numbers(_read_mapping(path, None, _spelled_scalar))
+
+
+def parse_value(text: str, source: str) -> Any:
+    """The YAML value of a `KEY=VALUE`, which may be meant for a case or as a setting.
+
+    So `1.10` is a number whose `str` is still `1.10`. Errors name `source`.
+    """
+    return _parse_yaml(text, source, _spelled_scalar, with_lines=False)
+
+
+def plain_numbers(value: Any) -> Any:
+    """`value`, with built-in numbers in place of those that `parse_value` made."""
+    if isinstance(value, _Spelled):
+        return value.real  # type: ignore[attr-defined]
+    if type(value) in (dict, Fields):
+        return {key: plain_numbers(item) for key, item in value.items()}
+    return [plain_numbers(item) for item in value] if type(value) is list else value
+
+
+def _read_mapping(path: Path, encoding: str | None, scalar: Callable[[str], Any]) -> Fields:
+    text, is_json = read_text(path, encoding), path.suffix.lower() == ".json"
+    content = parse_json(text, str(path)) if is_json else _parse_yaml(text, str(path), scalar)
     if not isinstance(content, dict):
         raise CaseError(
             f"{path}: found {brief(content)}; the file must hold keys and values, as in `name: city`"
@@ -73,8 +103,9 @@ def parse_json(text: str, source: str) -> Any:
     try:
         content = json.loads(text, object_pairs_hook=without_repeats, parse_int=_json_integer)
     except json.JSONDecodeError as error:
-        before, after = text[: error.pos].rstrip()[-1:], text[error.pos : error.pos + 1]
-        is_lax = after in ("/", "#") or (before == "," and after in ("]", "}"))
+        before, after = text[: error.pos].rstrip()[-1:], text[error.pos :]
+        # Python 3.13 points at a trailing comma, and earlier versions at the bracket after it.
+        is_lax = after.startswith(("/", "#")) or any(map(_TRAILING_COMMA.match, (after, before + after)))
         hint = "; JSON allows no comments and no trailing commas" if is_lax else ""
         place = f"{source}, line {error.lineno}, column {error.colno}"
         raise CaseError(f"{place}: not JSON: {error.msg}{hint}") from None
@@ -99,9 +130,9 @@ def _json_integer(digits: str) -> int | str:
     return int(digits) if len(digits) <= 20 else digits
 
 
-def parse_yaml(text: str, source: str, *, with_lines: bool = True) -> Any:
+def _parse_yaml(text: str, source: str, scalar: Callable[[str], Any], *, with_lines: bool = True) -> Any:
     try:
-        return _Builder(yaml.parse(text, _LOADER), source, with_lines).document()
+        return _Builder(yaml.parse(text, _LOADER), source, scalar, with_lines).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         written = "".join(text.split("\n", line + 1)[line : line + 1])
@@ -120,7 +151,10 @@ def parse_yaml(text: str, source: str, *, with_lines: bool = True) -> Any:
 
 
 class _Builder:
-    def __init__(self, events: Iterator[Any], source: str, with_lines: bool) -> None:
+    def __init__(
+        self, events: Iterator[Any], source: str, scalar: Callable[[str], Any], with_lines: bool
+    ) -> None:
+        self._scalar = scalar
         self._events = events
         self._source = source
         self._with_lines = with_lines
@@ -156,7 +190,7 @@ class _Builder:
             raise CaseError(f"{self._place(event)}: the tag {event.tag} is not plain data; remove it")
         elif isinstance(event, yaml.ScalarEvent):
             is_text = event.style or (event.tag or "").endswith("str")
-            value = event.value if is_text else _scalar(event.value)
+            value = event.value if is_text else self._scalar(event.value)
         elif depth > limits.NESTING:
             raise CaseError(f"{self._place(event)}: nested more than {limits.NESTING} levels deep")
         elif isinstance(event, yaml.SequenceStartEvent):
@@ -202,3 +236,33 @@ def _scalar(text: str) -> Any:
         number = float(text) if match[1] else int(text)
         return number if repr(number) == text else text
     return _WORDS.get(text, text)
+
+
+class _Spelled:
+    """A number whose `str` is the text that it was read from, for a schema that wants a name."""
+
+    def __init__(self, text: Any) -> None:
+        self._text = str(text)
+
+    def __str__(self) -> str:
+        return self._text
+
+
+class _SpelledInt(_Spelled, int):
+    pass
+
+
+class _SpelledFloat(_Spelled, float):
+    pass
+
+
+def _spelled_scalar(text: str) -> Any:
+    """An unquoted value, which is a number if it looks like one."""
+    value = _scalar(text)
+    if not isinstance(value, str):
+        return value
+    if _ANY_INTEGER.fullmatch(text):
+        return _SpelledInt(text)
+    if _ANY_FLOAT.fullmatch(text):
+        return _SpelledFloat(text)
+    return -math.inf if text in ("-.inf", "-.Inf", "-.INF") else text
