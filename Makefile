@@ -1,9 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+LOWEST ?= build/lowest
 DEMO_AGENTS := random,greedy,no-mess,allocate,parked,milp,milp-full,learned
 
-.PHONY: demo test lint
+.PHONY: demo test lint lowest
 
 demo: $(VENV)/.core  ## Compare the agents on the same disasters
 	$(BIN)/mess-restore benchmark --case sioux_falls --agents $(DEMO_AGENTS) --seeds 0:10 \
@@ -17,6 +18,12 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lowest:  ## Outside CI: the main job, with the lowest core versions that pyproject.toml allows
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(PYTHON) tests/lowest_versions.py pins > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python -m pip install -q --only-binary :all: -c $(LOWEST)/pins.txt .
+	$(LOWEST)/bin/python -I tests/lowest_versions.py run
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
