@@ -1,17 +1,15 @@
 """Turning a user's function, class or model into an agent."""
 
-import importlib
 import inspect
-import sys
 from collections.abc import Callable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.extras import explain
+from mess_agents.importing import import_object as import_object
 from mess_env.case import Case
+from mess_env.case.loading.documents import plain_numbers
 
 
 class FunctionAgent(Agent):
@@ -34,6 +32,7 @@ class FunctionAgent(Agent):
 
 def as_agent(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
     """An agent from an `Agent`, a model, a policy, or a class or function that makes one from `case`."""
+    settings = plain_numbers(dict(settings))
     if _makes_agents(thing):
         thing, settings = thing(case, **settings), {}
     check(thing, settings, case)
@@ -42,7 +41,7 @@ def as_agent(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
     if is_model(thing):
         from mess_agents.rl import model_agent
 
-        return model_agent(thing, case)
+        return model_agent(thing, case, **settings)
     return FunctionAgent(case, thing, settings)
 
 
@@ -53,10 +52,10 @@ def check(thing: Any, settings: Mapping[str, Any], case: Case) -> None:
             f"this {type(thing).__name__} was made for another case ({thing.case.name}) than the one to "
             f"play ({case.name}); give its class, or make it for this case"
         )
-    if isinstance(thing, Agent) or is_model(thing):
+    if isinstance(thing, Agent):
         if settings:
             raise ValueError(f"an existing {type(thing).__name__} takes no settings")
-    elif not callable(thing):
+    elif not (callable(thing) or is_model(thing)):
         raise ValueError(
             f"a {type(thing).__name__} is no agent; give a name, a path, a function of the observation, "
             "an Agent or a Stable-Baselines3 model"
@@ -64,32 +63,8 @@ def check(thing: Any, settings: Mapping[str, Any], case: Case) -> None:
 
 
 def is_model(thing: Any) -> bool:
+    """Whether it is a Stable-Baselines3 model, found out without importing torch."""
     return any(base.__name__ == "BaseAlgorithm" for base in type(thing).__mro__)
-
-
-def import_object(module_name: str, attribute: str) -> Any:
-    """`attribute` of a module on the import path or in the current folder, or of a `.py` file."""
-    path = Path(module_name)
-    is_file = path.suffix == ".py"
-    if is_file and not path.is_file():
-        raise ValueError(f"{path} does not exist")
-    folder = str(path.resolve().parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
-    importlib.invalidate_caches()
-    try:
-        module = importlib.import_module(path.stem if is_file else module_name)
-    except Exception as error:
-        cause = explain(error) if isinstance(error, ImportError) else f"{type(error).__name__}: {error}"
-        raise ValueError(f"cannot import {module_name}: {cause}") from error
-    if is_file and Path(getattr(module, "__file__", None) or "").resolve() != path.resolve():
-        raise ValueError(f"{path}: another module is called {path.stem} too; rename the file")
-    found: Any = module
-    for name in attribute.split("."):
-        if not hasattr(found, name):
-            raise ValueError(f"{getattr(module, '__file__', module_name)} has no {attribute}")
-        found = getattr(found, name)
-    return found
 
 
 def _makes_agents(thing: Any) -> bool:

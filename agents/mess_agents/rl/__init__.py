@@ -1,6 +1,5 @@
 """Learned agents. Importing this package, and running a shipped policy, needs no torch."""
 
-from mess_agents.rl.loading import load_agent, policy_path
-from mess_agents.rl.models.agent import model_agent
+from mess_agents.rl.loading import load_agent, model_agent, policy_path
 
 __all__ = ["load_agent", "model_agent", "policy_path"]

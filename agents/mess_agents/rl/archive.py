@@ -19,6 +19,7 @@ Header = TypeVar("Header", bound=BaseModel)
 
 
 def write_archive(path: Path, kind: str, header: BaseModel, arrays: Mapping[str, Any]) -> None:
+    """Write `arrays` and `header` to `path`, as a file of the format `kind`."""
     text = json.dumps({"format": kind, "format_version": FORMAT_VERSION, **header.model_dump(mode="json")})
     stream = io.BytesIO()
     np.savez_compressed(stream, header=np.array(text), **arrays)
@@ -26,6 +27,7 @@ def write_archive(path: Path, kind: str, header: BaseModel, arrays: Mapping[str,
 
 
 def read_archive(path: Path, kind: str, model: type[Header]) -> tuple[Header, dict[str, np.ndarray]]:
+    """The header, as a `model`, and the arrays. Raises `ValueError` unless `path` is a sound `kind` file."""
     refusal = f"{path} is not a {kind} file of `mess-restore train`"
     try:
         with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
@@ -43,6 +45,7 @@ def read_archive(path: Path, kind: str, model: type[Header]) -> tuple[Header, di
 
 
 def require_version(version: object, source: str) -> None:
+    """Raise a `ValueError` that names `source`, unless this release reads `version`."""
     if version != FORMAT_VERSION:
         raise ValueError(
             f"{source}: format_version is {version}, and this release reads version {FORMAT_VERSION}; "
@@ -51,6 +54,7 @@ def require_version(version: object, source: str) -> None:
 
 
 def describe_problems(error: ValidationError) -> str:
+    """Pydantic's findings in one line."""
     return "; ".join(
         ": ".join([*map(str, found["loc"]), found["msg"].removeprefix("Value error, ")])
         for found in error.errors()

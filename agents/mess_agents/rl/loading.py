@@ -2,16 +2,17 @@
 
 import os
 import warnings
+import zipfile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.rl.models.agent import load_model_agent
 from mess_agents.rl.networks import fleet, mlp
 from mess_agents.rl.networks.blocks import Layout
 from mess_agents.rl.networks.fleet_actor import FleetActor
-from mess_agents.rl.networks.macro_actions import Orders
+from mess_agents.rl.networks.macro_actions import MacroActions
 from mess_agents.rl.policy import Policy
 from mess_env.case import Case, CaseWarning
 
@@ -20,15 +21,16 @@ POLICY_FILE = "policy.npz"  # in a run's folder
 
 
 class LearnedAgent(Agent):
-    """Takes a policy's likeliest action, without torch."""
+    """Takes a policy's likeliest action, without torch. Errors call the policy `name`."""
 
     def __init__(self, case: Case, policy: Policy, name: str = "the policy") -> None:
         super().__init__(case)
-        recipe, orders = policy.stage.recipe, Orders(case)
+        recipe, macro_actions = policy.stage.recipe, MacroActions(case)
         policy.stage.origin.require_fit(case, name)
-        require_weights(policy, orders.layout, name)
-        self.policy, self.action_mode, self._layout = policy, recipe.action_mode, orders.layout
-        self._fleet = FleetActor(policy.weights, orders) if recipe.network == "fleet" else None
+        require_weights(policy, macro_actions.layout, name)
+        self.policy, self.action_mode, self._layout = policy, recipe.action_mode, macro_actions.layout
+        self.training_seeds = policy.lineage.training_seeds
+        self._fleet = FleetActor(policy.weights, macro_actions) if recipe.network == "fleet" else None
 
     def act(self, observation: np.ndarray, action_mask: np.ndarray | None = None) -> np.ndarray:
         if np.shape(observation) != self._layout.shape:
@@ -43,9 +45,13 @@ class LearnedAgent(Agent):
 
 
 def require_weights(policy: Policy, layout: Layout, name: str) -> None:
+    """Raise a `ValueError` that names `name`, unless every weight is finite and fits `layout`."""
     recipe = policy.stage.recipe
-    is_fleet = recipe.network == "fleet"
-    shapes = fleet.weight_shapes(layout, recipe.width) if is_fleet else mlp.weight_shapes(layout, recipe)
+    if recipe.network == "fleet":
+        named = fleet.weight_shapes(layout, recipe.width)
+        shapes = {fleet.stored_name(key): shape for key, shape in named.items()}
+    else:
+        shapes = mlp.weight_shapes(layout, recipe)
     for key, shape in shapes.items():
         array = policy.weights.get(key)
         if array is None or array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
@@ -53,7 +59,12 @@ def require_weights(policy: Policy, layout: Layout, name: str) -> None:
 
 
 def policy_path(source: str | os.PathLike[str], case: Case) -> Path:
-    """The file behind `learned` or a run's folder. A file stands for itself."""
+    """The file that holds a policy.
+
+    Args:
+        source: `learned`, a run's folder, or a file, which stands for itself.
+        case: Decides which shipped policy `learned` is.
+    """
     if source == "learned":
         return _shipped_for(case)
     path = Path(source)
@@ -66,14 +77,54 @@ def policy_path(source: str | os.PathLike[str], case: Case) -> Path:
     return path / POLICY_FILE if path.is_dir() else path
 
 
-def load_agent(source: str | os.PathLike[str], case: Case) -> Agent:
-    """The agent for `learned`, a policy file, a run's folder, or a Stable-Baselines3 `.zip`.
+def model_agent(model: Any, case: Case, **settings: Any) -> Agent:
+    """The agent that takes a Stable-Baselines3 model's deterministic actions.
 
-    A `.zip` holds pickles, which can run any code: give only those that you trust.
+    Without settings, it plays behind a copy of the wrappers of the model's own environment. Running
+    statistics are frozen in either case.
+
+    Args:
+        model: A model of any algorithm.
+        case: The case to play.
+        **settings: What the model was trained behind. docs/own-models.md has examples.
+            `wrappers`: a function that wraps an environment, its name as `module:function`, an environment
+            whose wrappers are to be copied, or "none".
+            `vecnormalize`: a `VecNormalize`, the path of its pickle, which can run any code, or "none".
+            `frame_stack`: the `n_stack` of a `VecFrameStack`.
+            `action_mode`, `obs_mode`: of the environment inside the wrappers, if that is ambiguous.
+
+    Raises:
+        ValueError: If the model does not fit the case, or cannot be played as it was trained.
+    """
+    from mess_agents.rl.models.building import from_model
+
+    return from_model(model, case, settings)
+
+
+def load_agent(source: str | os.PathLike[str], case: Case, **settings: Any) -> Agent:
+    """The agent for a stored policy.
+
+    Args:
+        source: `learned`, a policy file, a run's folder, or a Stable-Baselines3 `.zip`. A `.zip` holds
+            pickles, which can run any code: give only those that you trust.
+        case: The case to play.
+        **settings: For a `.zip`, those of `model_agent`.
+
+    Raises:
+        ValueError: If the file is damaged, does not fit the case, or cannot be played as it was trained.
     """
     path = policy_path(source, case)
     if path.suffix.lower() == ".zip":
-        return load_model_agent(path, case)
+        if not zipfile.is_zipfile(path):
+            raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
+        from mess_agents.rl.models.building import from_zip
+
+        return from_zip(path, case, settings)
+    if settings:
+        raise ValueError(
+            f"{source}: there is no setting {next(iter(settings))}; "
+            "only a Stable-Baselines3 model takes settings"
+        )
     policy = Policy.load(path)
     agent, origin = LearnedAgent(case, policy, f"policy {path.name}"), policy.stage.origin
     if origin.fingerprint != case.fingerprint:

@@ -9,6 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from mess_agents.rl.archive import read_archive, write_archive
 from mess_agents.rl.recipe import Recipe
+from mess_agents.rl.seeds import round_seeds
 from mess_env import ENV_ID
 from mess_env.case import Case
 
@@ -25,11 +26,13 @@ class Origin(BaseModel):
 
     @classmethod
     def of(cls, case: Case) -> Self:
+        """The origin of what is made for `case`."""
         sizes = {"intervals": case.intervals, "microgrids": len(case.microgrids)}
         sizes |= {"depots": len(case.depots), "trucks": len(case.trucks)}
         return cls(environment=ENV_ID, case=case.name, fingerprint=case.fingerprint, sizes=sizes)
 
     def require_fit(self, case: Case, what: str) -> None:
+        """Raise a `ValueError` that names `what`, unless `case` has the same sizes."""
         wanted = self.of(case)
         if self.environment != wanted.environment:
             raise ValueError(f"{what} was made for {self.environment}, and this is {wanted.environment}")
@@ -61,33 +64,53 @@ class Stage(BaseModel):
 
     @property
     def best(self) -> Point:
+        """The validation with the lowest cost."""
         return min(self.curve, key=lambda point: point.cost)
 
 
 class Lineage(BaseModel):
+    """The runs that made a policy, oldest first."""
+
     stages: list[Stage] = Field(min_length=1)  # each started from the best policy of the one before
 
     @property
     def steps(self) -> int:
+        """The environment steps of all stages."""
         return sum(stage.curve[-1].steps for stage in self.stages)
 
     @property
     def cpu_s(self) -> float:
+        """The processor time of all stages, in seconds."""
         return sum(stage.curve[-1].cpu_s for stage in self.stages)
+
+    @property
+    def training_seeds(self) -> frozenset[int]:
+        """The seeds that were set aside for the finished rounds of all stages."""
+        return frozenset(
+            seed
+            for stage in self.stages
+            for round_number in range(len(stage.curve) - 1)
+            for seed in round_seeds(stage.seed, round_number, stage.recipe.seeds_per_round)
+        )
 
 
 @dataclass(frozen=True)
 class Policy:
+    """A network's weights, under the names that they have in the file, and their lineage."""
+
     lineage: Lineage
     weights: dict[str, np.ndarray]
 
     @property
     def stage(self) -> Stage:
+        """The run that wrote this policy."""
         return self.lineage.stages[-1]
 
     def save(self, path: Path) -> None:
+        """Write the policy file `path`, replacing any that is there."""
         write_archive(path, "policy", self.lineage, self.weights)
 
     @classmethod
     def load(cls, path: Path) -> Self:
+        """Read the policy file `path`. Raises `ValueError` if it is damaged."""
         return cls(*read_archive(path, "policy", Lineage))

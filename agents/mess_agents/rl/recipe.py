@@ -8,12 +8,11 @@ from typing import Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from mess_agents.rl.archive import FORMAT_VERSION, describe_problems, require_version
+from mess_agents.rl.seeds import VALIDATION_SEEDS
 from mess_env.case.errors import choices
-from mess_env.case.loading.documents import read_document
+from mess_env.case.loading.documents import plain_numbers, read_settings
 
 RECIPE_FOLDER = Path(__file__).parent / "recipes"
-VALIDATION_SEEDS = range(1000, 2000)
-FIRST_TRAINING_SEED = 1_000_000
 
 
 class Recipe(BaseModel):
@@ -38,11 +37,18 @@ class Recipe(BaseModel):
 
     @property
     def action_mode(self) -> Literal["continuous", "discrete"]:
+        """Of the environments that the policy acts on."""
         return "discrete" if self.algorithm == "maskable_ppo" else "continuous"
 
     @property
     def is_ppo(self) -> bool:
+        """With masks or without."""
         return self.algorithm in ("maskable_ppo", "ppo")
+
+    @property
+    def seeds_per_round(self) -> int:
+        """At most. DAgger seeds every episode; the others seed each environment once, and then play on."""
+        return self.steps // self.rounds + 1 if self.algorithm == "dagger" else self.envs // self.repeats
 
     @model_validator(mode="after")
     def _check_combination(self) -> Self:
@@ -63,6 +69,7 @@ class Recipe(BaseModel):
 
 
 def built_in_recipes() -> dict[str, Path]:
+    """The file of each shipped recipe, by name."""
     return {path.stem: path for path in sorted(RECIPE_FOLDER.glob("*.yaml"))}
 
 
@@ -72,9 +79,9 @@ def load_recipe(source: str | os.PathLike[str], changes: Mapping[str, Any] | Non
     path = known.get(str(source), Path(source))
     if not path.is_file():
         raise ValueError(f"{str(source)!r} is neither a recipe nor a file; {choices(str(source), known)}")
-    fields = {"name": path.stem, **read_document(path)}
+    fields = {"name": path.stem, **read_settings(path)}
     require_version(fields.pop("format_version", FORMAT_VERSION), str(source))
-    for key, value in (changes or {}).items():
+    for key, value in plain_numbers(dict(changes or {})).items():
         field, dot, inner = key.partition(".")
         if dot and field not in ("settings", "teacher"):
             raise ValueError(f"cannot change {key}: only settings and teacher have fields of their own")

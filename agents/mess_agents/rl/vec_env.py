@@ -1,5 +1,6 @@
 """The batched environment, as Stable-Baselines3 expects it."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +10,8 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mess_agents.rl.seeds import FIRST_TRAINING_SEED, TEST_SEEDS
 from mess_env.case.loading import CaseLike
-from mess_env.simulator.state import BREAKDOWN
 from mess_env.vector import MESSRestoreVectorEnv
 
 __all__ = ["MESSRestoreVecEnv"]
@@ -20,8 +21,21 @@ class MESSRestoreVecEnv(VecEnv):
     """`num_envs` environments in one compiled call, with the arguments of `gym.make_vec`.
 
     After `seed(n)` and `reset()`, environment i goes through the episodes of a single one seeded n + i.
-    Each `info` holds `cost`, and at the end of an episode `terminal_observation` and Monitor's `episode`.
-    `books` holds the last step's other costs and loads, as arrays.
+    A model's `seed` is that n, so give it one from 1,000,000: lower seeds are for validation and tests.
+
+    Each `info` holds `cost` in dollars, and at the end of an episode `terminal_observation` and Monitor's
+    `episode`. An environment whose episode ends starts its next at once, whatever the others do.
+
+    Args:
+        num_envs: How many environments.
+        case: A built-in name, a path or a `Case`.
+        overrides: Changes to the case's values.
+        action_mode: `continuous` or `discrete`.
+        obs_mode: `flat` or `dict`.
+        threads: How many threads share the environments.
+
+    Attributes:
+        step_info: The last step's costs in dollars and energies in MWh, each as an array (environments,).
     """
 
     def __init__(
@@ -48,9 +62,14 @@ class MESSRestoreVecEnv(VecEnv):
             autoreset_mode=AutoresetMode.DISABLED,
         )
         self.case, self.reward_scale = envs.case, envs.reward_scale
-        self.books: dict[str, np.ndarray] = {}
-        self._returns = np.zeros(num_envs)
+        self.step_info: dict[str, np.ndarray] = {}
+        self._returns, self._lengths = np.zeros(num_envs), np.zeros(num_envs, np.int64)
         super().__init__(num_envs, envs.single_observation_space, envs.single_action_space)
+
+    @property
+    def books(self) -> dict[str, np.ndarray]:
+        """Another name for `step_info`."""
+        return self.step_info
 
     def seed(self, seed: int | None = None, repeats: int = 1) -> Sequence[int | None]:
         """Seed the next `reset`. Each run of `repeats` neighbours then meets the same disasters."""
@@ -62,25 +81,33 @@ class MESSRestoreVecEnv(VecEnv):
         if any(options != self._options[0] for options in self._options):
             raise ValueError("the environments of a batch must all be given the same reset options")
         observations, _ = self._envs.reset(seed=self._seeds, options=self._options[0])
+        if any(seed is not None and int(seed) in test for seed in self._seeds for test in TEST_SEEDS):
+            warnings.warn(
+                f"these environments start with test disasters; to train, seed from {FIRST_TRAINING_SEED:,}",
+                stacklevel=2,
+            )
         self._reset_seeds()
         self._reset_options()
-        self._returns[:] = 0.0
+        self._returns[:] = self._lengths[:] = 0
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
-        observations, rewards, ended, _, info = self._envs.step(self._actions)
-        self.books = {key: info[key] for key in BREAKDOWN}
+        observations, rewards, terminated, truncated, info = self._envs.step(self._actions)
+        self.step_info = {key: values for key, values in info.items() if not key.startswith("_")}
         self._returns += rewards
+        self._lengths += 1
         infos = [{"cost": cost, "TimeLimit.truncated": False} for cost in info["cost"].tolist()]
-        if ended.any():  # then all have: episodes start together and are equally long
-            for i, entry in enumerate(infos):
-                entry["terminal_observation"] = _row(observations, i)
-                entry["episode"] = {"r": float(self._returns[i]), "l": self.case.intervals}
-            observations, _ = self._envs.reset()
-            self._returns[:] = 0.0
+        ended = terminated | truncated
+        if ended.any():
+            for i in np.flatnonzero(ended).tolist():
+                infos[i]["TimeLimit.truncated"] = not terminated[i]
+                infos[i]["terminal_observation"] = _row(observations, i)
+                infos[i]["episode"] = {"r": float(self._returns[i]), "l": int(self._lengths[i])}
+            observations, _ = self._envs.reset(options={"reset_mask": ended})
+            self._returns[ended] = self._lengths[ended] = 0
         return observations, rewards.astype(np.float32), ended, infos
 
     def action_masks(self) -> np.ndarray:

@@ -1,7 +1,10 @@
+import warnings
+
 import pytest
 
 from mess_agents.rl.recipe import load_recipe
 from mess_env.case import load_case
+from mess_env.vector import MESSRestoreVectorEnv
 
 # Enough of each recipe to move its weights, and no more.
 BRIEF = {
@@ -12,6 +15,11 @@ BRIEF = {
     "td3": {"steps": 160, "envs": 8, "width": 8, "settings.learning_starts": 16},
     "dagger": {"steps": 24, "width": 8, "settings.n_epochs": 2},
 }
+
+
+@pytest.fixture(autouse=True)
+def allow_test_seeds():
+    warnings.filterwarnings("ignore", "these environments start with test disasters")
 
 
 @pytest.fixture(scope="session")
@@ -27,3 +35,15 @@ def brief():
     torch.set_num_threads(1)
     common = {"rounds": 2, "validation_episodes": 8}
     return lambda name, **changes: load_recipe(name, common | BRIEF[name] | changes)
+
+
+@pytest.fixture
+def end_early(monkeypatch):
+    """Makes the episodes of each environment of a batch last as many steps as it is given."""
+
+    def patch(lengths):
+        monkeypatch.setattr(
+            MESSRestoreVectorEnv, "_ended", lambda self: self._batch.states.episode["interval"] == lengths
+        )
+
+    return patch

@@ -45,7 +45,7 @@ def test_a_shipped_policy_is_small_and_comes_from_finished_runs_of_shipped_recip
 def test_a_shipped_policy_chooses_as_it_does_in_torch(name):
     case = load_case(name)
     agent, learner = load_agent("learned", case), Learner(case, load_recipe("fleet", {"envs": 64}), seed=0)
-    learner.model.policy.adopt(agent.policy.weights)
+    learner.model.policy.load_weights(agent.policy.weights)
     envs = MESSRestoreVecEnv(8, case)
     envs.seed(1000)
     observations = envs.reset()

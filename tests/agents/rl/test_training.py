@@ -15,11 +15,14 @@ from mess_agents.rl import load_agent
 from mess_agents.rl.loading import LearnedAgent
 from mess_agents.rl.policy import Policy
 from mess_agents.rl.recipe import RECIPE_FOLDER, built_in_recipes, load_recipe
+from mess_agents.rl.seeds import TEST_SEEDS, round_seeds
 from mess_agents.rl.training.demonstrations import Demonstrations
 from mess_agents.rl.training.learner import Learner
 from mess_agents.rl.training.run import Run
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
-from mess_env.case import load_case
+from mess_env.batch import Batch
+from mess_env.case import load_case, parse_overrides
+from mess_env.env import MESSRestoreEnv
 
 ALGORITHMS = ["fleet", "maskable_ppo", "ppo", "sac", "td3", "dagger"]
 
@@ -213,6 +216,49 @@ def test_a_version_1_run_still_resumes(tiny, tmp_path):
     run = Run(tiny, load_recipe(folder / "recipe.yaml"), folder)
     assert [point.steps for point in run.rounds()] == [24]
     assert len(Demonstrations.load(folder / "demonstrations.npz")[0].seed) == 24
+
+
+def test_every_spelling_of_a_number_is_a_number_in_a_recipe(tmp_path):
+    (tmp_path / "mine.yaml").write_text(
+        "algorithm: ppo\nsteps: 1e3\nsettings: {gamma: 0.90, target_kl: 1e-2, n_epochs: +2, vf_coef: '0.50'}"
+    )
+    recipe = load_recipe(tmp_path / "mine.yaml", parse_overrides(["settings.clip_range=.10"]))
+    expected = {"gamma": 0.9, "target_kl": 0.01, "n_epochs": 2, "vf_coef": "0.50", "clip_range": 0.1}
+    assert recipe.steps == 1000 and recipe.settings == expected
+    assert list(map(type, recipe.settings.values())) == list(map(type, expected.values()))
+
+
+@pytest.mark.parametrize("name", ["fleet", "sac", "dagger"])
+def test_a_policy_knows_the_seeds_that_it_trained_on(name, brief, tiny, tmp_path, monkeypatch):
+    met, reset = set(), Batch.reset
+    run = Run(tiny, brief(name), tmp_path)
+    monkeypatch.setattr(
+        Batch, "reset", lambda self, seeds, *rest: (met.update(seeds.values()), reset(self, seeds, *rest))
+    )
+    list(run.rounds())
+    trained_on = met - {None, *range(1000, 1008)}
+    assert trained_on and min(trained_on) >= 1_000_000
+    assert trained_on <= load_agent(tmp_path, tiny).training_seeds
+
+
+def test_no_round_trains_on_test_seeds():
+    """So wide a block would cover them in every third round, if nothing prevented it."""
+    for round_number in range(30):
+        block = round_seeds(0, round_number, 700_000_000)
+        assert block.start >= 1_000_000 and not any(seed in block for test in TEST_SEEDS for seed in test)
+
+
+def test_validation_counts_each_environments_first_episode_only(brief, tiny, end_early):
+    learner = Learner(tiny, brief("ppo", validation_episodes=3), seed=0)
+    lengths, expected = [2, 6, 4], []
+    for seed, length in enumerate(lengths, 1000):
+        env = MESSRestoreEnv(tiny)
+        observation, _ = env.reset(seed=seed)
+        for _ in range(length):
+            observation, *_, info = env.step(learner.predict(observation))
+            expected.append(info["cost"])
+    end_early(lengths)
+    assert learner.validate() == pytest.approx(sum(expected) / 3)
 
 
 def test_a_recipe_from_a_later_release_is_refused(tmp_path):

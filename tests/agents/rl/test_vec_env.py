@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.utils.env_checker import data_equivalence
+from gymnasium.wrappers import TimeLimit
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
+from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
 from mess_agents.rl.training.shaping import PairedBuffer, ShapedReward
@@ -57,6 +59,32 @@ def test_it_matches_single_environments_over_several_episodes(modes):
                 returns[i], endings = 0.0, endings + 1
     assert endings == 6
     batch.close()
+
+
+def test_each_environment_restarts_when_its_own_episode_ends(end_early):
+    lengths = [2, 5, 3]
+    end_early(lengths)
+    batch = MESSRestoreVecEnv(3, "tiny")
+    singles = DummyVecEnv([lambda n=n: Monitor(TimeLimit(MESSRestoreEnv("tiny"), n)) for n in lengths])
+    for envs in (batch, singles):
+        envs.seed(1000)
+        envs.reset()
+    batch.action_space.seed(0)
+    endings = 0
+    for _ in range(11):
+        actions = random_actions(batch)
+        (*ours, infos), (*theirs, single_infos) = batch.step(actions), singles.step(actions)
+        for one, other in zip(ours, theirs, strict=True):
+            assert_same(one, other)
+        for info, single in zip(infos, single_infos, strict=True):
+            assert ("episode" in info) == ("episode" in single)
+            if "episode" in info:
+                assert_same(info["terminal_observation"], single["terminal_observation"])
+                assert info["episode"] == pytest.approx(
+                    {key: single["episode"][key] for key in "rl"}, abs=1e-5
+                )
+                endings += 1
+    assert endings == 5 + 2 + 3
 
 
 def test_reset_options_replay_a_recorded_disaster():

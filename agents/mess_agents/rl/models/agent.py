@@ -1,32 +1,27 @@
-"""A user's own Stable-Baselines3 model as an agent."""
+"""The agents that play a Stable-Baselines3 model: on its own, or behind wrappers."""
 
-import inspect
-import zipfile
-from pathlib import Path
+import copy
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
-from gymnasium import spaces
+from gymnasium.utils.env_checker import data_equivalence
 
 from mess_agents.agent import Agent
-from mess_env.actions import Actions
+from mess_agents.rl.models.relay import Relay, evaluate, takes_masks
+from mess_agents.rl.models.wrappers import Wrappers
+from mess_agents.rl.seeds import FIRST_TRAINING_SEED
 from mess_env.case import Case
-from mess_env.observations import OBS_MODES, observation_space
-from mess_env.simulator.system import build_system
+from mess_env.env import MESSRestoreEnv
 
 
 class ModelAgent(Agent):
-    """Takes a model's deterministic action, in the modes that its spaces belong to."""
+    """Takes the deterministic action of `model`, which needs only a `predict`."""
 
-    def __init__(self, case: Case, model: Any, normaliser: Any = None) -> None:
+    def __init__(self, case: Case, model: Any, action_mode: str, obs_mode: str) -> None:
         super().__init__(case)
-        system = build_system(case)
-        actions = {mode: Actions(system, mode).space for mode in ("continuous", "discrete")}
-        observations = {mode: observation_space(system, mode) for mode in OBS_MODES}
-        self.action_mode = _mode_of(model.action_space, actions, "actions", case)
-        self.obs_mode = _mode_of(model.observation_space, observations, "observations", case)
-        self._model, self._normaliser = model, normaliser
-        self._takes_masks = "action_masks" in inspect.signature(model.predict).parameters
+        self.action_mode, self.obs_mode = action_mode, obs_mode
+        self._model, self._takes_masks = model, takes_masks(model)
         self._memory: Any = None  # of a recurrent policy
 
     def reset(self) -> None:
@@ -34,57 +29,75 @@ class ModelAgent(Agent):
         self._memory = None
 
     def act(self, observation: Any, action_mask: np.ndarray | None = None) -> np.ndarray:
-        if self._normaliser is not None:
-            observation = self._normaliser.normalize_obs(observation)
         masks = {"action_masks": action_mask} if self._takes_masks else {}
         action, self._memory = self._model.predict(observation, self._memory, deterministic=True, **masks)
         return action
 
 
-def model_agent(model: Any, case: Case) -> Agent:
-    """The agent for a Stable-Baselines3 model. If its environment has a `VecNormalize`, that is applied."""
-    normaliser = model.get_vec_normalize_env() if hasattr(model, "get_vec_normalize_env") else None
-    return ModelAgent(case, model, normaliser)
+class WrappedModelAgent(Agent):
+    """The same behind `wrappers`, which are made anew for each episode. The modes are those inside them."""
+
+    def __init__(self, case: Case, model: Any, action_mode: str, obs_mode: str, wrappers: Wrappers) -> None:
+        super().__init__(case)
+        self.action_mode, self.obs_mode = action_mode, obs_mode
+        self._model, self._wrappers = model, wrappers
+        self._template: MESSRestoreEnv | None = None
+        self._relay: Relay | None = None
+
+    def reset(self) -> None:
+        super().reset()
+        self._relay = self._new_relay()
+
+    def act(self, observation: Any, action_mask: np.ndarray | None = None) -> Any:
+        self._relay = self._relay or self._new_relay()
+        return self._relay.act(observation, action_mask)
+
+    def require_exact(self) -> None:
+        """Raise `ValueError` unless this agent repeats the second episode of a plain evaluation loop.
+
+        The second, so that whatever a wrapper carries over from the first is noticed too.
+        """
+        recorder = _Recorder(self.case, action_mode=self.action_mode, obs_mode=self.obs_mode)
+        envs, inputs = self._wrappers.around(recorder), list[Any]()
+        envs.seed(FIRST_TRAINING_SEED)
+        evaluate(self._model, envs, [])
+        evaluate(self._model, envs, inputs)
+        if not recorder.finished:
+            raise ValueError("a wrapper ends the episode before the environment does")
+        relay = self._new_relay()
+        actions = [relay.act(observation, mask) for observation, mask, _ in recorder.finished]
+        expected = [action for _, _, action in recorder.finished]
+        if not data_equivalence(
+            (tuple(relay.inputs), tuple(actions)), (tuple(inputs), tuple(expected)), True
+        ):
+            raise ValueError(
+                "the wrappers do not turn the same observations into the same actions twice: one draws "
+                "random numbers, remembers earlier episodes, or passes on rewards or `info`"
+            )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_template": None, "_relay": None}
+
+    def _new_relay(self) -> Relay:
+        if self._template is None:
+            self._template = MESSRestoreEnv(self.case, action_mode=self.action_mode, obs_mode=self.obs_mode)
+        return Relay(self._model, self._wrappers.around, self._template)
 
 
-def load_model_agent(path: Path, case: Case) -> Agent:
-    """Only the policy is rebuilt, so it does not matter which algorithm saved the file."""
-    refusal = f"{path} is not a model that Stable-Baselines3 saved"
-    if not zipfile.is_zipfile(path):
-        raise ValueError(refusal)
-    from stable_baselines3.common.save_util import load_from_zip_file
+class _Recorder(MESSRestoreEnv):
+    """Keeps the observation, mask and action of each step of the last episode that was played to its end."""
 
-    data, parameters, _ = load_from_zip_file(path, device="cpu")
-    if not data or "policy_class" not in data or "policy" not in parameters:
-        raise ValueError(refusal)
-    through_normaliser = data.get("_last_original_obs") is not None  # which may have scaled only rewards
-    if through_normaliser and _is_centred(data["_last_obs"], data["observation_space"]):
-        raise ValueError(
-            f"{path} was trained through VecNormalize, whose statistics the file does not hold; "
-            "load the model with its environment in Python, and give the model itself as the agent"
-        )
-    options = ({"use_sde": True} if data.get("use_sde") else {}) | data["policy_kwargs"]
-    policy = data["policy_class"](data["observation_space"], data["action_space"], lambda _: 0.0, **options)
-    policy.load_state_dict(parameters["policy"])
-    return ModelAgent(case, policy)
+    finished: list[tuple[Any, Any, Any]]
 
+    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
+        observation, info = super().reset(**arguments)
+        self._seen, self._rows = copy.deepcopy(observation), list[Any]()
+        return observation, info
 
-def _is_centred(observations: Any, space: spaces.Space) -> bool:
-    """Raw observations never lie below their space, and those less their mean do."""
-    if isinstance(space, spaces.Dict):
-        return any(_is_centred(observations[key], part) for key, part in space.items())
-    return isinstance(space, spaces.Box) and bool((observations < space.low).any())
-
-
-def _mode_of(space: spaces.Space, offered: dict[str, spaces.Space], what: str, case: Case) -> str:
-    for mode, candidate in offered.items():
-        if _form(space) == _form(candidate):
-            return mode
-    forms = ", or ".join(f"{_form(candidate)} in {mode} mode" for mode, candidate in offered.items())
-    raise ValueError(f"the model does not fit case {case.name}: its {what} are {_form(space)}, not {forms}")
-
-
-def _form(space: spaces.Space) -> str:
-    if isinstance(space, spaces.Dict):
-        return f"Dict of {spaces.flatdim(space)} numbers"
-    return str(space) if isinstance(space, spaces.MultiDiscrete) else f"{type(space).__name__}{space.shape}"
+    def step(self, action: Any) -> Any:
+        mask = self.action_masks() if isinstance(self.action_space, gym.spaces.MultiDiscrete) else None
+        self._rows.append((self._seen, mask, copy.deepcopy(action)))
+        result = super().step(action)
+        self._seen = copy.deepcopy(result[0])
+        self.finished = self._rows if result[2] or result[3] else []
+        return result

@@ -39,6 +39,7 @@ class Layout:
         self.before_damage = spans["routes"].stop  # how many features precede the damage flags
 
     def split(self, observation: np.ndarray) -> Blocks:
+        """Views of one `flat` observation, or of a batch."""
         batch = observation.shape[:-1]
         parts = [observation[..., span].reshape(batch + shape) for span, shape in self._parts]
         return Blocks(observation[..., 0], *parts)

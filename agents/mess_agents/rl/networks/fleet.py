@@ -1,6 +1,6 @@
 """The inputs and weights of the fleet network, which treats all trucks alike and all microgrids alike.
 
-`fleet_policy` trains it with torch, and `fleet_actor` runs it without.
+`training.fleet_policy` trains it with torch, and `fleet_actor` runs it without.
 """
 
 from typing import NamedTuple
@@ -8,38 +8,57 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.rl.networks.blocks import FUEL, FUEL_COVER, Blocks, Layout
-from mess_agents.rl.networks.macro_actions import LEVELS, POWER_ORDERS
+from mess_agents.rl.networks.macro_actions import POWER_MODES, SUPPLY_LEVELS
 
 SURPLUS_GAIN = 10.0  # decisions turn on surpluses of a tenth of a tank or less
 LEAST_COVER = 1e-6
-# The axes of each weight. Only `truck_identity` and `timetable` depend on the size of the case.
+# The axes of each weight. Only `truck_embedding` and `time_embedding` depend on the size of the case.
 WEIGHTS = {
     "input_mean": "microgrid_inputs",
     "input_scale": "microgrid_inputs",
-    "truck_identity": "trucks half",
-    "timetable": "times microgrids width",
+    "truck_embedding": "trucks half",
+    "time_embedding": "times microgrids width",
     "truck_in": "truck_inputs half",
     "microgrid_in": "microgrid_inputs width",
-    "microgrid_visitors": "half width",
-    "city_in": "width width",
-    "city_bias": "width",
+    "microgrid_from_trucks": "half width",
+    "context_in": "width width",
+    "context_bias": "width",
     "microgrid_self": "width width",
-    "microgrid_city": "width width",
+    "microgrid_from_context": "width width",
     "truck_self": "half width",
-    "truck_host": "width width",
-    "truck_city": "width width",
+    "truck_from_destination": "width width",
+    "truck_from_context": "width width",
     "trip_truck": "width half",
     "trip_microgrid": "width half",
     "trip_route": "route_inputs half",
     "trip_out": "half",
     "depot_route_out": "route_inputs",
     "depot_out": "width one",
-    "power_out": "width orders",
+    "power_out": "width modes",
     "supply_out": "width levels",
 }
 
+# Files of version 1, and the torch module that checkpoints are made of, call some weights otherwise.
+_STORED_NAMES = {
+    "truck_embedding": "truck_identity",
+    "time_embedding": "timetable",
+    "microgrid_from_trucks": "microgrid_visitors",
+    "context_in": "city_in",
+    "context_bias": "city_bias",
+    "microgrid_from_context": "microgrid_city",
+    "truck_from_destination": "truck_host",
+    "truck_from_context": "truck_city",
+}
+
+
+def stored_name(name: str) -> str:
+    """What a weight is called in policies and checkpoints."""
+    return _STORED_NAMES.get(name, name)
+
 
 class Inputs(NamedTuple):
+    """What the network reads."""
+
     interval: np.ndarray  # (batch,)
     microgrids: np.ndarray  # (batch, microgrids, features)
     trucks: np.ndarray  # (batch, trucks, features)
@@ -56,6 +75,7 @@ def read_inputs(layout: Layout, blocks: Blocks) -> Inputs:
 
 
 def weight_shapes(layout: Layout, width: int) -> dict[str, tuple[int, ...]]:
+    """The shape of each weight, for a case's `layout` and hidden layers of `width` units."""
     sizes = {
         "microgrid_inputs": layout.shapes["microgrids"][-1] + FUEL_COVER.stop - FUEL_COVER.start,
         "truck_inputs": layout.shapes["trucks"][-1],
@@ -66,7 +86,7 @@ def weight_shapes(layout: Layout, width: int) -> dict[str, tuple[int, ...]]:
         "width": width,
         "half": width // 2,
         "one": 1,
-        "orders": POWER_ORDERS,
-        "levels": LEVELS,
+        "modes": POWER_MODES,
+        "levels": SUPPLY_LEVELS,
     }
     return {name: tuple(sizes[axis] for axis in axes.split()) for name, axes in WEIGHTS.items()}

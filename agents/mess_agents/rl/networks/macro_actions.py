@@ -1,7 +1,7 @@
-"""The choices of the fleet network, and how they become a `continuous` action.
+"""The macro-actions that the fleet network chooses from, and how they become a `continuous` action.
 
 A truck at a microgrid that is short of power should give just what is missing: more only lets the generator
-rest. Five even steps of power are too coarse for that, so two of the five orders follow the shortfall.
+rest. Five even steps of power are too coarse for that, so two of the five modes follow the shortfall.
 """
 
 from typing import NamedTuple
@@ -25,14 +25,14 @@ from mess_env.jit import FloatArray, IntArray, kernel
 from mess_env.observations import find_scales
 from mess_env.simulator.system import build_system
 
-POWER_ORDERS = 5
-FILL, REST, COVER_PART, COVER, EMPTY = range(POWER_ORDERS)
-LEVELS = 5  # of supply, evenly from critical load only to all load
+POWER_MODES = 5
+CHARGE_FULLY, IDLE, COVER_PART, COVER, DISCHARGE_FULLY = range(POWER_MODES)
+SUPPLY_LEVELS = 5  # of supply, evenly from critical load only to all load
 _PART = 0.6  # of the shortfall: away from the peak, the network carries less than the observation says
 _NOTICEABLE = 0.1  # of a truck's rating
 
 
-class _Units(NamedTuple):
+class _Scales(NamedTuple):
     """What a 1 in the observation stands for."""
 
     power_mw: float
@@ -41,40 +41,45 @@ class _Units(NamedTuple):
     rating_mw: FloatArray  # (trucks,)
 
 
-class Orders:
-    """A choice is a site for each truck, a power order for each truck, and a level for each microgrid."""
+class MacroActions:
+    """A choice is a site for each truck, a power mode for each truck, and a level for each microgrid."""
 
     def __init__(self, case: Case) -> None:
         system, self.layout = build_system(case), (layout := Layout(case))
         scales, trucks, hours = find_scales(system), system.trucks, system.interval_h
         battery_mw = (trucks["max_mwh"] - trucks["min_mwh"]) * trucks["discharge_efficiency"] / hours
         rating_mw = np.maximum(trucks["power_mw"], 1e-9)
-        self._units = _Units(scales.power_mw, scales.fuel_mwh / hours, battery_mw, rating_mw)
+        self._scales = _Scales(scales.power_mw, scales.fuel_mwh / hours, battery_mw, rating_mw)
         counts = [layout.trucks, layout.trucks, layout.microgrids]
-        self.space = spaces.MultiDiscrete(np.repeat([layout.sites, POWER_ORDERS, LEVELS], counts))
+        self.space = spaces.MultiDiscrete(np.repeat([layout.sites, POWER_MODES, SUPPLY_LEVELS], counts))
         self._size = layout.trucks * (layout.sites + 1) + layout.microgrids
 
     def actions(self, blocks: Blocks, choices: IntArray) -> FloatArray:
-        """For a batch, (rows, entries)."""
+        """The `continuous` actions (rows, entries) for a batch of observations and `choices`."""
         actions = np.zeros((len(choices), self._size))
-        _write_actions(self._units, blocks.microgrids, blocks.trucks, blocks.routes, choices, actions)
+        _write_actions(self._scales, blocks.microgrids, blocks.trucks, blocks.routes, choices, actions)
         return actions
 
     def nearest(
         self, blocks: Blocks, site: IntArray, power_mw: FloatArray, supply_mw: FloatArray
     ) -> IntArray:
-        """Choices that come close to a batch of set-points, found truck by truck. Ties go to COVER."""
+        """Choices that come close to a batch of set-points, found truck by truck. Ties go to COVER.
+
+        `site` and `power_mw` are (rows, trucks), and `supply_mw` is (rows, microgrids).
+        """
         trucks, first_power = self.layout.trucks, self.layout.trucks * self.layout.sites
-        critical_mw, other_mw = (blocks.microgrids[..., i] * self._units.power_mw for i in (CRITICAL, OTHER))
+        critical_mw, other_mw = (blocks.microgrids[..., i] * self._scales.power_mw for i in (CRITICAL, OTHER))
         share = np.clip((supply_mw - critical_mw) / np.maximum(other_mw, 1e-9), 0.0, 1.0)
-        wanted = power_mw / self._units.rating_mw
+        wanted = power_mw / self._scales.rating_mw
         wanted[wanted < -_NOTICEABLE] = -1.0  # the simulator trims charging to what can be had
-        choices = np.hstack([site, np.full_like(site, COVER), np.rint(share * (LEVELS - 1))]).astype(np.int64)
-        preference = np.array([COVER, REST, COVER_PART, EMPTY, FILL])
+        choices = np.hstack([site, np.full_like(site, COVER), np.rint(share * (SUPPLY_LEVELS - 1))]).astype(
+            np.int64
+        )
+        preference = np.array([COVER, IDLE, COVER_PART, DISCHARGE_FULLY, CHARGE_FULLY])
         for k in range(trucks):
             errors = []
-            for order in preference:
-                choices[:, trucks + k] = order
+            for mode in preference:
+                choices[:, trucks + k] = mode
                 power = self.actions(blocks, choices)[:, first_power : first_power + trucks]
                 errors.append(np.square(power - wanted).sum(axis=1))
             choices[:, trucks + k] = preference[np.argmin(errors, axis=0)]
@@ -83,7 +88,7 @@ class Orders:
 
 @kernel
 def _write_actions(
-    units: _Units,
+    scales: _Scales,
     microgrids: np.ndarray,
     trucks: np.ndarray,
     routes: np.ndarray,
@@ -92,45 +97,47 @@ def _write_actions(
 ) -> None:
     _, count, sites, _ = routes.shape
     for i in range(len(choices)):
-        site, order, level = choices[i, :count], choices[i, count : 2 * count], choices[i, 2 * count :]
+        site, mode, level = choices[i, :count], choices[i, count : 2 * count], choices[i, 2 * count :]
         power, supply = actions[i, count * sites :], actions[i, count * (sites + 1) :]
         for k in range(count):
             actions[i, k * sites + site[k]] = 1.0
-            if site[k] < len(level) and routes[i, k, site[k], HERE] and order[k] != REST:
-                shortfall_mw = _shortfall_mw(units, microgrids[i, site[k]])
-                power[k] = _power(units, k, shortfall_mw, trucks[i], routes[i], site, order)
+            if site[k] < len(level) and routes[i, k, site[k], HERE] and mode[k] != IDLE:
+                shortfall_mw = _shortfall_mw(scales, microgrids[i, site[k]])
+                power[k] = _power(scales, k, shortfall_mw, trucks[i], routes[i], site, mode)
         for m in range(len(level)):
-            supply[m] = level[m] / (LEVELS - 1)
+            supply[m] = level[m] / (SUPPLY_LEVELS - 1)
 
 
 @kernel
-def _shortfall_mw(units: _Units, microgrid: np.ndarray) -> float:
+def _shortfall_mw(scales: _Scales, microgrid: np.ndarray) -> float:
     """Critical load that the network can carry, and the generator cannot."""
-    generator_mw = min(microgrid[HEADROOM] * units.power_mw, microgrid[FUEL] * units.tank_mw)
-    return min(microgrid[CRITICAL], microgrid[DELIVERABLE]) * units.power_mw - generator_mw
+    generator_mw = min(microgrid[HEADROOM] * scales.power_mw, microgrid[FUEL] * scales.tank_mw)
+    return min(microgrid[CRITICAL], microgrid[DELIVERABLE]) * scales.power_mw - generator_mw
 
 
 @kernel
 def _power(
-    units: _Units,
+    scales: _Scales,
     k: int,
     shortfall_mw: float,
     trucks: np.ndarray,
     routes: np.ndarray,
     site: IntArray,
-    order: IntArray,
+    mode: IntArray,
 ) -> float:
     """As a share of the rating. The emptiest truck covers first, so that it is soon free to fetch more."""
-    if order[k] == FILL:
+    if mode[k] == CHARGE_FULLY:
         return -1.0
-    wanted_mw = np.inf if order[k] == EMPTY else shortfall_mw * (_PART if order[k] == COVER_PART else 1.0)
+    wanted_mw = (
+        np.inf if mode[k] == DISCHARGE_FULLY else shortfall_mw * (_PART if mode[k] == COVER_PART else 1.0)
+    )
     for j in range(len(site)):
-        gives = order[j] > REST and site[j] == site[k] and routes[j, site[j], HERE] > 0.0
-        if gives and (order[j] == EMPTY or (trucks[j, CHARGE], j) < (trucks[k, CHARGE], k)):
-            wanted_mw -= _most_mw(units, j, trucks)
-    return min(wanted_mw, _most_mw(units, k, trucks)) / units.rating_mw[k] if wanted_mw > 0.0 else 0.0
+        gives = mode[j] > IDLE and site[j] == site[k] and routes[j, site[j], HERE] > 0.0
+        if gives and (mode[j] == DISCHARGE_FULLY or (trucks[j, CHARGE], j) < (trucks[k, CHARGE], k)):
+            wanted_mw -= _most_mw(scales, j, trucks)
+    return min(wanted_mw, _most_mw(scales, k, trucks)) / scales.rating_mw[k] if wanted_mw > 0.0 else 0.0
 
 
 @kernel
-def _most_mw(units: _Units, k: int, trucks: np.ndarray) -> float:
-    return min(units.rating_mw[k], trucks[k, CHARGE] * units.battery_mw[k])
+def _most_mw(scales: _Scales, k: int, trucks: np.ndarray) -> float:
+    return min(scales.rating_mw[k], trucks[k, CHARGE] * scales.battery_mw[k])

@@ -10,6 +10,7 @@ from mess_env.actions import POWER_CHOICES, SUPPLY_CHOICES
 
 
 def weight_shapes(layout: Layout, recipe: Recipe) -> dict[str, tuple[int, ...]]:
+    """The shape of each weight, for a case's `layout` and the recipe's width and action mode."""
     inputs, width = layout.before_damage, recipe.width
     outputs = layout.trucks * (layout.sites + 1) + layout.microgrids
     if recipe.action_mode == "discrete":

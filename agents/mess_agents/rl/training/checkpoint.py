@@ -13,10 +13,13 @@ from mess_env.files import write_atomically
 
 
 class Checkpoint(NamedTuple):
+    """A run after one of its rounds."""
+
     best: Policy  # its lineage holds the whole run so far
     state: dict[str, Any]  # `Learner.state` after the last round
 
     def save(self, path: Path) -> None:
+        """Write `path`, replacing the last checkpoint."""
         content = {
             "format_version": FORMAT_VERSION,
             "lineage": self.best.lineage.model_dump_json(),

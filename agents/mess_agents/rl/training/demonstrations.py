@@ -1,4 +1,4 @@
-"""What the optimiser would do in a learner's states, as a dataset."""
+"""What the MILP would do in a learner's states, as a dataset."""
 
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -14,6 +14,8 @@ from mess_env.env import MESSRestoreEnv
 
 
 class Source(BaseModel):
+    """The header of a dataset: its case and its teacher."""
+
     origin: Origin
     teacher: dict[str, Any]  # the MILP agent's settings
 
@@ -29,27 +31,31 @@ class Demonstrations(NamedTuple):
 
     @classmethod
     def join(cls, parts: Iterable[Self]) -> Self:
+        """The rows of all `parts`, in order."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     def save(self, path: Path, source: Source) -> None:
+        """Write the dataset file `path`, replacing any that is there."""
         write_archive(path, "demonstrations", source, self._asdict())
 
     @classmethod
     def load(cls, path: Path) -> tuple[Self, Source]:
+        """Read the dataset file `path`. Raises `ValueError` if it is damaged."""
         source, arrays = read_archive(path, "demonstrations", Source)
         if set(arrays) != set(cls._fields) or len({array.shape[:1] for array in arrays.values()}) != 1:
             raise ValueError(f"{path} is damaged: it must hold equally many rows of {', '.join(cls._fields)}")
         return cls(**arrays), source
 
 
-def record(teacher: Agent, seed: int, driver: Callable[[np.ndarray], np.ndarray] | None) -> Demonstrations:
-    """One episode that the teacher labels. `driver` plays it with `continuous` actions, if given."""
-    env = MESSRestoreEnv(teacher.case, action_mode="continuous" if driver else "full")
+def record(teacher: Agent, seed: int, student: Callable[[np.ndarray], np.ndarray] | None) -> Demonstrations:
+    """One episode that the teacher labels. `student` plays it with `continuous` actions, if given."""
+    env = MESSRestoreEnv(teacher.case, action_mode="continuous" if student else "full")
     observation, _ = env.reset(seed=seed)
     teacher.reset()
-    rows = []
-    for _ in range(teacher.case.intervals):
+    rows, terminated, truncated = [], False, False
+    while not (terminated or truncated):
         advice = teacher.act(env.snapshot())
         rows.append((seed, observation, *(advice[key] for key in Demonstrations._fields[2:])))
-        observation = env.step(driver(observation[None])[0] if driver else advice)[0]
+        action = student(observation[None])[0] if student else advice
+        observation, _, terminated, truncated, _ = env.step(action)
     return Demonstrations(*map(np.array, zip(*rows, strict=True)))

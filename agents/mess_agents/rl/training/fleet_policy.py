@@ -13,26 +13,31 @@ from torch import Tensor, nn, relu_
 
 from mess_agents.rl.networks import fleet
 from mess_agents.rl.networks.blocks import HEADING, HERE, Layout, standardisation
-from mess_agents.rl.networks.macro_actions import Orders
+from mess_agents.rl.networks.macro_actions import MacroActions
 from mess_agents.rl.training.muon import MuonAdam
 
 _FIXED = ("input_mean", "input_scale")
-_HIDDEN = ("microgrid_in", "city_in", "_visitors", "_self", "_city", "_host", "trip_truck", "trip_microgrid")
+_HIDDEN_MATRICES = (
+    *("microgrid_in", "microgrid_from_trucks", "context_in", "microgrid_self", "microgrid_from_context"),
+    *("truck_self", "truck_from_destination", "truck_from_context", "trip_truck", "trip_microgrid"),
+)
 
 
-class TakeOrders(VecEnvWrapper):
+class MacroActionWrapper(VecEnvWrapper):
     """Lets `continuous` environments take the fleet network's choices."""
 
-    def __init__(self, envs: VecEnv, orders: Orders) -> None:
-        super().__init__(envs, action_space=orders.space)
-        self._orders = orders
+    def __init__(self, envs: VecEnv, macro_actions: MacroActions) -> None:
+        super().__init__(envs, action_space=macro_actions.space)
+        self._macro_actions = macro_actions
 
     def reset(self) -> Any:
         self._observations: Any = self.venv.reset()
         return self._observations
 
     def step_async(self, actions: np.ndarray) -> None:
-        self.venv.step_async(self._orders.actions(self._orders.layout.split(self._observations), actions))
+        self.venv.step_async(
+            self._macro_actions.actions(self._macro_actions.layout.split(self._observations), actions)
+        )
 
     def step_wait(self) -> VecEnvStepReturn:
         result = self.venv.step_wait()
@@ -63,20 +68,25 @@ class FleetPolicy(ActorCriticPolicy):
     def _build(self, lr_schedule: Schedule) -> None:
         shapes = fleet.weight_shapes(self.layout, self.width)
         shapes |= {"critic_microgrid_out": (self.width, 1), "critic_truck_out": (self.width, 1)}
+        self._stored_names = {name: fleet.stored_name(name) for name in shapes}
         self.weights = nn.ParameterDict(
-            {name: nn.Parameter(_initial(name, shape), name not in _FIXED) for name, shape in shapes.items()}
+            {
+                fleet.stored_name(name): nn.Parameter(_initial(name, shape), name not in _FIXED)
+                for name, shape in shapes.items()
+            }
         )
-        hidden = [name for name in self.weights if name.endswith(_HIDDEN)]
+        hidden = set(map(fleet.stored_name, _HIDDEN_MATRICES))
         self.optimizer = MuonAdam(
-            (self.weights[name] for name in hidden),
+            (weight for name, weight in self.weights.items() if name in hidden),
             (weight for name, weight in self.weights.items() if name not in hidden),
             lr_schedule(1.0),
         )
 
     def arrays(self) -> dict[str, np.ndarray]:
+        """Copies of the weights, under their stored names."""
         return {name: weight.detach().numpy().copy() for name, weight in self.weights.items()}
 
-    def adopt(self, arrays: Mapping[str, np.ndarray]) -> None:
+    def load_weights(self, arrays: Mapping[str, np.ndarray]) -> None:
         """Take over another policy's weights. Tables of another case's size are repeated or cut to fit."""
         for name, weight in self.weights.items():
             if name not in arrays or arrays[name].ndim != weight.ndim:
@@ -104,25 +114,32 @@ class FleetPolicy(ActorCriticPolicy):
         return self.forward(observation, deterministic)[0]
 
     def _heads(self, observations: Tensor) -> _Heads:
-        w, count = dict(self.weights.items()), self.layout.microgrids
+        w = {name: self.weights[stored] for name, stored in self._stored_names.items()}
+        count = self.layout.microgrids
         inputs = fleet.read_inputs(self.layout, self.layout.split(observations.numpy()))
         interval, microgrids, trucks = map(_tensor, inputs[:3])
         routes, depot_routes = _tensor(inputs.routes[:, :, :count]), _tensor(inputs.routes[:, :, count:])
         heading = routes[..., HEADING].contiguous()  # a parked truck heads for where it is
 
         # Each microgrid learns of the trucks that it has or expects, and then of all other microgrids.
-        trucks = relu_(trucks @ w["truck_in"] + w["truck_identity"])
+        trucks = relu_(trucks @ w["truck_in"] + w["truck_embedding"])
         microgrids = relu_(
             ((microgrids - w["input_mean"]) * w["input_scale"]) @ w["microgrid_in"]
-            + (heading.mT @ trucks) @ w["microgrid_visitors"]
-            + w["timetable"][interval]
+            + (heading.mT @ trucks) @ w["microgrid_from_trucks"]
+            + w["time_embedding"][interval]
         )
-        city = relu_((microgrids.sum(1) / count) @ w["city_in"] + w["city_bias"])[:, None]
-        microgrids = microgrids + relu_(microgrids @ w["microgrid_self"] + city @ w["microgrid_city"])
+        context = relu_((microgrids.sum(1) / count) @ w["context_in"] + w["context_bias"])[:, None]
+        microgrids = microgrids + relu_(
+            microgrids @ w["microgrid_self"] + context @ w["microgrid_from_context"]
+        )
 
-        # Each truck learns of its host, and scores the trip to every microgrid.
-        host = heading @ microgrids
-        trucks = relu_(trucks @ w["truck_self"] + host @ w["truck_host"] + city @ w["truck_city"])
+        # Each truck learns of its destination, and scores the trip to every microgrid.
+        destination = heading @ microgrids
+        trucks = relu_(
+            trucks @ w["truck_self"]
+            + destination @ w["truck_from_destination"]
+            + context @ w["truck_from_context"]
+        )
         trips = relu_(
             routes @ w["trip_route"]
             + (trucks @ w["trip_truck"])[:, :, None]
@@ -152,7 +169,7 @@ def _tensor(array: np.ndarray) -> Tensor:
 
 def _initial(name: str, shape: tuple[int, ...]) -> Tensor:
     """Outputs start near zero, so that the first policy is uniform."""
-    if name in ("truck_identity", "timetable", "city_bias"):
+    if name in ("truck_embedding", "time_embedding", "context_bias"):
         return 0.2 * torch.randn(shape)
     gain = 0.05 if name.endswith("_out") else 2.0 if name in ("trip_route", "truck_in") else 0.8
     return gain * torch.randn(shape) / shape[0] ** 0.5

@@ -1,6 +1,6 @@
-"""Cloning the optimiser, with DAgger (Ross, Gordon and Bagnell, 2011)."""
+"""Cloning the MILP, with DAgger (Ross, Gordon and Bagnell, 2011)."""
 
-import math
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -13,16 +13,16 @@ from mess_agents.rl.archive import describe_problems
 from mess_agents.rl.policy import Origin
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.training.demonstrations import Demonstrations, Source, record
-from mess_agents.rl.training.learner import Learner, Report
+from mess_agents.rl.training.learner import Learner, OnProgress
 from mess_env.case import Case
 
-_HUMILITY = 0.1  # weight of an entropy bonus, so that RL can still explore from the clone
+_ENTROPY_BONUS = 0.1  # so that RL can still explore from the clone
 
 
-class Imitator(Learner):
+class DaggerLearner(Learner):
     """Each round adds labelled episodes to the dataset, and fits the policy to all of it.
 
-    The teacher drives in the first round, and the policy in later ones. So one round is plain cloning.
+    The teacher plays in the first round, and the policy in later ones. So one round is plain cloning.
     """
 
     def __init__(self, case: Case, recipe: Recipe, seed: int, dataset: Path) -> None:
@@ -35,11 +35,11 @@ class Imitator(Learner):
         self._dataset = dataset
         self._episodes: list[Demonstrations] = []
 
-    def train(self, round_number: int, report: Report) -> None:
-        first, driver = self._reseed(round_number), self.predict if round_number else None
-        for seed in range(first, first + math.ceil(self._steps_due(round_number) / self.case.intervals)):
-            self._episodes.append(record(self._teacher, seed, driver))
-            self.model.num_timesteps += self.case.intervals
+    def train(self, round_number: int, report: OnProgress) -> None:
+        seeds, student = count(self._reseed(round_number)), self.predict if round_number else None
+        while self._steps_due(round_number):
+            self._episodes.append(record(self._teacher, next(seeds), student))
+            self.model.num_timesteps += len(self._episodes[-1].seed)
             report(self.model.num_timesteps)
         if self._episodes:
             data = Demonstrations.join(self._episodes)
@@ -54,14 +54,14 @@ class Imitator(Learner):
 
     def _fit(self, data: Demonstrations, learning_rate: float) -> None:
         policy = self.model.policy
-        blocks = self.orders.layout.split(data.observation)
-        labels = self.orders.nearest(blocks, data.destination, data.power_mw, data.supply_mw)
+        blocks = self.macro_actions.layout.split(data.observation)
+        labels = self.macro_actions.nearest(blocks, data.destination, data.power_mw, data.supply_mw)
         observations, choices = torch.from_numpy(data.observation), torch.from_numpy(labels)
         update_learning_rate(policy.optimizer, learning_rate)
         for _ in range(self.model.n_epochs):
             for rows in torch.randperm(len(choices)).split(self.model.batch_size):
                 _, likelihood, entropy = policy.evaluate_actions(observations[rows], choices[rows])
-                loss = -(likelihood + _HUMILITY * entropy).mean()
+                loss = -(likelihood + _ENTROPY_BONUS * entropy).mean()
                 policy.optimizer.zero_grad()
                 loss.backward()
                 policy.optimizer.step()

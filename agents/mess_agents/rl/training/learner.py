@@ -11,20 +11,21 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
-from mess_agents.rl.networks.macro_actions import Orders
-from mess_agents.rl.recipe import FIRST_TRAINING_SEED, VALIDATION_SEEDS, Recipe
-from mess_agents.rl.training.fleet_policy import FleetPolicy, TakeOrders
+from mess_agents.rl.networks.macro_actions import MacroActions
+from mess_agents.rl.recipe import Recipe
+from mess_agents.rl.seeds import FIRST_TRAINING_SEED, VALIDATION_SEEDS, round_seeds
+from mess_agents.rl.training.fleet_policy import FleetPolicy, MacroActionWrapper
 from mess_agents.rl.training.mlp_policy import export_mlp, mlp_options
 from mess_agents.rl.training.shaping import MaskablePairedBuffer, PairedBuffer, ShapedReward
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.case import Case
 from mess_env.case.errors import choices
 
-Report = Callable[[int], object]  # is told the steps taken so far
+OnProgress = Callable[[int], object]  # is told the steps taken so far
 
 _ALGORITHMS: dict[str, Any] = {
     "maskable_ppo": MaskablePPO,
-    "dagger": PPO,  # for its policy and its settings; `Imitator` does the training
+    "dagger": PPO,  # for its policy and its settings; `DaggerLearner` does the training
     "ppo": PPO,
     "sac": SAC,
     "td3": TD3,
@@ -51,10 +52,10 @@ class Learner:
         self.case, self.recipe, self.seed = case, recipe, seed
         self._envs = MESSRestoreVecEnv(recipe.envs, case, action_mode=recipe.action_mode)
         self._validation = MESSRestoreVecEnv(recipe.validation_episodes, case, action_mode=recipe.action_mode)
-        self.orders = Orders(case)
+        self.macro_actions = MacroActions(case)
         self.model = self._build_model()
 
-    def train(self, round_number: int, report: Report) -> None:
+    def train(self, round_number: int, report: OnProgress) -> None:
         """Rounds count from 0. The learning rate and the entropy bonus fall in a line from round to round."""
         model, recipe = self.model, self.recipe
         remaining = 1.0 - round_number / recipe.rounds
@@ -74,26 +75,28 @@ class Learner:
         options = {} if masks is None else {"action_masks": masks}
         output = self.model.predict(observations, deterministic=True, **options)[0]
         if self.recipe.network == "fleet":
-            return self.orders.actions(self.orders.layout.split(observations), output)
+            return self.macro_actions.actions(self.macro_actions.layout.split(observations), output)
         return output
 
     def validate(self) -> float:
         """The mean cost of the deterministic policy on the validation seeds, in dollars."""
         envs, cost = self._validation, 0.0
         envs.seed(VALIDATION_SEEDS.start)
-        observations = envs.reset()
-        for _ in range(self.case.intervals):
+        observations, in_first_episode = envs.reset(), np.ones(envs.num_envs, bool)
+        while in_first_episode.any():
             masks = envs.action_masks() if self.recipe.action_mode == "discrete" else None
-            observations = envs.step(self.predict(observations, masks))[0]
-            cost += float(envs.books["cost"].mean())
+            observations, _, ended, _ = envs.step(self.predict(observations, masks))
+            cost += float((envs.step_info["cost"] * in_first_episode).mean())
+            in_first_episode &= ~ended
         return cost
 
     def weights(self) -> dict[str, np.ndarray]:
+        """The policy's present weights, as a policy file holds them."""
         policy = self.model.policy
         return policy.arrays() if self.recipe.network == "fleet" else export_mlp(policy)
 
     def state(self) -> dict[str, Any]:
-        """Tensors and plain values."""
+        """The steps taken, the weights and the optimisers' state, as tensors and plain values."""
         model = self.model
         state = {"steps": model.num_timesteps, "parameters": model.get_parameters()}
         if getattr(model, "log_ent_coef", None) is not None:
@@ -101,6 +104,7 @@ class Learner:
         return state
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go on from what `state` returned."""
         self.model.num_timesteps = state["steps"]
         self.model.set_parameters(state["parameters"])
         if "log_ent_coef" in state:
@@ -108,7 +112,7 @@ class Learner:
 
     def _reseed(self, round_number: int) -> int:
         """Seed the libraries' generators, and return the first of the round's disasters."""
-        seed = int(np.random.default_rng([self.seed, round_number]).integers(FIRST_TRAINING_SEED, 2**31))
+        seed = round_seeds(self.seed, round_number, self.recipe.seeds_per_round).start
         self.model.set_random_seed(seed)
         return seed
 
@@ -123,7 +127,7 @@ class Learner:
         model.num_timesteps, model.gradient_steps = steps, updates
 
     def _build_model(self) -> Any:
-        recipe, layout, algorithm = self.recipe, self.orders.layout, _ALGORITHMS[self.recipe.algorithm]
+        recipe, layout, algorithm = self.recipe, self.macro_actions.layout, _ALGORITHMS[self.recipe.algorithm]
         known = [key for key in inspect.signature(algorithm).parameters if key not in _RESERVED]
         if algorithm in (PPO, MaskablePPO):
             known.remove("ent_coef")  # the recipe's `entropy`
@@ -146,7 +150,7 @@ class Learner:
         policy: Any = "MlpPolicy"
         envs: VecEnv = ShapedReward(self._envs) if recipe.shaping else self._envs
         if recipe.network == "fleet":
-            policy, envs = FleetPolicy, TakeOrders(envs, self.orders)
+            policy, envs = FleetPolicy, MacroActionWrapper(envs, self.macro_actions)
             options["policy_kwargs"] = {"layout": layout, "width": recipe.width, "sample": self._sample()}
         else:
             options["policy_kwargs"] = mlp_options(layout, recipe.width, self._sample())

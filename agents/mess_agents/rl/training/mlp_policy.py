@@ -23,6 +23,7 @@ class Standardise(BaseFeaturesExtractor):
 
 
 def mlp_options(layout: Layout, width: int, sample: np.ndarray) -> dict[str, Any]:
+    """The `policy_kwargs` for layers of `width` units, with inputs scaled as the observations in `sample`."""
     mean, scale = standardisation(sample[:, : layout.before_damage])
     return {
         "net_arch": [width, width],

@@ -1,4 +1,8 @@
-"""Muon (Jordan et al., 2024) for hidden matrices, and Adam for the rest, as the one optimiser of a policy."""
+"""Muon (Jordan et al., 2024) for hidden matrices, and Adam for the rest, as the one optimiser of a policy.
+
+`torch.optim.Muon` is not used. It takes only matrices, whereas Stable-Baselines3 steps and saves one
+optimiser, and it orthogonalises in bfloat16, so a run would no longer resume as it began.
+"""
 
 from collections.abc import Iterable
 from typing import Any
@@ -12,6 +16,8 @@ _ADAM_LIKE = 0.3  # root mean square of an update over the learning rate, so tha
 
 
 class MuonAdam(torch.optim.Adam):
+    """Steps `matrices` with Muon and `others` with Adam, both at the learning rate `lr`."""
+
     def __init__(self, matrices: Iterable[Tensor], others: Iterable[Tensor], lr: float) -> None:
         super().__init__([{"params": list(others)}, {"params": list(matrices)}], lr, eps=1e-5, fused=True)
 

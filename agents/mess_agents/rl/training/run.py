@@ -11,14 +11,23 @@ from mess_agents.rl.loading import POLICY_FILE
 from mess_agents.rl.policy import Lineage, Origin, Point, Policy, Stage
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.training.checkpoint import Checkpoint
-from mess_agents.rl.training.learner import Learner, Report
+from mess_agents.rl.training.learner import Learner, OnProgress
 from mess_env.case import Case
 
 CHECKPOINT_FILE, DATASET_FILE, LOG_FOLDER = "checkpoint.pt", "demonstrations.npz", "tensorboard"
 
 
 class Run:
-    """A run in its folder. If the folder holds an earlier part of the same run, it goes on from there."""
+    """A run in its folder. If the folder holds an earlier part of the same run, it goes on from there.
+
+    Args:
+        case: What to train on.
+        recipe: How.
+        folder: For the policy, the checkpoint and the logs.
+        seed: Of the first weights. The training disasters are derived from it, and are never held-out ones.
+        parent: A fleet policy to start from.
+        overwrite: Discard the run that the folder holds.
+    """
 
     def __init__(
         self,
@@ -41,7 +50,7 @@ class Run:
             self.stage.curve += checkpoint.best.stage.curve
             self.learner.restore(checkpoint.state)
         elif parent:
-            self.learner.model.policy.adopt(parent.weights)
+            self.learner.model.policy.load_weights(parent.weights)
         self._best = checkpoint.best.weights if checkpoint else self.learner.weights()
         if overwrite:
             for path in self._own_files():
@@ -49,9 +58,10 @@ class Run:
 
     @property
     def best(self) -> Policy:
+        """The policy with the lowest validation cost so far."""
         return Policy(self._lineage, self._best)
 
-    def rounds(self, report: Report = lambda steps: None) -> Iterator[Point]:
+    def rounds(self, report: OnProgress = lambda steps: None) -> Iterator[Point]:
         """Validate the starting policy, then train round by round. A point is saved before it is yielded."""
         curve, model = self.stage.curve, self.learner.model
         if curve:  # the last process may have ended between its two writes
@@ -114,9 +124,9 @@ class Run:
 def _learner(case: Case, recipe: Recipe, seed: int, folder: Path) -> Learner:
     if recipe.algorithm != "dagger":
         return Learner(case, recipe, seed)
-    from mess_agents.rl.training.imitation import Imitator
+    from mess_agents.rl.training.imitation import DaggerLearner
 
-    return Imitator(case, recipe, seed, folder / DATASET_FILE)
+    return DaggerLearner(case, recipe, seed, folder / DATASET_FILE)
 
 
 def _require_same_network(parent: Recipe, recipe: Recipe) -> None:

@@ -38,20 +38,20 @@ class ShapedReward(VecEnvWrapper):
 
     def reset(self) -> Any:
         observations = self._envs.reset()
-        self._potential, self._unaided = self._appraise(observations)
+        self._potential, self._baseline = self._potential_and_baseline(observations)
         return observations
 
     def step_wait(self) -> VecEnvStepReturn:
         observations, _, ended, infos = self._envs.step_wait()
-        books, grid = self._envs.books, self._grid
-        blackout = grid.critical_cost * books["critical_demand_mwh"]
-        blackout += grid.noncritical_cost * books["noncritical_demand_mwh"]
-        gain = blackout - books["cost"] - self._unaided - self._potential
-        self._potential, self._unaided = self._appraise(observations)
+        info, grid = self._envs.step_info, self._grid
+        blackout = grid.critical_cost * info["critical_demand_mwh"]
+        blackout += grid.noncritical_cost * info["noncritical_demand_mwh"]
+        gain = blackout - info["cost"] - self._baseline - self._potential
+        self._potential, self._baseline = self._potential_and_baseline(observations)
         gain += np.where(ended, 0.0, self._potential)
         return observations, (gain / self.unit).astype(np.float32), ended, infos
 
-    def _appraise(self, observations: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _potential_and_baseline(self, observations: Any) -> tuple[np.ndarray, np.ndarray]:
         _, microgrids, trucks, _ = self._layout.split(observations)
         potential = microgrids[..., FUEL] @ self._tank_value + trucks[..., CHARGE] @ self._battery_value
         unaided = microgrids[..., [HEADROOM, CRITICAL, DELIVERABLE]].min(axis=-1).sum(axis=-1)
@@ -59,7 +59,10 @@ class ShapedReward(VecEnvWrapper):
 
 
 class PairedBuffer(RolloutBuffer):
-    """Measures each advantage against those of the `repeats` environments that met the same disaster."""
+    """Measures each advantage against those of the `repeats` environments that met the same disaster.
+
+    If their episodes end at different steps they drift apart. The baseline is then noisier, but as valid.
+    """
 
     def __init__(self, *args: Any, repeats: int, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
