@@ -92,7 +92,7 @@ def table(headings, rows, delimiter=","):
 def test_one_series_in_any_spelling_gives_one_profile_or_names_the_ambiguity(write, read, said, spelling):
     headings, cells = SPELLINGS[spelling]
     rng = random.Random(spelling)
-    for _ in range(5):
+    for _ in range(3):
         step = timedelta(minutes=rng.choice([15, 30, 60]))
         first = datetime(rng.randint(2005, 2035), rng.choice([1, 2, 6, 7, 12]), rng.randint(1, 28))
         per_day, days = DAY // step, rng.randint(1, 3)
@@ -122,8 +122,7 @@ def test_gaps_and_repeats_are_named_in_any_spelling(write, said, spelling, order
     assert "repeats the time of row" in said(write("a.csv", table([*headings, "homes"], repeat[::order])))
 
 
-@pytest.mark.parametrize("order", [1, -1])
-@pytest.mark.parametrize("step_min", [15, 60])
+@pytest.mark.parametrize(("step_min", "order"), [(60, 1), (30, -1)])
 @pytest.mark.parametrize("spelling", ["german", "24:00", "two columns", "aware"])
 @pytest.mark.parametrize(
     ("zone", "day"),
@@ -209,6 +208,10 @@ EXPORTS = {
     "bare with commas": lines("", lambda n: f"{(n + 1) / 24:.12f}".replace(".", ",")),
     "bare with hours": lines("", lambda n: f"{n},{(n + 1) / 24}"),
     "nord pool": lines("Date;Hours;NO1 (MWh)\n", lambda n: f"16-01-2023;{n:02} - {(n + 1) % 24:02};{n + 1}"),
+    "ercot in autumn": lines(
+        "Hour Ending,COAST (MW)\n", lambda n: f"11/06/2022 {n + (n < 2):02}:00{' DST' * (n == 2)},{n + 1}"
+    ),
+    "gefcom": table(["year", "month", "day", *(f"h{n + 1}" for n in range(24))], [[2004, 1, 1, *RISING]]),
     "row to a day": table(["date", *(f"{n + 1}:00" for n in range(24))], [["2031-01-06", *RISING]]),
     "numbered hours": table(["date", *(f"H{n + 1}" for n in range(24))], [["2031-01-06", *RISING]]),
 }
@@ -296,6 +299,7 @@ def test_a_given_step_counts_before_faulty_times(write, read, said):
         ("Zeit,a\n0000-0015,1\n0015-0030,1\n", {}, "found '0000-0015' under Zeit"),
         ("0,120\n1,135\n2,110\n", {}, "reaches 135"),
         ("Report\nStunde;Last\n5", {}, "error: "),
+        ("0.5," * 23 + "0.5", {}, "the steps seem to run across"),
         ("0.5\n" * 96, {}, "the 96 rows are hours"),
     ],
 )

@@ -11,6 +11,7 @@ from mess_env.case.loading.readers.tables.grid import Grid, Row, looks_numeric
 from mess_env.case.loading.readers.tables.sheet import Header, Sheet
 
 _PERIOD = re.compile(r"(?:h|hh|he|hr|hour|p|period|sp|v|value)?[ _]?(\d{1,3})(?:\.0)?", re.IGNORECASE)
+_DAYS = ({Role.DATE}, {Role.MONTH, Role.DAY}, {Role.YEAR, Role.MONTH, Role.DAY})
 
 
 def times_across(headings: list[str], roles: dict[int, Role]) -> dict[int, str]:
@@ -20,7 +21,7 @@ def times_across(headings: list[str], roles: dict[int, Role]) -> dict[int, str]:
     if len(clocks) >= 12:
         return clocks
     numbers = {n: int(found[1]) for n in stamps if (found := _PERIOD.fullmatch(headings[n]))}
-    is_daily = Role.DATE in roles.values() and len(roles) == 1
+    is_daily = set(roles.values()) - {Role.INDEX} in _DAYS
     if is_daily and len(numbers) in (24, 48, 96) and all(b == a + 1 for a, b in pairwise(numbers.values())):
         minutes = range(0, 1440, 1440 // len(numbers))
         return {n: f"{minute // 60}:{minute % 60:02}" for n, minute in zip(numbers, minutes, strict=True)}

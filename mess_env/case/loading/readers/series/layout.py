@@ -37,6 +37,11 @@ def find_series_header(grid: Grid) -> tuple[Header, list[str]]:
         if len(rows) > 2 and rows[0].cells == ["0"] and rows[1].cells != ["0"]:
             warn(f"{grid}, row {rows[0].number}: 0 is taken as a value; if it is a heading, give it a name")
         width = max(len(row.cells) for row in rows)
+        if width >= 12 and width > len(rows):
+            raise CaseError(
+                f"{grid}: the steps seem to run across the table; give each profile a column with a heading, "
+                "and each step a row"
+            )
         return Header([""] * width, rows[0].number, 0), [""] * width
     has_units = len(above) > 1 and _is_row_of_units(above[-1], above[-2])
     units = above.pop().cells if has_units else []

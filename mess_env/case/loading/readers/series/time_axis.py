@@ -57,9 +57,10 @@ def rows_in(duration_h: float, step_h: float) -> int:
 
 def _choose_axis(sheet: Sheet, axes: list["_Axis"], source: Source) -> "_Axis":
     """Of the orders of day and month, the one with even steps. A tie is refused if the choice matters."""
+    if len(axes) == 1:
+        return axes[0]
     faults = [axis.uneven_steps() for axis in axes]
     best = [axis for axis, count in zip(axes, faults, strict=True) if count == min(faults)]
-    example = next(iter(sheet.rows)).cells[best[0].times.column]
     start = source.option("start")
     differ = any(
         axis.order != best[0].order or abs(axis.usual_step_h - best[0].usual_step_h) > 1e-6 for axis in best
@@ -70,10 +71,10 @@ def _choose_axis(sheet: Sheet, axes: list["_Axis"], source: Source) -> "_Axis":
             f"{sheet.header_place}: the dates are ambiguous, since they can be read "
             f"{' or '.join(_ORDER_NAMES[axis.times.date_order] for axis in best)}; give {orders}"
         )
-    if len(axes) > 1 and start:
+    if start:
         warn(
             f"{sheet.header_place}: the dates are read {_ORDER_NAMES[best[0].times.date_order]}, which gives "
-            f"the most even steps from {example}; else give `date_order`"
+            "the most even steps; else give `date_order`"
         )
     return best[0]
 
@@ -104,9 +105,12 @@ class _Axis:
         return step_h > 0 and abs(step_h - self.usual_step_h) <= STEP_TOLERANCE * self.usual_step_h
 
     def uneven_steps(self) -> int:
-        return sum(not self._is_even(step) for step in self._steps(self.order))
+        """How many gaps and repeats there are, apart from clock changes."""
+        steps = zip(pairwise(self.order), self._steps(self.order), strict=True)
+        return sum(not (self._is_even(step) or self._is_clock_change(a, b, step)) for (a, b), step in steps)
 
     def may_mark_ends(self) -> bool:
+        """Whether the times run from one step after midnight to midnight."""
         first, last = (self.hours[self.order[n]] % 24 for n in (0, -1))
         return self._is_even(first) and min(last, 24 - last) < 1e-6
 

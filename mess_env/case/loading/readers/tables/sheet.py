@@ -121,7 +121,7 @@ class Sheet:
 
     def label(self, column: int) -> str:
         """What a message calls the column."""
-        return self.header[column] or "the empty heading"
+        return self.header[column] or "(no heading)"
 
     def error(self, row: Row, column: int, wanted: str) -> CaseError:
         """The error for a cell that is not what is `wanted`."""

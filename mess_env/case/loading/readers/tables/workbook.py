@@ -74,9 +74,10 @@ def _check_archive(content: bytes, path: Path) -> bool:
         raise CaseError(f"{path}: the file is an OpenDocument spreadsheet; save it as .xlsx or as CSV")
     has_formulas, tags, sheets = False, 0, 0
     for member in archive.infolist():
+        with archive.open(member) as stream:
+            xml = stream.read(member.file_size + 1)  # no more, so that a false size fails its checksum early
         if not member.filename.endswith((".xml", ".rels")):
             continue
-        xml = archive.read(member)
         if b"<!DOCTYPE" in xml:
             raise CaseError(f"{path}: {member.filename} declares XML entities, which no workbook needs")
         if "worksheets/" in member.filename and member.filename.endswith(".xml"):
