@@ -20,7 +20,9 @@ def train(
     out: Annotated[
         Path | None, typer.Option(help="The run's folder.", show_default="runs/CASE-RECIPE-SEED")
     ] = None,
-    seed: Annotated[int, typer.Option(min=0, max=2**31 - 1, help="Of the weights and the disasters.")] = 0,
+    seed: Annotated[
+        int, typer.Option(min=0, max=2**31 - 1, help="Of the weights and training disasters.")
+    ] = 0,
     steps: Annotated[int | None, typer.Option(min=1, help="Replaces the recipe's budget.")] = None,
     changes: Annotated[
         list[str] | None,

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from sb3_contrib import MaskablePPO, RecurrentPPO
+from sb3_contrib import ARS, MaskablePPO, RecurrentPPO
 from stable_baselines3 import A2C, PPO, SAC
 from stable_baselines3.common.vec_env import VecNormalize
 
@@ -98,6 +98,8 @@ def own_cost(model, envs, normalise=lambda observations: observations):
         (A2C, "MultiInputPolicy", {"action_mode": "discrete", "obs_mode": "dict"}, {}),
         (MaskablePPO, "MlpPolicy", {"action_mode": "discrete"}, {}),
         (SAC, "MlpPolicy", {}, {"buffer_size": 10}),
+        (ARS, "MlpPolicy", {}, {"zero_policy": False}),
+        (ARS, "LinearPolicy", {}, {"zero_policy": False}),
         (RecurrentPPO, "MlpLstmPolicy", {}, {}),
     ],
 )

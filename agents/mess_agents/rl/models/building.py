@@ -40,7 +40,7 @@ def from_model(model: Any, case: Case, settings: Mapping[str, Any]) -> Agent:
             traces = traces._replace(given=None, original=None)
         return _build(player, traces, case, settings, partial(Wrappers.of, env))
     except ValueError as error:
-        raise ValueError(f"{name} cannot be scored: {error}. {_ADVICE}") from error
+        raise ValueError(f"{name} cannot be scored: {error}. {_ADVICE}") from error.__cause__
 
 
 def from_zip(path: Path, case: Case, settings: Mapping[str, Any]) -> Agent:
@@ -49,13 +49,28 @@ def from_zip(path: Path, case: Case, settings: Mapping[str, Any]) -> Agent:
     data, parameters, _ = load_from_zip_file(path, device="cpu")
     if not data or "policy_class" not in data or "policy" not in parameters:
         raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
-    options = ({"use_sde": True} if data.get("use_sde") else {}) | data["policy_kwargs"]
-    policy = data["policy_class"](data["observation_space"], data["action_space"], lambda _: 0.0, **options)
-    policy.load_state_dict(parameters["policy"])
+    try:
+        policy = _rebuild_policy(data, parameters["policy"])
+    except (TypeError, KeyError, RuntimeError) as error:
+        raise ValueError(
+            f"the policy in {path} cannot be rebuilt ({error}); load the model in Python, and give that"
+        ) from error
     try:
         return _build(policy, Traces.of(data), case, settings, Wrappers)
     except ValueError as error:
-        raise ValueError(f"{path} cannot be scored: {error}. {_ADVICE}{_pickles_beside(path)}") from error
+        advice = _ADVICE + _pickles_beside(path)
+        raise ValueError(f"{path} cannot be scored: {error}. {advice}") from error.__cause__
+
+
+def _rebuild_policy(data: dict[str, Any], weights: Any) -> Any:
+    kind, options = data["policy_class"], dict(data["policy_kwargs"])
+    if data.get("use_sde"):
+        options["use_sde"] = True
+    is_gradient_free = kind.__module__.startswith("sb3_contrib.ars")
+    schedule = [] if is_gradient_free else [lambda _: 0.0]  # of the learning rate
+    policy = kind(data["observation_space"], data["action_space"], *schedule, **options)
+    policy.load_state_dict(weights)
+    return policy
 
 
 def _check_settings(name: str, settings: Mapping[str, Any]) -> None:

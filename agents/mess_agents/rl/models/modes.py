@@ -81,6 +81,8 @@ def _most_telling(problems: list[Exception]) -> ValueError:
         return 3 if isinstance(error, _Inexact) else error.matches if isinstance(error, _Misfit) else 1.5
 
     closest = max(problems, key=closeness)
+    if isinstance(closest, _Misfit | _Inexact):
+        return closest
     refusal = ValueError(_told(closest))
     refusal.__cause__ = closest
     return refusal

@@ -196,7 +196,7 @@ def _require_unwrapped(envs: SubprocVecEnv) -> None:
 def _freeze(wrapper: Any) -> None:
     if isinstance(wrapper, VecNormalize):
         wrapper.training = False
-        statistics = wrapper.obs_rms if wrapper.norm_obs else {}
+        statistics: Any = wrapper.obs_rms if wrapper.norm_obs else {}
     elif isinstance(wrapper, gym.wrappers.NormalizeObservation):
         wrapper.update_running_mean = False
         statistics = wrapper.obs_rms

@@ -1,7 +1,7 @@
 """Muon (Jordan et al., 2024) for hidden matrices, and Adam for the rest, as the one optimiser of a policy.
 
 `torch.optim.Muon` is not used. It takes only matrices, whereas Stable-Baselines3 steps and saves one
-optimiser, and it orthogonalises in bfloat16, so a run would no longer resume as it began.
+optimiser, and it orthogonalises in bfloat16, which changes every run and can be slow on a CPU.
 """
 
 from collections.abc import Iterable
