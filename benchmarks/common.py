@@ -18,12 +18,14 @@ def interleaved_medians(measures: dict[str, Callable[[], float]], rounds: int) -
 
 
 def seconds(work: Callable[[], object]) -> float:
+    """The wall-clock time of one call of `work`."""
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
 
 
 def fresh_process(code: str) -> str:
+    """What `code` prints when a new interpreter runs it."""
     return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
 
 
@@ -35,6 +37,7 @@ def megabytes(field):
 
 
 def print_table(header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Print a Markdown table, each row as soon as it is known."""
     names = list(header)
     print("\n| " + " | ".join(names) + " |\n|" + "---|" * len(names))
     for row in rows:

@@ -24,6 +24,7 @@ from mess_env.files import write_atomically
 
 
 def main(arguments: list[str] | None = None) -> None:
+    """Run the action that `arguments` name, by default those of the command line."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("action", choices=("compute", "collect", "time"))
     parser.add_argument("--suites", default=",".join(SUITES), help="default: all")
@@ -64,6 +65,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 
 def ship(suite: str, agent: str, results: Results) -> None:
+    """Add the agent's finished episodes in `results` to its shipped results on the suite."""
     played = dict(zip(map(int, results.disasters), results.records[agent], strict=True))
     finished = {seed: record for seed, record in played.items() if record.error is None}
     for error in {record.error for record in played.values()} - {None}:
@@ -93,6 +95,7 @@ def ship(suite: str, agent: str, results: Results) -> None:
 
 
 def retime(suite: str, agent: str, seeds: list[int]) -> None:
+    """Renew the shipped decision time from `seeds`, if they still give the shipped costs."""
     old = references(suite).get(agent)
     if old is None or old.decision_s is None:
         return
@@ -108,6 +111,7 @@ def retime(suite: str, agent: str, seeds: list[int]) -> None:
 
 
 def write(suite: str, agent: str, reference: Reference) -> None:
+    """Replace the agent's shipped file for the suite, and print its main figures."""
     spread_out = reference.to_json(indent=1)
     text = re.sub(r"\[[-+.,e\d\s]+\]", lambda numbers: "".join(numbers[0].split()), spread_out)
     write_atomically(shipped.REFERENCE_FOLDER / suite / f"{agent}.json", text + "\n", overwrite=True)
@@ -120,6 +124,7 @@ def write(suite: str, agent: str, reference: Reference) -> None:
 
 
 def machine() -> str:
+    """The processor's name."""
     description = Path("/proc/cpuinfo")
     named = description.exists() and re.search(r"model name\s*: (.+)", description.read_text())
     return named[1] if named else platform.processor() or platform.machine()

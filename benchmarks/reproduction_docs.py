@@ -13,6 +13,7 @@ TABLES = re.compile(r"(?<=<!-- tables -->\n).*(?=<!-- end of tables -->)", re.DO
 
 
 def main() -> None:
+    """Reproduce the paper, and renew the tables and pictures of the docs."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("reproduction"), help="as for `reproduce`")
     parser.add_argument("--recompute", action="store_true", help="play the saved episodes again")

@@ -70,10 +70,12 @@ class Measurement(BaseModel):
 
     @property
     def case(self) -> str:
+        """The name of the case that the policy last trained on."""
         return self.lineage.stages[-1].origin.case
 
 
 def measure(path: Path, method: str | None = None) -> None:
+    """Play the policy file at `path` on its case's suite, and store that under `method` or its recipes."""
     lineage = Policy.load(path).lineage
     stage = lineage.stages[-1]
     case = load_case(stage.origin.case)
@@ -96,6 +98,7 @@ def measure(path: Path, method: str | None = None) -> None:
 
 
 def measure_all() -> None:
+    """Measure the shipped policies, and the other policies in runs/ that belong to a built-in case."""
     for path in POLICY_FOLDER.glob("*.npz"):
         measure(path, LEARNED)
     shipped = [Policy.load(path).lineage for path in POLICY_FOLDER.glob("*.npz")]
@@ -117,11 +120,13 @@ def by_method(case: str) -> dict[str, list[Measurement]]:
 
 
 def markdown(heading: Sequence[str], rows: Iterable[Sequence[str]], text_columns: int = 1) -> str:
+    """A table whose first `text_columns` are aligned left, and the rest right."""
     rule = ["---"] * text_columns + ["--:"] * (len(heading) - text_columns)
     return "".join(f"| {' | '.join(cells)} |\n" for cells in (heading, rule, *rows))
 
 
 def against(costs: Sequence[float], milp: Reference | None) -> str:
+    """The mean difference of `costs` from those of `milp` in dollars, with its 95% interval."""
     if milp is None or list(costs) == milp.summaries["total_cost"]:
         return ""
     mean, low, high = paired_difference(costs, milp.summaries["total_cost"])
@@ -129,6 +134,7 @@ def against(costs: Sequence[float], milp: Reference | None) -> str:
 
 
 def reference_row(name: str, reference: Reference, milp: Reference | None) -> list[str]:
+    """The table's cells for a reference agent."""
     costs, critical = reference.summaries["total_cost"], reference.summaries.get("critical_restored")
     restored = f"{np.mean(critical):.1f}%" if critical else ""
     decision = duration(reference.decision_s) if reference.decision_s else ""
@@ -136,6 +142,7 @@ def reference_row(name: str, reference: Reference, milp: Reference | None) -> li
 
 
 def learned_row(name: str, runs: list[Measurement], milp: Reference | None) -> list[str]:
+    """The table's cells for a method, over its training `runs`."""
     costs = np.array([run.costs for run in runs])
     spread = f" ± {costs.mean(axis=1).std(ddof=1):,.0f}" if len(runs) > 1 else ""
     return [
@@ -153,6 +160,7 @@ def learned_row(name: str, runs: list[Measurement], milp: Reference | None) -> l
 
 
 def training_cost(cpu_s: float | np.floating, steps: float | np.floating) -> str:
+    """Minutes of CPU time and environment steps, as one cell."""
     return (
         f"{cpu_s / 60:.1f} min, {steps / 1e6:.1f} M"
         if steps >= 1e6
@@ -161,6 +169,7 @@ def training_cost(cpu_s: float | np.floating, steps: float | np.floating) -> str
 
 
 def section(case: str) -> str:
+    """The page's section on the case of this name."""
     methods, known = by_method(case), references(case)
     known = {
         name: known[name]
@@ -223,6 +232,7 @@ def learning_curves() -> Figure:
 
 
 def main() -> None:
+    """Write the page and the picture."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--measure", action="store_true", help="play and time the policies first")
     if parser.parse_args().measure:

@@ -18,14 +18,16 @@ _NORMAL_95 = 1.96
 
 
 def load_profiles(episode: Episode) -> Figure:
-    case, hours = episode.case, _hours(episode.case)
+    """For each profile, the forecast load factor, its 95% interval and the realised values."""
+    case, hours = episode.case, _hours(episode)
     figure, panels = _panels(case, len(case.profiles), columns=len(case.profiles), height_in=2.3)
-    forecasts, realised = episode.states[0]["load_forecast"].T, _series(episode, "load_factor").T
+    forecasts = episode.states[0]["load_forecast"][: len(episode.infos)].T
+    realised = _series(episode, "load_factor").T
     for axes, profile, forecast, factors in zip(panels, case.profiles, forecasts, realised, strict=True):
         low, high = (forecast * (1.0 + sign * _NORMAL_95 * case.load_error) for sign in (-1, 1))
         axes.stairs(high, hours, baseline=low, fill=True, color=style.SERVED, alpha=0.2, label="95% interval")
         axes.stairs(forecast, hours, baseline=None, color=style.SERVED, label="forecast")
-        axes.plot(_middles(case), factors, ".", color=style.INK, markersize=4, label="realised")
+        axes.plot(_middles(episode), factors, ".", color=style.INK, markersize=4, label="realised")
         axes.set(title=profile.name, ylim=(0.0, 1.1))
     panels[0].set_ylabel("load factor")
     return _with_legend(figure)
@@ -33,7 +35,7 @@ def load_profiles(episode: Episode) -> Figure:
 
 def truck_schedules(episode: Episode) -> Figure:
     """For each truck, where it is, and beside that its power and charge."""
-    case, hours = episode.case, _hours(episode.case)
+    case, hours = episode.case, _hours(episode)
     figure, panels = _panels(case, 2 * len(case.trucks), columns=2, height_in=1.5, share_y="col")
     sites = np.array([state["truck_site"] for state in episode.states])
     energy_mwh = np.array([state["truck_energy_mwh"] for state in episode.states])
@@ -46,7 +48,7 @@ def truck_schedules(episode: Episode) -> Figure:
         place.set_yticks(range(len(case.sites)), [site.name for site in case.sites], size=7.5)
         place.set(title=f"Truck {truck.name}, {truck.speed_km_h:g} km/h", ylim=(-0.5, len(case.sites) - 0.5))
         place.grid(axis="y", color=style.PANEL)
-        _signed_bars(power, case, _series(episode, "truck_power_mw")[:, k], "discharging", "charging")
+        _signed_bars(power, episode, _series(episode, "truck_power_mw")[:, k], "discharging", "charging")
         power.set(ylabel="MW", ylim=(-1.1 * truck.power_mw, 1.1 * truck.power_mw))
         charge = power.twinx()
         percent = 100.0 * energy_mwh[:, k] / truck.capacity_mwh
@@ -57,7 +59,7 @@ def truck_schedules(episode: Episode) -> Figure:
 
 def dispatch(episode: Episode) -> Figure:
     """For each feeder, the load served, the demand, and what its generators gave."""
-    case, hours, scene = episode.case, _hours(episode.case), Scene(episode.case)
+    case, hours, scene = episode.case, _hours(episode), Scene(episode.case)
     figure, panels = _panels(case, len(scene.feeders), columns=2, height_in=1.9)
     for axes, feeder in zip(panels, scene.feeders, strict=True):
         served_mw = _series(episode, "served_mw")[:, feeder.buses]
@@ -79,11 +81,12 @@ def dispatch(episode: Episode) -> Figure:
 
 
 def energy_transfer(episode: Episode) -> Figure:
+    """For each microgrid, the energy in MWh that it received from trucks or gave to them."""
     case = episode.case
     figure, panels = _panels(case, len(case.microgrids), columns=2, height_in=1.6)
     received_mwh = (_series(episode, "supply_mw") - _series(episode, "generation_mw")) * case.interval_h
     for axes, microgrid, energy_mwh in zip(panels, case.microgrids, received_mwh.T, strict=True):
-        _signed_bars(axes, case, energy_mwh, "received from trucks", "given to trucks")
+        _signed_bars(axes, episode, energy_mwh, "received from trucks", "given to trucks")
         axes.set(title=f"{microgrid.name}: {energy_mwh.sum():+.2f} MWh in all", ylabel="MWh")
     return _with_legend(figure)
 
@@ -92,12 +95,12 @@ def _series(episode: Episode, key: str) -> np.ndarray:
     return np.array([info[key] for info in episode.infos])
 
 
-def _hours(case: Case) -> Floats:
-    return np.linspace(0.0, case.horizon_h, case.intervals + 1)
+def _hours(episode: Episode) -> Floats:
+    return episode.case.interval_h * np.arange(len(episode.states), dtype=float)
 
 
-def _middles(case: Case) -> Floats:
-    return _hours(case)[1:] - case.interval_h / 2.0
+def _middles(episode: Episode) -> Floats:
+    return _hours(episode)[1:] - episode.case.interval_h / 2.0
 
 
 def _panels(
@@ -112,12 +115,12 @@ def _panels(
     return figure, list(grid.flat[:count])
 
 
-def _signed_bars(axes: Axes, case: Case, values: Floats, positive: str, negative: str) -> None:
+def _signed_bars(axes: Axes, episode: Episode, values: Floats, positive: str, negative: str) -> None:
     for part, colour, name in (
         (np.maximum(values, 0.0), style.SKY, positive),
         (np.minimum(values, 0.0), style.ORANGE, negative),
     ):
-        axes.bar(_middles(case), part, 0.85 * case.interval_h, color=colour, label=name)
+        axes.bar(_middles(episode), part, 0.85 * episode.case.interval_h, color=colour, label=name)
     axes.axhline(0.0, color=style.FAINT, linewidth=0.8)
 
 

@@ -35,6 +35,7 @@ class Detour(NamedTuple):
 
 
 def road_map(episode: Episode) -> Figure:
+    """The roads and sites, with every road that fails in `episode` marked."""
     scene, down = Scene(episode.case), _history(episode, "road_down")
     width, height = scene.junction_xy.max(axis=0)
     figure, (axes,) = _panels((9.0, 5.6) if width > height else (5.2, 6.8), 1, 1)
@@ -60,6 +61,7 @@ def feeder(episode: Episode) -> Figure:
 
 
 def reconfiguration(episode: Episode) -> Figure:
+    """The damaged feeder's switches and served loads, in the three intervals that the paper shows."""
     scene = Scene(episode.case)
     view, frames = scene.feeders[_STRUCK_FEEDER], scene.replay(episode.states, episode.infos)
     labels = np.array([branch.label for branch in view.network.branches])

@@ -10,6 +10,8 @@ VARIABLES_SAVED, CONSTRAINTS_SAVED = 58.01, 67.53
 
 
 class Study(NamedTuple):
+    """One of the paper's two cases, and its table: costs in dollars, and restoration in percent."""
+
     numeral: str
     table: str
     results: dict[str, tuple[float, float, float]]  # by key of `Episode.summary`, then by sub-case

@@ -32,6 +32,7 @@ class PaperFigure(NamedTuple):
 
     @property
     def file_name(self) -> str:
+        """The name of its picture in the reproduction's folder."""
         return f"figure-{self.number:02}.png"
 
 
@@ -61,10 +62,12 @@ class Reproduction:
     sizes: Mapping[str, Size]
 
     def tables(self) -> str:
+        """Tables IV, V and I, in Markdown."""
         results = [results_table(case, comparison) for case, comparison in self.comparisons.items()]
         return "\n".join([*results, size_table(self.sizes)])
 
     def to_dict(self) -> dict[str, Any]:
+        """The tables' figures, as JSON values."""
         return {
             "format_version": 1,
             "cases": {

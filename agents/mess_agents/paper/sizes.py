@@ -17,14 +17,17 @@ class Size(NamedTuple):
 
     @property
     def variables_with_virtual_nodes(self) -> int:
+        """The binary variables if every arc were split into single intervals."""
         return self.variables + self.virtual_nodes
 
     @property
     def constraints_with_virtual_nodes(self) -> int:
+        """The flow constraints if every arc were split into single intervals."""
         return self.constraints + self.virtual_nodes
 
 
 def count(scenarios: Sequence[Sequence[Arc]]) -> Size:
+    """The size of the network that has these arcs in each of its `scenarios`."""
     return Size(
         sum(map(len, scenarios)),
         sum(len({(arc.truck, arc.interval, arc.origin) for arc in arcs}) for arcs in scenarios),

@@ -20,6 +20,8 @@ _ROWS = {
 
 
 class Entry(NamedTuple):
+    """One figure of a table, in dollars or percent."""
+
     paper: float
     ours: float
     difference: float | None  # in percent of a cost, or in points of a restoration; None from a cost of 0
@@ -29,6 +31,7 @@ Comparison = dict[str, dict[str, Entry]]  # by agent, then by key of `Episode.su
 
 
 def compare(case: str, episodes: Mapping[str, Episode]) -> Comparison:
+    """The figures of `episodes`, by agent, beside those that the paper gives for the case of this name."""
     comparison: Comparison = {}
     for column, agent in enumerate(SUB_CASES):
         summary = episodes[agent].summary()

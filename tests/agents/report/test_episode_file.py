@@ -78,3 +78,9 @@ def test_a_file_that_is_cut_short_is_refused(tmp_path):
     (tmp_path / "half.json").write_bytes(SAMPLE.read_bytes()[:2000])
     with pytest.raises(ValueError, match="cut short"):
         load_episode(tmp_path / "half.json")
+
+
+def test_an_episode_that_ended_before_the_horizon_is_kept(tmp_path):
+    whole = play(make_agent("greedy", "tiny"), seed=1)
+    short = replace(whole, states=whole.states[:4], infos=whole.infos[:3], actions=whole.actions[:3])
+    assert load_episode(save_episode(short, tmp_path / "short.json", "greedy")).summary() == short.summary()

@@ -28,7 +28,7 @@ def own_files_digest() -> str:
 
     Whole folders are taken, because an agent may import a neighbouring file only once it plays.
     """
-    modules = [*own_modules(), *filter(_is_own_module, [sys.modules.get("__main__")])]
+    modules = filter(_is_own_module, sys.modules.copy().values())
     folders = {Path(str(module.__file__)).resolve().parent for module in modules}
     return digest_of_files(sorted(path for folder in folders for path in folder.glob("*.py")))
 

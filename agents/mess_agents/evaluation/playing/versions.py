@@ -7,8 +7,17 @@ from importlib.metadata import PackageNotFoundError, version
 
 from mess_agents.evaluation.playing.own_code import PROJECT_FOLDERS, digest_of_files
 
-_PACKAGES = ("mess-restore", "gymnasium", "numpy", "numba", "scipy", "pyomo", "highspy", "torch")
-_PACKAGES += ("stable-baselines3",)
+_PACKAGES = (
+    "mess-restore",
+    "gymnasium",
+    "numpy",
+    "numba",
+    "scipy",
+    "pyomo",
+    "highspy",
+    "torch",
+    "stable-baselines3",
+)
 
 # Taken at import, so that it describes the code that runs even if a file is edited later.
 _SOURCE = digest_of_files([path for folder in PROJECT_FOLDERS for path in sorted(folder.rglob("*.py"))])
