@@ -81,6 +81,27 @@ def test_a_model_and_a_policy_file_travel_whole_to_a_worker(tmp_path):
     assert [task.run().cost for task in serialised] == expected
 
 
+@pytest.mark.filterwarnings("error:.*cannot be copied")
+def test_copying_a_wrapped_model_never_drops_its_wrappers():
+    sb3 = pytest.importorskip("stable_baselines3")
+    env = gym.wrappers.TransformObservation(gym.make("MESSRestore-v0", case="tiny"), lambda o: 1 - o, None)
+    model = sb3.SAC("MlpPolicy", env, buffer_size=10, seed=0)
+    expected = cost_in_gymnasium(lambda o: model.predict(1 - o, deterministic=True)[0], 20)
+    assert expected != cost_in_gymnasium(lambda o: model.predict(o, deterministic=True)[0], 20)
+
+    agents = {"itself": model, "made late": lambda case: make_agent(model, case)}
+    results = benchmark(agents, "tiny", [20])
+    assert results.costs("itself") == results.costs("made late") == pytest.approx([expected])
+    tasks = [Task(results.case, resolve(it, results.case), DisasterSpec(seed=20)) for it in agents.values()]
+    itself, made_late = (task.run() for task in serialise(tasks))
+    assert itself.cost == pytest.approx(expected)
+    assert "does not travel to a worker" in made_late.error
+
+    by_hand = resolve(lambda o: model.predict(1 - o, deterministic=True)[0], results.case)
+    (task,) = serialise([Task(results.case, by_hand, DisasterSpec(seed=20))])
+    assert task.run().cost == pytest.approx(expected)
+
+
 def test_a_worker_with_other_code_refuses_the_work():
     case = load_case("tiny")
     (task,) = serialise([Task(case, resolve("milp", case), DisasterSpec(seed=20))])

@@ -84,11 +84,12 @@ def _own_modules_by_value() -> Iterator[None]:
 
 
 class _AbsentEnvironment:
-    """Stands for a model's training environment, so that its wrappers are never silently taken to be none."""
+    """Stands for a model's training environment, so that its wrappers are never silently taken to be none.
 
-    def __getattr__(self, name: str) -> Any:
-        if name.startswith("__"):
-            raise AttributeError(name)
+    Any look at it raises, even by `isinstance`.
+    """
+
+    def __getattribute__(self, name: str) -> Any:
         raise RuntimeError(
             "a model's environment does not travel to a worker; give `benchmark` the model itself, or call "
             "make_agent(model, case) beforehand"
@@ -118,8 +119,10 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         """Cloudpickle would send a cached function by name, and a model with all that it trained on."""
         if is_model(thing):
-            env = None if getattr(thing, "env", None) is None else _AbsentEnvironment()
-            return object.__new__, (type(thing),), vars(thing) | dict.fromkeys(_FOR_TRAINING) | {"env": env}
+            state = vars(thing) | dict.fromkeys(_FOR_TRAINING)
+            if state.get("env") is not None:
+                del state["env"]
+            return _model_without_environment, (type(thing),), state
         if isinstance(thing, _CACHED_FUNCTION) and is_own_function(thing.__wrapped__):
             return _cached, (thing.__wrapped__, thing.cache_parameters())
         if isinstance(thing, CodeType):  # with its file's name, which cloudpickle drops and tracebacks need
@@ -138,6 +141,12 @@ def _untracked(recipe: Any) -> Any:
         return recipe
     make, (*arguments, _tracking_id, extra), *state = recipe
     return make, (*arguments, None, extra), *state
+
+
+def _model_without_environment(kind: type) -> Any:
+    model: Any = object.__new__(kind)
+    model.env = _AbsentEnvironment()
+    return model
 
 
 def _cached(function: Callable[..., Any], parameters: dict[str, Any]) -> Callable[..., Any]:
