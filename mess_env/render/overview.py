@@ -23,7 +23,7 @@ from mess_env.render.words import label
 
 FORMATS = (".png", ".svg", ".pdf")
 _DPI, _FONT_PT = 110, 7.0
-_NARROWEST_IN, _WIDEST_IN, _TALLEST_IN = 9.0, 36.0, 72.0  # the last for all panels together
+_NARROWEST_IN, _WIDEST_IN, _TALLEST_IN = 8.0, 36.0, 72.0  # the last for all panels together
 _HEADING_IN, _MARGIN_IN = 0.45, 0.4
 
 
@@ -43,8 +43,9 @@ def save_overview(part: Case | Network | RoadMap, path: Path, overwrite: bool = 
     The picture grows with the networks. A name that would still cover another is left out.
     """
     panels = _panels(part)
-    width = float(np.clip(1.2 * math.sqrt(max(len(p.names) for p in panels)), _NARROWEST_IN, _WIDEST_IN))
-    heights = np.array([width * np.clip(p.aspect, 0.15, 1.0) + _HEADING_IN + _MARGIN_IN for p in panels])
+    sizes = np.clip([1.1 * math.sqrt(len(panel.names)) for panel in panels], _NARROWEST_IN, _WIDEST_IN)
+    width = float(sizes.max())
+    heights = sizes * np.clip([panel.aspect for panel in panels], 0.15, 1.0) + _HEADING_IN + _MARGIN_IN
     heights *= min(1.0, _TALLEST_IN / heights.sum())
     total, stream = heights.sum() + _HEADING_IN, io.BytesIO()
     with style.house_style():
