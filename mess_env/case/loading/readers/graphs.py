@@ -37,7 +37,8 @@ def read_graphml(source: Source) -> Fields:
     if "<!ENTITY" in text:
         raise CaseError(f"{source}: the file defines XML entities, which GraphML has no use for; remove them")
     within_limit(text.count("<node "), "junctions", source)
-    within_limit(text.count("<edge ") // 2, "roads", source)
+    edges_to_a_road = 2 if re.search(r"""edgedefault\s*=\s*["']directed""", text) else 1
+    within_limit(len(re.findall(r"<edge\s", text)) // edges_to_a_road, "roads", source)
     if len(re.findall(r"<graph[\s>]", text)) > 1:
         raise CaseError(f"{source}: the file holds several graphs, or nested ones; keep one")
     try:

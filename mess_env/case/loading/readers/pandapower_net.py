@@ -129,7 +129,7 @@ class _Converter:
             else:
                 split = table.to_dict("split")
             if (rows := len(split["index"])) > limits.ELEMENTS:
-                raise CaseError(f"{self._source}: {limits.too_many(rows, f'of {name}', limits.ELEMENTS)}")
+                raise CaseError(f"{self._source}: {limits.too_many(rows, f'`{name}` elements', limits.ELEMENTS)}")
             elements = [
                 Element(
                     _key(key), dict(zip(split["columns"], row, strict=True)), f"{self._source}, {name} {key}"

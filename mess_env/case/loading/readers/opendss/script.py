@@ -165,7 +165,7 @@ class Script:
             self._edit(target, parameters)
             return
         if len(self.objects[kind]) >= limits.ELEMENTS:
-            raise Refused(limits.too_many(len(self.objects[kind]) + 1, f"of {kind}", limits.ELEMENTS))
+            raise Refused(limits.too_many(len(self.objects[kind]) + 1, f"`{kind}` objects", limits.ELEMENTS))
         self.objects[kind][name] = Definition(place, {})
         properties = self._record((kind, name), parameters)
         if target[0] == "circuit":
