@@ -47,6 +47,7 @@ def brief(value: object) -> str:
 
 
 def listing(names: Collection[object], most: int = 8) -> str:
+    """The first `most` names, and how many more there are."""
     shown = ", ".join(str(name) for name in islice(names, most)) or "none"
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 

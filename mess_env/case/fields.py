@@ -21,6 +21,7 @@ class Fields(dict[str, Any]):
         self.origins: dict[str, str] = dict(getattr(content, "origins", ()))
 
     def put(self, key: str, value: Any, origin: str) -> None:
+        """Set a key, and note where it was written."""
         self[key] = value
         self.origins[key] = origin
 
@@ -42,6 +43,7 @@ def compact(heading: str) -> str:
 
 
 def origin_of(fields: Any, key: Any = None) -> str:
+    """Where a mapping, or one key of it, was written; empty if that is not known."""
     return fields.origins.get(key, fields.origin) if isinstance(fields, Fields) else ""
 
 
@@ -64,6 +66,7 @@ def shapes(model: type[Part]) -> dict[str, Shape]:
 
 
 def ends_of(item: Mapping[str, Any]) -> tuple[str, str] | None:
+    """The two ends of a branch or road; None for anything else."""
     for start, end in (("from_bus", "to_bus"), ("from_junction", "to_junction")):
         if start in item and end in item:
             return str(item[start]), str(item[end])

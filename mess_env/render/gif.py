@@ -29,6 +29,7 @@ def save_gif(
     """Write a frame for the start and one for each interval, under `title` or the case's name.
 
     `states` are the `dict` observations after `reset` and after each step, and `infos` are the steps'.
+    An existing file at `path` is replaced only with `overwrite`. Returns the path.
     """
     from mess_env.render.picture import Picture  # late: text needs no Matplotlib
 

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -114,9 +115,9 @@ def _draw(axes: Axes, panel: _Panel) -> None:
             {"colors": style.MUTED, "linestyles": "--"} if is_dashed else {"colors": style.FAINT}
         )
         axes.add_collection(LineCollection(paths, linewidths=1.2, **look))
-    axes.scatter(*panel.xy.T, s=7, color=style.MUTED, linewidths=0, zorder=2)
+    axes.scatter(panel.xy[:, 0], panel.xy[:, 1], s=7, color=style.MUTED, linewidths=0, zorder=2)
     points = np.concatenate([panel.xy, *panel.paths])
-    centre, room = (points.min(axis=0) + points.max(axis=0)) / 2, axes.bbox.size
+    centre, room = (points.min(axis=0) + points.max(axis=0)) / 2, np.array(axes.bbox.size)
     scale = max(np.ptp(points, axis=0) / np.maximum(room - 2 * _MARGIN_IN * _DPI, room / 2)) or 1.0
     (left, bottom), (right, top) = centre - scale * room / 2, centre + scale * room / 2
     axes.set(xlim=(left, right), ylim=(bottom, top))
@@ -132,8 +133,9 @@ def _write_names(axes: Axes, panel: _Panel) -> int:
     shown, cell = 0, _FONT_PT / 2
     for node in sorted(range(len(panel.names)), key=lambda node: panel.names[node] not in panel.sites):
         here = panel.sites.get(panel.names[node], [])
+        x, y = panel.xy[node]
         for kind, _ in here:
-            axes.scatter(*panel.xy[node], s=60, edgecolors=style.PAPER, zorder=3, **SYMBOLS[kind])
+            axes.scatter(x, y, s=60, edgecolors=style.PAPER, zorder=3, **SYMBOLS[kind])
         text = label(panel.names[node]) + f" ({label(', '.join(name for _, name in here))})" * bool(here)
         size, gap = np.array([(0.7 if here else 0.64) * _FONT_PT * len(text), _FONT_PT]), 4.0 if here else 1.5
         for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
@@ -141,11 +143,11 @@ def _write_names(axes: Axes, panel: _Panel) -> int:
             (x0, y0), (x1, y1) = (
                 np.array([at_pt[node] + offset, at_pt[node] + offset + size]) // cell
             ).astype(int)
-            cells = {(x, y) for x in range(x0, x1 + 1) for y in range(y0, y1 + 1)}
+            cells = set(product(range(x0, x1 + 1), range(y0, y1 + 1)))
             if taken.isdisjoint(cells) and x0 >= 0 and x1 * cell <= axes.bbox.x1 * 72 / _DPI:
                 taken |= cells
                 look: dict[str, Any] = {"weight": "bold"} if here else {}
-                axes.annotate(text, panel.xy[node], offset, textcoords="offset points", size=_FONT_PT, **look)
+                axes.annotate(text, (x, y), tuple(offset), textcoords="offset points", size=_FONT_PT, **look)
                 shown += 1
                 break
     return shown

@@ -23,6 +23,8 @@ _MOST_GAUGES = 8  # with their names; more are drawn as bars alone
 
 
 class Picture:
+    """A figure that is laid out once for a scene, and drawn again for each frame."""
+
     def __init__(self, scene: Scene) -> None:
         self._scene = scene
         with style.house_style():

@@ -13,6 +13,7 @@ _MOST_LISTED = 8
 
 
 def describe(scene: Scene, frame: Frame) -> str:
+    """Lines for a terminal: the roads that are down, and each truck, microgrid and feeder."""
     case = scene.case
     cost = "" if frame.cost is None else f"  cost {dollars(frame.cost)}  damage at {clock(frame.damage_hour)}"
     trucks = [

@@ -19,7 +19,12 @@ _MODES = ("rgb_array", "human", "ansi")
 
 
 class Viewer:
-    """Draws one case. A picture depends on the arguments of `render` alone, not on earlier calls."""
+    """Draws one case. A picture depends on the arguments of `render` alone, not on earlier calls.
+
+    Args:
+        case: The case whose episodes are drawn.
+        render_mode: `rgb_array` returns pixels, `ansi` returns text, and `human` opens a window.
+    """
 
     def __init__(self, case: Case, render_mode: str) -> None:
         if render_mode not in _MODES:
@@ -27,7 +32,11 @@ class Viewer:
         self._scene, self._mode = Scene(case), render_mode
 
     def render(self, snapshot: Fields, info: Fields | None = None) -> NDArray[np.uint8] | str | None:
-        """Trucks, fuel and damage as in `snapshot`; switches and load served as in `info`, if given."""
+        """Trucks, fuel and damage as in `snapshot`; switches and load served as in `info`, if given.
+
+        `snapshot` is a `dict` observation, and `info` is that of the step that led to it. Returns an array of
+        shape (height, width, 3), text or None, by the render mode.
+        """
         frame = self._scene.frame(snapshot, info)
         if self._mode == "ansi":
             return describe(self._scene, frame)
@@ -37,6 +46,7 @@ class Viewer:
         return None
 
     def close(self) -> None:
+        """Close the window, if one was opened."""
         if window := vars(self).pop("_window", None):
             window.close()
 

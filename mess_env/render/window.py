@@ -12,6 +12,8 @@ _FRAME_S = 0.5  # the environment's `render_fps`
 
 
 class Window:
+    """Shows pictures, one after the other, in a Matplotlib figure."""
+
     def __init__(self, figure: Figure) -> None:
         self._figure = figure
         axes = figure.add_axes((0.0, 0.0, 1.0, 1.0))
@@ -26,11 +28,13 @@ class Window:
         return manager is not None and plt.fignum_exists(manager.num)
 
     def show(self, pixels: NDArray[np.uint8]) -> None:
+        """Show a (HEIGHT, WIDTH, 3) picture, and wait for the length of a frame."""
         self._image.set_data(pixels)
         self._figure.canvas.draw_idle()
         self._figure.canvas.start_event_loop(_FRAME_S)
 
     def close(self) -> None:
+        """Take the window off the screen."""
         plt.close(self._figure)
 
 

@@ -14,4 +14,5 @@ def clock(hours: float) -> str:
 
 
 def dollars(amount: float) -> str:
+    """Whole dollars, such as `$1,250`."""
     return f"${amount:,.0f}"

@@ -28,6 +28,7 @@ class Place(NamedTuple):
     last: str = ""  # its last step
 
     def at(self, key: str, origin: str = "") -> "Place":
+        """The place of a key below this one, which may have been written at another `origin`."""
         return Place(origin or self.origin, f"{self.key}.{key}" if self.key else key, key)
 
     def __str__(self) -> str:

@@ -17,12 +17,18 @@ _DISASTER_COLUMNS = ("road", "feeder", "branch", "profile", "from_h", "until_h",
 
 
 def save_case(case: Case, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
-    """Write the whole case, needing no other file, as YAML or JSON by the path's suffix."""
+    """Write the whole case, needing no other file, as YAML or JSON by the path's suffix.
+
+    An existing file is replaced only with `overwrite`. Returns the path.
+    """
     return write_atomically(path, _document(case, Path(path), ".yaml or .json"), overwrite=overwrite)
 
 
 def save_disaster(disaster: Disaster, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
-    """Write the disaster as YAML, JSON or CSV by the path's suffix. A CSV file's name is the disaster's."""
+    """Write the disaster as YAML, JSON or CSV by the path's suffix. A CSV file's name is the disaster's.
+
+    An existing file is replaced only with `overwrite`. Returns the path.
+    """
     is_table = Path(path).suffix.lower() == ".csv"
     text = _table(disaster) if is_table else _document(disaster, Path(path), ".yaml, .json or .csv")
     return write_atomically(path, text, overwrite=overwrite)

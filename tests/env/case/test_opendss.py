@@ -2,12 +2,17 @@
 
 import math
 import re
+import shutil
 import sys
 from pathlib import Path
 
 import networkx as nx
 import numpy as np
 import pytest
+
+from invariants import play_checked
+from mess_env.case import CaseWarning, load_case
+from mess_env.case.summary import summarise
 
 dss = pytest.importorskip("dss")
 
@@ -256,3 +261,16 @@ def test_ieee_feeders(shared, read, name, buses, ties, load_mw, placed):
     assert nx.is_tree(nx.MultiGraph((b.from_bus, b.to_bus) for b in network.branches if not b.normally_open))
     assert sum(bus.load_mw for bus in network.buses) == pytest.approx(load_mw)
     assert sum(bus.x is not None for bus in network.buses) == placed
+
+
+def test_the_ieee_123_example_runs(shared, tmp_path):
+    shutil.copytree(shared / "opendss", tmp_path, dirs_exist_ok=True)
+    for path in (shared / "tntp").glob("SiouxFalls*"):
+        shutil.copy(path, tmp_path)
+    rows = (f"2031-01-06 {hour:02}:00,{200 if hour < 12 else 400}\n" for hour in range(24))
+    (tmp_path / "meter.csv").write_text("time,Load (kW)\n" + "".join(rows))
+    with pytest.warns(CaseWarning):
+        case = load_case(shutil.copy(Path(__file__).parents[3] / "configs/cases/ieee123.yaml", tmp_path))
+    assert [site.junction for site in case.sites] == ["12", "16", "10"]
+    assert summarise(case)["demand_mwh"] == pytest.approx(3.49 * 18)
+    assert sum(info["served_mw"].sum() for info in play_checked(case, seed=0)) > 0

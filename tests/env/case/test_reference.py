@@ -88,9 +88,13 @@ def test_every_limit_is_listed():
     section = REFERENCE.read_text("utf-8").partition("## Limits")[2]
     for kind, limit in limits.ITEMS.items():
         assert re.search(rf"`{kind}`[^|]*\| {limit:,} \|", section), kind
+    for kind, limit in limits.TOTALS.items():
+        assert re.search(rf"{kind.title()} in all \w+ \| {limit:,} \|", section), kind
     for name in (
         "NESTING",
         "VALUES",
+        "LINES",
+        "ELEMENTS",
         "EXTENDS_CHAIN",
         "INTERVALS",
         "TOTAL_BUSES",

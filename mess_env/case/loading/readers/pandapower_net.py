@@ -5,17 +5,17 @@ The JSON is read as plain data. pandapower's own reader would import whichever c
 
 import json
 import math
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any
 
 from mess_env.case import limits
-from mess_env.case.errors import CaseError, brief, listing
+from mess_env.case.errors import CaseError, listing
 from mess_env.case.fields import Fields
 from mess_env.case.loading.documents import parse_json
 from mess_env.case.loading.readers.links import feeder, main_voltage, warn_left_out, within_limit
+from mess_env.case.loading.readers.pandapower_tables import Element, read_table
 from mess_env.case.loading.readers.source import Source
 
 _UNLIMITED_KA = 1_000  # converters write 99999 for no limit
@@ -34,42 +34,6 @@ _UNREPRESENTED = (
     "load_dc",
 )
 _WINDINGS = ("hv", "mv", "lv")
-
-
-class Element(NamedTuple):
-    key: Any
-    columns: Mapping[str, Any]
-    place: str
-
-    def number(self, column: str, default: float | None = None) -> float:
-        value = self.columns.get(column)
-        if isinstance(value, Real) and math.isfinite(value):
-            return float(value)
-        if default is not None and not isinstance(value, str | list | dict):
-            return default
-        hint = "" if column in self.columns else " (pandapower's convert_format updates old networks)"
-        raise CaseError(f"{self.place}: found {brief(value)} as {column}; it must be a number{hint}")
-
-    def positive(self, column: str, default: float | None = None) -> float:
-        if not 1e-9 < (value := self.number(column, default)) < 1e9:
-            raise CaseError(
-                f"{self.place}: found {value:g} as {column}; it must be positive, and of a real size"
-            )
-        return value
-
-    def reference(self, column: str) -> Any:
-        """The index of the element of another table that a column names."""
-        value = self.columns.get(column)
-        return _key(value) if isinstance(value, str) else _key(self.number(column))
-
-    @property
-    def in_service(self) -> bool:
-        return bool(self.columns.get("in_service", True))
-
-
-def _key(index: Any) -> Any:
-    """An index as a whole number if it is one, and else as text."""
-    return int(match[1]) if (match := re.fullmatch(r"(-?\d{1,20})(\.0*)?", str(index))) else str(index)
 
 
 def is_pandapower(content: Any) -> bool:
@@ -117,33 +81,7 @@ class _Converter:
         return feeder(self._base_kv, list(self._buses.values()), kept, self._source)
 
     def _table(self, name: str) -> list[Element]:
-        table = self._net.get(name)
-        if table is None:
-            return []
-        try:
-            if isinstance(table, dict):
-                split = table["_object"]
-                split = (
-                    parse_json(split, f"{self._source}, table {name}") if isinstance(split, str) else split
-                )
-            else:
-                split = table.to_dict("split")
-            if (rows := len(split["index"])) > limits.ELEMENTS:
-                raise CaseError(f"{self._source}: {limits.too_many(rows, f'`{name}` elements', limits.ELEMENTS)}")
-            elements = [
-                Element(
-                    _key(key), dict(zip(split["columns"], row, strict=True)), f"{self._source}, {name} {key}"
-                )
-                for key, row in zip(split["index"], split["data"], strict=True)
-            ]
-        except CaseError:
-            raise
-        except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
-            raise CaseError(
-                f"{self._source}: the table {name} is not as pandapower's to_json writes it"
-            ) from None
-        # Some files list 10 before 2.
-        return sorted(elements, key=lambda element: (isinstance(element.key, str), element.key))
+        return read_table(self._net, name, self._source)
 
     def _indexed(self, name: str) -> dict[Any, Element]:
         elements = self._table(name)

@@ -13,22 +13,27 @@ _STAND_IN_KV = 100.0
 
 
 class Row(NamedTuple):
+    """A row of a table, and where it was written. Columns go by MATPOWER's names, such as `PD`."""
+
     values: list[float]
     place: str
 
     def read(self, column: str) -> float:
+        """The number in a column."""
         value = self.values[COLUMNS[column] - 1]
         if math.isnan(value) or (math.isinf(value) and column != "RATE_A"):
             raise CaseError(f"{self.place}: {column} is {value}; it must be a finite number")
         return value
 
     def bus(self, column: str) -> str:
+        """The name of the bus whose number is in a column."""
         if not (value := self.read(column)).is_integer():
             raise CaseError(f"{self.place}: {column} is {value:g}; a bus number must be whole")
         return str(int(value))
 
     @property
     def label(self) -> str:
+        """A branch's `from-to`."""
         return f"{self.bus('F_BUS')}-{self.bus('T_BUS')}"
 
 

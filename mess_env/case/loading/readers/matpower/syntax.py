@@ -14,6 +14,8 @@ CONTINUED = "\v"  # stands for the line break after `...`: white space that stil
 
 
 class Token(NamedTuple):
+    """A piece of code, and the position of its first character."""
+
     text: str  # a table or a cell array without brackets inside it is one token
     offset: int
 

@@ -25,6 +25,8 @@ _UNREPRESENTED = ("regcontrol", "fault", "indmach012", "upfc", "vsconverter", "g
 
 
 class Terminal(NamedTuple):
+    """Where one end or winding of an element is connected."""
+
     bus: str
     nodes: tuple[int, ...]  # one for each conductor
 
@@ -57,6 +59,8 @@ class Transformer(NamedTuple):
 
 
 class Circuit(NamedTuple):
+    """All of a circuit that the reduction needs."""
+
     source_kv: dict[str, float]  # line to line, by bus
     branches: list[Series | Transformer]
     loads_mva: dict[str, complex]  # by bus

@@ -55,6 +55,7 @@ class Engine:
         return self._context.ActiveCircuit
 
     def clear(self) -> None:
+        """Forget the circuit and all that was defined with it."""
         self._run("clear")
 
     def start_circuit(self, properties: Sequence[Parameter]) -> None:

@@ -15,6 +15,7 @@ from mess_env.case.loading.text import find_in, is_folder
 
 # Commands that would change the circuit, and need a solution or write files to do so.
 _NOT_APPLIED = {"allocateloads", "estimate", "makeposseq", "reconductor", "reduce", "remove", "rephase"}
+_SOURCE = ("vsource", "source")  # what `New Circuit` defines
 _SWITCHING: dict[str, Verb] = {"open": "open", "close": "close", "enable": "enable", "disable": "disable"}
 
 
@@ -154,7 +155,7 @@ class Script:
         return kind, name
 
     def _new(self, target: tuple[str, str], parameters: list[Parameter], place: str) -> None:
-        kind, name = ("vsource", "source") if target[0] == "circuit" else target
+        kind, name = _SOURCE if target[0] == "circuit" else target
         if kind in ELEMENT_CLASSES and target[0] != "circuit" and not self.objects["vsource"]:
             raise Refused(f"{kind}.{name} comes before any `New Circuit`; name the feeder's master file")
         if name in self.objects[kind]:
@@ -174,6 +175,7 @@ class Script:
             self._engine.apply("new", kind, name, properties)
 
     def _edit(self, target: tuple[str, str], parameters: list[Parameter]) -> None:
+        target = _SOURCE if target[0] == "circuit" else target
         self._engine.apply("edit", *target, self._record(target, parameters))
 
     def _record(self, target: tuple[str, str], parameters: list[Parameter]) -> list[Parameter]:

@@ -15,6 +15,8 @@ QUOTES = {'"': '"', "'": "'", "(": ")", "[": "]", "{": "}"}
 
 
 class Parameter(NamedTuple):
+    """One word of a command."""
+
     name: str  # in lower case; empty if the value is given by its position
     value: str
 
