@@ -150,3 +150,11 @@ def test_too_many_buses_in_all_are_refused_before_more_are_read_or_copied(write,
     assert "feeders.2.network: 30 buses in all are more than the limit of 25" in refusal("tiny", read)
     copied = {"feeders": {n: {"like": "east"} for n in range(9)}}
     assert "43 buses in all are more than the limit of 25" in refusal("tiny", copied)
+
+
+def test_a_table_far_beyond_a_limit_is_refused_before_its_rows_are_read(write, said, read, monkeypatch):
+    monkeypatch.setitem(limits.ITEMS, "roads", 50)
+    both_ways = "from,to,length_km\n" + "".join(f"{n},{n + 1},1\n{n + 1},{n},1\n,,\n" for n in range(50))
+    assert len(read(write("roads.csv", both_ways)).roads) == 50
+    path = write("roads.csv", both_ways + "1,2,not read\n" * 50)
+    assert said(path) == f"error: {path}: over 130 rows of roads are more than the limit of 50"

@@ -8,6 +8,7 @@ from mess_env.case.errors import CaseError, brief
 from mess_env.case.fields import Fields, Shape, Unmerged
 from mess_env.case.loading.documents import parse_json, read_document, read_versioned
 from mess_env.case.loading.readers.links import warn_of_long_roads
+from mess_env.case.loading.readers.long_tables import refuse_long_tables
 from mess_env.case.loading.readers.matpower import read_matpower
 from mess_env.case.loading.readers.opendss import read_opendss
 from mess_env.case.loading.readers.pandapower_net import is_pandapower, read_pandapower
@@ -26,7 +27,9 @@ Reader = Callable[[Source], Any]
 def read_source(shape: Shape, keys: Fields, folder: Path, place: str, item: str) -> Any:
     """The content of `keys["file"]`, for the key or list item called `item`. Options leave `keys`."""
     source = Source(keys, folder, place, item)
-    content = _reader(shape, source)(source)
+    reader = _reader(shape, source)
+    refuse_long_tables(shape.model, source)
+    content = reader(source)
     source.refuse_unused_options()
     if shape.model in (RoadMap, Road):
         warn_of_long_roads(content if shape.many else content.get("roads"), source)
