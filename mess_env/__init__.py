@@ -16,6 +16,8 @@ if TYPE_CHECKING:
         save_case,
         save_disaster,
     )
+    from mess_env.case.timeline import Timeline
+    from mess_env.disaster_model import DisasterModel
     from mess_env.env import MESSRestoreEnv
     from mess_env.info import Trim
     from mess_env.simulator.trims import Reason
@@ -29,9 +31,11 @@ __all__ = [
     "CaseError",
     "CaseWarning",
     "Disaster",
+    "DisasterModel",
     "MESSRestoreEnv",
     "MESSRestoreVectorEnv",
     "Reason",
+    "Timeline",
     "Trim",
     "load_case",
     "load_disaster",
@@ -39,6 +43,8 @@ __all__ = [
     "save_disaster",
 ]
 _HOMES = {
+    "DisasterModel": "disaster_model",
+    "Timeline": "case.timeline",
     "MESSRestoreEnv": "env",
     "MESSRestoreVectorEnv": "vector",
     "Reason": "simulator.trims",

@@ -8,8 +8,9 @@ from gymnasium import spaces
 
 from mess_env.jit import BoolArray, FloatArray, inlined
 from mess_env.simulator import roads
-from mess_env.simulator.power import NOTICEABLE_MW, battery_range_mw
-from mess_env.simulator.state import Decision, State
+from mess_env.simulator.battery import battery_range_mw
+from mess_env.simulator.power import NOTICEABLE_MW
+from mess_env.simulator.state import Decision, State, roads_of
 from mess_env.simulator.step import position
 from mess_env.simulator.system import System
 
@@ -41,10 +42,16 @@ class Actions:
         else:
             self.size = 2 * trucks + microgrids + branches
             self._sites, rating = sites, system.trucks["power_mw"]
+            solar_mw = (
+                grid.microgrids["solar_mw"]
+                * system.uncertainty.forecast.max(axis=0)[grid.microgrids["solar_profile"]]
+            )
             self.space = spaces.Dict(
                 destination=spaces.Box(0, sites - 1, (trucks,), np.int64),
                 power_mw=spaces.Box(-rating, rating, dtype=np.float64),
-                supply_mw=spaces.Box(0.0, grid.microgrids["generator_mw"] + rating.sum(), dtype=np.float64),
+                supply_mw=spaces.Box(
+                    0.0, grid.microgrids["generator_mw"] + solar_mw + rating.sum(), dtype=np.float64
+                ),
                 closed=spaces.Box(0, 1, (branches,), np.int8),
             )
 
@@ -133,7 +140,7 @@ def write_mask(system: System, state: State, mask: BoolArray) -> None:
         allowed, any_allowed = mask[k * sites : (k + 1) * sites], False
         for site in range(sites):
             move = roads.move(
-                system.map, state.road_state, position(status), site, truck.reach_km, later_intervals
+                system.map, roads_of(state), position(status), site, truck.reach_km, later_intervals
             )
             allowed[site] = (move.drove or move.arrived) and not move.recalled
             any_allowed |= allowed[site]

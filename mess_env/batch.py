@@ -7,19 +7,23 @@ import numpy as np
 
 from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
 from mess_env.case import Case, Disaster, load_disaster
-from mess_env.case.timeline import Timeline, to_disaster, to_timeline
+from mess_env.case.recording import to_disaster, to_timeline
+from mess_env.case.timeline import Moment, Timeline, calm_timeline, repeat, take
+from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, inlined, kernel, specialised
 from mess_env.jit.intrinsics import take_next
-from mess_env.observations import (
+from mess_env.observations import observation_space
+from mess_env.observations.flat import (
     ObservationBuffers,
     Scales,
-    dict_observations,
     find_scales,
     new_observation_buffers,
-    observation_space,
     observe,
 )
+from mess_env.observations.physical import dict_observations
 from mess_env.simulator import step
+from mess_env.simulator.futures import draw_timeline, require_model
+from mess_env.simulator.sampling import Belief, following_key, one_of, prior
 from mess_env.simulator.state import (
     BREAKDOWN,
     Decision,
@@ -31,7 +35,6 @@ from mess_env.simulator.state import (
     select,
 )
 from mess_env.simulator.system import System, build_system
-from mess_env.simulator.uncertainty import draw_timeline, empty_timeline, following_key
 
 # What to do with an environment. They can be combined, and run in this order.
 NEXT_KEY, RESET, COMMIT, DISPATCH = 1, 2, 4, 8
@@ -45,7 +48,7 @@ class Buffers(NamedTuple):
     commands: np.ndarray  # (environments,)
     actions: FloatArray  # (environments, packed size)
     masks: BoolArray  # (environments, choices)
-    readings: ObservationBuffers
+    observations: ObservationBuffers
     scales: Scales
     action_mode: int
     queues: np.ndarray  # (threads, _PADDED) each thread's next environment, and its end
@@ -55,7 +58,7 @@ class Buffers(NamedTuple):
 def advance(
     system: System,
     states: State,
-    recording: Timeline,
+    recordings: Timeline,
     buffers: Buffers,
     work: Workspace,
     decision: Decision,
@@ -66,7 +69,7 @@ def advance(
         queue = buffers.queues[(thread + turn) % len(buffers.queues)]
         i = take_next(queue)
         while i < queue[1]:
-            _advance_one(system, states, recording, buffers, work, decision, i)
+            _advance_one(system, states, recordings, buffers, work, decision, i)
             i = take_next(queue)
 
 
@@ -74,39 +77,59 @@ def advance(
 def _advance_one(
     system: System,
     states: State,
-    recording: Timeline,
+    recordings: Timeline,
     buffers: Buffers,
     work: Workspace,
     decision: Decision,
     i: int,
 ) -> None:
-    command, state, readings = buffers.commands[i], select(states, i), buffers.readings
+    command, state, seen = buffers.commands[i], select(states, i), buffers.observations
     if command & NEXT_KEY:
         state.episode.key, state.episode.recorded = following_key(state.episode.key), False
     if command & RESET:
-        step.reset(system, state, recording, work)
+        step.reset(system, state, work)
     if command & (COMMIT | DISPATCH):
         decode(system, buffers.action_mode, buffers.actions[i], decision)
     if command & COMMIT:
-        step.commit(system, state, decision, recording, work)
+        step.commit(system, state, decision, work)
     if command & DISPATCH:
-        step.dispatch(system, state, decision, recording, work)
+        step.dispatch(system, state, decision, work)
+    if command & (RESET | DISPATCH) and not state.episode.ended:
+        step.begin_interval(system, state, one_of(recordings, min(i, len(recordings.grid_back) - 1)), work)
     if command:
-        own = ObservationBuffers(readings.flat[i], readings.demand_mw[i], readings.travel_intervals[i])
+        own = ObservationBuffers(seen.flat[i], seen.demand_mw[i], seen.solar_mw[i], seen.travel_intervals[i])
         observe(system, state, buffers.scales, own)
         if buffers.action_mode == DISCRETE:
             write_mask(system, state, buffers.masks[i])
 
 
 class Batch:
-    def __init__(self, case: Case, count: int, action_mode: str, obs_mode: str, threads: int = 1) -> None:
-        self.case, self.count, self.threads = case, count, min(threads, count)
+    """`count` environments of one case, which threads advance together."""
+
+    def __init__(
+        self,
+        case: Case,
+        count: int,
+        action_mode: str,
+        obs_mode: str,
+        threads: int = 1,
+        disaster_model: DisasterModel | None = None,
+    ) -> None:
+        require_model(disaster_model)
+        self.case, self.count, self.threads, self.disaster_model = (
+            case,
+            count,
+            min(threads, count),
+            disaster_model,
+        )
         self.system = system = build_system(case)
         self.actions = Actions(system, action_mode)
         self.observation_space, self._flat = observation_space(system, obs_mode), obs_mode == "flat"
         self.reward_scale = _mean_blackout_cost(system) or 1.0
-        self.states = new_states(system, count, by_bus=count == 1)
-        self.recording = empty_timeline(system.uncertainty, 0)
+        self._calm = calm_timeline(case)
+        self.states = new_states(system, self._calm, count, by_bus=count == 1)
+        # The timelines that are read and not drawn: one that all environments replay, or one for each.
+        self.recordings = repeat(self._calm, count if disaster_model else 1)
         self.buffers = Buffers(
             np.zeros(count, np.int64),
             np.zeros((count, self.actions.size)),
@@ -143,7 +166,11 @@ class Batch:
     def run(self, commands: int | np.ndarray) -> None:
         """Carry out a command for each environment, with the actions in `buffers`."""
         self.buffers.commands[:], self.buffers.queues[:] = commands, self._full_queues
-        common = self.system, self.states, self.recording, self.buffers
+        if self.disaster_model:
+            for i in np.flatnonzero(self.buffers.commands & NEXT_KEY).tolist():
+                self.buffers.commands[i] &= ~NEXT_KEY
+                self._start(i, None, None)
+        common = self.system, self.states, self.recordings, self.buffers
         if self._advance is None:
             # Argument types never change, so later calls can skip Numba's look-up of the right version.
             self._advance = specialised(advance, *common, *self._per_thread[0])
@@ -166,26 +193,53 @@ class Batch:
             )
         if (disaster := (options or {}).get("disaster")) is None:
             return None
-        return Timeline._make(
-            map(np.ascontiguousarray, to_timeline(load_disaster(disaster, self.case), self.case))
-        )
+        return to_timeline(load_disaster(disaster, self.case), self.case)
 
     def reset(
         self, seeds: dict[int, int | None], recording: Timeline | None, generator: np.random.Generator
     ) -> None:
         """Reset the environments in `seeds`. One that has never had a seed takes it from `generator`."""
-        episodes, commands = self.states.episode, np.zeros(self.count, np.int64)
+        commands = np.zeros(self.count, np.int64)
         for i, seed in seeds.items():
             if seed is None and not self._keyed[i]:
                 seed = int(generator.integers(_SEEDS))
-            episodes["key"][i] = following_key(episodes["key"][i]) if seed is None else seed % _SEEDS
-            episodes["recorded"][i], self._keyed[i], commands[i] = recording is not None, True, RESET
-        self.recording = recording or self.recording
+            self._start(i, seed, recording)
+            commands[i] = RESET
         self.run(commands)
 
+    def _start(self, i: int, seed: int | None, recording: Timeline | None) -> None:
+        """Choose an environment's next disaster."""
+        episodes = self.states.episode
+        key = following_key(episodes["key"][i]) if seed is None else seed % _SEEDS
+        if recording is None and self.disaster_model:
+            recording = self._draw(self._calm, prior(self.system.uncertainty), int(key))
+        episodes["key"][i], episodes["recorded"][i], self._keyed[i] = key, recording is not None, True
+        if recording is not None:
+            self._record(i, recording)
+
+    def _draw(self, seen: Timeline, belief: Belief, key: int) -> Timeline:
+        return draw_timeline(self.case, self.system.uncertainty, self.disaster_model, seen, belief, key)
+
+    def _record(self, i: int, timeline: Timeline) -> None:
+        for kept, series in zip(self.recordings, timeline, strict=True):
+            kept[min(i, len(kept) - 1)] = series
+
+    def redraw_future(self, moment: Moment, key: int) -> None:
+        """In a batch of one, keep what is known at this moment of the present interval, and draw the rest."""
+        states, t = self.states, int(self.states.episode["interval"][0])
+        timeline = self._draw(
+            self.timeline(0), Belief(t, int(moment), states.error[0], states.survival[0]), key
+        )
+        self._record(0, timeline)
+        for present, series in zip(states.present, timeline, strict=True):
+            present[0] = series[t]
+        states.episode["key"], states.episode["recorded"] = key, True
+
     def observations(self) -> Any:
-        readings = self.buffers.readings
-        return readings.flat.copy() if self._flat else dict_observations(self.system, self.states, readings)
+        return self.buffers.observations.flat.copy() if self._flat else self.snapshots()
+
+    def snapshots(self) -> dict[str, np.ndarray]:
+        return dict_observations(self.system, self.states, self.buffers.observations)
 
     def masks(self) -> BoolArray:
         if self.actions.mode != DISCRETE:
@@ -196,12 +250,17 @@ class Batch:
         table = self.states.breakdown.view(np.float64).reshape(self.count, -1)
         return dict(zip(BREAKDOWN, table.T.copy(), strict=True))
 
+    def timeline(self, i: int) -> Timeline:
+        """An environment's whole disaster."""
+        key, recorded = self.states.episode[["key", "recorded"]][i].item()
+        if recorded:
+            return take(self.recordings, min(i, len(self.recordings.grid_back) - 1))
+        return self._draw(self._calm, prior(self.system.uncertainty), key)
+
     def disaster(self, i: int) -> Disaster:
         key, recorded = self.states.episode[["key", "recorded"]][i].item()
-        timeline = self.recording if recorded else draw_timeline(self.system.uncertainty, key)
-        return to_disaster(
-            timeline, self.case, "recorded" if recorded else f"seed {key}" if key < _SEEDS else "drawn"
-        )
+        name = "recorded" if recorded else f"seed {key}" if key < _SEEDS else "drawn"
+        return to_disaster(self.timeline(i), self.case, name)
 
     def close(self) -> None:
         if self._pool:

@@ -1,17 +1,21 @@
 """The Gymnasium environment."""
 
-from typing import Any
+import copy
+from typing import Any, Self
 
 import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
+from gymnasium.utils import seeding
 
 from mess_env.actions import FULL
 from mess_env.batch import COMMIT, DISPATCH, Batch
 from mess_env.case import Case, Disaster, load_case
 from mess_env.case.loading import CaseLike
+from mess_env.case.timeline import Moment
+from mess_env.disaster_model import DisasterModel
 from mess_env.info import Reporter
-from mess_env.observations import dict_observations, flat_layout
+from mess_env.observations import flat_layout
 
 
 class MESSRestoreEnv(gym.Env):
@@ -50,12 +54,14 @@ class MESSRestoreEnv(gym.Env):
     ## Start and end
     Trucks start at their depots. `reset(seed=n)` draws the disaster that belongs to n, whatever the mode
     and the actions; `reset(options={"disaster": d})` replays a recorded one. The episode terminates at
-    the case's horizon, and is never truncated. Trucks are recalled in time to end it at a depot.
+    the case's horizon, and is never truncated. Trucks are recalled in time to end it at a depot. In a case
+    with a `grid_return` it can terminate sooner, with no notice, and trucks then pay for their way home.
 
     ## Arguments
     - `case`: a built-in name, a path or a `Case`. `overrides` changes some of its values.
     - `action_mode`, `obs_mode`: as above.
     - `render_mode`: `rgb_array`, `human`, `ansi` or None.
+    - `disaster_model`: a `DisasterModel` that draws the disasters in place of the case's rates.
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # noqa: RUF012
@@ -68,6 +74,7 @@ class MESSRestoreEnv(gym.Env):
         action_mode: str = "continuous",
         obs_mode: str = "flat",
         render_mode: str | None = None,
+        disaster_model: DisasterModel | None = None,
     ) -> None:
         if render_mode not in (None, *self.metadata["render_modes"]):
             raise ValueError(
@@ -75,7 +82,7 @@ class MESSRestoreEnv(gym.Env):
             )
         self.case: Case = load_case(case, overrides)
         self.render_mode = render_mode
-        self._batch = batch = Batch(self.case, 1, action_mode, obs_mode)
+        self._batch = batch = Batch(self.case, 1, action_mode, obs_mode, disaster_model=disaster_model)
         self.action_space, self.observation_space = batch.actions.space, batch.observation_space
         self.observation_layout = flat_layout(batch.system)
         self.reward_scale = batch.reward_scale
@@ -113,8 +120,7 @@ class MESSRestoreEnv(gym.Env):
         info = self._reporter.info(self._batch.states)
         if self.render_mode == "human":
             self.render()
-        terminated = self._steps == self._batch.system.intervals
-        return self._observation(), -info["cost"] / self.reward_scale, terminated, False, info
+        return self._observation(), -info["cost"] / self.reward_scale, self._ended(), False, info
 
     def action_masks(self) -> np.ndarray:
         """In `discrete` mode, one flag for each choice of each entry of the action, end to end."""
@@ -129,9 +135,30 @@ class MESSRestoreEnv(gym.Env):
     def snapshot(self) -> dict[str, Any]:
         """The present state as a `dict` observation, whatever `obs_mode` is."""
         self._require_reset("snapshot")
+        return {key: values[0] for key, values in self._batch.snapshots().items()}
+
+    def redraw_future(self, seed: int | None = None) -> None:
+        """Replace all that the agent has not seen yet with a new draw, given all that it has.
+
+        `seed` fixes the new future, and the episodes of later resets without a seed. None takes a fresh one.
+        """
+        self._require_running("redraw_future")
+        self.np_random, _ = seeding.np_random(seed)
+        key = int(self.np_random.integers(1 << 63, 1 << 64, dtype=np.uint64))
+        self._batch.redraw_future(Moment.COMMIT if self._committed else Moment.START, key)
+
+    def fork(self, seed: int | None = None) -> Self:
+        """A copy with the same past and a future drawn from `seed`, for tree search and rollouts.
+
+        A copy made in any other way knows the true future.
+        """
+        self._require_running("fork")
         batch = self._batch
-        observations = dict_observations(batch.system, batch.states, batch.buffers.readings)
-        return {key: values[0] for key, values in observations.items()}
+        twin = copy.deepcopy(
+            self, {id(shared): shared for shared in (self.case, batch.system, batch.disaster_model)}
+        )
+        twin.redraw_future(seed)
+        return twin
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -154,11 +181,18 @@ class MESSRestoreEnv(gym.Env):
         return vars(self) | {"_viewer": None}
 
     def _run(self, action: Any, command: int) -> int:
-        steps, batch = self._require_reset("step"), self._batch
-        if steps == batch.system.intervals:
-            raise ResetNeeded("the episode has ended; call reset() before the next step()")
+        steps, batch = self._require_running("step"), self._batch
         batch.buffers.actions[0] = batch.actions.pack(action, ())
         batch.run(command)
+        return steps
+
+    def _ended(self) -> bool:
+        return self._batch.states.episode["ended"].item()
+
+    def _require_running(self, method: str) -> int:
+        steps = self._require_reset(method)
+        if self._ended():
+            raise ResetNeeded(f"the episode has ended; call reset() before the next {method}()")
         return steps
 
     def _require_reset(self, method: str) -> int:
@@ -167,4 +201,4 @@ class MESSRestoreEnv(gym.Env):
         return self._steps
 
     def _observation(self) -> Any:
-        return self._batch.buffers.readings.flat[0].copy() if self._flat else self.snapshot()
+        return self._batch.buffers.observations.flat[0].copy() if self._flat else self.snapshot()

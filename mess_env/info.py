@@ -9,6 +9,8 @@ from mess_env.case.timeline import branch_labels
 from mess_env.simulator.state import BREAKDOWN, MICROGRID_STATE, TRUCK_STATE, State
 from mess_env.simulator.trims import Reason
 
+__all__ = ["BREAKDOWN", "Reason", "Reporter", "Trim"]
+
 _TRUCK_TRIMS = TRUCK_STATE[
     ["requested_site", "destination", "route_trims", "requested_mw", "power_mw", "power_trims"]
 ]
@@ -31,6 +33,7 @@ class Reporter:
     def __init__(self, case: Case, switches: bool) -> None:
         self._trucks = [truck.name for truck in case.trucks]
         self._microgrids = [microgrid.name for microgrid in case.microgrids]
+        self._solar = any(microgrid.solar for microgrid in case.microgrids)
         self._branches = ["/".join(label) for label in branch_labels(case)] if switches else []
 
     def info(self, states: State) -> dict[str, Any]:
@@ -40,6 +43,11 @@ class Reporter:
         info["truck_power_mw"] = trucks["power_mw"].copy()
         info["supply_mw"] = microgrids["supply_mw"].copy()
         info["generation_mw"] = microgrids["generation_mw"].copy()
+        if self._solar:
+            info["solar_mw"], info["curtailed_mw"] = (
+                microgrids["solar_mw"].copy(),
+                microgrids["curtailed_mw"].copy(),
+            )
         info["load_factor"] = states.realised_factor[0].copy()
         info["closed"] = states.closed[0].copy()
         info["served_mw"] = states.served_mw[0].copy()

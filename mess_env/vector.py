@@ -11,6 +11,7 @@ from gymnasium.vector.utils import batch_space
 from mess_env.batch import COMMIT, DISPATCH, NEXT_KEY, RESET, Batch
 from mess_env.case import Case, load_case
 from mess_env.case.loading import CaseLike
+from mess_env.disaster_model import DisasterModel
 from mess_env.observations import flat_layout
 
 
@@ -32,6 +33,7 @@ class MESSRestoreVectorEnv(VectorEnv):
         threads: int = 1,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
         render_mode: None = None,
+        disaster_model: DisasterModel | None = None,
     ) -> None:
         if num_envs < 1 or threads < 1:
             raise ValueError(f"num_envs and threads must be at least 1; got {num_envs} and {threads}")
@@ -42,7 +44,7 @@ class MESSRestoreVectorEnv(VectorEnv):
         self.num_envs = num_envs
         self.case: Case = load_case(case, overrides)
         self.metadata = {"autoreset_mode": AutoresetMode(autoreset_mode)}
-        self._batch = batch = Batch(self.case, num_envs, action_mode, obs_mode, threads)
+        self._batch = batch = Batch(self.case, num_envs, action_mode, obs_mode, threads, disaster_model)
         self.single_action_space, self.single_observation_space = batch.actions.space, batch.observation_space
         self.action_space = batch_space(self.single_action_space, num_envs)
         self.observation_space = batch_space(self.single_observation_space, num_envs)
@@ -100,7 +102,7 @@ class MESSRestoreVectorEnv(VectorEnv):
         self._batch.close()
 
     def _ended(self) -> np.ndarray:
-        return self._batch.states.episode["interval"] == self._batch.system.intervals
+        return self._batch.states.episode["ended"].copy()
 
     def _seeds(self, seed: int | Sequence[int | None] | None) -> list[int | None]:
         if seed is None:

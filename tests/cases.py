@@ -99,6 +99,22 @@ def small(seed, **overrides):
     return load_case(Case.model_validate(fields), overrides)
 
 
+def uncertain(seed, **overrides):
+    """`small`, with an unknown end, trips, solar power and errors that persist."""
+    features = {
+        "grid_return": {"median_h": 5, "log_sd": 0.5, "estimates": {"every_h": 2, "log_sd": 0.4}},
+        "damage.generators": {"mean_up_h": 6, "mean_down_h": 2},
+        "profiles.a.error": {"sd": 0.15, "correlation_h": 4},
+        "profiles.sun": {
+            "factors": [0.4, 1, 0.6, 0, 0],
+            "repeat": True,
+            "error": {"sd": 0.3, "correlation_h": 6},
+        },
+        "microgrids.b0.solar": {"peak_mw": 0.3 + 0.5 * (seed % 3), "profile": "sun"},
+    }
+    return load_case(small(seed, **features), overrides)
+
+
 def wander(case, seed, steps):
     """A `dict` observation some random steps into an episode."""
     env = MESSRestoreEnv(case, obs_mode="dict")

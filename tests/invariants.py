@@ -26,7 +26,9 @@ def play_checked(case, seed, action_mode="continuous", policy=None):
         check_step(env.case, before, after, info)
         before, rewards = after, rewards + reward
         infos.append(info)
-    assert len(infos) == env.case.intervals
+    assert len(infos) * env.case.interval_h == pytest.approx(
+        env.disaster().grid_return_h or env.case.horizon_h
+    )
     assert -rewards * env.reward_scale == pytest.approx(sum(info["cost"] for info in infos))
     return infos
 
@@ -143,7 +145,15 @@ def check_energy(case, before, after, info, factor):
         mw = info["generation_mw"][m]
         free_mw = 0.0 if case.local_load_burns_fuel else local_load(microgrid, factor)[0]
         assert 0 <= mw <= max(microgrid.generator_mw - free_mw, 0) + TOLERANCE
-        assert mw + power[after["truck_site"] == m].sum() == pytest.approx(
+        assert mw < TOLERANCE or "generator_down" not in before or not before["generator_down"][m]
+        sun_mw = microgrid.solar.peak_mw * factor[microgrid.solar.profile] if microgrid.solar else 0.0
+        solar_mw, curtailed_mw = (
+            info[key][m] if key in info else 0.0 for key in ("solar_mw", "curtailed_mw")
+        )
+        assert min(solar_mw, curtailed_mw) >= 0
+        assert solar_mw + curtailed_mw == pytest.approx(sun_mw)
+        assert min(mw, curtailed_mw) < TOLERANCE, "fuel is burnt while solar power is curtailed"
+        assert mw + solar_mw + power[after["truck_site"] == m].sum() == pytest.approx(
             info["supply_mw"][m], abs=TOLERANCE
         )
         assert after["fuel_mwh"][m] == pytest.approx(before["fuel_mwh"][m] - mw * hours, abs=TOLERANCE)
@@ -188,7 +198,7 @@ def distances_from(case, position, road_down):
         ahead = index[road.from_junction] + index[road.to_junction] - junction, road.length_km - km
         exits = [ahead] if road.one_way else [ahead, *exits]
     graph.add_weighted_edges_from([("truck", *way) for way in exits], weight="km")
-    first, through = {way[0] for way in exits}, [junction.through for junction in case.road_map.junctions]
+    first, through = {junction} if r < 0 else (), [junction.through for junction in case.road_map.junctions]
 
     def length(u, v, parallel):
         return (
@@ -198,6 +208,12 @@ def distances_from(case, position, road_down):
         )
 
     return nx.single_source_dijkstra_path_length(graph, "truck", weight=length), index
+
+
+def has_ended(case, after):
+    if "outage_survival" in after:
+        return after["outage_survival"][after["interval"] - 1] == 0
+    return after["interval"] == case.intervals
 
 
 def check_trucks(case, before, after, info):
@@ -214,7 +230,7 @@ def check_trucks(case, before, after, info):
         assert driven <= reach + TOLERANCE
         assert info["truck_drove"][k] == (driven > 0)
         billed = int(driven > 0)
-        if after["interval"] == case.intervals:
+        if has_ended(case, after):
             for damage in (down, np.zeros_like(down)):
                 distance, index = distances_from(case, end, damage)
                 home = min(distance.get(index[depot.junction], np.inf) for depot in case.depots)

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from mess_env.case import Case
+from mess_env.disaster_model import DisasterModel
 
 
 class Agent(ABC):
@@ -19,6 +20,7 @@ class Agent(ABC):
     obs_mode: str = "flat"  # and of what it is given
     revises: ClassVar[bool] = False  # whether `revise` is called
     training_seeds: Container[int] = ()  # the environment seeds that its training met; empty if unknown
+    disaster_model: DisasterModel | None = None  # what draws the disasters; `play` sets it before `reset`
 
     def __init__(self, case: Case) -> None:
         self.case = case

@@ -51,16 +51,32 @@ _AGENTS = (  # in the order of tables
     ),
     BuiltInAgent("milp", "The paper's method", "milp"),
     BuiltInAgent("milp-full", "The paper's method, planning to the end", "milp", settings={"window_h": None}),
+    BuiltInAgent(
+        "milp-forecast",
+        "The MILP, planning to the end on one best guess",
+        "milp",
+        settings={"window_h": None, "scenarios": 0},
+    ),
     BuiltInAgent("learned", "The policy that ships for the case", "policy"),
     BuiltInAgent(
         "hindsight", "The MILP, told the disaster in advance", "oracle", "mess_agents.milp:hindsight_agent"
     ),
     BuiltInAgent("bound", "A cost that no policy can go below", "oracle", "mess_agents.milp:lower_bound"),
 )
+_FAR_SEEDS = range(1_000_000_000, 1_000_000_100)  # where no training script lands by default
 _SUITES = (
     Suite("sioux_falls", "The paper's first case", "sioux_falls", range(50)),
     Suite("sioux_falls_scarce", "Sioux Falls with little fuel", "sioux_falls_scarce", range(50)),
     Suite("singapore", "The paper's second case", "singapore", range(50)),
+    Suite(
+        "sioux_falls_uncertain",
+        "Sioux Falls in an outage of unknown length",
+        "sioux_falls_uncertain",
+        _FAR_SEEDS,
+    ),
+    Suite(
+        "singapore_uncertain", "Singapore in an outage of unknown length", "singapore_uncertain", _FAR_SEEDS
+    ),
     Suite("tiny", "For trying things out", "tiny", range(10)),
 )
 

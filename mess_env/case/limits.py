@@ -31,6 +31,7 @@ ITEMS = {
     "loads": 2_000,
     "disasters": 1_000,
     "outages": 500_000,
+    "estimates": 10_000,
 }
 
 

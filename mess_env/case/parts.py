@@ -133,6 +133,13 @@ class LocalLoad(Part):
     profile: Name = Field(description="The profile that scales it")
 
 
+class Solar(Part):
+    """Free power at a microgrid. It is used before fuel, and what nothing takes is curtailed."""
+
+    peak_mw: NonNegative = Field(description="Output at a factor of 1")
+    profile: Name = Field(description="The profile that scales it")
+
+
 class Microgrid(Part):
     """A generator with limited fuel, at a bus of a feeder and a junction of the road map."""
 
@@ -146,6 +153,7 @@ class Microgrid(Part):
     reserve_mwh: NonNegative = Field(default=0.0, description="Fuel that may not be used")
     generation_cost_per_kwh: NonNegative = Field(default=0.5, description="Dollars per kWh generated")
     local_load: LocalLoad | None = Field(default=None, description="Its own load")
+    solar: Solar | None = Field(default=None, description="Its solar panels")
 
 
 class Depot(Part):
@@ -178,13 +186,23 @@ class Truck(Part):
     transport_cost_per_h: NonNegative = Field(default=80.0, description="Dollars per hour of driving")
 
 
+class ForecastError(Part):
+    """How a profile's real factors stray from it: a normal, first-order autoregressive process."""
+
+    sd: Fraction = Field(description="Standard deviation, as a share of the forecast")
+    correlation_h: NonNegative = Field(
+        default=0.0, description="Errors this far apart have a correlation of 1/e; 0 makes them independent"
+    )
+
+
 class Profile(Part):
-    """Load factors over time. They are averaged over each interval, whatever its length."""
+    """Factors of load or sunshine over time. They are averaged over each interval, whatever its length."""
 
     name: Name = Field(description="Identifier")
     factors: tuple[NonNegative, ...] = Field(min_length=1, description="Load as a share of the stated load")
     step_h: Positive = Field(default=1.0, description="Time that each factor covers")
     repeat: bool = Field(default=False, description="Start again when the factors run out")
+    error: ForecastError | None = Field(default=None, description="Replaces the case's `load_error`")
 
 
 class Rates(Part):
@@ -198,22 +216,46 @@ class Rates(Part):
 
 
 class Damage(Part):
-    """How roads and branches fail and are repaired, each independently of the others."""
+    """How roads, branches and generators fail and are repaired, each independently of the others."""
 
     branches: Rates = Field(default=Rates(mean_up_h=250), description="Rates of every branch without its own")
     roads: Rates = Field(default=Rates(mean_up_h=300), description="Rates of every road without its own")
+    generators: Rates | None = Field(default=None, description="Rates of trips; else no generator trips")
     start: Literal["stationary", "intact"] = Field(
         default="stationary",
         description="Draw the first interval from the chain's long-run distribution, or start whole",
     )
 
 
+class Estimates(Part):
+    """What the utility says of the grid's return: the true hour, times a lognormal error."""
+
+    every_h: Positive = Field(default=6.0, description="Time between estimates; the first comes at the start")
+    log_sd: Positive = Field(default=0.7, description="Standard deviation of the error's logarithm")
+
+
+class GridReturn(Part):
+    """The grid comes back at a lognormal hour, or at the horizon. That interval ends the episode."""
+
+    median_h: Positive = Field(description="Median length of the outage")
+    log_sd: Positive = Field(description="Standard deviation of its logarithm")
+    estimates: Estimates | None = Field(default=None, description="Else the utility says nothing")
+
+
+class Estimate(Part):
+    """An estimate by the utility, seen in the first interval that starts at or after `issued_h`."""
+
+    issued_h: NonNegative = Field(description="When it is issued")
+    return_h: Positive = Field(description="The hour at which it expects the grid back")
+
+
 class Outage(Part):
-    """One road or branch that is down in every interval that starts in [from_h, until_h)."""
+    """One road, branch or generator that is down in every interval that starts in [from_h, until_h)."""
 
     road: Name | None = Field(default=None, description="A road's name, or `from-to`")
     feeder: Name | None = Field(default=None, description="The feeder of `branch`")
     branch: Name | None = Field(default=None, description="A branch's name, or `from-to`")
+    generator: Name | None = Field(default=None, description="The microgrid whose generator has tripped")
     from_h: NonNegative = Field(default=0.0, description="When it fails")
     until_h: Positive | None = Field(default=None, description="When it is back; else never")
 
@@ -227,6 +269,10 @@ class Disaster(Part):
     loads: tuple[Profile, ...] = Field(
         default=(), description="Realised profiles; the others follow their forecast"
     )
+    grid_return_h: Positive | None = Field(
+        default=None, description="When the grid is back; else at the horizon"
+    )
+    estimates: tuple[Estimate, ...] = Field(default=(), description="All that the utility says about that")
 
 
 class CaseFields(Part):
@@ -235,7 +281,9 @@ class CaseFields(Part):
     format_version: Literal[1] = Field(default=1, description="Version of the file format")
     name: Name = Field(description="Shown in tables and pictures")
     description: str = Field(default="", description="Free text")
-    horizon_h: Positive = Field(default=24.0, description="Length of an episode; a whole number of intervals")
+    horizon_h: Positive = Field(
+        default=24.0, description="Length of the longest episode; a whole number of intervals"
+    )
     interval_h: Positive = Field(default=1.0, description="Length of a step")
     critical_cost_per_kwh: Positive = Field(
         default=10.0, description="Dollars per kWh of critical load not served"
@@ -250,7 +298,10 @@ class CaseFields(Part):
         default=False,
         description="If true, local load is critical load; if false, it only lowers the generator's limits",
     )
-    damage: Damage = Field(default=Damage(), description="How roads and branches fail")
+    damage: Damage = Field(default=Damage(), description="How roads, branches and generators fail")
+    grid_return: GridReturn | None = Field(
+        default=None, description="Else the outage lasts until the horizon"
+    )
     profiles: tuple[Profile, ...] = Field(min_length=1, description="Load forecasts")
     road_map: RoadMap = Field(description="Junctions and roads")
     feeders: tuple[Feeder, ...] = Field(min_length=1, description="Distribution feeders")
@@ -261,7 +312,7 @@ class CaseFields(Part):
 
     @property
     def intervals(self) -> int:
-        """The number of steps in an episode."""
+        """The number of steps until the horizon. The grid's return can end an episode sooner."""
         return round(self.horizon_h / self.interval_h)
 
     @property

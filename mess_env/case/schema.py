@@ -13,7 +13,11 @@ from mess_env.case.parts import (
     Damage,
     Depot,
     Disaster,
+    Estimate,
+    Estimates,
     Feeder,
+    ForecastError,
+    GridReturn,
     Junction,
     LocalLoad,
     Microgrid,
@@ -26,6 +30,7 @@ from mess_env.case.parts import (
     Rates,
     Road,
     RoadMap,
+    Solar,
     Truck,
 )
 from mess_env.case.validation.findings import FIELDS_ONLY, insist_on_consistency
@@ -38,7 +43,11 @@ __all__ = [
     "Damage",
     "Depot",
     "Disaster",
+    "Estimate",
+    "Estimates",
     "Feeder",
+    "ForecastError",
+    "GridReturn",
     "Junction",
     "LocalLoad",
     "Microgrid",
@@ -51,6 +60,7 @@ __all__ = [
     "Rates",
     "Road",
     "RoadMap",
+    "Solar",
     "Truck",
 ]
 

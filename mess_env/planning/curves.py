@@ -12,10 +12,9 @@ from mess_env.jit import BoolArray, FloatArray, IntArray, Records, inlined, kern
 from mess_env.simulator.serving import (
     DispatchWorkspace,
     SupplyLimit,
-    headroom_mw,
+    avoided_cost,
     new_dispatch_workspace,
     serve,
-    worth,
 )
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import Forest, island, members, new_forest, trace_islands
@@ -30,7 +29,6 @@ class Curves(NamedTuple):
 
     pieces: Records  # (intervals, microgrids, MAX_PIECES) steepest first; slopes in dollars per MWh
     used: IntArray  # (intervals, microgrids) how many of them
-    headroom_mw: FloatArray  # (intervals, microgrids)
 
 
 class IslandWorkspace(NamedTuple):
@@ -42,7 +40,7 @@ class IslandWorkspace(NamedTuple):
 
 
 def new_curves(*shape: int) -> Curves:
-    return Curves(np.zeros((*shape, MAX_PIECES), _PIECE), np.zeros(shape, np.int64), np.zeros(shape))
+    return Curves(np.zeros((*shape, MAX_PIECES), _PIECE), np.zeros(shape, np.int64))
 
 
 def new_island_workspace(grid: Grid) -> IslandWorkspace:
@@ -64,17 +62,18 @@ def project(
     span: tuple[int, int],
     closed: BoolArray,
     load_factor: FloatArray,
-    fleet_mw: float,
+    limit_mw: FloatArray,
     curves: Curves,
     islands: IslandWorkspace,
 ) -> None:
-    """Fill the curves of a feeder's microgrids for a span of intervals that share the topology `closed`."""
+    """Fill the curves of a feeder's microgrids for a span of intervals that share the topology `closed`.
+
+    `limit_mw` (intervals, microgrids) is the most that can be put in, where a curve may end.
+    """
     set_topology(grid, f, closed, islands.forest)
     for m in members(grid, grid.feeders[f]):
         for t in range(span[0], span[1]):
-            curves.headroom_mw[t, m] = headroom_mw(grid, m, load_factor[t])
-            limit_mw = curves.headroom_mw[t, m] + fleet_mw
-            curves.used[t, m] = _trace(grid, m, load_factor[t], limit_mw, curves.pieces[t, m], islands)
+            curves.used[t, m] = _trace(grid, m, load_factor[t], limit_mw[t, m], curves.pieces[t, m], islands)
 
 
 @kernel
@@ -84,7 +83,7 @@ def _best_point(
     served = serve(
         grid, m, island(islands.forest, m), load_factor, SupplyLimit(limit_mw, np.inf, price), islands.flow
     )
-    return served.critical_mw + served.noncritical_mw, worth(grid, served)
+    return served.critical_mw + served.noncritical_mw, avoided_cost(grid, served)
 
 
 @kernel
@@ -113,6 +112,7 @@ def _trace(
 
 @inlined
 def value_at(pieces: Records, supply_mw: float) -> float:
+    """The interruption cost that this supply avoids, in dollars per hour."""
     value = 0.0
     for piece in pieces:
         value += piece.slope * min(piece.width_mw, max(supply_mw, 0.0))

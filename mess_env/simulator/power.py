@@ -1,15 +1,17 @@
 """From set-points to power: batteries (7)-(13), generators and fuel (33)-(38), and costs (41).
 
 When a microgrid cannot meet all its set-points, critical load comes first, then charging, then other load.
-Discharge that nothing can take is cut.
+Discharge is used first, then solar power, then fuel. Discharge that nothing can take is cut.
 """
 
 import numpy as np
 
 from mess_env.jit import Record, inlined
 from mess_env.simulator import trims
-from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, headroom_mw, serve
+from mess_env.simulator.battery import battery_range_mw, drained_mwh
+from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, serve
 from mess_env.simulator.state import Decision, State
+from mess_env.simulator.supply import generator_mw, solar_mw
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import island
 
@@ -26,31 +28,22 @@ def demand_mw(grid: Grid, m: int, status: Record, load_factor: np.ndarray) -> tu
 
 
 @inlined
-def battery_range_mw(truck: Record, energy_mwh: float, interval_h: float) -> tuple[float, float]:
-    """The powers that fill and that empty a battery in one interval; charging is negative."""
-    room, stock = max(0.0, truck.max_mwh - energy_mwh), max(0.0, energy_mwh - truck.min_mwh)
-    return -room / truck.charge_efficiency / interval_h, stock * truck.discharge_efficiency / interval_h
-
-
-@inlined
 def execute_set_points(system: System, state: State, decision: Decision, flow: DispatchWorkspace) -> None:
     """Execute the set-points, and work out every cost but transport."""
     breakdown = state.breakdown
-    breakdown.generation_cost = breakdown.battery_cost = breakdown.critical_served_mwh = (
-        breakdown.noncritical_served_mwh
-    ) = 0.0
+    breakdown.generation_cost = breakdown.battery_cost = 0.0
+    breakdown.critical_served_mwh = breakdown.noncritical_served_mwh = 0.0
     for bus in range(len(state.served_mw)):
         state.served_mw[bus] = state.voltage_pu[bus] = 0.0
     for k in range(len(state.trucks)):
         _limit_truck(system, k, state.trucks[k], decision.power_mw[k])
     for m in range(len(state.microgrids)):
-        _run_microgrid(system, state, m, _offer(system.grid, state, m, decision), flow)
+        _run_microgrid(system, state, m, _supply_request(system.grid, state, m, decision), flow)
     for k in range(len(state.trucks)):
         truck, status = system.trucks[k], state.trucks[k]
-        delivered_mwh = status.power_mw * system.interval_h
-        factor = 1.0 / truck.discharge_efficiency if delivered_mwh > 0.0 else truck.charge_efficiency
-        status.energy_mwh = min(max(status.energy_mwh - factor * delivered_mwh, truck.min_mwh), truck.max_mwh)
-        breakdown.battery_cost += truck.cost_per_mwh * abs(delivered_mwh)
+        energy_mwh = status.energy_mwh - drained_mwh(truck, status.power_mw, system.interval_h)
+        status.energy_mwh = min(max(energy_mwh, truck.min_mwh), truck.max_mwh)
+        breakdown.battery_cost += truck.cost_per_mwh * abs(status.power_mw * system.interval_h)
     _cost_interruption(system, state)
 
 
@@ -73,7 +66,7 @@ def _trim_truck(status: Record, power_mw: float, reason: int) -> None:
 
 
 @inlined
-def _offer(grid: Grid, state: State, m: int, decision: Decision) -> SupplyLimit:
+def _supply_request(grid: Grid, state: State, m: int, decision: Decision) -> SupplyLimit:
     status, supply = state.microgrids[m], decision.supply[m]
     if decision.explicit:
         status.trims, status.requested_mw = trims.RATING * (supply < 0.0), supply
@@ -87,7 +80,9 @@ def _offer(grid: Grid, state: State, m: int, decision: Decision) -> SupplyLimit:
 
 
 @inlined
-def _run_microgrid(system: System, state: State, m: int, offer: SupplyLimit, flow: DispatchWorkspace) -> None:
+def _run_microgrid(
+    system: System, state: State, m: int, request: SupplyLimit, flow: DispatchWorkspace
+) -> None:
     grid, hours = system.grid, system.interval_h
     microgrid, status, nodes = grid.microgrids[m], state.microgrids[m], island(state.forest, m)
     charge_mw = discharge_mw = 0.0
@@ -95,20 +90,20 @@ def _run_microgrid(system: System, state: State, m: int, offer: SupplyLimit, flo
         if truck.site == m:
             charge_mw += max(-truck.power_mw, 0.0)
             discharge_mw += max(truck.power_mw, 0.0)
-    rated_mw, fuel_mw = (
-        headroom_mw(grid, m, state.load_factor),
-        (status.fuel_mwh - microgrid.reserve_mwh) / hours,
-    )
-    available_mw = min(rated_mw, fuel_mw) + discharge_mw
+    rated_mw = generator_mw(grid, m, state.load_factor, state.present.generator_down)
+    fuel_mw, sun_mw = (status.fuel_mwh - microgrid.reserve_mwh) / hours, solar_mw(grid, m, state.load_factor)
+    available_mw = min(rated_mw, fuel_mw) + discharge_mw + sun_mw
     shortage = trims.FUEL if fuel_mw < rated_mw else trims.GENERATOR
 
     critical_mw, noncritical_mw = demand_mw(grid, m, status, state.load_factor)
-    wanted_mw = min(offer.total_mw, critical_mw + noncritical_mw)
+    wanted_mw = min(request.total_mw, critical_mw + noncritical_mw)
     limit_mw = min(wanted_mw, available_mw)
     if limit_mw > available_mw - charge_mw:  # load competes with charging, and only critical load wins
         first = serve(grid, m, nodes, state.load_factor, SupplyLimit(limit_mw, 0.0, 0.0), flow)
         limit_mw = max(first.critical_mw, available_mw - charge_mw)
-    served = serve(grid, m, nodes, state.load_factor, SupplyLimit(limit_mw, offer.noncritical_mw, 0.0), flow)
+    served = serve(
+        grid, m, nodes, state.load_factor, SupplyLimit(limit_mw, request.noncritical_mw, 0.0), flow
+    )
     supply_mw = served.critical_mw + served.noncritical_mw
     for i in range(len(nodes) if len(state.served_mw) else 0):
         state.served_mw[nodes[i].bus] = flow.served_mw[i]
@@ -122,9 +117,11 @@ def _run_microgrid(system: System, state: State, m: int, offer: SupplyLimit, flo
             _trim_truck(truck, truck.power_mw * (charged_mw / charge_mw), shortage)
         elif truck.site == m and truck.power_mw > 0.0:
             _trim_truck(truck, truck.power_mw * (discharged_mw / discharge_mw), network or trims.DEMAND)
-    status.trims |= network | trims.DEMAND * (offer.total_mw - wanted_mw > NOTICEABLE_MW)
+    status.trims |= network | trims.DEMAND * (request.total_mw - wanted_mw > NOTICEABLE_MW)
     status.trims |= shortage * (wanted_mw - limit_mw > NOTICEABLE_MW)
-    status.supply_mw, status.generation_mw = supply_mw, max(supply_mw + charged_mw - discharged_mw, 0.0)
+    own_mw = max(supply_mw + charged_mw - discharged_mw, 0.0)
+    status.supply_mw, status.solar_mw = supply_mw, min(sun_mw, own_mw)
+    status.generation_mw, status.curtailed_mw = own_mw - status.solar_mw, sun_mw - status.solar_mw
     status.fuel_mwh = max(status.fuel_mwh - status.generation_mw * hours, microgrid.reserve_mwh)
     state.breakdown.generation_cost += microgrid.cost_per_mwh * status.generation_mw * hours
     state.breakdown.critical_served_mwh += served.critical_mw * hours

@@ -23,23 +23,26 @@ class Move(NamedTuple):
     """One interval of one truck."""
 
     position: Position  # at the end
-    destination: int  # the site asked for, or the depot of a recall
+    destination: int  # the site asked for, or that of a recall
     drove: bool
     arrived: bool
     recalled: bool
 
 
 @inlined
+def _onward_km(road_map: Map, road_state: RoadState, junction: int, site: int) -> float:
+    """From the end of a truck's road to a site. A route may end at any junction, but not pass every one."""
+    passable = road_map.junctions[junction].through or junction == road_map.sites[site]
+    return road_state.path_trees[site, junction].km if passable else np.inf
+
+
+@inlined
 def _both_ways(road_map: Map, road_state: RoadState, at: Position, site: int) -> tuple[float, float]:
     """From mid-road, the distance to a site by driving on and by turning back."""
-    road, path_tree, failed = (
-        road_map.roads[at.road],
-        road_state.path_trees[site],
-        road_state.road_down[at.road],
-    )
-    ahead = np.inf if failed else road.length_km - at.km + path_tree[far_end(road, at.junction)].km
-    back = np.inf if road.one_way and not failed else at.km + path_tree[at.junction].km
-    return ahead, back
+    road, failed = road_map.roads[at.road], road_state.road_down[at.road]
+    ahead = road.length_km - at.km + _onward_km(road_map, road_state, far_end(road, at.junction), site)
+    back = at.km + _onward_km(road_map, road_state, at.junction, site)
+    return np.inf if failed else ahead, np.inf if road.one_way and not failed else back
 
 
 @inlined
@@ -59,7 +62,7 @@ def travel_intervals(km: float, reach_km: float) -> float:
 
 
 @inlined
-def nearest_depot(road_map: Map, road_state: RoadState, at: Position) -> tuple[int, float]:
+def _nearest_depot(road_map: Map, road_state: RoadState, at: Position) -> tuple[int, float]:
     depot, nearest = road_map.first_depot, np.inf
     for site in range(road_map.first_depot, len(road_map.sites)):
         km = distance_km(road_map, road_state, at, site)
@@ -68,7 +71,27 @@ def nearest_depot(road_map: Map, road_state: RoadState, at: Position) -> tuple[i
     return depot, nearest
 
 
-@inlined
+@kernel
+def way_home(road_map: Map, road_state: RoadState, at: Position, reach_km: float) -> tuple[int, float]:
+    """The site to head for on the quickest way to a depot, and the intervals that the whole way takes.
+
+    That site is the depot, unless it is quicker to stop first at an end of the road that cannot be passed.
+    """
+    site, km = _nearest_depot(road_map, road_state, at)
+    intervals = travel_intervals(km, reach_km)
+    if at.road == NO_ROAD:
+        return site, intervals
+    for end in (at.junction, far_end(road_map.roads[at.road], at.junction)):
+        for stop in range(0 if road_map.junctions[end].through else road_map.first_depot):
+            if road_map.sites[stop] == end:
+                onward_km = _nearest_depot(road_map, road_state, Position(end, NO_ROAD, 0.0))[1]
+                there = travel_intervals(distance_km(road_map, road_state, at, stop), reach_km)
+                if there + travel_intervals(onward_km, reach_km) < intervals:
+                    site, intervals = stop, there + travel_intervals(onward_km, reach_km)
+    return site, intervals
+
+
+@kernel
 def _drive(road_map: Map, road_state: RoadState, at: Position, site: int, reach_km: float) -> Move:
     to_go = distance_km(road_map, road_state, at, site)
     if to_go == np.inf:
@@ -99,13 +122,13 @@ def move(
 ) -> Move:
     """Head for a site for one interval, unless the truck could then not reach a depot by the end."""
     wanted = _drive(road_map, road_state, at, site, reach_km)
-    if travel_intervals(nearest_depot(road_map, road_state, wanted.position)[1], reach_km) <= later_intervals:
+    if way_home(road_map, road_state, wanted.position, reach_km)[1] <= later_intervals:
         return wanted
-    depot, km = nearest_depot(road_map, road_state, at)
-    if km == np.inf or depot == site:
+    home, intervals = way_home(road_map, road_state, at, reach_km)
+    if intervals == np.inf or home == site:
         return wanted
-    home = _drive(road_map, road_state, at, depot, reach_km)
-    return Move(home.position, depot, home.drove, home.arrived, True)
+    recall = _drive(road_map, road_state, at, home, reach_km)
+    return Move(recall.position, home, recall.drove, recall.arrived, True)
 
 
 @inlined
@@ -115,16 +138,11 @@ def site_after(made: Move, site: int) -> int:
 
 
 @inlined
-def billed_intervals(
-    road_map: Map, road_state: RoadState, intact: RoadState, made: Move, reach_km: float, later_intervals: int
+def intervals_owed(
+    road_map: Map, road_state: RoadState, intact: RoadState, at: Position, reach_km: float
 ) -> float:
-    """An interval with any driving is billed whole.
-
-    A truck that ends the episode away also pays for its way home: by open roads, or else by repaired ones.
-    """
-    owed_km = 0.0
-    if later_intervals == 0:
-        owed_km = nearest_depot(road_map, road_state, made.position)[1]
-        if owed_km == np.inf:
-            owed_km = nearest_depot(road_map, intact, made.position)[1]
-    return made.drove + (travel_intervals(owed_km, reach_km) if owed_km < np.inf else 0.0)
+    """What a truck that ends the episode here pays for its way home: by open roads, else by repaired ones."""
+    intervals = way_home(road_map, road_state, at, reach_km)[1]
+    if intervals == np.inf:
+        intervals = way_home(road_map, intact, at, reach_km)[1]
+    return intervals if intervals < np.inf else 0.0

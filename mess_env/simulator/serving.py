@@ -13,6 +13,7 @@ import numpy as np
 from mess_env.jit import FloatArray, Record, Records, as_index, inlined, kernel, record
 from mess_env.numerics import simplex
 from mess_env.numerics.simplex import Program
+from mess_env.simulator.supply import reactive_range
 from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import FIRST_FED
 
@@ -59,40 +60,24 @@ class DispatchWorkspace(NamedTuple):
 
 def new_dispatch_workspace(grid: Grid) -> DispatchWorkspace:
     nodes = int((grid.feeders["end_bus"] - grid.feeders["first_bus"]).max()) + 1
-    program = simplex.new_program(3 + (1 + len(_FACES)) * nodes, nodes)
+    rated = bool(np.isfinite(grid.branches["rating_mva"]).any())
+    program = simplex.new_program(3 + (1 + len(_FACES) * rated) * nodes, nodes)
     return DispatchWorkspace(np.zeros(nodes), np.zeros(nodes, _POINT), np.zeros(nodes), program)
 
 
-@kernel
-def headroom_mw(grid: Grid, m: int, load_factor: FloatArray) -> float:
-    """The generator's limit (35), less any local load that burns no fuel."""
-    microgrid = grid.microgrids[m]
-    local_mw = microgrid.free_load_mw * load_factor[grid.buses[microgrid.local_bus].profile]
-    return max(0.0, microgrid.generator_mw - local_mw)
-
-
-@kernel
-def reactive_range(grid: Grid, m: int, load_factor: FloatArray) -> tuple[float, float]:
-    """The least and most Mvar that the generator has for the loads that count (34), (36)."""
-    microgrid = grid.microgrids[m]
-    local = grid.buses[microgrid.local_bus]
-    local_mvar = microgrid.free_load_mw * load_factor[local.profile] * local.mvar_per_mw
-    return -microgrid.generator_mvar - local_mvar, max(0.0, microgrid.generator_mvar - local_mvar)
-
-
 @inlined
-def worth(grid: Grid, served: Served) -> float:
+def avoided_cost(grid: Grid, served: Served) -> float:
     """Interruption cost avoided, per hour."""
     return grid.critical_cost * served.critical_mw + grid.noncritical_cost * served.noncritical_mw
 
 
 @kernel
 def serve(
-    grid: Grid, m: int, nodes: Records, load_factor: FloatArray, offer: SupplyLimit, flow: DispatchWorkspace
+    grid: Grid, m: int, nodes: Records, load_factor: FloatArray, supply: SupplyLimit, flow: DispatchWorkspace
 ) -> Served:
     feeder, points = grid.feeders[grid.microgrids[m].feeder], flow.points[: len(nodes)]
     reactive = reactive_range(grid, m, load_factor)
-    critical_mw = _serve_by_priority(grid, nodes, load_factor, offer, points, flow.served_mw)
+    critical_mw = _serve_by_priority(grid, nodes, load_factor, supply, points, flow.served_mw)
 
     congested = False
     for added in range(len(flow.program.basic) - 1):
@@ -101,7 +86,7 @@ def serve(
         if limit < 0:
             break
         if added == 0:
-            _start_program(grid, points, offer, flow.program)
+            _start_program(grid, points, supply, flow.program)
         if limit == _REACTIVE:
             _flow_row(nodes, points, 0, _FACES[1], flow.coefficients)
             lower, upper = reactive
@@ -126,7 +111,7 @@ def _serve_by_priority(
     grid: Grid,
     nodes: Records,
     load_factor: FloatArray,
-    offer: SupplyLimit,
+    supply: SupplyLimit,
     points: Records,
     served_mw: FloatArray,
 ) -> float:
@@ -137,10 +122,10 @@ def _serve_by_priority(
         demand_mw = bus.load_mw * load_factor[bus.profile]
         point.demand_mw, point.mvar_per_mw, point.critical = demand_mw, bus.mvar_per_mw, bus.critical
         critical_mw += demand_mw if bus.critical else 0.0
-    critical_mw = min(offer.total_mw, critical_mw) if grid.critical_cost > offer.price else 0.0
+    critical_mw = min(supply.total_mw, critical_mw) if grid.critical_cost > supply.price else 0.0
     other_mw = (
-        min(offer.total_mw - critical_mw, offer.noncritical_mw)
-        if grid.noncritical_cost > offer.price
+        min(supply.total_mw - critical_mw, supply.noncritical_mw)
+        if grid.noncritical_cost > supply.price
         else 0.0
     )
     for i in range(len(points)):
@@ -203,16 +188,16 @@ def _most_broken_limit(
 
 
 @inlined
-def _start_program(grid: Grid, points: Records, offer: SupplyLimit, program: Program) -> None:
+def _start_program(grid: Grid, points: Records, supply: SupplyLimit, program: Program) -> None:
     simplex.clear(program)
     for point in points:
         if point.critical:
-            simplex.add_variable(program, grid.critical_cost - offer.price, point.demand_mw)
+            simplex.add_variable(program, grid.critical_cost - supply.price, point.demand_mw)
         else:
-            upper = point.demand_mw if offer.noncritical_mw > 0.0 else 0.0
-            simplex.add_variable(program, grid.noncritical_cost - offer.price, upper)
-    total = simplex.add_empty_row(program, -np.inf, offer.total_mw)
-    noncritical = simplex.add_empty_row(program, -np.inf, offer.noncritical_mw)
+            upper = point.demand_mw if supply.noncritical_mw > 0.0 else 0.0
+            simplex.add_variable(program, grid.noncritical_cost - supply.price, upper)
+    total = simplex.add_empty_row(program, -np.inf, supply.total_mw)
+    noncritical = simplex.add_empty_row(program, -np.inf, supply.noncritical_mw)
     for i in range(len(points)):
         simplex.put(program, total, i, 1.0)
         simplex.put(program, noncritical, i, 0.0 if points[i].critical else 1.0)

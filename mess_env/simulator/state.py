@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_env.case.timeline import Timeline, take
 from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, record, view
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, new_switching_workspace
 from mess_env.simulator.routes import PATH_NODE, Heap, RoadState, new_heap, road_state_with
+from mess_env.simulator.sampling import at
 from mess_env.simulator.serving import DispatchWorkspace, new_dispatch_workspace
 from mess_env.simulator.switching import TopologyTable, new_table
 from mess_env.simulator.system import System
@@ -17,6 +19,11 @@ EPISODE = record(
     interval="i8",
     recorded="?",  # the disaster is read, not drawn
     switched="?",  # the forest is the agent's, not the rule's
+    ended="?",
+    last_interval="i8",  # of a drawn outage whose end is uncertain
+    estimates="i8",  # how many the utility has issued
+    log_estimate_sum="f8",
+    estimate_h="f8",  # its latest
 )
 TRUCK_STATE = record(
     junction="i8",  # these three are its Position
@@ -43,6 +50,8 @@ MICROGRID_STATE = record(
     requested_mw="f8",
     supply_mw="f8",
     generation_mw="f8",
+    solar_mw="f8",
+    curtailed_mw="f8",
     trims="i8",
 )
 # The last interval's costs and loads, in dollars and MWh.
@@ -67,9 +76,12 @@ class State(NamedTuple):
     breakdown: Record
     trucks: Records  # (trucks,)
     microgrids: Records  # (microgrids,)
+    present: Timeline  # this interval's events, of which an agent sees only what is known yet
     load_factor: FloatArray  # (profiles,) the forecast, until `commit` realises it
-    branch_down: BoolArray  # (branches,)
-    road_state: RoadState
+    error: FloatArray  # (profiles,) the last one seen
+    forecast: FloatArray  # (intervals, profiles) a batch shares one, unless errors persist and revise it
+    survival: FloatArray  # (intervals,) the chance that the outage outlasts each; empty if its end is fixed
+    path_trees: Records  # (sites, junctions)
     forest: Forest
     # Of the last interval:
     realised_factor: FloatArray  # (profiles,)
@@ -101,20 +113,24 @@ class Workspace(NamedTuple):
     road_was_down: BoolArray
 
 
-def new_states(system: System, count: int, by_bus: bool) -> State:
-    """Without `by_bus`, `served_mw` and `voltage_pu` are empty and are not kept."""
-    grid, road_map = system.grid, system.map
+def new_states(system: System, calm: Timeline, count: int, by_bus: bool) -> State:
+    """`calm` is any timeline of the case. Without `by_bus`, `served_mw` and `voltage_pu` are not kept."""
+    grid, road_map, uncertainty = system.grid, system.map, system.uncertainty
     path_trees = np.zeros((count, len(road_map.sites), len(road_map.junctions)), PATH_NODE)
+    present, profiles = take(calm, np.zeros(count, int)), uncertainty.forecast.shape[1]
     return State(
         episode=np.zeros(count, EPISODE),
         breakdown=np.zeros(count, _BREAKDOWN),
         trucks=np.zeros((count, len(system.trucks)), TRUCK_STATE),
         microgrids=np.zeros((count, len(grid.microgrids)), MICROGRID_STATE),
-        load_factor=np.zeros((count, system.uncertainty.forecast.shape[1])),
-        branch_down=np.zeros((count, len(grid.branches)), bool),
-        road_state=RoadState(np.zeros((count, len(road_map.roads)), bool), path_trees),
+        present=present,
+        load_factor=np.zeros((count, profiles)),
+        error=np.zeros((count, profiles)),
+        forecast=np.tile(uncertainty.forecast, (count if uncertainty.errors_persist else 1, 1, 1)),
+        survival=np.zeros((count, len(uncertainty.grid_return.survival))),
+        path_trees=path_trees,
         forest=new_forest(grid, count),
-        realised_factor=np.zeros((count, system.uncertainty.forecast.shape[1])),
+        realised_factor=np.zeros((count, profiles)),
         closed=np.zeros((count, len(grid.branches)), bool),
         branch_trims=np.zeros((count, len(grid.branches)), np.int64),
         served_mw=np.zeros((count, len(grid.buses) * by_bus)),
@@ -130,9 +146,12 @@ def select(states: State, i: int) -> State:
         states.breakdown[i],
         states.trucks[i],
         states.microgrids[i],
+        at(states.present, i),
         states.load_factor[i],
-        states.branch_down[i],
-        RoadState(states.road_state.road_down[i], states.road_state.path_trees[i]),
+        states.error[i],
+        states.forecast[min(i, len(states.forecast) - 1)],
+        states.survival[i],
+        states.path_trees[i],
         Forest(states.forest.closed[i], states.forest.nodes[i], states.forest.spans[i]),
         states.realised_factor[i],
         states.closed[i],
@@ -140,6 +159,11 @@ def select(states: State, i: int) -> State:
         states.served_mw[i],
         states.voltage_pu[i],
     )
+
+
+@view
+def roads_of(state: State) -> RoadState:
+    return RoadState(state.present.road_down, state.path_trees)
 
 
 def new_decision(system: System, explicit: bool) -> Decision:

@@ -1,16 +1,19 @@
-"""One episode of one environment: `reset`, and then `commit` and `dispatch` for each interval."""
+"""One episode of one environment: `reset`, and then `begin_interval`, `commit` and `dispatch` in turn."""
+
+import math
 
 from mess_env.case.timeline import Timeline
 from mess_env.jit import BoolArray, Record, inlined
-from mess_env.simulator import roads, trims
+from mess_env.numerics.vectors import copy_into
+from mess_env.simulator import roads, sampling, trims
+from mess_env.simulator.beliefs import note_errors, revise_forecast, update_survival
 from mess_env.simulator.power import execute_set_points
 from mess_env.simulator.roads import Position
 from mess_env.simulator.routes import NO_ROAD, copy_path_trees, update_path_trees
-from mess_env.simulator.state import Decision, State, Workspace
+from mess_env.simulator.state import Decision, State, Workspace, roads_of
 from mess_env.simulator.switching import reconfigure
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import island, make_radial, members, trace_islands
-from mess_env.simulator.uncertainty import copy_into, draw_damage, draw_loads
 
 
 @inlined
@@ -19,9 +22,12 @@ def position(truck: Record) -> Position:
 
 
 @inlined
-def reset(system: System, state: State, recording: Timeline, work: Workspace) -> None:
-    """Start the disaster that `state.episode` names."""
-    state.episode.interval = 0
+def reset(system: System, state: State, work: Workspace) -> None:
+    """Go back to the start of the disaster that `state.episode` names. `begin_interval` must follow."""
+    episode, uncertainty = state.episode, system.uncertainty
+    episode.interval, episode.ended = 0, False
+    episode.estimates, episode.log_estimate_sum, episode.estimate_h = 0, 0.0, 0.0
+    episode.last_interval = sampling.draw_last_interval(uncertainty.grid_return.survival, episode.key)
     for k in range(len(state.trucks)):
         truck, status = system.trucks[k], state.trucks[k]
         status.junction, status.road, status.km = system.map.sites[truck.depot], NO_ROAD, 0.0
@@ -29,93 +35,97 @@ def reset(system: System, state: State, recording: Timeline, work: Workspace) ->
         status.energy_mwh, status.drove = truck.initial_mwh, False
     for m in range(len(state.microgrids)):
         state.microgrids[m].fuel_mwh = system.grid.microgrids[m].fuel_mwh
-    copy_into(state.road_state.road_down, work.intact.road_down)
-    copy_path_trees(state.road_state.path_trees, work.intact.path_trees)
-    _begin_interval(system, state, recording, work)
+    for p in range(len(state.error)):
+        state.error[p] = 0.0
+    for t in range(system.intervals if uncertainty.errors_persist else 0):
+        copy_into(state.forecast[t], uncertainty.forecast[t])
+    copy_into(state.present.road_down, work.intact.road_down)
+    copy_path_trees(state.path_trees, work.intact.path_trees)
 
 
 @inlined
-def commit(system: System, state: State, decision: Decision, recording: Timeline, work: Workspace) -> None:
-    """Lock destinations and switches, drive, and then realise the interval's loads."""
-    episode, grid = state.episode, system.grid
-    later_intervals = system.intervals - episode.interval - 1
-    state.breakdown.transport_cost = 0.0
+def begin_interval(system: System, state: State, recording: Timeline, work: Workspace) -> None:
+    """Realise the interval's events, and bring routes, topologies and beliefs up to date with them."""
+    episode, present, t = state.episode, state.present, state.episode.interval
+    copy_into(state.load_factor, state.forecast[t])
+    copy_into(work.branch_was_down, present.branch_down)
+    copy_into(work.road_was_down, present.road_down)
+    if episode.recorded:
+        sampling.copy_interval(present, sampling.at(recording, t))
+    else:
+        sampling.draw_interval(
+            system.uncertainty, episode.key, t, episode.last_interval, 0, state.error, present
+        )
+    if present.estimate_h[0] > 0.0:
+        episode.estimates, episode.estimate_h = episode.estimates + 1, present.estimate_h[0]
+        episode.log_estimate_sum += math.log(episode.estimate_h)
+    if len(state.survival):
+        law = system.uncertainty.grid_return
+        update_survival(law, t, episode.estimates, episode.log_estimate_sum, state.survival)
+    update_path_trees(system.map, roads_of(state), work.road_was_down, work.heap)
+    _apply_switching_rule(system, state, work)
+
+
+@inlined
+def commit(system: System, state: State, decision: Decision, work: Workspace) -> None:
+    """Lock destinations and switches, drive, and then reveal the interval's loads."""
+    t = state.episode.interval
     for k in range(len(state.trucks)):
-        truck, status, site = system.trucks[k], state.trucks[k], decision.destination[k]
+        status, site, reach_km = state.trucks[k], decision.destination[k], system.trucks[k].reach_km
         move = roads.move(
-            system.map, state.road_state, position(status), site, truck.reach_km, later_intervals
+            system.map, roads_of(state), position(status), site, reach_km, system.intervals - t - 1
         )
         status.junction, status.road, status.km = move.position
         status.requested_site, status.destination, status.drove = site, move.destination, move.drove
-        status.site = roads.site_after(move, status.site)
-        status.route_trims = trims.RECALLED * move.recalled | trims.NO_ROUTE * (
-            not (move.drove or move.arrived)
-        )
-        billed = roads.billed_intervals(
-            system.map, state.road_state, work.intact, move, truck.reach_km, later_intervals
-        )
-        state.breakdown.transport_cost += billed * truck.cost_per_interval
-
+        status.site, waits = roads.site_after(move, status.site), not (move.drove or move.arrived)
+        status.route_trims = trims.RECALLED * move.recalled | trims.NO_ROUTE * waits
     if decision.explicit:
-        episode.switched = True
-        copy_into(state.forest.closed, decision.closed)
-        for feeder in grid.feeders:
-            make_radial(
-                grid,
-                feeder,
-                state.branch_down,
-                False,
-                state.forest.closed,
-                state.branch_trims,
-                work.switching.groups,
-            )
-            trace_islands(grid, feeder, state.forest)
-            _sum_loads(grid, feeder, state)
+        _switch(system.grid, state, decision.closed, work)
     copy_into(state.closed, state.forest.closed)
-
-    if episode.recorded:
-        copy_into(state.load_factor, recording.load_factor[episode.interval])
-    else:
-        draw_loads(system.uncertainty, episode.key, episode.interval, state.load_factor)
+    copy_into(state.load_factor, state.present.load_factor)
     copy_into(state.realised_factor, state.load_factor)
+    note_errors(system.uncertainty, t, state.load_factor, state.error)
+    revise_forecast(system.uncertainty, t, state.error, state.forecast)
 
 
 @inlined
-def dispatch(system: System, state: State, decision: Decision, recording: Timeline, work: Workspace) -> None:
-    """Execute the set-points, add up the costs, and realise the next interval's damage."""
+def dispatch(system: System, state: State, decision: Decision, work: Workspace) -> None:
+    """Execute the set-points and add up the costs. Unless that ends the episode, `begin_interval` follows."""
+    episode, costs = state.episode, state.breakdown
     execute_set_points(system, state, decision, work.flow)
-    breakdown = state.breakdown
-    breakdown.cost = (
-        breakdown.interruption_cost
-        + breakdown.generation_cost
-        + breakdown.transport_cost
-        + breakdown.battery_cost
-    )
-    state.episode.interval += 1
-    if state.episode.interval < system.intervals:
-        _begin_interval(system, state, recording, work)
+    episode.ended = state.present.grid_back[0] or episode.interval + 1 == system.intervals
+    costs.transport_cost = 0.0
+    for k in range(len(state.trucks)):
+        truck, status = system.trucks[k], state.trucks[k]
+        billed = 1.0 if status.drove else 0.0  # an interval with any driving is billed whole
+        if episode.ended:
+            billed += roads.intervals_owed(
+                system.map, roads_of(state), work.intact, position(status), truck.reach_km
+            )
+        costs.transport_cost += billed * truck.cost_per_interval
+    costs.cost = costs.interruption_cost + costs.generation_cost + costs.transport_cost + costs.battery_cost
+    for t in range(episode.interval, len(state.survival) if episode.ended else 0):
+        state.survival[t] = 0.0
+    episode.interval += 1
 
 
 @inlined
-def _begin_interval(system: System, state: State, recording: Timeline, work: Workspace) -> None:
-    episode, grid, road_down = state.episode, system.grid, state.road_state.road_down
-    copy_into(state.load_factor, system.uncertainty.forecast[episode.interval])
-    copy_into(work.branch_was_down, state.branch_down)
-    copy_into(work.road_was_down, road_down)
-    if episode.recorded:
-        copy_into(state.branch_down, recording.branch_down[episode.interval])
-        copy_into(road_down, recording.road_down[episode.interval])
-    else:
-        draw_damage(system.uncertainty, episode.key, episode.interval, state.branch_down, road_down)
+def _switch(grid: Grid, state: State, closed: BoolArray, work: Workspace) -> None:
+    state.episode.switched, down, forest = True, state.present.branch_down, state.forest
+    copy_into(forest.closed, closed)
+    for feeder in grid.feeders:
+        make_radial(grid, feeder, down, False, forest.closed, state.branch_trims, work.switching.groups)
+        trace_islands(grid, feeder, forest)
+        _sum_loads(grid, feeder, state)
 
-    first = episode.interval == 0
-    update_path_trees(system.map, state.road_state, work.road_was_down, work.heap)
+
+@inlined
+def _apply_switching_rule(system: System, state: State, work: Workspace) -> None:
+    episode, grid, down = state.episode, system.grid, state.present.branch_down
     for f in range(len(grid.feeders)):
         feeder = grid.feeders[f]
-        if first or episode.switched or damage_differs(feeder, state.branch_down, work.branch_was_down):
-            entry = reconfigure(
-                system, f, state.branch_down, state.forest, work.table, work.switching, work.flow
-            )
+        if episode.interval == 0 or episode.switched or damage_differs(feeder, down, work.branch_was_down):
+            entry = reconfigure(system, f, down, state.forest, work.table, work.switching, work.flow)
             _sum_loads(grid, feeder, state)
             for m in members(grid, feeder):
                 state.microgrids[m].deliverable_mw = work.table.deliverable_mw[m, entry]

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.jit import BoolArray, FloatArray, Record, as_index, inlined, kernel
+from mess_env.numerics.hashing import mix
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, lower_losses
 from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, serve
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import Forest, island, make_radial, members, trace_islands
-from mess_env.simulator.uncertainty import mix
 
 _NONCRITICAL_SHARE = 0.3  # of other loads, when losses are compared; all of the critical ones count
 _TABLE_WORDS = 1 << 17  # per feeder

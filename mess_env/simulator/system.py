@@ -1,14 +1,14 @@
 """A case as the tables that kernels read. Power is in MW, energy in MWh and money in dollars."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.case.schema import Breakable, Case, Rates
-from mess_env.case.timeline import forecast
+from mess_env.case.schema import Case
 from mess_env.jit import FloatArray, IntArray, Records, record
+from mess_env.simulator.uncertainty import Uncertainty, build_uncertainty
 
 _KWH_PER_MWH = 1000.0
 
@@ -41,6 +41,8 @@ MICROGRID = record(
     fuel_mwh="f8",
     reserve_mwh="f8",
     cost_per_mwh="f8",
+    solar_mw="f8",  # at a factor of 1
+    solar_profile="u4",
 )
 JUNCTION = record(first_link="u4", end_link="u4", through="?")
 ROAD = record(length_km="f8", start="i4", end="i4", one_way="?")
@@ -68,6 +70,7 @@ class Grid(NamedTuple):
     profile_mw: FloatArray  # (profiles, 2) all the critical and other load that follows each
     critical_cost: float  # per MWh not served
     noncritical_cost: float
+    has_solar: bool
 
 
 class Map(NamedTuple):
@@ -76,13 +79,6 @@ class Map(NamedTuple):
     links: Records  # (2 * roads,) the ways from each junction
     sites: IntArray  # (sites,) their junctions; microgrids, then depots
     first_depot: int
-
-
-class Uncertainty(NamedTuple):
-    forecast: FloatArray  # (intervals, profiles) load factors
-    load_error: float
-    branch_chain: FloatArray  # (3, branches) chance of being down: after up, after down, at the start
-    road_chain: FloatArray  # (3, roads)
 
 
 class System(NamedTuple):
@@ -95,31 +91,9 @@ class System(NamedTuple):
 
 
 def build_system(case: Case) -> System:
-    load_factors = forecast(case)
-    branches = [branch for feeder in case.feeders for branch in feeder.network.branches]
-    uncertainty = Uncertainty(
-        load_factors,
-        case.load_error,
-        _chain(branches, case.damage.branches, case),
-        _chain(case.road_map.roads, case.damage.roads, case),
-    )
-    grid = _build_grid(case, load_factors)
+    uncertainty = build_uncertainty(case)
+    grid = _build_grid(case, uncertainty.forecast)
     return System(grid, _build_map(case), _build_trucks(case), uncertainty, case.intervals, case.interval_h)
-
-
-def _chain(elements: Sequence[Breakable], rates: Rates, case: Case) -> FloatArray:
-    """The exact transition of each element's two-state Markov chain over one interval."""
-    chain = np.zeros((3, len(elements)))
-    for i, element in enumerate(elements):
-        failure = 1.0 / (element.mean_up_h or rates.mean_up_h)
-        repair = 1.0 / (element.mean_down_h or rates.mean_down_h)
-        share_down = failure / (failure + repair) if failure else 0.0
-        memory = math.exp(-(failure + repair) * case.interval_h)
-        start = share_down if case.damage.start == "stationary" else 0.0
-        chain[0, i] = share_down * (1.0 - memory)
-        chain[1, i] = chain[0, i] + memory
-        chain[2, i] = start if element.initially_down is None else element.initially_down
-    return chain
 
 
 def _link(nodes: Records, entries: Iterable[tuple], row: np.dtype) -> Records:
@@ -164,7 +138,8 @@ def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
         place = feeder_index[item.feeder], bus_index[item.feeder, item.bus], len(buses)
         limits = item.generator_mw, item.generator_mvar, local_mw - fuelled_mw
         fuel = item.fuel_mwh, item.reserve_mwh, item.generation_cost_per_kwh * _KWH_PER_MWH
-        microgrids.append((*place, *limits, *fuel))
+        solar = (item.solar.peak_mw, profile[item.solar.profile]) if item.solar else (0.0, 0)
+        microgrids.append((*place, *limits, *fuel, *solar))
         mvar_per_mw = math.tan(math.acos(local.power_factor)) if local else 0.0
         buses.append((fuelled_mw, mvar_per_mw, profile[local.profile] if local else 0, 0, 0, True))
 
@@ -185,6 +160,7 @@ def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
         profile_mw,
         case.critical_cost_per_kwh * _KWH_PER_MWH,
         case.noncritical_cost_per_kwh * _KWH_PER_MWH,
+        any(item.solar for item in case.microgrids),
     )
 
 

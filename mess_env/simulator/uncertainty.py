@@ -1,102 +1,92 @@
-"""Load errors, damage and repair.
-
-Each random number is a hash of (disaster key, interval, element), so a disaster depends on its key alone:
-not on the actions, on other environments, or on the order in which anything is drawn.
-"""
+"""The distribution of a case's timelines, as the tables that `sampling` and `beliefs` read."""
 
 import math
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.case.timeline import Timeline
-from mess_env.jit import BoolArray, FloatArray, inlined, kernel
-from mess_env.simulator.system import Uncertainty
+from mess_env.case.damage import mean_times_h
+from mess_env.case.schema import Case, GridReturn
+from mess_env.case.timeline import TIME_TOLERANCE_H, forecast
+from mess_env.jit import BoolArray, FloatArray
 
-_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_LOADS, _BRANCHES, _ROADS = range(3)
-
-
-@inlined
-def mix(bits: np.uint64) -> np.uint64:
-    """The output function of SplitMix64 (Steele, Lea and Flood, 2014)."""
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
-    return bits ^ (bits >> np.uint64(31))
+_LEAST_CHANCE = 1e-300  # no hour of return is ruled out, so a recorded disaster can have any
 
 
-@inlined
-def substream(key: np.uint64, number: int) -> np.uint64:
-    return mix(key + np.uint64(number + 1) * _GOLDEN)
+class ReturnLaw(NamedTuple):
+    """The grid's return. In a case without one, every array is empty."""
+
+    log_chance: FloatArray  # (intervals,) that the outage ends with each interval
+    survival: FloatArray  # (intervals,) the chance that it outlasts each
+    log_end_h: FloatArray  # (intervals,) of the hour at which each ends
+    estimate_due: BoolArray  # (intervals,)
+    estimate_log_sd: float  # 0 if the utility gives no estimates
 
 
-@inlined
-def uniform(stream: np.uint64, number: int) -> float:
-    """The stream's `number`-th draw from [0, 1)."""
-    return np.int64(substream(stream, number) >> np.uint64(11)) * 2.0**-53
+class Uncertainty(NamedTuple):
+    """A profile's error is seen only where its forecast is above zero, and steps over the rest."""
+
+    forecast: FloatArray  # (intervals, profiles)
+    error_memory: FloatArray  # (intervals, profiles) the share of the last seen error that remains
+    error_sd: FloatArray  # (intervals, profiles) of the part that is new
+    errors_persist: bool
+    branch_chain: FloatArray  # (3, branches) chance of being down: after up, after down, at the start
+    road_chain: FloatArray  # (3, roads)
+    generator_chain: FloatArray  # (3, microgrids), or (3, 0) in a case without trips
+    grid_return: ReturnLaw
 
 
-@kernel
-def following_key(key: np.uint64) -> np.uint64:
-    """The key of the next episode. Its top bit is set, so no seed's first disaster is ever met this way."""
-    return mix(~key) | np.uint64(1 << 63)
-
-
-@inlined
-def draw_loads(uncertainty: Uncertainty, key: np.uint64, interval: int, load_factor: FloatArray) -> None:
-    stream = substream(mix(key), 3 * interval + _LOADS)
-    for p in range(len(load_factor)):
-        radius = math.sqrt(-2.0 * math.log(1.0 - uniform(stream, 2 * p)))
-        normal = radius * math.cos(2.0 * math.pi * uniform(stream, 2 * p + 1))
-        load_factor[p] = uncertainty.forecast[interval, p] * max(0.0, 1.0 + uncertainty.load_error * normal)
-
-
-@kernel
-def draw_damage(
-    uncertainty: Uncertainty, key: np.uint64, interval: int, branch_down: BoolArray, road_down: BoolArray
-) -> None:
-    """Turn the damage of the interval before into that of `interval`."""
-    _advance(
-        uncertainty.branch_chain, substream(mix(key), 3 * interval + _BRANCHES), interval == 0, branch_down
-    )
-    _advance(uncertainty.road_chain, substream(mix(key), 3 * interval + _ROADS), interval == 0, road_down)
-
-
-@inlined
-def _advance(chain: FloatArray, stream: np.uint64, first: bool, down: BoolArray) -> None:
-    after_up, after_down = (chain[2], chain[2]) if first else (chain[0], chain[1])
-    for i in range(len(down)):
-        if_up, if_down = after_up[i], after_down[i]
-        down[i] = uniform(stream, i) < (if_down if down[i] else if_up)
-
-
-@inlined
-def copy_into(target: np.ndarray, source: np.ndarray) -> None:
-    for i in range(len(target)):
-        target[i] = source[i]
-
-
-@kernel
-def continue_timeline(uncertainty: Uncertainty, key: np.uint64, start: int, timeline: Timeline) -> None:
-    """Fill a timeline that begins at interval `start`. The damage in its first row is given."""
-    for t in range(len(timeline.load_factor)):
-        draw_loads(uncertainty, key, start + t, timeline.load_factor[t])
-        if t > 0:
-            copy_into(timeline.branch_down[t], timeline.branch_down[t - 1])
-            copy_into(timeline.road_down[t], timeline.road_down[t - 1])
-            draw_damage(uncertainty, key, start + t, timeline.branch_down[t], timeline.road_down[t])
-
-
-def empty_timeline(uncertainty: Uncertainty, intervals: int) -> Timeline:
-    return Timeline(
-        np.zeros((intervals, uncertainty.forecast.shape[1])),
-        np.zeros((intervals, uncertainty.branch_chain.shape[1]), bool),
-        np.zeros((intervals, uncertainty.road_chain.shape[1]), bool),
+def build_uncertainty(case: Case) -> Uncertainty:
+    factors, damage = forecast(case), case.damage
+    branches = [branch for feeder in case.feeders for branch in feeder.network.branches]
+    trips = [(rates.mean_up_h, rates.mean_down_h, None) for rates in [damage.generators] if rates]
+    return Uncertainty(
+        factors,
+        *_errors(case, factors),
+        any(profile.error and profile.error.correlation_h for profile in case.profiles),
+        _chain(((*mean_times_h(b, damage.branches), b.initially_down) for b in branches), case),
+        _chain(((*mean_times_h(r, damage.roads), r.initially_down) for r in case.road_map.roads), case),
+        _chain(trips * len(case.microgrids), case),
+        _return_law(case.grid_return, case),
     )
 
 
-def draw_timeline(uncertainty: Uncertainty, key: int) -> Timeline:
-    """The whole disaster that the simulator realises step by step for this key."""
-    timeline = empty_timeline(uncertainty, len(uncertainty.forecast))
-    draw_damage(uncertainty, np.uint64(key), 0, timeline.branch_down[0], timeline.road_down[0])
-    continue_timeline(uncertainty, np.uint64(key), 0, timeline)
-    return timeline
+def _errors(case: Case, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
+    memory, sd = np.ones_like(factors), np.zeros_like(factors)
+    for p, profile in enumerate(case.profiles):
+        seen, error = np.flatnonzero(factors[:, p]), profile.error
+        gap_h = np.diff(seen, prepend=-np.inf) * case.interval_h
+        memory[seen, p] = np.exp(-gap_h / error.correlation_h) if error and error.correlation_h else 0.0
+        sd[seen, p] = (error.sd if error else case.load_error) * np.sqrt(1.0 - memory[seen, p] ** 2)
+    return memory, sd
+
+
+def _chain(elements: Iterable[tuple[float, float, bool | None]], case: Case) -> FloatArray:
+    """The exact step of each element's two-state Markov chain, from its mean times and its first state."""
+    columns = []
+    for up_h, down_h, initially_down in elements:
+        failure, repair = 1.0 / up_h, 1.0 / down_h
+        share_down = failure / (failure + repair) if failure else 0.0
+        memory = math.exp(-(failure + repair) * case.interval_h)
+        start = share_down if case.damage.start == "stationary" else 0.0
+        after_up = share_down * (1.0 - memory)
+        columns.append((after_up, after_up + memory, start if initially_down is None else initially_down))
+    return np.array(columns, float).reshape(-1, 3).T.copy()
+
+
+def _return_law(law: GridReturn | None, case: Case) -> ReturnLaw:
+    if law is None:
+        return ReturnLaw(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool), 0.0)
+    start_h = np.arange(case.intervals) * case.interval_h
+    log_end_h = np.log(start_h + case.interval_h)
+    scores = np.r_[-np.inf, (log_end_h[:-1] - math.log(law.median_h)) / law.log_sd, np.inf]
+    above, below = (
+        np.array([math.erfc(z / math.sqrt(2.0)) / 2.0 for z in side]) for side in (scores, -scores)
+    )
+    chance = np.where(scores[1:] < 0.0, np.diff(below), -np.diff(above))  # each tail from its precise side
+    due, log_sd = np.zeros(case.intervals, bool), 0.0
+    if law.estimates:
+        issued = (start_h + TIME_TOLERANCE_H) // law.estimates.every_h
+        due, log_sd = np.diff(issued, prepend=-1) > 0, law.estimates.log_sd
+    return ReturnLaw(np.log(np.maximum(chance, _LEAST_CHANCE)), above[1:].copy(), log_end_h, due, log_sd)

@@ -10,6 +10,7 @@ import numpy as np
 from mess_agents.agent import Agent
 from mess_env.case import Case, Disaster
 from mess_env.case.loading import DisasterLike
+from mess_env.disaster_model import DisasterModel
 from mess_env.env import MESSRestoreEnv
 from mess_env.jit import compile_seconds
 
@@ -51,9 +52,21 @@ class Episode:
         }
 
 
-def play(agent: Agent, *, seed: int | None = None, disaster: DisasterLike | None = None) -> Episode:
-    """Run `agent` on its case, in the disaster of `seed` or in a recorded one."""
-    env = MESSRestoreEnv(agent.case, action_mode=agent.action_mode, obs_mode=agent.obs_mode)
+def play(
+    agent: Agent,
+    *,
+    seed: int | None = None,
+    disaster: DisasterLike | None = None,
+    disaster_model: DisasterModel | None = None,
+) -> Episode:
+    """Run `agent` on its case, in the disaster of `seed` or in a recorded one.
+
+    A `disaster_model` draws the seed's disaster in place of the case's rates, and the agent may plan with it.
+    """
+    env = MESSRestoreEnv(
+        agent.case, action_mode=agent.action_mode, obs_mode=agent.obs_mode, disaster_model=disaster_model
+    )
+    agent.disaster_model = disaster_model
     observation, _ = env.reset(seed=seed, options={"disaster": disaster})
     agent.reset()
     states, infos, seconds, ended = [env.snapshot()], [], 0.0, False

@@ -15,9 +15,7 @@ from mess_env import ENV_ID
 from mess_env.case import Case, Disaster
 from mess_env.case.timeline import branch_labels
 from mess_env.files import write_atomically
-from mess_env.info import Trim
-from mess_env.simulator.state import BREAKDOWN
-from mess_env.simulator.trims import Reason
+from mess_env.info import BREAKDOWN, Reason, Trim
 
 __all__ = ["load_episode", "save_episode"]
 

@@ -2,23 +2,24 @@
 
 import math
 import warnings
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.milp.errors import SolveError
+from mess_agents.milp.bounds.certify import certify
 from mess_agents.milp.fallback import safe_action
 from mess_agents.milp.model.arcs import ANYWHERE
-from mess_agents.milp.model.window import Plan, Window, build_window
-from mess_agents.milp.scenarios.sampling import Scenarios, draw_scenarios, forecast_timeline
+from mess_agents.milp.model.window import Certified, Plan, Window, build_window
+from mess_agents.milp.scenarios.sampling import draw_scenarios
 from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_agents.milp.settings import Settings
+from mess_agents.milp.solvers import SolveError
 from mess_env.case import Case
-from mess_env.case.timeline import Timeline
-from mess_env.jit import IntArray
-from mess_env.simulator.system import build_system
+from mess_env.jit import FloatArray, IntArray
+from mess_env.planning import SystemModel, Timeline
 
 _REVISION_EFFORT = 0.25  # of the search that follows the realised loads; it starts from a good plan
 
@@ -37,7 +38,7 @@ class MILPAgent(Agent):
     def __init__(self, case: Case, **settings: Any) -> None:
         super().__init__(case)
         self.settings = Settings(**settings)
-        self._system = build_system(case)
+        self._model = SystemModel(case)
         if self.settings.method == "extensive":
             from mess_agents.milp.model.extensive.solving import require_solver
 
@@ -46,13 +47,14 @@ class MILPAgent(Agent):
 
     def reset(self) -> None:
         super().reset()
-        depots = self._system.trucks["depot"]
+        if self._model.disaster_model is not self.disaster_model:
+            self._model = SystemModel(self.case, self.disaster_model)
+        self._past: list[dict[str, Any]] = []  # the last observation of each interval
+        depots = self._model.trucks["depot"]
         self._bound_for = (
             depots.copy() if self.settings.mobility == "none" else np.full(len(depots), ANYWHERE)
         )
-        self._routes: list[
-            tuple[int, IntArray]
-        ] = []  # of recent plans, with the interval that each starts in
+        self._routes: list[tuple[int, IntArray]] = []  # of recent plans, with their first intervals
         self._before: dict[str, Any] | None = None
         self._certificates: list[dict[str, float]] = []
         self._time_limits = 0
@@ -65,17 +67,16 @@ class MILPAgent(Agent):
             window = self.window(observation)
             plan = self._solve(window)
         except (SolveError, ArithmeticError) as error:
-            self._note_failure(observation, error)
-            return safe_action(self._system, observation, self._bound_for)
+            self._note_failure(observation["interval"], error, "taking a safe action")
+            return safe_action(self._model, observation, self._bound_for)
         self._before, self._routes = observation, [(window.start, plan.destination[0])]
         return plan.action()
 
     def revise(self, observation: dict[str, Any], action: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        self._past.append(observation)
         if self._before is None:
             return action
-        timeline = self._forecast(observation)
-        timeline.load_factor[0] = observation["load_factor"]
-        window = self._window(self._before, Scenarios.of([timeline]))
+        window = self._window(self._before, self._model.forecast(observation, self._intervals))
         try:
             plan = solve_decomposed(
                 window,
@@ -85,50 +86,52 @@ class MILPAgent(Agent):
                 locked=(action["destination"], action["closed"].astype(bool)),
             )
         except ArithmeticError as error:
-            self._note_failure(observation, error)
+            self._note_failure(window.start, error, "keeping the first set-points")
             return action
         self._routes.append((window.start, plan.destination[0]))
         return plan.action()
 
     def window(self, observation: dict[str, Any]) -> Window:
         """The problem that the agent solves at this observation."""
-        settings, forecast = self.settings, self._forecast(observation)
+        settings = self.settings
         if settings.mobility == "once":  # a truck that has set out for a microgrid is allocated to it
             heading = observation["truck_destination"]
             allocated = (self._bound_for == ANYWHERE) & (heading < len(self.case.microgrids))
             self._bound_for = np.where(allocated, heading, self._bound_for)
         if settings.scenarios == 0:
-            return self._window(observation, Scenarios.of([forecast]))
-        start = int(observation["interval"])
-        scenarios = draw_scenarios(
-            self._system, start, forecast, settings.samples, settings.scenarios, settings.seed
+            return self._window(observation, self._model.forecast(observation, self._intervals))
+        probability, timelines = draw_scenarios(
+            self._model,
+            observation,
+            self._past,
+            self._intervals,
+            settings.samples,
+            settings.scenarios,
+            settings.seed,
         )
-        return self._window(observation, scenarios)
+        return self._window(observation, timelines, probability)
 
     def diagnostics(self) -> dict[str, Any]:
         found = {"certificates": self._certificates, "time_limit_hits": self._time_limits}
         return {key: value for key, value in found.items() if value}
 
     def _solve(self, window: Window) -> Plan:
+        """The search's plan, which stands if a solver then fails to improve or to certify it."""
         settings = self.settings
         plan = solve_decomposed(
             window, starts=self._starts(window), effort=settings.effort, seed=settings.seed
         )
-        bound = -math.inf
+        bound = 0.0
         if settings.export_mps is not None:
             from mess_agents.milp.model.extensive.solving import export_mps
 
             export_mps(window, Path(settings.export_mps, f"decision-{window.start:03d}.mps"))
-        if settings.certify:
-            from mess_agents.milp.bounds.certify import certify
-
-            plan, bound, timed_out = certify(window, plan, settings)
-            self._time_limits += timed_out
-        if settings.method == "extensive":
-            from mess_agents.milp.model.extensive.solving import solve_extensive
-
-            plan, solver_bound, timed_out = solve_extensive(window, plan, settings)
-            bound, self._time_limits = max(bound, solver_bound), self._time_limits + timed_out
+        for solver in self._solvers():
+            try:
+                plan, proven, timed_out = solver(window, plan, settings)
+                bound, self._time_limits = max(bound, proven), self._time_limits + timed_out
+            except (SolveError, ArithmeticError) as error:
+                self._note_failure(window.start, error, "keeping the search's plan")
         if settings.certify:
             gap = (plan.cost - bound) / plan.cost if plan.cost > 0.0 else 0.0
             self._certificates.append(
@@ -136,23 +139,38 @@ class MILPAgent(Agent):
             )
         return plan
 
-    def _forecast(self, observation: dict[str, Any]) -> Timeline:
-        start, window_h = int(observation["interval"]), self.settings.window_h or math.inf
-        intervals = math.ceil(min(self._system.intervals - start, window_h / self._system.interval_h - 1e-9))
-        return forecast_timeline(
-            self._system, start, intervals, observation["branch_down"], observation["road_down"]
+    def _solvers(self) -> Iterator[Callable[[Window, Plan, Settings], Certified]]:
+        if self.settings.certify:
+            yield certify
+        if self.settings.method == "extensive":
+            from mess_agents.milp.model.extensive.solving import (
+                solve_extensive,  # late: Pyomo is slow to import
+            )
+
+            yield solve_extensive
+
+    @property
+    def _intervals(self) -> int:
+        """The most that a window covers."""
+        return math.ceil(
+            min(self.case.intervals, (self.settings.window_h or math.inf) / self.case.interval_h - 1e-9)
         )
 
-    def _window(self, observation: dict[str, Any], scenarios: Scenarios) -> Window:
+    def _window(
+        self, observation: dict[str, Any], timelines: Timeline, probability: FloatArray | None = None
+    ) -> Window:
         settle = self.settings.mobility == "once"
-        return build_window(self._system, observation, scenarios, bound_for=self._bound_for, settle=settle)
+        return build_window(
+            self._model, observation, timelines, probability, bound_for=self._bound_for, settle=settle
+        )
 
     def _starts(self, window: Window) -> list[IntArray]:
         """The last plans' routes, shifted to this window."""
         intervals = window.start + np.arange(window.intervals)
         return [routes.take(intervals - start, axis=1, mode="clip") for start, routes in self._routes]
 
-    def _note_failure(self, observation: dict[str, Any], error: Exception) -> None:
+    def _note_failure(self, interval: int, error: Exception, remedy: str) -> None:
         self.fallbacks += 1
-        message = f"interval {observation['interval']}: the solve failed ({error}); taking a safe action"
-        warnings.warn(message, RuntimeWarning, stacklevel=3)
+        warnings.warn(
+            f"interval {interval}: the solve failed ({error}); {remedy}", RuntimeWarning, stacklevel=3
+        )

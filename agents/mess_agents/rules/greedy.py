@@ -7,18 +7,20 @@ import numpy as np
 from mess_agents.agent import Agent
 from mess_env.case import Case
 from mess_env.jit import FloatArray
-from mess_env.simulator.serving import headroom_mw
-from mess_env.simulator.system import build_system
+from mess_env.planning import SystemModel
+from mess_env.planning.kernels import battery_range_mw
 
 _VISIT_H = 4.0  # how long a stay a truck reckons with
 
 
-class _Outlook(NamedTuple):
+class _Balance(NamedTuple):
     """Each microgrid's coming intervals if today's damage stays, (intervals, microgrids), and its fuel."""
 
     shortfall_mw: FloatArray  # critical load that the generator cannot serve
     spare_mw: FloatArray  # generator power that critical load leaves
     other_mw: FloatArray  # non-critical load
+    generator_mw: FloatArray  # the generator's limit
+    spare_solar_mw: FloatArray  # solar power that critical load leaves
     surplus_mwh: FloatArray  # (microgrids,) fuel beyond what critical load needs; negative if it will run out
 
 
@@ -27,62 +29,89 @@ class GreedyAgent(Agent):
 
     Each truck in turn goes where a visit moves the most energy per hour: to critical load that would go
     unserved if it has charge, and else to spare fuel and power.
+
+    If the end of the outage is unknown, fuel is kept for as long as it is expected to earn more from critical
+    load than it would earn from other load now. That is the newsvendor's rule. The rest is spent by the
+    median hour of return.
     """
 
     obs_mode = "dict"
 
     def __init__(self, case: Case) -> None:
         super().__init__(case)
-        self._system = system = build_system(case)
-        grid, forecast = system.grid, system.uncertainty.forecast
-        local = grid.buses[grid.microgrids["local_bus"]]
-        self._headroom_mw = np.array(
-            [[headroom_mw(grid, m, row) for m in range(len(local))] for row in forecast]
-        )
-        self._local_mw = forecast[:, local["profile"]] * local["load_mw"]
-        self._factor = np.maximum(forecast[:, grid.feeders["profile"][grid.microgrids["feeder"]]], 1e-9)
+        self._model = SystemModel(case)
+        self._local = self._model.buses[self._model.microgrids["local_bus"]]
+        self._profile = self._model.buses["profile"][self._model.microgrids["bus"]]
+        fuel_price = self._model.microgrids["cost_per_mwh"].mean() / 1000.0
+        margins = case.noncritical_cost_per_kwh - fuel_price, case.critical_cost_per_kwh - fuel_price
+        self._least_chance = margins[0] / margins[1] if margins[0] > 0.0 else 0.0
 
     def act(self, observation: dict[str, Any], action_mask: np.ndarray | None = None) -> np.ndarray:
-        trucks, outlook = self._system.trucks, self._look_ahead(observation)
+        trucks, balance = self._model.trucks, self._look_ahead(observation)
         scores, power = np.full((len(trucks), len(self.case.sites)), -1.0), np.zeros(len(trucks))
         for k in np.argsort(observation["truck_site"] < 0, kind="stable"):  # parked trucks choose first
-            site, power_mw = self._assign(k, observation, outlook)
+            site, power_mw = self._assign(k, observation, balance)
             scores[k, site], power[k] = 1.0, power_mw / trucks["power_mw"][k]
-        usable_mwh = np.minimum(outlook.other_mw, outlook.spare_mw).sum(axis=0) * self._system.interval_h
-        share = np.clip(outlook.surplus_mwh / np.maximum(usable_mwh, 1e-9), 0.0, 1.0)
-        level = share * np.minimum(1.0, outlook.spare_mw[0] / np.maximum(outlook.other_mw[0], 1e-9))
+        unmet_mw = np.maximum(balance.other_mw - balance.spare_solar_mw, 0.0)
+        usable_mw = np.minimum(unmet_mw, balance.spare_mw)
+        if "outage_survival" in observation:  # fuel that is left when the grid returns has earned nothing
+            likely = observation["outage_survival"][observation["interval"] :] > 0.5
+            usable_mw = usable_mw[: 1 + np.count_nonzero(likely)]
+        share = np.clip(
+            balance.surplus_mwh / np.maximum(usable_mw.sum(axis=0) * self.case.interval_h, 1e-9), 0.0, 1.0
+        )
+        other_mw = np.maximum(balance.other_mw[0], 1e-9)
+        sunny = np.minimum(balance.spare_solar_mw[0] / other_mw, 1.0)
+        level = sunny + share * np.minimum(1.0 - sunny, balance.spare_mw[0] / other_mw)
         return np.concatenate([scores.ravel(), power, level]).astype(np.float32)
 
-    def _look_ahead(self, observation: dict[str, Any]) -> _Outlook:
-        now, hours = int(observation["interval"]), self._system.interval_h
-        growth, headroom = self._factor[now:] / self._factor[now], self._headroom_mw[now:]
-        critical = (observation["critical_demand_mw"] - self._local_mw[now]) * growth + self._local_mw[now:]
-        generated = np.minimum(critical, headroom)
-        fuel_mwh = observation["fuel_mwh"] - self._system.grid.microgrids["reserve_mwh"]
+    def _look_ahead(self, observation: dict[str, Any]) -> _Balance:
+        now, hours, timeline = (
+            int(observation["interval"]),
+            self.case.interval_h,
+            self._model.forecast(observation),
+        )
+        if trips := self.case.damage.generators:
+            timeline.generator_down[np.arange(len(timeline.generator_down)) * hours >= trips.mean_down_h] = (
+                False
+            )
+        outlook = self._model.outlook(timeline, now, observation.get("outage_survival"))
+        count = np.count_nonzero(outlook.weight >= self._least_chance)
+        factors, generator_mw, solar_mw = (part[:count] for part in outlook[:3])
+        growth = np.maximum(factors[:, self._profile], 1e-9) / np.maximum(factors[0, self._profile], 1e-9)
+        local_mw = factors[:, self._local["profile"]] * self._local["load_mw"]
+        critical_mw = (observation["critical_demand_mw"] - local_mw[0]) * growth + local_mw
+        net_mw = np.maximum(critical_mw - solar_mw, 0.0)
+        generated = np.minimum(net_mw, generator_mw)
+        fuel_mwh = observation["fuel_mwh"] - self._model.microgrids["reserve_mwh"]
         lasting = np.diff(np.minimum(generated.cumsum(axis=0) * hours, fuel_mwh), axis=0, prepend=0.0) / hours
-        other_mw = observation["noncritical_demand_mw"] * growth
-        return _Outlook(
-            critical - lasting, headroom - generated, other_mw, fuel_mwh - generated.sum(axis=0) * hours
+        return _Balance(
+            shortfall_mw=net_mw - lasting,
+            spare_mw=generator_mw - generated,
+            other_mw=observation["noncritical_demand_mw"] * growth,
+            generator_mw=generator_mw,
+            spare_solar_mw=np.maximum(solar_mw - critical_mw, 0.0),
+            surplus_mwh=fuel_mwh - generated.sum(axis=0) * hours,
         )
 
-    def _assign(self, k: int, observation: dict[str, Any], outlook: _Outlook) -> tuple[int, float]:
-        """Truck k's site and power. What it will deliver or draw is taken off the outlook."""
-        truck, hours = self._system.trucks[k], self._system.interval_h
+    def _assign(self, k: int, observation: dict[str, Any], balance: _Balance) -> tuple[int, float]:
+        """Truck k's site and power. What it will deliver or draw is taken off the balance."""
+        truck, hours = self._model.trucks[k], self.case.interval_h
         energy_mwh, travel = observation["truck_energy_mwh"][k], observation["travel_intervals"][k]
-        stock_mwh = (energy_mwh - truck["min_mwh"]) * truck["discharge_efficiency"]
-        room_mwh = (truck["max_mwh"] - energy_mwh) / truck["charge_efficiency"]
+        fill_mw, empty_mw = battery_range_mw(truck, energy_mwh, 1.0)
+        room_mwh, stock_mwh = -fill_mw, empty_mw  # in one hour, so as many MWh
         stay = max(1, round(_VISIT_H / hours))
         best_rate, best = 1e-6, None
         for m in np.flatnonzero(travel[: len(self.case.microgrids)] >= 0):
             visit = slice(travel[m], travel[m] + stay)
             # Where fuel will run out, energy helps at any time: the generator can rest.
-            resting_mw = self._headroom_mw[observation["interval"] :][visit, m] - outlook.spare_mw[visit, m]
-            need_mw = outlook.shortfall_mw[visit, m] + resting_mw * (outlook.surplus_mwh[m] < 0.0)
+            resting_mw = balance.generator_mw[visit, m] - balance.spare_mw[visit, m]
+            need_mw = balance.shortfall_mw[visit, m] + resting_mw * (balance.surplus_mwh[m] < 0.0)
             options = [(1.0, need_mw, stock_mwh)]
-            if outlook.shortfall_mw[travel[m] + 1 :].max(initial=0.0) > 1e-6:
-                options.append(
-                    (-1.0, outlook.spare_mw[visit, m], min(room_mwh, max(outlook.surplus_mwh[m], 0.0)))
-                )
+            if balance.shortfall_mw[travel[m] + 1 :].max(initial=0.0) > 1e-6:
+                sun_mw = balance.spare_solar_mw[visit, m]
+                spare_mwh = max(balance.surplus_mwh[m], 0.0) + sun_mw.sum() * hours
+                options.append((-1.0, balance.spare_mw[visit, m] + sun_mw, min(room_mwh, spare_mwh)))
             for sign, limit_mw, budget_mwh in options:
                 moved_mwh = np.minimum(np.minimum(limit_mw, truck["power_mw"]).cumsum() * hours, budget_mwh)
                 rate = (moved_mwh / (travel[m] + 1 + np.arange(len(moved_mwh)))).max(initial=0.0)
@@ -93,8 +122,10 @@ class GreedyAgent(Agent):
         if best is None:
             return int(observation["truck_destination"][k]), 0.0
         m, visit, sign, power_mw = best
-        claimed = outlook.shortfall_mw if sign > 0 else outlook.spare_mw
-        covered_mw = np.minimum(claimed[visit, m], power_mw)
+        sun_mw = np.minimum(balance.spare_solar_mw[visit, m], power_mw) * (sign < 0)
+        balance.spare_solar_mw[visit, m] -= sun_mw
+        claimed = balance.shortfall_mw if sign > 0 else balance.spare_mw
+        covered_mw = np.minimum(claimed[visit, m], power_mw - sun_mw)
         claimed[visit, m] -= covered_mw
-        outlook.surplus_mwh[m] += (power_mw - covered_mw if sign > 0 else -power_mw).sum() * hours
+        balance.surplus_mwh[m] += (power_mw - covered_mw if sign > 0 else sun_mw - power_mw).sum() * hours
         return int(m), sign * power_mw[0] if travel[m] == 0 else 0.0

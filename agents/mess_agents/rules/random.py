@@ -7,7 +7,7 @@ import numpy as np
 from mess_agents.agent import Agent
 from mess_env.actions import Actions
 from mess_env.case import Case
-from mess_env.simulator.system import build_system
+from mess_env.planning import SystemModel
 
 
 class RandomAgent(Agent):
@@ -16,7 +16,7 @@ class RandomAgent(Agent):
     def __init__(self, case: Case, *, seed: int = 0) -> None:
         super().__init__(case)
         self._seed = self._digest = seed
-        self._size = Actions(build_system(case), self.action_mode).size
+        self._size = Actions(SystemModel(case).system, self.action_mode).size
 
     def reset(self) -> None:
         super().reset()

@@ -13,14 +13,21 @@ from mess_env.case.loading.documents import parse_value, read_versioned
 from mess_env.case.loading.merging import Merger, Place, refuse_large_totals
 from mess_env.case.loading.sites import place_sites
 from mess_env.case.loading.text import exists
+from mess_env.case.recording import to_timeline
 from mess_env.case.schema import Case, Disaster
-from mess_env.case.timeline import to_timeline
 from mess_env.case.validation.findings import examine, validate
 
 CaseLike = Case | str | os.PathLike[str]
 DisasterLike = Disaster | str | os.PathLike[str]
 
-BUILT_IN_CASES = ("sioux_falls", "sioux_falls_scarce", "singapore", "tiny")
+BUILT_IN_CASES = (
+    "sioux_falls",
+    "sioux_falls_scarce",
+    "singapore",
+    "tiny",
+    "sioux_falls_uncertain",
+    "singapore_uncertain",
+)
 _DATA = Path(__file__).parent.parent / "data"
 _DATA_SUFFIXES = (".m", ".dss", ".tntp", ".graphml", ".csv", ".xlsx")
 

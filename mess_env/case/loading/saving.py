@@ -50,7 +50,7 @@ def _table(disaster: Disaster) -> str:
     stream = io.StringIO()
     writer = csv.DictWriter(stream, _DISASTER_COLUMNS, lineterminator="\n")
     writer.writeheader()
-    writer.writerows(outage.model_dump() for outage in disaster.outages)
+    writer.writerows(outage.model_dump(exclude_none=True) for outage in disaster.outages)
     writer.writerows(
         {
             "profile": profile.name,

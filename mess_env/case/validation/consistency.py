@@ -11,14 +11,15 @@ from mess_env.case.errors import CaseError, choices
 from mess_env.case.fields import Location, shapes
 from mess_env.case.graph import adjacency, reachable
 from mess_env.case.parts import CaseFields, Feeder, Network, Part, RoadMap
-from mess_env.case.timeline import interval_means, to_timeline
+from mess_env.case.recording import to_timeline
+from mess_env.case.timeline import interval_means
 
 Findings = Iterator[tuple[Location, str]]
 Rule = Callable[[], Findings]
 
 _UNBOUNDED = {"mean_up_h", "mean_down_h", "until_h"}
 _DIVISORS = {"step_h", "base_kv", "speed_km_h", "capacity_mwh", "power_mw", "power_factor"}
-_DIVISORS |= {"charge_efficiency", "discharge_efficiency"}
+_DIVISORS |= {"charge_efficiency", "discharge_efficiency", "log_sd", "every_h"}
 
 
 def rules(part: Part, at: Location = ()) -> Iterator[Rule]:
@@ -198,9 +199,18 @@ def _profile_uses(case: CaseFields) -> Findings:
     for number, feeder in enumerate(case.feeders):
         yield from _refers(("feeders", number, "profile"), feeder.profile, f"profile {feeder.profile}", known)
     for number, microgrid in enumerate(case.microgrids):
-        if load := microgrid.local_load:
-            at = ("microgrids", number, "local_load", "profile")
-            yield from _refers(at, load.profile, f"profile {load.profile}", known)
+        for field in ("local_load", "solar"):
+            if user := getattr(microgrid, field):
+                at = ("microgrids", number, field, "profile")
+                yield from _refers(at, user.profile, f"profile {user.profile}", known)
+
+
+def _generator_rates(case: CaseFields) -> Findings:
+    if case.damage.generators and case.damage.generators.failures_per_km_h is not None:
+        yield (
+            ("damage", "generators", "failures_per_km_h"),
+            "a generator has no length; give `mean_up_h` alone",
+        )
 
 
 def _bus_of(feeder: Feeder, buses: Iterable[str], at: Location) -> Findings:
@@ -300,6 +310,7 @@ _CASE_RULES = (
     _costs,
     _profile_lengths,
     _profile_uses,
+    _generator_rates,
     _critical_buses,
     _microgrid_buses,
     _microgrids_apart,

@@ -9,9 +9,9 @@ import invariants
 from mess_agents import make_agent
 from mess_agents.evaluation.episode import play
 from mess_agents.milp import PRESETS, MILPAgent, agent, hindsight_agent, lower_bound
-from mess_agents.milp.errors import SolveError
+from mess_agents.milp.solvers import SolveError
 from mess_env import Disaster, load_case
-from mess_env.case.timeline import to_disaster, to_timeline
+from mess_env.case.recording import to_disaster, to_timeline
 
 QUICK = {"samples": 50, "scenarios": 3}
 POLICIES = ["random", "greedy", *PRESETS]

@@ -6,6 +6,7 @@ import highspy
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from gymnasium.error import ResetNeeded
 from scipy import optimize
 
 import cases
@@ -16,35 +17,48 @@ from mess_agents.milp.model.extensive.model import build_model
 from mess_agents.milp.model.extensive.plans import load_plan
 from mess_agents.milp.model.extensive.solving import export_mps, solve_extensive
 from mess_agents.milp.model.window import build_window
-from mess_agents.milp.scenarios.sampling import Scenarios
 from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_env import MESSRestoreEnv, load_case
-from mess_env.case.timeline import to_timeline
-from mess_env.simulator.system import build_system
+from mess_env.case.recording import to_timeline
+from mess_env.planning import SystemModel
 
 
 def known_window(case, seed):
     env = MESSRestoreEnv(case, action_mode="full", obs_mode="dict")
     start, _ = env.reset(seed=seed)
-    return env, build_window(build_system(case), start, Scenarios.of([to_timeline(env.disaster(), case)]))
+    return env, build_window(SystemModel(case), start, to_timeline(env.disaster(), case))
 
 
 def assert_replays(env, plan):
-    infos = [env.step(plan.action(t))[4] for t in range(env.case.intervals)]
+    infos = [env.step(plan.action(t))[4] for t in range(plan.supply_mw.shape[1])]
+    with pytest.raises(ResetNeeded):
+        env.step(plan.action(0))
     assert sum(info["cost"] for info in infos) == pytest.approx(plan.cost, rel=1e-6)
     assert not [trim for info in infos for trim in info["trimmed"] if trim.field == "closed"]
 
 
 @pytest.mark.parametrize("seed", range(3))
-@pytest.mark.parametrize("name", ["sioux_falls", "sioux_falls_scarce", "singapore", "stressed", "small"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "sioux_falls",
+        "sioux_falls_scarce",
+        "singapore",
+        "stressed",
+        "small",
+        "uncertain",
+        "sioux_falls_uncertain",
+    ],
+)
 def test_a_plan_costs_in_the_simulator_what_was_planned(name, seed):
     env, window = known_window(getattr(cases, name)(seed) if hasattr(cases, name) else load_case(name), seed)
     assert_replays(env, solve_decomposed(window))
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_so_does_a_plan_from_the_pyomo_model(seed):
-    env, window = known_window(cases.small(seed, horizon_h=5), seed)
+@pytest.mark.parametrize("make", [cases.small, cases.uncertain])
+def test_so_does_a_plan_from_the_pyomo_model(make, seed):
+    env, window = known_window(make(seed, horizon_h=5), seed)
     assert_replays(env, solve_extensive(window, None, Settings()).plan)
 
 
@@ -107,7 +121,12 @@ def worst_violation(model):
 
 
 @pytest.mark.parametrize(
-    ("case", "steps", "scenarios"), [(load_case("sioux_falls"), 2, 10), (cases.stressed(), 7, 2)]
+    ("case", "steps", "scenarios"),
+    [
+        (load_case("sioux_falls"), 2, 10),
+        (cases.stressed(), 7, 2),
+        (load_case("sioux_falls_uncertain", {"grid_return.median_h": 9}), 2, 3),
+    ],
 )
 def test_the_decomposed_answer_is_a_solution_of_the_pyomo_model(case, steps, scenarios):
     window = MILPAgent(case, scenarios=scenarios).window(cases.wander(case, 5, steps))

@@ -8,7 +8,7 @@ import pytest
 
 from invariants import play_checked
 from mess_env.case import load_case
-from mess_env.case.timeline import to_timeline
+from mess_env.case.recording import to_timeline
 
 # Between m1 to m6, d1 and d2, on OpenStreetMap's main roads.
 SINGAPORE_NODES = [180, 101, 29, 303, 297, 452, 141, 385]

@@ -110,3 +110,27 @@ def test_sites_at_one_junction_need_no_driving():
     env.reset(options={"disaster": "calm"})
     info = env.step([1, 0, 0, -1, 0, 0])[4]
     assert (info["transport_cost"], info["truck_power_mw"][0]) == (0, -0.5)
+
+
+UNPASSABLE = {"horizon_h": 30, "profiles.*.repeat": True, "road_map.junctions.west.through": False}
+
+
+def test_a_redirected_truck_does_not_drive_on_through_a_junction_that_cannot_be_passed():
+    go = slow_truck(**UNPASSABLE, **{"road_map.roads.west-east.length_km": 5})
+    assert [go(site)[0] for site in (WEST, EAST)] == [("yard", "yard-west", 10), ("yard", None, 0)]
+
+
+def test_nor_does_it_turn_back_through_one():
+    go = slow_truck(**UNPASSABLE, **{"road_map.roads.west-east.length_km": 12})
+    places = [go(site)[0] for site in (WEST, WEST, YARD, EAST)]
+    assert places[2:] == [("west", "yard-west", 10), ("yard", "yard-east", 5)]
+
+
+def test_a_one_way_road_to_such_a_junction_is_a_way_home_with_a_stop():
+    one_way = {"road_map.roads.yard-west.one_way": True}
+    go = slow_truck(**UNPASSABLE, **one_way)
+    assert [go(WEST) for _ in range(2)] == [(("yard", "yard-west", 10), 80, []), (("west", None, 0), 80, [])]
+    go = slow_truck(**UNPASSABLE | {"horizon_h": 6}, **one_way)
+    steps = [go(site) for site in (WEST, *[YARD] * 5)]
+    assert steps[1] == (("west", None, 0), 80, [Reason.RECALLED])
+    assert steps[-1][:2] == (("yard", None, 0), 80)

@@ -3,14 +3,21 @@ import pytest
 from scipy import linalg, stats
 
 from mess_env import load_case
-from mess_env.simulator.system import build_system
-from mess_env.simulator.uncertainty import draw_timeline
+from mess_env.case.timeline import calm_timeline, repeat
+from mess_env.simulator.sampling import draw_futures, prior
+from mess_env.simulator.uncertainty import build_uncertainty
+
+
+def draw_timelines(case, seeds):
+    """The forecast, and the disasters of the first seeds."""
+    uncertainty, timelines = build_uncertainty(case), repeat(calm_timeline(case), seeds)
+    draw_futures(uncertainty, prior(uncertainty), np.arange(seeds, dtype=np.uint64), timelines)
+    return uncertainty.forecast, timelines
 
 
 def draw(seeds, **overrides):
-    uncertainty = build_system(load_case("sioux_falls", overrides)).uncertainty
-    timelines = [draw_timeline(uncertainty, seed) for seed in range(seeds)]
-    return uncertainty.forecast, *map(np.array, zip(*timelines, strict=True))
+    forecast, timelines = draw_timelines(load_case("sioux_falls", overrides), seeds)
+    return forecast, *timelines[:3]
 
 
 def assert_share(events, chance):
@@ -55,3 +62,38 @@ def test_an_elements_own_rates_and_start_win():
     assert not roads[:, :, 1].any()
     assert not roads[:, 0, 1:].any()
     assert roads[:, :, 2].any()
+
+
+@pytest.mark.parametrize("interval_h", [0.5, 3])
+def test_trips_follow_their_markov_chain(interval_h):
+    down = draw_timelines(load_case("sioux_falls_uncertain", {"interval_h": interval_h}), 1500)[
+        1
+    ].generator_down
+    closed_form = linalg.expm(np.array([[-1 / 100, 1 / 100], [1 / 12, -1 / 12]]) * 4 * interval_h)
+    assert_share(down[:, -1], 12 / 112)
+    assert_share(down[:, 4][~down[:, 0]], closed_form[0, 1])
+    assert_share(down[:, 4][down[:, 0]], closed_form[1, 1])
+    assert_share(down[:, 2, 0] & down[:, 2, 1], (12 / 112) ** 2)
+
+
+@pytest.mark.parametrize("interval_h", [0.5, 2])
+def test_errors_persist_as_stated_even_through_the_night(interval_h):
+    forecast, timelines = draw_timelines(load_case("sioux_falls_uncertain", {"interval_h": interval_h}), 2000)
+    for profile, sd, hours in ((0, 0.1, (0, 4)), (1, 0.1, (20, 50)), (3, 0.3, (8, 10)), (3, 0.3, (16, 30))):
+        at = (np.array(hours) / interval_h).astype(int)
+        errors = timelines.load_factor[:, at, profile] / forecast[at, profile] - 1
+        assert min(stats.kstest(column / sd, "norm").pvalue for column in errors.T) > 0.001
+        assert np.corrcoef(errors.T)[0, 1] == pytest.approx(np.exp((hours[0] - hours[1]) / 10), abs=0.07)
+    assert not timelines.load_factor[:, 0, 3].any()
+
+
+@pytest.mark.parametrize("interval_h", [0.5, 4])
+def test_the_grid_returns_at_a_lognormal_hour_and_estimates_stray_from_it(interval_h):
+    timelines = draw_timelines(load_case("sioux_falls_uncertain", {"interval_h": interval_h}), 3000)[1]
+    hour = (timelines.grid_back.argmax(axis=1) + 1) * interval_h
+    for limit in (12, 28, 68):
+        assert_share(hour <= limit, stats.lognorm.cdf(limit, 0.6, scale=30))
+    assert timelines.grid_back[:, -1].all()
+    issued_h = np.flatnonzero(timelines.estimate_h.any(axis=0)) * interval_h
+    assert issued_h == pytest.approx(np.ceil(np.arange(0, 72, 6) / interval_h) * interval_h)
+    assert stats.kstest(np.log(timelines.estimate_h[:, 0] / hour) / 0.7, "norm").pvalue > 0.001

@@ -22,5 +22,5 @@ def certify(window: Window, plan: Plan, settings: Settings) -> Certified:
         starts = [*plan.destination, *routes]
         again = solve_decomposed(window, starts=starts, effort=settings.effort, seed=settings.seed)
         plan = min(plan, again, key=lambda candidate: candidate.cost)
-    bound = float(window.scenarios.probability @ [result.bound for result in results])
+    bound = float(window.probability @ [result.bound for result in results])
     return Certified(plan, bound, any(result.timed_out for result in results))

@@ -16,10 +16,17 @@ from mess_agents.milp.model.window import Period, Window
 from mess_agents.milp.search.projection import Projection
 from mess_env.jit import BoolArray, FloatArray, Record, kernel
 from mess_env.planning.curves import IslandWorkspace, new_island_workspace
-from mess_env.simulator.branch_exchange import SwitchingWorkspace, new_switching_workspace
-from mess_env.simulator.serving import SupplyLimit, serve, worth
-from mess_env.simulator.system import Grid
-from mess_env.simulator.topology import island, make_radial, trace_islands
+from mess_env.planning.kernels import (
+    Grid,
+    SupplyLimit,
+    SwitchingWorkspace,
+    avoided_cost,
+    island,
+    make_radial,
+    new_switching_workspace,
+    serve,
+    trace_islands,
+)
 
 _MOST_CHOICES = (
     500_000  # of branches to open. The intact 33-bus feeder has 435,897; a larger one gets no cuts.
@@ -68,7 +75,9 @@ class CutGenerator:
         if not asked:
             return []
         intervals, scenarios = list(asked), self._window.scenarios
-        limit_mw = curves.headroom_mw[intervals, m] + self._window.system.trucks["power_mw"].sum()
+        limit_mw = (scenarios.generator_mw + scenarios.solar_mw)[
+            s, intervals, m
+        ] + self._window.system.trucks["power_mw"].sum()
         prices = np.array(list(asked.values()))
         points = _PricePoints(scenarios.load_factor[s, intervals], limit_mw, prices, np.zeros(len(asked)))
         down, choices = scenarios.branch_down[s, first], _choices(len(switches), loops)
@@ -114,7 +123,7 @@ def _try_every_tree(
             continue
         trace_islands(grid, feeder, islands.forest)
         for q in range(len(points.price)):
-            offer = SupplyLimit(points.limit_mw[q], np.inf, points.price[q])
-            served = serve(grid, m, island(islands.forest, m), points.load_factor[q], offer, islands.flow)
-            earned = worth(grid, served) - offer.price * (served.critical_mw + served.noncritical_mw)
+            supply = SupplyLimit(points.limit_mw[q], np.inf, points.price[q])
+            served = serve(grid, m, island(islands.forest, m), points.load_factor[q], supply, islands.flow)
+            earned = avoided_cost(grid, served) - supply.price * (served.critical_mw + served.noncritical_mw)
             points.ceiling[q] = max(points.ceiling[q], earned)

@@ -13,24 +13,31 @@ from mess_agents.milp.bounds.cuts import CutGenerator
 from mess_agents.milp.bounds.relaxation import bound_scenario
 from mess_agents.milp.model.arcs import SOURCE, Arc
 from mess_agents.milp.model.window import Window, build_window
-from mess_agents.milp.scenarios.sampling import Scenarios
 from mess_env.case import Case, Disaster
-from mess_env.case.timeline import to_timeline
 from mess_env.env import MESSRestoreEnv
 from mess_env.jit import BoolArray, FloatArray
-from mess_env.simulator import roads
-from mess_env.simulator.roads import ON_ROAD, Position
-from mess_env.simulator.routes import NO_ROAD, road_state_with
-from mess_env.simulator.system import Map, build_system
+from mess_env.planning import SystemModel
+from mess_env.planning.kernels import (
+    NO_ROAD,
+    Map,
+    Position,
+    move,
+    road_state_with,
+    travel_intervals,
+)
 
 _SOLVER_SLACK = 1e-7  # relative; HiGHS's optimum is exact only to its tolerances
 
 
 def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
-    """In dollars. `nodes` lets HiGHS tighten it by branching."""
+    """A cost, in dollars, that no policy can beat in this disaster.
+
+    `nodes` is how many branch-and-bound nodes HiGHS may spend on raising it.
+    """
     # Trucks and fuel start alike in every disaster.
     start, _ = MESSRestoreEnv(case, obs_mode="dict").reset(seed=0)
-    window = build_window(build_system(case), start, Scenarios.of([to_timeline(disaster, case)]))
+    model = SystemModel(case)
+    window = build_window(model, start, model.timeline(disaster))
     bound = bound_scenario(window, CutGenerator(window), 0, _optimistic_arcs(window), nodes, math.inf).bound
     return max(bound, 0.0) * (1.0 - _SOLVER_SLACK)
 
@@ -40,7 +47,7 @@ class _Distances:
 
     def __init__(self, road_map: Map, road_down: BoolArray) -> None:
         junctions = road_map.junctions.copy()
-        junctions["through"] = True  # a redirected truck can pass where no route may
+        junctions["through"] = True  # a trip may stop where no route may pass
         self._map, self._road_down = road_map._replace(junctions=junctions), road_down
         self._known: dict[bytes, FloatArray] = {}
 
@@ -66,22 +73,22 @@ def _optimistic_arcs(window: Window) -> list[Arc]:
     for k, (depot, reach_km, rate) in enumerate(
         window.system.trucks[["depot", "reach_km", "cost_per_interval"]].tolist()
     ):
-        fare = rate * np.nan_to_num(np.vectorize(roads.travel_intervals)(shortest, reach_km), posinf=0.0)
-        fare_home = [rate * roads.travel_intervals(km, reach_km) if way_home else 0.0 for km in home_km]
+        fare = rate * np.nan_to_num(np.vectorize(travel_intervals)(shortest, reach_km), posinf=0.0)
+        fare_home = [rate * travel_intervals(km, reach_km) if way_home else 0.0 for km in home_km]
         for t, origin in [(0, depot)] + [(t, site) for t in range(1, intervals) for site in sites]:
             node = k, t, origin if t else SOURCE
             for site in sites:
                 end = _earliest_arrival(distances, t, intervals, origin, site, reach_km)
                 if end is None:
                     continue
-                at, later = Position(int(road_map.sites[site]), NO_ROAD, 0.0), intervals - t - 1
+                at, later = Position(int(road_map.sites[site]), NO_ROAD, 0.0), window.system.intervals - t - 1
                 plugged = (
                     site < road_map.first_depot
                     and bool(shortest[origin, site] == 0.0)
-                    and not roads.move(road_map, road_state[t], at, site, reach_km, later).recalled
+                    and not move(road_map, road_state[t], at, site, reach_km, later).recalled
                 )
                 cost = fare[origin, site] + fare_home[site] * (end == intervals)
-                arcs.append(Arc(*node, site, end, site if end < intervals else ON_ROAD, plugged, cost))
+                arcs.append(Arc(*node, site, end, site, plugged, cost))
     return arcs
 
 
@@ -91,6 +98,6 @@ def _earliest_arrival(
     if distances.km(0, 0)[origin, site] == 0.0:
         return t + 1
     for end in range(t + 1, intervals + 1):
-        if roads.travel_intervals(distances.km(t, end)[origin, site], reach_km) <= end - t:
+        if travel_intervals(distances.km(t, end)[origin, site], reach_km) <= end - t:
             return end
     return None

@@ -6,11 +6,9 @@ import numpy as np
 
 from mess_agents.agent import Agent
 from mess_agents.milp.model.window import Plan, build_window
-from mess_agents.milp.scenarios.sampling import Scenarios
 from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_env.case import Case, Disaster
-from mess_env.case.timeline import to_timeline
-from mess_env.simulator.system import build_system
+from mess_env.planning import SystemModel
 
 _RESTARTS = 4
 _EFFORT = 8.0
@@ -22,14 +20,15 @@ class _Hindsight(Agent):
 
     def __init__(self, case: Case, disaster: Disaster) -> None:
         super().__init__(case)
-        self._scenarios = Scenarios.of([to_timeline(disaster, case)])
+        self._model = SystemModel(case)
+        self._timeline = self._model.timeline(disaster)
         self._plan: Plan | None = None
 
     def act(
         self, observation: dict[str, Any], action_mask: np.ndarray | None = None
     ) -> dict[str, np.ndarray]:
         if self._plan is None:
-            window = build_window(build_system(self.case), observation, self._scenarios, switch_freely=True)
+            window = build_window(self._model, observation, self._timeline, switch_freely=True)
             plans = (solve_decomposed(window, effort=_EFFORT, seed=seed) for seed in range(_RESTARTS))
             self._plan = min(plans, key=lambda plan: plan.cost)
         return self._plan.action(int(observation["interval"]))

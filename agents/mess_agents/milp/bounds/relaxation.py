@@ -14,12 +14,12 @@ import highspy
 import numpy as np
 
 from mess_agents.milp.bounds.cuts import CutGenerator
-from mess_agents.milp.errors import SolveError
 from mess_agents.milp.model.arcs import Arc
 from mess_agents.milp.model.live_parts import LivePart, live_parts
 from mess_agents.milp.model.window import Period, Window
+from mess_agents.milp.solvers import SolveError, in_own_thread
 from mess_env.jit import FloatArray, IntArray
-from mess_env.simulator.serving import headroom_mw, reactive_range
+from mess_env.planning.kernels import drained_mwh, reactive_range
 
 _CUT_ROUNDS = 2
 _SIMPLEX_COLUMNS = 15_000  # beyond these, interior points beat even a hot-started simplex method
@@ -35,7 +35,7 @@ class Bounded(NamedTuple):
 class _Island(NamedTuple):
     period: Period
     part: LivePart
-    worth: FloatArray  # per MWh, of each of its loads
+    price_per_mwh: FloatArray  # per MWh, of each of its loads
     served: dict[int, list[int]]  # by interval, their columns
 
 
@@ -69,21 +69,29 @@ class _Model:
         return highs
 
 
+@in_own_thread
 def bound_scenario(
     window: Window, cut_generator: CutGenerator, s: int, arcs: list[Arc], nodes: int, time_limit_s: float
 ) -> Bounded:
-    """With no `nodes` the linear relaxation is solved; else HiGHS branches on the arcs."""
+    """With no `nodes` the linear relaxation is solved; else HiGHS branches on the arcs.
+
+    At the time limit, the bound is that of the last program that was finished, or else 0.
+    """
     model = _Model()
-    flows, from_trucks = _add_fleet(model, window, arcs)
+    flows, from_trucks = _add_fleet(model, window, s, arcs)
     islands = _add_grid(model, window, s, from_trucks)
     highs = model.to_highs()
     highs.changeObjectiveOffset(float(window.blackout_cost()[s]))
     highs.setOptionValue("time_limit", time_limit_s)
-    solution = _solve(highs)
-    for _ in range(_CUT_ROUNDS):
-        if sum(_add_cuts(highs, cut_generator, island, solution) for island in islands):
-            solution = _solve(highs)
-    bound = highs.getInfo().objective_function_value
+    bound = 0.0
+    for cut_round in range(_CUT_ROUNDS + 1):
+        if (solution := _solve(highs)) is None:
+            return Bounded(bound, None, True)
+        bound = highs.getInfo().objective_function_value
+        if cut_round == _CUT_ROUNDS or not sum(
+            _add_cuts(highs, cut_generator, part, solution) for part in islands
+        ):
+            break
     if not (nodes and flows):
         return Bounded(bound, None, False)
 
@@ -104,11 +112,14 @@ def bound_scenario(
     return Bounded(max(bound, info.mip_dual_bound), routes, timed_out)
 
 
-def _solve(highs: highspy.Highs) -> FloatArray:
+def _solve(highs: highspy.Highs) -> FloatArray | None:
+    """The optimum, or None at the time limit."""
     highs.setOptionValue("solver", "ipm" if highs.getNumCol() > _SIMPLEX_COLUMNS else "choose")
     highs.run()
     highs.setOptionValue("solver", "choose")
-    if (status := highs.getModelStatus()) != highspy.HighsModelStatus.kOptimal:
+    if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
+        return None
+    if status != highspy.HighsModelStatus.kOptimal:
         raise SolveError(f"HiGHS ended the relaxation with: {highs.modelStatusToString(status)}")
     return np.array(highs.getSolution().col_value)
 
@@ -117,21 +128,21 @@ def _add_cuts(
     highs: highspy.Highs, cut_generator: CutGenerator, island: _Island, solution: FloatArray
 ) -> int:
     claims = {
-        t: (solution[served].sum(), float(solution[served] @ island.worth))
+        t: (solution[served].sum(), float(solution[served] @ island.price_per_mwh))
         for t, served in island.served.items()
     }
     cuts = cut_generator.cuts(island.period, island.part, claims)
     for t, price, ceiling in cuts:
-        scale, served = 1.0 / island.worth.max(), np.array(island.served[t])
-        highs.addRow(-math.inf, scale * ceiling, len(served), served, scale * (island.worth - price))
+        scale, served = 1.0 / island.price_per_mwh.max(), np.array(island.served[t])
+        highs.addRow(-math.inf, scale * ceiling, len(served), served, scale * (island.price_per_mwh - price))
     return len(cuts)
 
 
 def _add_fleet(
-    model: _Model, window: Window, arcs: list[Arc]
+    model: _Model, window: Window, s: int, arcs: list[Arc]
 ) -> tuple[list[int], dict[tuple[int, int], _Terms]]:
     """Returns each arc's column, and by (interval, microgrid) the power that trucks put in."""
-    hours, trucks = window.system.interval_h, window.system.trucks
+    hours, trucks, weight = window.system.interval_h, window.system.trucks, window.scenarios.weight[s]
     flows: list[int] = []
     from_trucks: dict[tuple[int, int], _Terms] = defaultdict(list)
     truck_balance, energy_balance = (
@@ -145,8 +156,10 @@ def _add_fleet(
         model.row(-math.inf, [(energy, 1.0), (flow, -room_mwh)], 0.0)
         arriving = [(energy, 1.0)]
         if arc.plugged:
-            charge, discharge = (model.column(hours * truck["cost_per_mwh"]) for _ in range(2))
-            stored, taken = hours * truck["charge_efficiency"], hours / truck["discharge_efficiency"]
+            charge, discharge = (
+                model.column(weight[arc.interval] * hours * truck["cost_per_mwh"]) for _ in range(2)
+            )
+            stored, taken = -drained_mwh(truck, -1.0, hours), drained_mwh(truck, 1.0, hours)
             model.row(-math.inf, [(charge, 1.0), (discharge, 1.0), (flow, -truck["power_mw"])], 0.0)
             model.row(-math.inf, [(energy, 1.0), (charge, stored), (flow, -room_mwh)], 0.0)
             model.row(0.0, [(energy, 1.0), (discharge, -taken)], math.inf)
@@ -170,13 +183,16 @@ def _add_fleet(
 def _add_grid(
     model: _Model, window: Window, s: int, from_trucks: dict[tuple[int, int], _Terms]
 ) -> list[_Island]:
-    grid, hours, load_factor = window.system.grid, window.system.interval_h, window.scenarios.load_factor[s]
+    grid, hours, scenarios = window.system.grid, window.system.interval_h, window.scenarios
     supply = {}
     for m, cost in enumerate(grid.microgrids["cost_per_mwh"]):
-        generation = [model.column(hours * cost, headroom_mw(grid, m, factor)) for factor in load_factor]
+        generation = list(
+            map(model.column, hours * cost * scenarios.weight[s], scenarios.generator_mw[s, :, m])
+        )
         model.row(-math.inf, ((column, hours) for column in generation), window.fuel_mwh[m])
-        for t, column in enumerate(generation):
+        for t, (column, solar_mw) in enumerate(zip(generation, scenarios.solar_mw[s, :, m], strict=True)):
             supply[t, m] = [(column, 1.0), *from_trucks[t, m]]
+            supply[t, m] += [(model.column(0.0, solar_mw), 1.0)] if solar_mw else []
             model.row(0.0, supply[t, m], math.inf)
     return [
         _add_loads(model, window, period, part, supply)
@@ -196,7 +212,13 @@ def _add_loads(
     for t in range(period.first, period.end):
         load_factor = window.scenarios.load_factor[period.scenario, t]
         demand_mw = buses["load_mw"] * load_factor[buses["profile"]]
-        served = [model.column(-hours * value, mw) for value, mw in zip(island.worth, demand_mw, strict=True)]
+        served = list(
+            map(
+                model.column,
+                -hours * window.scenarios.weight[period.scenario, t] * island.price_per_mwh,
+                demand_mw,
+            )
+        )
         least_mvar, most_mvar = np.sum(
             [reactive_range(grid, m, load_factor) for m in part.microgrids], axis=0
         )

@@ -14,20 +14,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.jit import BoolArray, IntArray, Record, Records, as_index, kernel, record
-from mess_env.simulator import roads
-from mess_env.simulator.roads import ON_ROAD, Position
-from mess_env.simulator.routes import (
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, as_index, kernel, record
+from mess_env.planning import Outlook
+from mess_env.planning.kernels import (
     NO_ROAD,
+    ON_ROAD,
     PATH_NODE,
     Heap,
+    Position,
     RoadState,
+    System,
     copy_path_trees,
+    intervals_owed,
+    move,
     new_heap,
     road_state_with,
+    site_after,
     update_path_trees,
 )
-from mess_env.simulator.system import System
 
 SOURCE = 0  # the origin of every arc of the first interval
 ANYWHERE = -1
@@ -48,18 +52,22 @@ class _RoadHistory(NamedTuple):
 
     road_down: BoolArray  # (intervals, roads)
     path_trees: Records  # (intervals, sites, junctions)
+    weight: FloatArray  # (intervals,)
+    end_weight: FloatArray  # (intervals,)
     intact: RoadState
     start: int
 
 
-def build_arcs(system: System, start: int, fleet: Records, road_down: BoolArray, settle: bool) -> Records:
+def build_arcs(system: System, start: int, fleet: Records, scenarios: Outlook, settle: bool) -> Records:
     """Arcs by (scenario, truck, interval, origin, site). With `settle`, no arc leaves a microgrid."""
-    scenarios, intervals, _ = road_down.shape
+    count, intervals = scenarios.weight.shape
     sites, intact = len(system.map.sites), road_state_with(system.map)
-    arcs = np.zeros((scenarios, len(fleet), intervals, sites, sites), ARC)
+    arcs = np.zeros((count, len(fleet), intervals, sites, sites), ARC)
     path_trees = np.zeros((intervals, sites, len(system.map.junctions)), PATH_NODE)
-    for s in range(scenarios):
-        history = _RoadHistory(road_down[s], path_trees, intact, start)
+    for s in range(count):
+        history = _RoadHistory(
+            scenarios.road_down[s], path_trees, scenarios.weight[s], scenarios.end_weight[s], intact, start
+        )
         _fill_layers(system, history, fleet, settle, new_heap(system.map), arcs[s])
     return arcs
 
@@ -125,15 +133,18 @@ def _trace(
             RoadState(history.road_down[t], history.path_trees[t]),
             system.intervals - history.start - t - 1,
         )
-        move = roads.move(system.map, road_state, at, wanted, truck.reach_km, later)
-        at, site = move.position, roads.site_after(move, site)
-        arc.cost += truck.cost_per_interval * roads.billed_intervals(
-            system.map, road_state, history.intact, move, truck.reach_km, later
-        )
+        made = move(system.map, road_state, at, wanted, truck.reach_km, later)
+        at, site = made.position, site_after(made, site)
+        billed = history.weight[t] * made.drove
+        if history.end_weight[t] > 0.0:
+            billed += history.end_weight[t] * intervals_owed(
+                system.map, road_state, history.intact, at, truck.reach_km
+            )
+        arc.cost += truck.cost_per_interval * billed
         arc.end_interval, arc.end_site = t + 1, site
         if t == first:
-            arc.exists = not move.recalled and (move.drove or move.arrived or site == ON_ROAD)
-            arc.plugged = not move.drove and 0 <= site < system.map.first_depot
+            arc.exists = not made.recalled and (made.drove or made.arrived or site == ON_ROAD)
+            arc.plugged = not made.drove and 0 <= site < system.map.first_depot
         if site != ON_ROAD:
             return
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import networkx as nx
 
 from mess_env.jit import BoolArray
-from mess_env.simulator.system import Grid
+from mess_env.planning.kernels import Grid
 
 
 class LivePart(NamedTuple):

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mess_agents.milp.model.arcs import ANYWHERE, FLEET, build_arcs
-from mess_agents.milp.scenarios.sampling import Scenarios
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records
-from mess_env.simulator.system import System
+from mess_env.planning import Outlook, SystemModel, Timeline
+from mess_env.planning.kernels import System
 
 
 class Period(NamedTuple):
@@ -24,7 +24,8 @@ class Period(NamedTuple):
 class Window:
     system: System
     start: int  # the episode's interval that is the window's first
-    scenarios: Scenarios
+    probability: FloatArray  # (scenarios,)
+    scenarios: Outlook  # every field has an axis of scenarios in front
     fleet: Records  # (trucks,)
     fuel_mwh: FloatArray  # (microgrids,) above the reserve
     arcs: Records  # (scenarios, trucks, intervals, origins, sites)
@@ -37,7 +38,8 @@ class Window:
     def blackout_cost(self) -> FloatArray:
         """Each scenario's cost if nothing is served."""
         grid = self.system.grid
-        load_mwh = self.scenarios.load_factor.sum(axis=1) @ grid.profile_mw * self.system.interval_h
+        weighted = self.scenarios.load_factor * self.scenarios.weight[..., None]
+        load_mwh = weighted.sum(axis=1) @ grid.profile_mw * self.system.interval_h
         return load_mwh @ (grid.critical_cost, grid.noncritical_cost)
 
 
@@ -76,25 +78,35 @@ def _read_fleet(observation: dict[str, Any], bound_for: IntArray | int = ANYWHER
 
 
 def build_window(
-    system: System,
+    model: SystemModel,
     observation: dict[str, Any],
-    scenarios: Scenarios,
+    timelines: Timeline,
+    probability: FloatArray | None = None,
     *,
     bound_for: IntArray | int = ANYWHERE,
     settle: bool = False,
     switch_freely: bool = False,
 ) -> Window:
-    """The problem that starts from a `dict` observation.
+    """The problem that starts from a `dict` observation, over one timeline or, with `probability`, several.
 
-    `bound_for` and `settle` restrict the trucks. With `switch_freely`, each interval has its own topology.
+    It ends when the last of their outages does. `bound_for` and `settle` restrict the trucks.
+    With `switch_freely`, each interval has its own topology.
     """
-    start, fleet = int(observation["interval"]), _read_fleet(observation, bound_for)
+    system, start, fleet = model.system, int(observation["interval"]), _read_fleet(observation, bound_for)
+    if probability is None:
+        timelines, probability = Timeline._make(series[None] for series in timelines), np.ones(1)
+    whole = model.outlook(timelines, start)
+    intervals = np.count_nonzero(whole.weight.any(axis=0))
+    scenarios = Outlook._make(np.ascontiguousarray(series[:, :intervals]) for series in whole)
     fuel_mwh = np.maximum(observation["fuel_mwh"] - system.grid.microgrids["reserve_mwh"], 0.0)
-    arcs = build_arcs(system, start, fleet, scenarios.road_down, settle)
-    return Window(system, start, scenarios, fleet, fuel_mwh, arcs, _periods(system, scenarios, switch_freely))
+    arcs, periods = (
+        build_arcs(system, start, fleet, scenarios, settle),
+        _periods(system, scenarios, switch_freely),
+    )
+    return Window(system, start, probability, scenarios, fleet, fuel_mwh, arcs, periods)
 
 
-def _periods(system: System, scenarios: Scenarios, switch_freely: bool) -> list[Period]:
+def _periods(system: System, scenarios: Outlook, switch_freely: bool) -> list[Period]:
     changed = np.diff(scenarios.branch_down, axis=1)
     periods = []
     for f, (first, end) in enumerate(system.grid.feeders[["first_branch", "end_branch"]].tolist()):

@@ -1,84 +1,82 @@
-"""Monte Carlo scenarios (section III-B), conditioned on the damage that the agent sees.
+"""Monte Carlo scenarios (section III-B), conditioned on what the agent has seen.
 
-The distance between two scenarios has three terms: the MWh by which their loads differ, the
-branch-intervals in which one is down and the other is not, and the same for roads. Each is divided by its
-mean between samples, and they are weighted 1/2, 1/4 and 1/4, so that loads and damage count equally.
+The distance between two scenarios has a term for the MWh by which their profiles differ, and one for each
+series of flags, such as the branch-intervals in which only one of them is down. Each is divided by its mean
+between samples. Loads weigh 1/2, branches and roads 1/4 each, so that loads and damage count equally.
 """
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mess_agents.milp.scenarios.reduction import reduce_scenarios
-from mess_env.case.timeline import Timeline
-from mess_env.jit import BoolArray, FloatArray, inlined, kernel
+from mess_env.jit import BoolArray, FloatArray, kernel
 from mess_env.jit.intrinsics import count_bits
-from mess_env.simulator.system import System, Uncertainty
-from mess_env.simulator.uncertainty import continue_timeline, empty_timeline
+from mess_env.planning import SystemModel, Timeline
 
 _BITS = 16
-
-
-class Scenarios(NamedTuple):
-    probability: FloatArray  # (scenarios,)
-    load_factor: FloatArray  # (scenarios, intervals, profiles)
-    branch_down: BoolArray  # (scenarios, intervals, branches)
-    road_down: BoolArray  # (scenarios, intervals, roads)
-
-    @staticmethod
-    def of(timelines: list[Timeline], probability: Any = (1.0,)) -> "Scenarios":
-        return Scenarios(np.array(probability, float), *map(np.array, zip(*timelines, strict=True)))
+_CHUNK = 250  # samples that are held whole at one time
+_LOAD_SHARE, _FLAG_SHARE = 0.5, 0.25
+_OWN_SHARES = {"grid_back": 1.0}  # how long the outage lasts matters as much as loads and damage together
 
 
 class Samples(NamedTuple):
     """Many scenarios, compactly. The last axis runs over them, so that distances vectorise."""
 
     loads: np.ndarray  # (intervals * profiles, samples) float32
-    branches: np.ndarray  # (words, samples) uint16; a bit is set where the state differs from today's
-    roads: np.ndarray  # (words, samples)
-
-
-def forecast_timeline(
-    system: System, start: int, intervals: int, branch_down: BoolArray, road_down: BoolArray
-) -> Timeline:
-    """Loads as forecast, and damage as it is now."""
-    timeline = empty_timeline(system.uncertainty, intervals)
-    timeline.load_factor[:] = system.uncertainty.forecast[start : start + intervals]
-    timeline.branch_down[:], timeline.road_down[:] = branch_down, road_down
-    return timeline
+    flags: dict[str, np.ndarray]  # (words, samples) uint16; a bit marks a change from the guess
 
 
 def draw_scenarios(
-    system: System, start: int, today: Timeline, samples: int, count: int, seed: int
-) -> Scenarios:
-    """Draw futures that begin with the damage in `today`'s first interval, and reduce them to `count`."""
-    keys = np.random.default_rng([seed, start]).integers(1 << 64, size=samples, dtype=np.uint64)
-    distance = distances(system, draw_samples(system.uncertainty, start, today, keys))
-    kept, probability = reduce_scenarios(distance, np.full(samples, 1.0 / samples), count)
-    timelines = [Timeline._make(map(np.copy, today)) for _ in kept]
-    for key, timeline in zip(keys[kept], timelines, strict=True):
-        continue_timeline(system.uncertainty, key, start, timeline)
-    return Scenarios.of(timelines, probability)
-
-
-def draw_samples(uncertainty: Uncertainty, start: int, today: Timeline, keys: np.ndarray) -> Samples:
-    words = -(-len(today.load_factor) // _BITS)
-    rows = Samples(
-        np.zeros((len(keys), today.load_factor.size), np.float32),
-        np.zeros((len(keys), words * today.branch_down.shape[1]), np.uint16),
-        np.zeros((len(keys), words * today.road_down.shape[1]), np.uint16),
+    model: SystemModel,
+    observation: dict[str, Any],
+    past: Sequence[dict[str, Any]],
+    intervals: int,
+    samples: int,
+    count: int,
+    seed: int,
+) -> tuple[FloatArray, Timeline]:
+    """Draw `samples` futures and reduce them to `count`. Returns their probabilities, and them."""
+    keys = np.random.default_rng([seed, observation["interval"]]).integers(
+        1 << 64, size=samples, dtype=np.uint64
     )
-    _fill_samples(uncertainty, start, Timeline._make(map(np.copy, today)), keys, rows)
-    return Samples._make(np.ascontiguousarray(part.T) for part in rows)
+    guess = model.forecast(observation, intervals)
+    chunks = (
+        pack(model.forecaster.draw(observation, intervals, keys[first : first + _CHUNK], past), guess)
+        for first in range(0, samples, _CHUNK)
+    )
+    kept, probability = reduce_scenarios(
+        distances(model, _join(list(chunks))), np.full(samples, 1.0 / samples), count
+    )
+    return probability, model.forecaster.draw(observation, intervals, keys[kept], past)
 
 
-def distances(system: System, samples: Samples) -> np.ndarray:
+def pack(timelines: Timeline, guess: Timeline) -> Samples:
+    """Several timelines, by how they differ from one best guess."""
+    count, intervals, flags = *timelines.grid_back.shape, {}
+    for name, series, guessed in zip(Timeline._fields, timelines, guess, strict=True):
+        if series.dtype == bool:
+            words = np.zeros((count, -(-intervals // _BITS) * guessed[0].size), np.uint16)
+            _pack_changes(
+                series.reshape(count, intervals, guessed[0].size),
+                guessed.reshape(intervals, guessed[0].size),
+                words,
+            )
+            flags[name] = words.T.copy()
+    return Samples(timelines.load_factor.reshape(count, -1).T.astype(np.float32, order="C"), flags)
+
+
+def _join(chunks: list[Samples]) -> Samples:
+    flags = {name: np.hstack([chunk.flags[name] for chunk in chunks]) for name in chunks[0].flags}
+    return Samples(np.hstack([chunk.loads for chunk in chunks]), flags)
+
+
+def distances(model: SystemModel, samples: Samples) -> np.ndarray:
     """The distance between each two samples."""
-    grid = system.grid
-    profile_mw = grid.profile_mw.sum(axis=1)
-    np.add.at(
-        profile_mw, grid.buses["profile"][grid.microgrids["local_bus"]], grid.microgrids["free_load_mw"]
-    )
+    microgrids, profile_mw = model.microgrids, model.system.grid.profile_mw.sum(axis=1)
+    np.add.at(profile_mw, model.buses["profile"][microgrids["local_bus"]], microgrids["free_load_mw"])
+    np.add.at(profile_mw, microgrids["solar_profile"], microgrids["solar_mw"])
     load_mw = samples.loads * np.resize(profile_mw, len(samples.loads))[:, None]
     size = load_mw.shape[1]
 
@@ -87,36 +85,25 @@ def distances(system: System, samples: Samples) -> np.ndarray:
         return np.float32(share * (size - 1) / total if total else 0.0)
 
     distance = np.zeros((size, size), np.float32)
-    _add_load_distance((load_mw * weight(0.5, np.abs(np.diff(load_mw)))).astype(np.float32), distance)
-    for words in (samples.branches, samples.roads):
-        changes = np.bitwise_count(words).sum(axis=0).astype(np.float32)
-        scale = weight(0.25, np.bitwise_count(words[:, 1:] ^ words[:, :-1]))
-        _add_damage_distance(words, changes, scale, np.zeros(size, np.float32), distance)
+    _add_load_distance((load_mw * weight(_LOAD_SHARE, np.abs(np.diff(load_mw)))).astype(np.float32), distance)
+    for name, words in samples.flags.items():
+        if scale := weight(
+            _OWN_SHARES.get(name, _FLAG_SHARE), np.bitwise_count(words[:, 1:] ^ words[:, :-1])
+        ):
+            changes = np.bitwise_count(words).sum(axis=0).astype(np.float32)
+            _add_flag_distance(words, changes, scale, np.zeros(size, np.float32), distance)
     return distance
 
 
 @kernel
-def _fill_samples(
-    uncertainty: Uncertainty, start: int, timeline: Timeline, keys: np.ndarray, rows: Samples
-) -> None:
-    intervals, profiles = timeline.load_factor.shape
-    for i in range(len(keys)):
-        continue_timeline(uncertainty, keys[i], start, timeline)
+def _pack_changes(flags: BoolArray, guessed: BoolArray, words: np.ndarray) -> None:
+    count, intervals, elements = flags.shape
+    for i in range(count):
         for t in range(intervals):
-            for p in range(profiles):
-                rows.loads[i, t * profiles + p] = timeline.load_factor[t, p]
-        _pack_changes(timeline.branch_down, rows.branches[i])
-        _pack_changes(timeline.road_down, rows.roads[i])
-
-
-@inlined
-def _pack_changes(down: BoolArray, words: np.ndarray) -> None:
-    intervals, elements = down.shape
-    for t in range(1, intervals):
-        block, bit = words[t // _BITS * elements :], np.uint16(1 << (t % _BITS))
-        now, then = down[0], down[t]
-        for e in range(elements):
-            block[e] |= bit if now[e] != then[e] else np.uint16(0)
+            block, bit = words[i, t // _BITS * elements :], np.uint16(1 << (t % _BITS))
+            drawn, expected = flags[i, t], guessed[t]
+            for e in range(elements):
+                block[e] |= bit if drawn[e] != expected[e] else np.uint16(0)
 
 
 @kernel
@@ -130,7 +117,7 @@ def _add_load_distance(loads: np.ndarray, distance: np.ndarray) -> None:
 
 
 @kernel
-def _add_damage_distance(
+def _add_flag_distance(
     words: np.ndarray, changes: np.ndarray, scale: np.float32, shared: np.ndarray, distance: np.ndarray
 ) -> None:
     """Two samples differ by all their changes but those that they share; and most words hold no change."""

@@ -59,7 +59,7 @@ def solve_decomposed(
 class _Solver:
     def __init__(self, window: Window, effort: float, seed: int, closed: BoolArray | None) -> None:
         self._window, self._effort, self._projection = window, effort, Projection(window, closed)
-        self._probability = window.scenarios.probability
+        self._probability = window.probability
         self._blackout_cost = float(self._probability @ window.blackout_cost())
         self._shape = len(window.fleet), window.intervals, len(window.fuel_mwh)
         self._search = new_search_workspace(*self._shape, len(window.system.map.sites))

@@ -12,6 +12,7 @@ from mess_agents.milp.model.arcs import SOURCE
 from mess_agents.milp.search.schedule import Problem, Schedule
 from mess_env.jit import FloatArray, Record, as_index, inlined, kernel
 from mess_env.planning.curves import value_at, wanted_at
+from mess_env.planning.kernels import battery_range_mw, drained_mwh
 
 FREE = -1  # in place of a locked first move
 _STEPS_PER_INTERVAL = 4  # grid steps that full power covers
@@ -61,10 +62,10 @@ def _charge_grid(truck: Record, energy_mwh: float, hours: float, powers_mw: Floa
     range_mwh, full_mwh = max(truck.max_mwh - truck.min_mwh, 1e-9), truck.power_mw * hours
     top = min(max(round(_STEPS_PER_INTERVAL * range_mwh / full_mwh), _MOST_STEPS), _MAX_LEVELS)
     step_mwh = range_mwh / top
-    down = min(max(round(full_mwh / truck.discharge_efficiency / step_mwh), 1), _MOST_STEPS)
-    up = min(max(round(full_mwh * truck.charge_efficiency / step_mwh), 1), _MOST_STEPS)
-    most_out = min(truck.power_mw, range_mwh * truck.discharge_efficiency / hours)
-    most_in = min(truck.power_mw, range_mwh / truck.charge_efficiency / hours)
+    down = min(max(round(drained_mwh(truck, truck.power_mw, hours) / step_mwh), 1), _MOST_STEPS)
+    up = min(max(round(-drained_mwh(truck, -truck.power_mw, hours) / step_mwh), 1), _MOST_STEPS)
+    most_out = min(truck.power_mw, battery_range_mw(truck, truck.max_mwh, hours)[1])
+    most_in = min(truck.power_mw, -battery_range_mw(truck, truck.min_mwh, hours)[0])
     for step in range(-down, up + 1):
         powers_mw[down + step] = -step * (most_out / down if step < 0 else most_in / up)
     return _ChargeGrid(top + 1, down, up, min(round((energy_mwh - truck.min_mwh) / step_mwh), top))
@@ -82,14 +83,14 @@ def _tabulate_gains(
     curves, wear = problem.curves, problem.trucks[k].cost_per_mwh
     for t in range(tables.gains.shape[0]):
         for m in range(tables.gains.shape[1]):
-            others_mw = 0.0
+            others_mw = problem.solar_mw[t, m]
             for other in range(len(schedule.power_mw)):
                 if other != k and schedule.plugged_at[other, t] == m:
                     others_mw += schedule.power_mw[other, t]
             pieces, price, headroom_mw = (
                 curves.pieces[t, m, : curves.used[t, m]],
                 schedule.price[m],
-                curves.headroom_mw[t, m],
+                problem.generator_mw[t, m],
             )
             wanted_mw, gains = wanted_at(pieces, price), tables.gains[t, m]
             others_mw = max(others_mw, -headroom_mw)
@@ -102,7 +103,12 @@ def _tabulate_gains(
                     gains[step] = -np.inf
             idle = gains[grid.down]
             for step in range(grid.down + grid.up + 1):
-                gains[step] = (gains[step] - idle) * problem.interval_h * gain_scale[t, m]
+                gains[step] = (
+                    (gains[step] - idle)
+                    * problem.interval_h
+                    * gain_scale[t, m]
+                    * max(problem.weight[t], 1e-12)
+                )
 
 
 @inlined

@@ -15,7 +15,7 @@ from mess_agents.milp.search.topologies import (
 )
 from mess_env.jit import BoolArray, FloatArray
 from mess_env.planning.curves import Curves, new_curves, new_island_workspace, project
-from mess_env.simulator.branch_exchange import new_switching_workspace
+from mess_env.planning.kernels import new_switching_workspace
 
 
 class Projection:
@@ -27,13 +27,17 @@ class Projection:
         self._grid = grid = system.grid
         self.shared_feeders = np.flatnonzero(np.bincount(grid.microgrids["feeder"]) > 1).tolist()
         self._islands, self._switching = new_island_workspace(grid), new_switching_workspace(grid)
-        self._fleet_mw = float(system.trucks["power_mw"].sum())
+        self._own_mw = scenarios.generator_mw + scenarios.solar_mw
+        self._limit_mw = self._own_mw + system.trucks["power_mw"].sum()
         self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
         self._curves = new_curves(*scenarios.load_factor.shape[:2], len(grid.microgrids))
         self.problems = [
             Problem(
                 window.arcs[s],
                 Curves._make(part[s] for part in self._curves),
+                scenarios.generator_mw[s],
+                scenarios.solar_mw[s],
+                scenarios.weight[s],
                 system.trucks,
                 window.fleet,
                 grid.microgrids,
@@ -41,7 +45,7 @@ class Projection:
                 system.interval_h,
                 (grid.critical_cost, grid.noncritical_cost),
             )
-            for s in range(len(scenarios.probability))
+            for s in range(len(window.probability))
         ]
 
         # A feeder's first periods form one group, which shares its topology (40). Each later one is alone.
@@ -70,7 +74,7 @@ class Projection:
 
         With `stretch`, a discharging truck counts at its full rating, in case only the network holds it back.
         """
-        supply_mw, rating = self._curves.headroom_mw.copy(), self.window.system.trucks["power_mw"]
+        supply_mw, rating = self._own_mw.copy(), self.window.system.trucks["power_mw"]
         for s, schedule in enumerate(schedules):
             k, t = np.nonzero(schedule.plugged_at >= 0)
             power_mw = schedule.power_mw[k, t]
@@ -87,7 +91,10 @@ class Projection:
         for group in self.free_groups[f]:
             s, t = np.array([(p.scenario, t) for p in group for t in range(p.first, p.end)]).T
             points = OperatingPoints(
-                scenarios.probability[s], scenarios.load_factor[s, t], supply_mw[s, t], price[s, t]
+                self.window.probability[s] * scenarios.weight[s, t],
+                scenarios.load_factor[s, t],
+                supply_mw[s, t],
+                price[s, t],
             )
             closed, down = self.topology(group), scenarios.branch_down[s[0], t[0]]
             if raise_value(self._grid, f, down, points, reach, closed, self._islands, self._switching):
@@ -122,4 +129,6 @@ class Projection:
         for s, f, first, end in group:
             self.closed[s, first:end, self._branches[f]] = closed[self._branches[f]]
             load_factor, curves = self.window.scenarios.load_factor[s], self.problems[s].curves
-            project(self._grid, f, (first, end), closed, load_factor, self._fleet_mw, curves, self._islands)
+            project(
+                self._grid, f, (first, end), closed, load_factor, self._limit_mw[s], curves, self._islands
+            )

@@ -16,7 +16,7 @@ from mess_agents.milp.search.schedule import (
     optimise_power,
 )
 from mess_env.jit import FloatArray, IntArray, inlined, kernel
-from mess_env.simulator.uncertainty import mix, substream, uniform
+from mess_env.numerics.hashing import mix, substream, uniform
 
 _MOST_REMOVED = 3
 _REMEMBERED = 1024  # routings, so that one is not priced twice

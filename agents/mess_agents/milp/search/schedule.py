@@ -12,12 +12,15 @@ from mess_agents.milp.model.arcs import follow
 from mess_env.jit import FloatArray, IntArray, Record, Records, inlined, kernel, record
 from mess_env.numerics import simplex
 from mess_env.numerics.simplex import Program
+from mess_env.numerics.vectors import copy_into
 from mess_env.planning.curves import MAX_PIECES, Curves, value_at
-from mess_env.simulator.uncertainty import copy_into
+from mess_env.planning.kernels import drain_per_mwh
 
 _NONE = -1
 _WEAR = 1e-3  # dollars per MWh; keeps a battery with no cost from charging and discharging at once
-_CELL = record(first="i8", end="i8", row="i8", trucks="i8")  # a microgrid in an interval, and its columns
+_CELL = record(
+    first="i8", end="i8", row="i8", sources="i8", solar="i8"
+)  # a microgrid in an interval, and its columns
 
 
 class Problem(NamedTuple):
@@ -25,6 +28,9 @@ class Problem(NamedTuple):
 
     arcs: Records  # (trucks, intervals, origins, sites)
     curves: Curves
+    generator_mw: FloatArray  # (intervals, microgrids)
+    solar_mw: FloatArray  # (intervals, microgrids)
+    weight: FloatArray  # (intervals,)
     trucks: Records
     fleet: Records
     microgrids: Records
@@ -59,8 +65,8 @@ def new_schedule(trucks: int, intervals: int, microgrids: int) -> Schedule:
 
 
 def new_power_workspace(trucks: int, intervals: int, microgrids: int) -> PowerWorkspace:
-    columns = 2 * microgrids + intervals * (MAX_PIECES * microgrids + 2 * trucks)
-    program = simplex.new_program(microgrids + 2 * trucks * intervals, columns)
+    columns = 2 * microgrids + intervals * ((MAX_PIECES + 1) * microgrids + 2 * trucks)
+    program = simplex.new_program(microgrids + (2 * trucks + microgrids) * intervals, columns)
     cells, truck_column = np.zeros((intervals, microgrids), _CELL), np.zeros((trucks, intervals), np.int64)
     return PowerWorkspace(program, np.zeros(columns), cells, np.zeros((microgrids, 2)), truck_column)
 
@@ -92,6 +98,7 @@ def optimise_power(problem: Problem, schedule: Schedule, power: PowerWorkspace) 
     simplex.clear(power.program)
     _add_load_columns(problem, schedule.plugged_at, power)
     _add_truck_columns(problem, schedule.plugged_at, power)
+    _add_solar_columns(problem, power)
     _add_generator_rows(problem, power)
     _add_truck_rows(problem, schedule.plugged_at, power)
     simplex.solve(power.program)
@@ -103,7 +110,7 @@ def optimise_power(problem: Problem, schedule: Schedule, power: PowerWorkspace) 
 def _pool(problem: Problem, piece: Record, cell: Record) -> int:
     """Without a truck, plain critical or other load is the same in every interval, and shares one column."""
     for pool in range(2):
-        if cell.trucks == 0 and abs(piece.slope - problem.load_prices[pool]) < 1e-7 * piece.slope:
+        if cell.sources == 0 and abs(piece.slope - problem.load_prices[pool]) < 1e-7 * piece.slope:
             return pool
     return _NONE
 
@@ -113,17 +120,20 @@ def _add_load_columns(problem: Problem, plugged_at: IntArray, power: PowerWorksp
     curves, (intervals, microgrids) = problem.curves, power.cells.shape
     for t in range(intervals):
         for m in range(microgrids):
-            power.cells[t, m].trucks = 0
+            power.cells[t, m].sources = problem.solar_mw[t, m] > 0.0
         for k in range(len(plugged_at)):
             if plugged_at[k, t] >= 0:
-                power.cells[t, plugged_at[k, t]].trucks += 1
+                power.cells[t, plugged_at[k, t]].sources += 1
     for m in range(microgrids):
         cost = problem.microgrids[m].cost_per_mwh
         power.pooled_mw[m, 0] = power.pooled_mw[m, 1] = 0.0
         for t in range(intervals):
             cell = power.cells[t, m]
-            cell.first, room_mw = power.program.size[1], np.inf if cell.trucks else curves.headroom_mw[t, m]
-            for piece in curves.pieces[t, m, : curves.used[t, m]]:
+            cell.first, room_mw = (
+                power.program.size[1],
+                np.inf if cell.sources else problem.generator_mw[t, m],
+            )
+            for piece in curves.pieces[t, m, : curves.used[t, m] * (problem.weight[t] > 0.0)]:
                 width_mw, pool = min(piece.width_mw, room_mw), _pool(problem, piece, cell)
                 room_mw -= width_mw
                 if pool != _NONE:
@@ -142,8 +152,18 @@ def _add_truck_columns(problem: Problem, plugged_at: IntArray, power: PowerWorks
         for t in range(plugged_at.shape[1]):
             if plugged_at[k, t] >= 0:
                 fuel, wear = problem.microgrids[plugged_at[k, t]].cost_per_mwh, truck.cost_per_mwh + _WEAR
-                power.truck_column[k, t] = simplex.add_variable(power.program, -fuel - wear, truck.power_mw)
-                simplex.add_variable(power.program, fuel - wear, truck.power_mw)
+                rating_mw = truck.power_mw * (problem.weight[t] > 0.0)
+                power.truck_column[k, t] = simplex.add_variable(power.program, -fuel - wear, rating_mw)
+                simplex.add_variable(power.program, fuel - wear, rating_mw)
+
+
+@inlined
+def _add_solar_columns(problem: Problem, power: PowerWorkspace) -> None:
+    for t in range(len(power.cells)):
+        for m in range(len(problem.microgrids)):
+            if problem.solar_mw[t, m] > 0.0:
+                saving = problem.weight[t] * problem.microgrids[m].cost_per_mwh + _WEAR
+                power.cells[t, m].solar = simplex.add_variable(power.program, saving, problem.solar_mw[t, m])
 
 
 @inlined
@@ -157,10 +177,13 @@ def _add_generator_rows(problem: Problem, power: PowerWorkspace) -> None:
     for t in range(intervals):
         for m in range(microgrids):
             cell = power.cells[t, m]
-            if cell.trucks:
-                cell.row = simplex.add_empty_row(program, 0.0, problem.curves.headroom_mw[t, m])
+            if cell.sources:
+                cell.row = simplex.add_empty_row(program, 0.0, problem.generator_mw[t, m])
                 for column in range(cell.first, cell.end):
                     simplex.put(program, cell.row, column, 1.0)
+            if problem.solar_mw[t, m] > 0.0:
+                simplex.put(program, m, cell.solar, -1.0)
+                simplex.put(program, cell.row, cell.solar, -1.0)
 
 
 @inlined
@@ -180,10 +203,8 @@ def _add_truck_rows(problem: Problem, plugged_at: IntArray, power: PowerWorkspac
             )
             for so_far in range(t + 1):
                 if plugged_at[k, so_far] >= 0:
-                    simplex.put(program, row, power.truck_column[k, so_far], truck.charge_efficiency)
-                    simplex.put(
-                        program, row, power.truck_column[k, so_far] + 1, -1.0 / truck.discharge_efficiency
-                    )
+                    simplex.put(program, row, power.truck_column[k, so_far], drain_per_mwh(truck, False))
+                    simplex.put(program, row, power.truck_column[k, so_far] + 1, -drain_per_mwh(truck, True))
 
 
 @inlined
@@ -194,8 +215,11 @@ def _read_schedule(problem: Problem, schedule: Schedule, power: PowerWorkspace) 
         cost, pools = problem.microgrids[m].cost_per_mwh, power.cells[intervals - 1, m].end
         schedule.price[m] = cost + simplex.shadow_price(power.program, m)
         for t in range(intervals):
-            cell, pieces = power.cells[t, m], curves.pieces[t, m, : curves.used[t, m]]
-            supply_mw, room_mw = 0.0, curves.headroom_mw[t, m]
+            cell, pieces = (
+                power.cells[t, m],
+                curves.pieces[t, m, : curves.used[t, m] * (problem.weight[t] > 0.0)],
+            )
+            supply_mw, room_mw = 0.0, problem.generator_mw[t, m]
             for column in range(cell.first, cell.end):
                 supply_mw += solution[column]
             for piece in pieces:  # a pool is spread over the intervals in proportion to their loads
@@ -205,6 +229,8 @@ def _read_schedule(problem: Problem, schedule: Schedule, power: PowerWorkspace) 
                     supply_mw += width_mw * solution[pools + pool] / power.pooled_mw[m, pool]
             schedule.supply_mw[t, m] = supply_mw
             gain += value_at(pieces, supply_mw) - cost * supply_mw
+            if problem.solar_mw[t, m] > 0.0:
+                gain += cost * solution[cell.solar]
     for k in range(len(schedule.power_mw)):
         for t in range(intervals):
             m, column, power_mw = schedule.plugged_at[k, t], power.truck_column[k, t], 0.0

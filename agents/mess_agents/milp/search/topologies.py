@@ -6,11 +6,20 @@ import numpy as np
 
 from mess_env.jit import BoolArray, FloatArray, IntArray, Record, kernel
 from mess_env.planning.curves import IslandWorkspace, set_topology
-from mess_env.simulator.branch_exchange import SwitchingWorkspace, can_close, note_feeding, trace_loop
-from mess_env.simulator.serving import SupplyLimit, serve, worth
-from mess_env.simulator.switching import apply_rule
-from mess_env.simulator.system import Grid
-from mess_env.simulator.topology import island, members, trace_islands
+from mess_env.planning.kernels import (
+    Grid,
+    SupplyLimit,
+    SwitchingWorkspace,
+    apply_rule,
+    avoided_cost,
+    can_close,
+    island,
+    members,
+    note_feeding,
+    serve,
+    trace_islands,
+    trace_loop,
+)
 
 _MAX_ROUNDS = 8
 NEAR = 2  # branches
@@ -119,9 +128,9 @@ def _score(
     score, improvable = 0.0, len(members(grid, feeder)) > 1
     for m in members(grid, feeder):
         for t in range(len(points.weight)):
-            offer = SupplyLimit(points.supply_mw[t, m], np.inf, points.price[t, m])
-            served = serve(grid, m, island(islands.forest, m), points.load_factor[t], offer, islands.flow)
-            paid = offer.price * (served.critical_mw + served.noncritical_mw)
-            score += points.weight[t] * (worth(grid, served) - paid)
+            supply = SupplyLimit(points.supply_mw[t, m], np.inf, points.price[t, m])
+            served = serve(grid, m, island(islands.forest, m), points.load_factor[t], supply, islands.flow)
+            paid = supply.price * (served.critical_mw + served.noncritical_mw)
+            score += points.weight[t] * (avoided_cost(grid, served) - paid)
             improvable |= served.congested
     return score, improvable

@@ -8,7 +8,7 @@ import numpy as np
 
 from mess_env.case import Case
 from mess_env.observations import flat_layout
-from mess_env.simulator.system import build_system
+from mess_env.planning import SystemModel
 
 # Columns of the blocks; docs/environment.md describes them all.
 FUEL, HEADROOM, CRITICAL, OTHER, DELIVERABLE, FUEL_COVER = 0, 1, 2, 3, 4, slice(5, 8)
@@ -29,7 +29,7 @@ class Layout:
     """The sizes of a case, and where its flat observation holds what."""
 
     def __init__(self, case: Case) -> None:
-        self.shapes = shapes = flat_layout(build_system(case))
+        self.shapes = shapes = flat_layout(SystemModel(case).system)
         self.intervals, self.microgrids = case.intervals, len(case.microgrids)
         self.trucks, self.sites = len(case.trucks), len(case.sites)
         ends = list(accumulate(map(math.prod, shapes.values())))

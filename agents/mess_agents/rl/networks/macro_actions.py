@@ -23,7 +23,7 @@ from mess_agents.rl.networks.blocks import (
 from mess_env.case import Case
 from mess_env.jit import FloatArray, IntArray, kernel
 from mess_env.observations import find_scales
-from mess_env.simulator.system import build_system
+from mess_env.planning import SystemModel
 
 POWER_MODES = 5
 CHARGE_FULLY, IDLE, COVER_PART, COVER, DISCHARGE_FULLY = range(POWER_MODES)
@@ -45,7 +45,7 @@ class MacroActions:
     """A choice is a site for each truck, a power mode for each truck, and a level for each microgrid."""
 
     def __init__(self, case: Case) -> None:
-        system, self.layout = build_system(case), (layout := Layout(case))
+        system, self.layout = SystemModel(case).system, (layout := Layout(case))
         scales, trucks, hours = find_scales(system), system.trucks, system.interval_h
         battery_mw = (trucks["max_mwh"] - trucks["min_mwh"]) * trucks["discharge_efficiency"] / hours
         rating_mw = np.maximum(trucks["power_mw"], 1e-9)

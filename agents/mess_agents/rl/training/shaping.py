@@ -11,7 +11,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 from mess_agents.rl.networks.blocks import CHARGE, CRITICAL, DELIVERABLE, FUEL, HEADROOM, Layout
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.observations import find_scales
-from mess_env.simulator.system import build_system
+from mess_env.planning import SystemModel
 
 _UNIT = 0.1  # of the case's reward scale: about what is left of a step's reward
 
@@ -27,7 +27,7 @@ class ShapedReward(VecEnvWrapper):
 
     def __init__(self, envs: MESSRestoreVecEnv) -> None:
         super().__init__(envs)
-        system = build_system(envs.case)
+        system = SystemModel(envs.case).system
         grid, trucks, scales = system.grid, system.trucks, find_scales(system)
         price = np.maximum(grid.noncritical_cost - grid.microgrids["cost_per_mwh"], 0.0)
         self.unit = _UNIT * envs.reward_scale

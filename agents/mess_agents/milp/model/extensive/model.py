@@ -10,7 +10,7 @@ from mess_agents.milp.model.extensive.fleet import add_batteries, add_routing
 from mess_agents.milp.model.extensive.network import add_power_flow, add_radiality
 from mess_agents.milp.model.extensive.sets import Sets, add_constraints, build_sets
 from mess_agents.milp.model.window import Window
-from mess_env.simulator.serving import headroom_mw, reactive_range
+from mess_env.planning.kernels import reactive_range
 
 
 def build_model(window: Window) -> pyo.ConcreteModel:
@@ -30,9 +30,9 @@ def add_microgrids(model: pyo.ConcreteModel, sets: Sets) -> None:
     """(33)-(38). Local load that burns no fuel is taken off the limits; other local load is a load."""
     grid, load_factor, hours = sets.window.system.grid, sets.window.scenarios.load_factor, sets.hours
     cells = [(s, t, m) for s, t in sets.times for m in sets.microgrids]
-    model.generation = pyo.Var(
-        cells, bounds=lambda _, s, t, m: (0, headroom_mw(grid, m, load_factor[s, t]))
-    )  # (35)
+    limits = sets.window.scenarios
+    model.generation = pyo.Var(cells, bounds=lambda _, *cell: (0, limits.generator_mw[cell]))  # (35)
+    model.solar = pyo.Var(cells, bounds=lambda _, *cell: (0, limits.solar_mw[cell]))  # the rest is curtailed
     model.supply_mvar = pyo.Var(
         cells, bounds=lambda _, s, t, m: reactive_range(grid, m, load_factor[s, t])
     )  # (34), (36)
@@ -40,6 +40,7 @@ def add_microgrids(model: pyo.ConcreteModel, sets: Sets) -> None:
         cells,
         rule=lambda _, s, t, m: (
             model.generation[s, t, m]
+            + model.solar[s, t, m]
             + sum(model.discharge[key] - model.charge[key] for key in sets.plugs_at[s, t, m])
         ),
     )
@@ -68,17 +69,21 @@ def add_nonanticipativity(model: pyo.ConcreteModel, sets: Sets) -> None:
 
 
 def add_objective(model: pyo.ConcreteModel, sets: Sets) -> None:
-    """(41): the expected cost of interruption, generation, battery wear and transport."""
+    """(41): the expected cost of interruption, generation, battery wear and transport.
+
+    Each interval counts by its weight. The arcs' costs hold their weights already.
+    """
     window, grid = sets.window, sets.window.system.grid
-    chance = window.scenarios.probability.tolist()
+    chance = window.probability.tolist()
+    weight = (window.probability[:, None] * window.scenarios.weight).tolist()
     price = [grid.critical_cost if bus.critical else grid.noncritical_cost for bus in sets.buses]
-    blackout = float(window.scenarios.probability @ window.blackout_cost())
-    restored = sum(chance[s] * price[i] * served for (s, _, i), served in model.served.items())
+    blackout = float(window.probability @ window.blackout_cost())
+    restored = sum(weight[s][t] * price[i] * served for (s, t, i), served in model.served.items())
     generation = sum(
-        chance[s] * sets.sources[m].cost_per_mwh * mw for (s, _, m), mw in model.generation.items()
+        weight[s][t] * sets.sources[m].cost_per_mwh * mw for (s, t, m), mw in model.generation.items()
     )
     battery = sum(
-        chance[key[0]] * sets.trucks[key[1]].cost_per_mwh * (model.charge[key] + model.discharge[key])
+        weight[key[0]][key[2]] * sets.trucks[key[1]].cost_per_mwh * (model.charge[key] + model.discharge[key])
         for key in model.charge
     )
     transport = sum(chance[key[0]] * arc.cost * model.on_arc[key] for key, arc in sets.arcs.items())

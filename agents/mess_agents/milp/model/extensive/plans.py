@@ -7,7 +7,7 @@ from mess_agents.milp.model.arcs import SOURCE
 from mess_agents.milp.model.extensive.sets import Sets
 from mess_agents.milp.model.window import Period, Plan
 from mess_env.planning.curves import IslandWorkspace, new_island_workspace, set_topology
-from mess_env.simulator.serving import SupplyLimit, serve
+from mess_env.planning.kernels import SupplyLimit, drained_mwh, serve
 
 
 def load_plan(model: pyo.ConcreteModel, plan: Plan) -> None:
@@ -60,9 +60,7 @@ def _load_truck(model: pyo.ConcreteModel, sets: Sets, plan: Plan, s: int, k: int
             _set(model.discharge[s, k, t, arc.end_site], discharge)
             _set(model.charging[s, k, t], charge > 0)
             _set(model.discharging[s, k, t], discharge > 0)
-            energy_mwh += sets.hours * (
-                truck.charge_efficiency * charge - discharge / truck.discharge_efficiency
-            )
+            energy_mwh -= drained_mwh(truck, plan.power_mw[s, k, t], sets.hours)
         for during in range(t, arc.end_interval):
             _set(model.energy[s, k, during], energy_mwh)
         t, origin = arc.end_interval, arc.end_site
@@ -86,8 +84,8 @@ def _load_period(
             _set(model.closed[s, first, b], 1)
             _set(model.fictitious[s, first, b], sign * buses_below[n])
         for t in range(first, end):
-            offer = SupplyLimit(plan.supply_mw[s, t, m], np.inf, 0.0)
-            serve(grid, m, nodes, sets.window.scenarios.load_factor[s, t], offer, islands.flow)
+            supply = SupplyLimit(plan.supply_mw[s, t, m], np.inf, 0.0)
+            serve(grid, m, nodes, sets.window.scenarios.load_factor[s, t], supply, islands.flow)
             points = islands.flow.points[: len(rows)][["flow_mw", "flow_mvar", "drop_pu"]].tolist()
             for n, (mw, mvar, drop) in enumerate(points):
                 _set(model.served[s, t, rows[n][0]], islands.flow.served_mw[n])
@@ -100,8 +98,10 @@ def _load_period(
             from_trucks = sum(
                 model.discharge[key].value - model.charge[key].value for key in sets.plugs_at[s, t, m]
             )
-            generated_mw = points[0][0] - from_trucks
+            solar_mw = min(sets.window.scenarios.solar_mw[s, t, m], points[0][0] - from_trucks)
+            generated_mw = points[0][0] - from_trucks - solar_mw
             fuel_before = model.fuel[s, t - 1, m].value if t else sets.window.fuel_mwh[m]
             _set(model.supply_mvar[s, t, m], points[0][1])
+            _set(model.solar[s, t, m], solar_mw)
             _set(model.generation[s, t, m], generated_mw)
             _set(model.fuel[s, t, m], fuel_before - sets.hours * generated_mw)

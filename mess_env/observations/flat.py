@@ -1,24 +1,23 @@
-"""The two observation modes. docs/environment.md describes every entry."""
+"""The `flat` observation: numbers from 0 to 1, in blocks."""
 
-from typing import Any, NamedTuple
+import math
+from typing import NamedTuple
 
 import numpy as np
-from gymnasium import spaces
 
 from mess_env.jit import FloatArray, inlined
 from mess_env.simulator import roads
 from mess_env.simulator.power import demand_mw
-from mess_env.simulator.routes import NO_ROAD
-from mess_env.simulator.serving import headroom_mw
-from mess_env.simulator.state import State
+from mess_env.simulator.state import State, roads_of
 from mess_env.simulator.step import position
+from mess_env.simulator.supply import generator_mw, headroom_mw, solar_mw
 from mess_env.simulator.system import System
 
-OBS_MODES = ("flat", "dict")
 NO_ROUTE = -1
 _LOOKAHEAD = (1, 2, 3, 4, 6, 8)  # intervals
 _OUTLOOK_SAMPLES = 24  # sums over the rest of a longer episode use every n-th interval
 _CLOCK_FEATURES, _MICROGRID_FEATURES, _TRUCK_FEATURES, _ROUTE_FEATURES = 2, 9 + len(_LOOKAHEAD), 4, 3
+_SOLAR_FEATURES = 2 + len(_LOOKAHEAD)
 
 
 class Scales(NamedTuple):
@@ -34,20 +33,31 @@ class ObservationBuffers(NamedTuple):
 
     flat: np.ndarray  # (features,) float32
     demand_mw: FloatArray  # (microgrids, 2) critical and other
+    solar_mw: FloatArray  # (microgrids,)
     travel_intervals: np.ndarray  # (trucks, sites)
 
 
 def flat_layout(system: System) -> dict[str, tuple[int, ...]]:
     """The blocks of the flat observation, in order, with their shapes."""
-    trucks = len(system.trucks)
+    trucks, microgrids, uncertainty = len(system.trucks), len(system.grid.microgrids), system.uncertainty
+    optional: dict[str, tuple[int, ...]] = {
+        "solar": (microgrids * system.grid.has_solar, _SOLAR_FEATURES),
+        "outage": uncertainty.grid_return.survival.shape,
+        "generator_down": uncertainty.generator_chain.shape[1:],
+    }
     return {
         "clock": (_CLOCK_FEATURES,),
-        "microgrids": (len(system.grid.microgrids), _MICROGRID_FEATURES),
+        "microgrids": (microgrids, _MICROGRID_FEATURES),
         "trucks": (trucks, _TRUCK_FEATURES),
         "routes": (trucks, len(system.map.sites), _ROUTE_FEATURES),
+        **{name: shape for name, shape in optional.items() if shape[0]},
         "road_down": (len(system.map.roads),),
         "branch_down": (len(system.grid.branches),),
     }
+
+
+def flat_size(system: System) -> int:
+    return sum(map(math.prod, flat_layout(system).values()))
 
 
 def find_scales(system: System) -> Scales:
@@ -57,95 +67,72 @@ def find_scales(system: System) -> Scales:
     microgrids = grid.microgrids
     load_mw = feeder_mw[microgrids["feeder"]] + peak_mw[microgrids["local_bus"]]
     return Scales(
-        float(max(load_mw.max(), microgrids["generator_mw"].max())) or 1.0,
+        float(max(load_mw.max(), microgrids["generator_mw"].max(), microgrids["solar_mw"].max())) or 1.0,
         float((microgrids["fuel_mwh"] - microgrids["reserve_mwh"]).max()) or 1.0,
         float(system.trucks["reach_km"].max(initial=0.0)) or 1.0,
     )
 
 
 def new_observation_buffers(system: System, count: int) -> ObservationBuffers:
-    features = sum(int(np.prod(shape)) for shape in flat_layout(system).values())
     return ObservationBuffers(
-        np.zeros((count, features), np.float32),
+        np.zeros((count, flat_size(system)), np.float32),
         np.zeros((count, len(system.grid.microgrids), 2)),
+        np.zeros((count, len(system.grid.microgrids))),
         np.zeros((count, len(system.trucks), len(system.map.sites)), np.int64),
     )
 
 
-def observation_space(system: System, mode: str) -> spaces.Space:
-    if mode not in OBS_MODES:
-        raise ValueError(f"obs_mode is {mode!r}; choose one of {', '.join(OBS_MODES)}")
-    if mode == "flat":
-        return spaces.Box(0.0, 1.0, new_observation_buffers(system, 0).flat.shape[1:], np.float32)
-
-    def real(high: Any, *shape: int) -> spaces.Box:
-        return spaces.Box(0.0, np.broadcast_to(high, shape), shape, np.float64)
-
-    def whole(low: int, high: int, *shape: int) -> spaces.Box:
-        return spaces.Box(low, high, shape, np.int64)
-
-    grid, road_map, trucks = system.grid, system.map, len(system.trucks)
-    microgrids, sites, forecast = len(grid.microgrids), len(road_map.sites), system.uncertainty.forecast
-    unbounded = float(np.finfo(np.float32).max)  # a recorded disaster may hold any load
-    return spaces.Dict(
-        interval=spaces.Discrete(system.intervals + 1),
-        load_forecast=real(unbounded, *forecast.shape),
-        load_factor=real(unbounded, forecast.shape[1]),
-        critical_demand_mw=real(unbounded, microgrids),
-        noncritical_demand_mw=real(unbounded, microgrids),
-        fuel_mwh=real(grid.microgrids["fuel_mwh"], microgrids),
-        truck_energy_mwh=real(system.trucks["max_mwh"], trucks),
-        truck_site=whole(roads.ON_ROAD, sites - 1, trucks),
-        truck_destination=whole(0, sites - 1, trucks),
-        truck_junction=whole(0, len(road_map.junctions) - 1, trucks),
-        truck_road=whole(NO_ROAD, len(road_map.roads) - 1, trucks),
-        truck_km=real(road_map.roads["length_km"].max(initial=0.0), trucks),
-        travel_intervals=whole(NO_ROUTE, np.iinfo(np.int32).max, trucks, sites),
-        road_down=spaces.Box(0, 1, (len(road_map.roads),), np.int8),
-        branch_down=spaces.Box(0, 1, (len(grid.branches),), np.int8),
-    )
-
-
-def dict_observations(system: System, states: State, readings: ObservationBuffers) -> dict[str, np.ndarray]:
-    """The `dict` observations of a batch, as new arrays."""
-    trucks = states.trucks
-    return {
-        "interval": states.episode["interval"].copy(),
-        "load_forecast": np.repeat(system.uncertainty.forecast[None], len(trucks), axis=0),
-        "load_factor": states.load_factor.copy(),
-        "critical_demand_mw": readings.demand_mw[..., 0].copy(),
-        "noncritical_demand_mw": readings.demand_mw[..., 1].copy(),
-        "fuel_mwh": states.microgrids["fuel_mwh"].copy(),
-        "truck_energy_mwh": trucks["energy_mwh"].copy(),
-        "truck_site": trucks["site"].copy(),
-        "truck_destination": trucks["destination"].copy(),
-        "truck_junction": trucks["junction"].copy(),
-        "truck_road": trucks["road"].copy(),
-        "truck_km": trucks["km"].copy(),
-        "travel_intervals": readings.travel_intervals.copy(),
-        "road_down": states.road_state.road_down.astype(np.int8),
-        "branch_down": states.branch_down.astype(np.int8),
-    }
-
-
 @inlined
-def observe(system: System, state: State, scales: Scales, readings: ObservationBuffers) -> None:
-    flat, intervals_left = readings.flat, system.intervals - state.episode.interval
-    flat[0], flat[1] = state.episode.interval / system.intervals, 1.0 / (1.0 + intervals_left)
+def observe(system: System, state: State, scales: Scales, buffers: ObservationBuffers) -> None:
+    flat, now, present = buffers.flat, state.episode.interval, state.present
+    flat[0], flat[1] = now / system.intervals, 1.0 / (1.0 + system.intervals - now)
     at = _CLOCK_FEATURES
     for m in range(len(state.microgrids)):
         _observe_microgrid(
-            system, state, m, scales, flat[at : at + _MICROGRID_FEATURES], readings.demand_mw[m]
+            system, state, m, scales, flat[at : at + _MICROGRID_FEATURES], buffers.demand_mw[m]
         )
         at += _MICROGRID_FEATURES
-    at = _observe_trucks(system, state, scales, readings, at)
+    at = _observe_trucks(system, state, scales, buffers, at)
+    for m in range(len(state.microgrids) if system.grid.has_solar else 0):
+        buffers.solar_mw[m] = _observe_solar(system, state, m, scales, flat[at : at + _SOLAR_FEATURES])
+        at += _SOLAR_FEATURES
     for i in range(at):
         flat[i] = min(max(flat[i], np.float32(0.0)), np.float32(1.0))
-    for down in (state.road_state.road_down, state.branch_down):
+    for t in range(now, now + len(state.survival)):
+        flat[at], at = state.survival[t] if t < system.intervals else 0.0, at + 1
+    tripped = present.generator_down[: system.uncertainty.generator_chain.shape[1]]
+    for down in (tripped, present.road_down, present.branch_down):
         block = flat[at : at + len(down)]
         for i in range(len(down)):
             block[i] = down[i]
         at += len(down)
+
+
+@inlined
+def _outlook_stride(system: System, state: State) -> int:
+    return max(1, -(-(system.intervals - state.episode.interval) // _OUTLOOK_SAMPLES))
+
+
+@inlined
+def _expected_hours(system: System, state: State, t: int, stride: int) -> float:
+    """How much of the `stride` intervals from `t` on the outage is expected to last."""
+    hours = min(stride, system.intervals - t) * system.interval_h
+    return hours * state.survival[t - 1] if t > 0 and len(state.survival) else hours
+
+
+@inlined
+def _observe_solar(system: System, state: State, m: int, scales: Scales, features: np.ndarray) -> float:
+    grid, now, stride, to_come_mwh = system.grid, state.episode.interval, _outlook_stride(system, state), 0.0
+    for t in range(now, system.intervals, stride):
+        to_come_mwh += solar_mw(grid, m, state.forecast[t]) * _expected_hours(system, state, t, stride)
+    now_mw = solar_mw(grid, m, state.load_factor)
+    features[0], features[1] = now_mw / scales.power_mw, _share(to_come_mwh, scales.fuel_mwh)
+    for i in range(len(_LOOKAHEAD)):
+        t = now + _LOOKAHEAD[i]
+        features[2 + i] = (
+            solar_mw(grid, m, state.forecast[t]) / scales.power_mw if t < system.intervals else 0.0
+        )
+    return now_mw
 
 
 @inlined
@@ -157,23 +144,18 @@ def _share(part: float, rest: float) -> float:
 def _observe_microgrid(
     system: System, state: State, m: int, scales: Scales, features: np.ndarray, demand: FloatArray
 ) -> None:
-    grid, forecast, now, status = (
-        system.grid,
-        system.uncertainty.forecast,
-        state.episode.interval,
-        state.microgrids[m],
-    )
+    grid, forecast, now, status = system.grid, state.forecast, state.episode.interval, state.microgrids[m]
     fuel_mwh = status.fuel_mwh - grid.microgrids[m].reserve_mwh
     demand[0], demand[1] = demand_mw(grid, m, status, state.load_factor)
     features[0] = fuel_mwh / scales.fuel_mwh
-    features[1] = headroom_mw(grid, m, state.load_factor) / scales.power_mw
+    features[1] = generator_mw(grid, m, state.load_factor, state.present.generator_down) / scales.power_mw
     features[2], features[3] = demand[0] / scales.power_mw, demand[1] / scales.power_mw
     features[4] = status.deliverable_mw / scales.power_mw
 
-    stride = max(1, -(-(system.intervals - now) // _OUTLOOK_SAMPLES))
+    stride = _outlook_stride(system, state)
     critical_mwh = reachable_mwh = all_mwh = 0.0  # to come; the last two as far as the generator's power goes
     for t in range(np.uint32(now), np.uint32(system.intervals), np.uint32(stride)):
-        hours = min(stride, system.intervals - t) * system.interval_h
+        hours = _expected_hours(system, state, t, stride)
         critical_mw, noncritical_mw = demand_mw(grid, m, status, forecast[t])
         limit_mw = headroom_mw(grid, m, forecast[t])
         critical_mwh += critical_mw * hours
@@ -194,16 +176,16 @@ def _observe_microgrid(
 
 @inlined
 def _observe_trucks(
-    system: System, state: State, scales: Scales, readings: ObservationBuffers, at: int
+    system: System, state: State, scales: Scales, buffers: ObservationBuffers, at: int
 ) -> int:
-    flat, road_map, intervals_left = readings.flat, system.map, system.intervals - state.episode.interval
+    flat, road_map, intervals_left = buffers.flat, system.map, system.intervals - state.episode.interval
     route = at + len(state.trucks) * _TRUCK_FEATURES
     for k in range(len(state.trucks)):
         truck, status, home = system.trucks[k], state.trucks[k], np.inf
         for site in range(len(road_map.sites)):
-            km = roads.distance_km(road_map, state.road_state, position(status), site)
+            km = roads.distance_km(road_map, roads_of(state), position(status), site)
             intervals = roads.travel_intervals(km, truck.reach_km)
-            readings.travel_intervals[k, site] = min(intervals, 2.0**31 - 1) if km < np.inf else NO_ROUTE
+            buffers.travel_intervals[k, site] = min(intervals, 2.0**31 - 1) if km < np.inf else NO_ROUTE
             flat[route] = 1.0 - 2.0 / (2.0 + intervals)
             flat[route + 1], flat[route + 2] = km == 0.0, site == status.destination
             route += _ROUTE_FEATURES

@@ -1,0 +1,29 @@
+"""Users' own models of how a disaster unfolds."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from mess_env.case.schema import Case
+from mess_env.case.timeline import Timeline
+
+
+class DisasterModel(ABC):
+    """Draws disasters in place of the case's own rates.
+
+    Both methods are handed a `Timeline` of the whole horizon that the case's rates have filled. They change
+    in place the series that the model is about, and leave the others. All chance must come from `rng`, and
+    nothing may be kept between calls: then a seed fixes the disaster, and agents can be given the model.
+    """
+
+    @abstractmethod
+    def draw(self, case: Case, timeline: Timeline, rng: np.random.Generator) -> None:
+        """Draw a whole disaster into `timeline`."""
+
+    @abstractmethod
+    def draw_future(self, case: Case, timeline: Timeline, now: int, rng: np.random.Generator) -> None:
+        """Draw the rest of a disaster into `timeline`, given what has been seen of it.
+
+        The damage and estimates of intervals 0 to `now` are those that were seen, and so are the loads of the
+        earlier intervals. Whatever this method writes over them is put back.
+        """

@@ -1,0 +1,92 @@
+"""The `dict` observation: the state in physical units."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mess_env.observations.flat import NO_ROUTE, ObservationBuffers
+from mess_env.simulator import roads
+from mess_env.simulator.routes import NO_ROAD
+from mess_env.simulator.state import State
+from mess_env.simulator.system import System
+
+
+def _absent_keys(system: System) -> list[str]:
+    """The keys of the features that the case does not have."""
+    uncertainty = system.uncertainty
+    features = {
+        "generator_down": uncertainty.generator_chain.size,
+        "solar_mw": system.grid.has_solar,
+        "forecast_error": uncertainty.errors_persist,
+        "outage_survival": len(uncertainty.grid_return.survival),
+        "return_estimate_h": uncertainty.grid_return.estimate_log_sd,
+    }
+    return [key for key, present in features.items() if not present]
+
+
+def dict_space(system: System) -> spaces.Dict:
+    def real(high: Any, *shape: int) -> spaces.Box:
+        return spaces.Box(0.0, np.broadcast_to(high, shape), shape, np.float64)
+
+    def whole(low: int, high: int, *shape: int) -> spaces.Box:
+        return spaces.Box(low, high, shape, np.int64)
+
+    grid, road_map, trucks = system.grid, system.map, len(system.trucks)
+    microgrids, sites, forecast = len(grid.microgrids), len(road_map.sites), system.uncertainty.forecast
+    unbounded = float(np.finfo(np.float32).max)  # a recorded disaster may hold any load
+    parts: dict[str, spaces.Space] = dict(  # noqa: C408
+        interval=spaces.Discrete(system.intervals + 1),
+        load_forecast=real(unbounded, *forecast.shape),
+        load_factor=real(unbounded, forecast.shape[1]),
+        critical_demand_mw=real(unbounded, microgrids),
+        noncritical_demand_mw=real(unbounded, microgrids),
+        fuel_mwh=real(grid.microgrids["fuel_mwh"], microgrids),
+        truck_energy_mwh=real(system.trucks["max_mwh"], trucks),
+        truck_site=whole(roads.ON_ROAD, sites - 1, trucks),
+        truck_destination=whole(0, sites - 1, trucks),
+        truck_junction=whole(0, len(road_map.junctions) - 1, trucks),
+        truck_road=whole(NO_ROAD, len(road_map.roads) - 1, trucks),
+        truck_km=real(road_map.roads["length_km"].max(initial=0.0), trucks),
+        travel_intervals=whole(NO_ROUTE, np.iinfo(np.int32).max, trucks, sites),
+        road_down=spaces.Box(0, 1, (len(road_map.roads),), np.int8),
+        branch_down=spaces.Box(0, 1, (len(grid.branches),), np.int8),
+        generator_down=spaces.Box(0, 1, (microgrids,), np.int8),
+        solar_mw=real(unbounded, microgrids),
+        forecast_error=spaces.Box(-1.0, unbounded, forecast.shape[1:], np.float64),
+        outage_survival=real(1.0, system.intervals),
+        return_estimate_h=real(unbounded, 1),
+    )
+    for key in _absent_keys(system):
+        del parts[key]
+    return spaces.Dict(None, None, **parts)
+
+
+def dict_observations(system: System, states: State, buffers: ObservationBuffers) -> dict[str, np.ndarray]:
+    """The `dict` observations of a batch, as new arrays."""
+    trucks, present = states.trucks, states.present
+    observations = {
+        "interval": states.episode["interval"].copy(),
+        "load_forecast": states.forecast.repeat(len(trucks) // len(states.forecast), axis=0),
+        "load_factor": states.load_factor.copy(),
+        "critical_demand_mw": buffers.demand_mw[..., 0].copy(),
+        "noncritical_demand_mw": buffers.demand_mw[..., 1].copy(),
+        "fuel_mwh": states.microgrids["fuel_mwh"].copy(),
+        "truck_energy_mwh": trucks["energy_mwh"].copy(),
+        "truck_site": trucks["site"].copy(),
+        "truck_destination": trucks["destination"].copy(),
+        "truck_junction": trucks["junction"].copy(),
+        "truck_road": trucks["road"].copy(),
+        "truck_km": trucks["km"].copy(),
+        "travel_intervals": buffers.travel_intervals.copy(),
+        "road_down": present.road_down.astype(np.int8),
+        "branch_down": present.branch_down.astype(np.int8),
+        "generator_down": present.generator_down.astype(np.int8),
+        "solar_mw": buffers.solar_mw.copy(),
+        "forecast_error": states.error.copy(),
+        "outage_survival": states.survival.copy(),
+        "return_estimate_h": states.episode["estimate_h"][:, None].copy(),
+    }
+    for key in _absent_keys(system):
+        del observations[key]
+    return observations

@@ -1,0 +1,67 @@
+"""The compiled pieces under `SystemModel`, for the built-in agents' own kernels.
+
+This is all of the simulator that those agents may touch. Unlike `mess_env.planning` it is not public: its
+names and arguments can change from one release to the next.
+"""
+
+from mess_env.simulator.battery import battery_range_mw, drain_per_mwh, drained_mwh
+from mess_env.simulator.branch_exchange import (
+    SwitchingWorkspace,
+    can_close,
+    new_switching_workspace,
+    note_feeding,
+    trace_loop,
+)
+from mess_env.simulator.roads import ON_ROAD, Position, intervals_owed, move, site_after, travel_intervals
+from mess_env.simulator.routes import (
+    NO_ROAD,
+    PATH_NODE,
+    Heap,
+    RoadState,
+    copy_path_trees,
+    new_heap,
+    road_state_with,
+    update_path_trees,
+)
+from mess_env.simulator.serving import SupplyLimit, avoided_cost, serve
+from mess_env.simulator.supply import reactive_range
+from mess_env.simulator.switching import apply_rule
+from mess_env.simulator.system import Grid, Map, System
+from mess_env.simulator.topology import island, make_radial, members, trace_islands
+
+__all__ = [
+    "NO_ROAD",
+    "ON_ROAD",
+    "PATH_NODE",
+    "Grid",
+    "Heap",
+    "Map",
+    "Position",
+    "RoadState",
+    "SupplyLimit",
+    "SwitchingWorkspace",
+    "System",
+    "apply_rule",
+    "avoided_cost",
+    "battery_range_mw",
+    "can_close",
+    "copy_path_trees",
+    "drain_per_mwh",
+    "drained_mwh",
+    "intervals_owed",
+    "island",
+    "make_radial",
+    "members",
+    "move",
+    "new_heap",
+    "new_switching_workspace",
+    "note_feeding",
+    "reactive_range",
+    "road_state_with",
+    "serve",
+    "site_after",
+    "trace_islands",
+    "trace_loop",
+    "travel_intervals",
+    "update_path_trees",
+]

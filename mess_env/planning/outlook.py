@@ -1,0 +1,39 @@
+"""A future as a planner needs it: loads, supply limits and weights, whatever brought them about."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_env.case.timeline import Timeline
+from mess_env.jit import BoolArray, FloatArray
+from mess_env.simulator.supply import fill_limits
+from mess_env.simulator.system import System
+
+
+class Outlook(NamedTuple):
+    """The coming intervals, the present one first. Several outlooks have one more axis in front."""
+
+    load_factor: FloatArray  # (intervals, profiles)
+    generator_mw: FloatArray  # (intervals, microgrids) the most that each can make from fuel
+    solar_mw: FloatArray  # (intervals, microgrids) free power
+    branch_down: BoolArray  # (intervals, branches)
+    road_down: BoolArray  # (intervals, roads)
+    weight: FloatArray  # (intervals,) the chance that the outage lasts into each, so that its costs count
+    end_weight: FloatArray  # (intervals,) the chance that it ends with each, and trucks pay their way home
+
+
+def build_outlook(system: System, timeline: Timeline, start: int, survival: FloatArray | None) -> Outlook:
+    """Of one or several timelines that begin at interval `start`. `survival` replaces their own ends."""
+    load_factor, tripped = (
+        np.ascontiguousarray(part) for part in (timeline.load_factor, timeline.generator_down)
+    )
+    generator_mw, solar_mw = np.zeros((2, *tripped.shape))
+    rows = (part.reshape(-1, part.shape[-1]) for part in (load_factor, tripped, generator_mw, solar_mw))
+    fill_limits(system.grid, *rows)
+    intervals = start + np.arange(timeline.grid_back.shape[-1])
+    outlasts = ~timeline.grid_back if survival is None else survival[intervals]
+    outlasts = np.broadcast_to(outlasts * (intervals < system.intervals - 1), timeline.grid_back.shape)
+    weight = np.ones(outlasts.shape)
+    weight[..., 1:] = outlasts[..., :-1]
+    down = (np.ascontiguousarray(part) for part in (timeline.branch_down, timeline.road_down))
+    return Outlook._make([load_factor, generator_mw, solar_mw, *down, weight, weight - outlasts])
