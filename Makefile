@@ -18,6 +18,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports
 
 lowest:  ## Outside CI: the main job, with the lowest core versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear $(LOWEST)

@@ -59,7 +59,7 @@ def dict_space(system: System) -> spaces.Dict:
     )
     for key in _absent_keys(system):
         del parts[key]
-    return spaces.Dict(None, None, **parts)
+    return spaces.Dict(list(parts.items()))
 
 
 def dict_observations(system: System, states: State, buffers: ObservationBuffers) -> dict[str, np.ndarray]:

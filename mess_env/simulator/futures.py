@@ -36,10 +36,10 @@ def draw_timeline(
         return timeline
     rng = np.random.default_rng([key, belief.interval, belief.moment])
     if belief.moment:
-        returned = model.draw_future(case, timeline, belief.interval, rng)  # type: ignore[func-returns-value]
+        returned = model.draw_future(case, timeline, belief.interval, rng)
         copy_known(timeline, seen, belief.interval, Moment(belief.moment))
     else:
-        returned = model.draw(case, timeline, rng)  # type: ignore[func-returns-value]
+        returned = model.draw(case, timeline, rng)
     _check(case, timeline, returned, type(model).__name__)
     np.logical_or.accumulate(timeline.grid_back, out=timeline.grid_back)
     return timeline

@@ -18,7 +18,7 @@ POLICIES = ["random", "greedy", *PRESETS]
 
 
 def quick_agent(name, case):
-    return MILPAgent(case, **PRESETS[name], **QUICK) if name in PRESETS else make_agent(name, case)
+    return MILPAgent(case, **QUICK | PRESETS[name]) if name in PRESETS else make_agent(name, case)
 
 
 @pytest.mark.parametrize("name", [*POLICIES, "learned"])

@@ -55,14 +55,12 @@ def draw_scenarios(
 def pack(timelines: Timeline, guess: Timeline) -> Samples:
     """Several timelines, by how they differ from one best guess."""
     count, intervals, flags = *timelines.grid_back.shape, {}
-    for name, series, guessed in zip(Timeline._fields, timelines, guess, strict=True):
+    guesses = guess._asdict()
+    for name, series in timelines._asdict().items():
         if series.dtype == bool:
-            words = np.zeros((count, -(-intervals // _BITS) * guessed[0].size), np.uint16)
-            _pack_changes(
-                series.reshape(count, intervals, guessed[0].size),
-                guessed.reshape(intervals, guessed[0].size),
-                words,
-            )
+            shape = intervals, guesses[name][0].size
+            words = np.zeros((count, -(-intervals // _BITS) * shape[1]), np.uint16)
+            _pack_changes(series.reshape(count, *shape), guesses[name].reshape(shape), words)
             flags[name] = words.T.copy()
     return Samples(timelines.load_factor.reshape(count, -1).T.astype(np.float32, order="C"), flags)
 
