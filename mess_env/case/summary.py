@@ -78,9 +78,22 @@ def _case(case: Case) -> dict[str, Any]:
         "usable_fuel_mwh": _total(
             microgrid.fuel_mwh - microgrid.reserve_mwh for microgrid in case.microgrids
         ),
+        **_optional_features(case),
         "load_cut_off_share": round(expected_cut_off_share(case), 3),
         "disasters": [disaster.name for disaster in case.disasters],
     }
+
+
+def _optional_features(case: Case) -> dict[str, float]:
+    """A figure for each feature that the case switches on."""
+    figures = {}
+    if panels := [microgrid.solar for microgrid in case.microgrids if microgrid.solar]:
+        figures["solar_peak_mw"] = _total(solar.peak_mw for solar in panels)
+    if case.damage.generators and math.isfinite(case.damage.generators.mean_up_h):
+        figures["generator_mean_up_h"] = case.damage.generators.mean_up_h
+    if case.grid_return:
+        figures["grid_return_median_h"] = case.grid_return.median_h
+    return figures
 
 
 def _networks(networks: list[Network]) -> dict[str, Any]:

@@ -164,11 +164,10 @@ def _finish(
 
 def _match_headings(fields: Any) -> None:
     """Give profiles from CSV the spelling by which the rest of the case knows them."""
-    loads = [
-        load for microgrid in _mappings(fields, "microgrids") for load in _mappings(microgrid, "local_load")
-    ]
+    microgrids = _mappings(fields, "microgrids")
+    users = [user for each in microgrids for key in ("local_load", "solar") for user in _mappings(each, key)]
     profiles = _mappings(fields, "profiles")
-    _respell(profiles, [user.get("profile") for user in (*_mappings(fields, "feeders"), *loads)])
+    _respell(profiles, [user.get("profile") for user in (*_mappings(fields, "feeders"), *users)])
     for disaster in _mappings(fields, "disasters"):
         _respell(_mappings(disaster, "loads"), [profile.get("name") for profile in profiles])
 

@@ -15,9 +15,9 @@ from typing import Any, NamedTuple
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, choices
 from mess_env.case.fields import UNREAD, Fields, Shape, Unmerged, ends_of, label_of, origin_of, shapes
-from mess_env.case.schema import Disaster, Network, Part, Profile, RoadMap
+from mess_env.case.schema import Disaster, Network, Part, Profile, RoadMap, Solar
 
-_HAVE_FILES = (Network, RoadMap, Profile, Disaster)
+_HAVE_FILES = (Network, RoadMap, Profile, Disaster, Solar)
 
 
 class Place(NamedTuple):

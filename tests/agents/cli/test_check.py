@@ -6,6 +6,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mess_agents.cli import app
+from mess_env import load_case
 
 ROOT = Path(__file__).parents[3]
 SAMPLES = ROOT / "tests" / "env" / "case" / "samples"
@@ -107,3 +108,13 @@ def test_a_picture_that_cannot_be_made_is_an_error(tmp_path, file, name):
     result = invoke("check", file, "--picture", tmp_path / name)
     assert (result.exit_code, list(tmp_path.iterdir())) == (1, [])
     assert f"error: {tmp_path / name}" in result.stderr
+
+
+def test_check_names_the_features_that_a_case_switches_on():
+    profile = load_case("tiny").profiles[0].name
+    result = invoke(
+        *("check", "tiny", "--json", "--set", f"microgrids.*.solar={{peak_mw: 0.25, profile: {profile}}}"),
+        *("--set", "damage.generators.mean_up_h=40", "--set", "grid_return={median_h: 3, log_sd: 0.5}"),
+    )
+    expected = {"solar_peak_mw": 0.5, "generator_mean_up_h": 40, "grid_return_median_h": 3}
+    assert json.loads(result.stdout).items() >= expected.items()

@@ -243,3 +243,21 @@ def test_pandapower_indices_may_be_text(pandapower, small_net, write, read):
 def test_a_repeated_bus_index_is_refused(small_net, refusal):
     small_net.bus.index = [0, 1, 1]
     assert "the table bus repeats the index 1" in refusal("tiny", {"feeders.east.network": small_net})
+
+
+@pytest.mark.filterwarnings("ignore::mess_env.case.CaseWarning")
+def test_solar_generators_can_be_given_to_a_microgrid(pandapower, small_net, write, refusal):
+    pandapower.create_sgen(small_net, 1, p_mw=0.25, type="PV", scaling=0)
+    pandapower.create_sgen(small_net, 2, p_mw=0.5)
+    pandapower.create_sgen(small_net, 2, p_mw=1, type="WP")
+    pandapower.create_sgen(small_net, 2, p_mw=2, type="PV", in_service=False)
+    profile = load_case("tiny").profiles[0].name
+
+    def changes(file, **options):
+        return {"microgrids.east.solar": {"file": file, "profile": profile, **options}}
+
+    for file in (small_net, write("net.json", pandapower.to_json(small_net))):
+        assert load_case("tiny", changes(file)).microgrids[1].solar.peak_mw == 0.75
+        assert load_case("tiny", changes(file, at_buses=[1])).microgrids[1].solar.peak_mw == 0.25
+        assert "no solar `sgen`" in refusal("tiny", changes(file, at_buses=[0]))
+        assert "no bus has the index 9" in refusal("tiny", changes(file, at_buses=[9]))

@@ -12,12 +12,13 @@ from mess_env.case.loading.readers.long_tables import refuse_long_tables
 from mess_env.case.loading.readers.matpower import read_matpower
 from mess_env.case.loading.readers.opendss import read_opendss
 from mess_env.case.loading.readers.pandapower_net import is_pandapower, read_pandapower
+from mess_env.case.loading.readers.pandapower_solar import read_solar
 from mess_env.case.loading.readers.series import read_disaster_table, read_profile, read_profiles
 from mess_env.case.loading.readers.source import Source
 from mess_env.case.loading.readers.table_options import TABLE_SUFFIXES
 from mess_env.case.loading.readers.tables import read_feeder_tables, read_items, read_road_tables
 from mess_env.case.loading.readers.tntp import read_tntp
-from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, Road, RoadMap
+from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, Road, RoadMap, Solar
 
 __all__ = ["READERS", "read_source"]
 
@@ -41,6 +42,8 @@ def _reader(shape: Shape, source: Source) -> Reader:
     if not source.is_file:
         if model is Network and is_pandapower(source.content):
             return lambda source: read_pandapower(source.content, source)
+        if model is Solar and is_pandapower(source.content):
+            return lambda source: read_solar(source.content, source)
         if model is RoadMap:
             return _read_graph
         raise CaseError(f"{source}: found {brief(type(source.content).__name__)} as `file`; give a file name")
@@ -100,5 +103,6 @@ READERS: dict[type[Part], dict[str, Reader]] = {
     | _tables(read_road_tables)
     | _documents(_read_own_format),
     Profile: _tables(read_profile),
+    Solar: {".json": lambda source: read_solar(parse_json(source.text(), str(source)), source)},
     Disaster: _documents(_read_disaster) | _tables(read_disaster_table),
 }

@@ -19,6 +19,7 @@ from mess_env.case.schema import (
     Profile,
     Road,
     RoadMap,
+    Solar,
 )
 
 # The tables of a part. A single file holds the first, and a folder may hold all.
@@ -27,6 +28,7 @@ _TABLES: dict[type[Part], tuple[type[Part], ...]] = {
     RoadMap: (Road, Junction),
     Disaster: (Outage,),
     Profile: (),
+    Solar: (),
 }
 
 

@@ -13,9 +13,8 @@ from typing import Any
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, listing
 from mess_env.case.fields import Fields
-from mess_env.case.loading.documents import parse_json
 from mess_env.case.loading.readers.links import feeder, main_voltage, warn_left_out, within_limit
-from mess_env.case.loading.readers.pandapower_tables import Element, read_table
+from mess_env.case.loading.readers.pandapower_tables import Element, read_table, tables_of
 from mess_env.case.loading.readers.source import Source
 
 _UNLIMITED_KA = 1_000  # converters write 99999 for no limit
@@ -43,12 +42,7 @@ def is_pandapower(content: Any) -> bool:
 
 def read_pandapower(net: Any, source: Source) -> Fields:
     """The feeder in a network object, or in the parsed content of its JSON file."""
-    net = net.get("_object", net)
-    if isinstance(net, str):
-        net = parse_json(net, str(source))
-    if not isinstance(net, Mapping):
-        raise CaseError(f"{source}: this is not a network as pandapower's to_json writes it")
-    return _Converter(net, source).network()
+    return _Converter(tables_of(net, source), source).network()
 
 
 class _Converter:
@@ -74,7 +68,12 @@ class _Converter:
         branches = [*self._lines(), *self._transformers(), *self._impedances(), *self._couplers()]
         branches += self._three_winding_transformers()
         for name in _SOURCES + _UNREPRESENTED:
-            what = f"`{name}` elements" + (" (sources belong under `microgrids`)" if name in _SOURCES else "")
+            home = (
+                "a microgrid's `solar` can name this file"
+                if name == "sgen"
+                else "sources belong under `microgrids`"
+            )
+            what = f"`{name}` elements" + (f" ({home})" if name in _SOURCES else "")
             self._left_out[what] = [element.key for element in self._table(name) if element.in_service]
         warn_left_out(self._source, self._left_out)
         kept = [branch for branch in branches if branch is not None]

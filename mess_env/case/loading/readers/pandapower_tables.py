@@ -52,6 +52,16 @@ def _key(index: Any) -> Any:
     return int(match[1]) if (match := re.fullmatch(r"(-?\d{1,20})(\.0*)?", str(index))) else str(index)
 
 
+def tables_of(net: Any, source: object) -> Mapping[str, Any]:
+    """The tables, by name, of a network object or of the parsed content of its JSON file."""
+    net = net.get("_object", net) if isinstance(net, Mapping) else None
+    if isinstance(net, str):
+        net = parse_json(net, str(source))
+    if not isinstance(net, Mapping):
+        raise CaseError(f"{source}: this is not a network as pandapower's to_json writes it")
+    return net
+
+
 def read_table(net: Mapping[str, Any], name: str, source: object) -> list[Element]:
     """The rows of a network's table in the order of their indices; none if it has no such table."""
     table = net.get(name)

@@ -24,7 +24,7 @@ UNIT_SPELLINGS = {
 
 
 class NetworkOptions(Part):
-    """Keys that may stand beside the `file` of a feeder or a road map."""
+    """Keys that may stand beside the `file` of a feeder, a road map or solar panels."""
 
     length_unit: Literal["km", "m", "mi", "ft"] | None = Field(
         default=None, description="Roads: the unit of the lengths, if the file does not say"
@@ -38,6 +38,9 @@ class NetworkOptions(Part):
     )
     only_switches: bool = Field(
         default=False, description="pandapower, OpenDSS: only ties and branches with a switch can switch"
+    )
+    at_buses: tuple[Name, ...] = Field(
+        default=(), description="Solar from pandapower: the indices of the buses to take it from; else all"
     )
 
 
