@@ -1,9 +1,12 @@
 """A batch of simulations behind one compiled call. The single environment is a batch of one."""
 
+import itertools
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import Env
+from gymnasium.vector import VectorEnv
 
 from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
 from mess_env.case import Case, Disaster, load_disaster
@@ -104,7 +107,10 @@ def _advance_one(
 
 
 class Batch:
-    """`count` environments of one case, which threads advance together."""
+    """`count` environments of one case, which threads advance together.
+
+    Without `by_bus`, each bus's load and voltage are not kept, which is quicker.
+    """
 
     def __init__(
         self,
@@ -114,6 +120,7 @@ class Batch:
         obs_mode: str,
         threads: int = 1,
         disaster_model: DisasterModel | None = None,
+        by_bus: bool = True,
     ) -> None:
         require_model(disaster_model)
         self.case, self.count, self.threads, self.disaster_model = (
@@ -127,7 +134,7 @@ class Batch:
         self.observation_space, self._flat = observation_space(system, obs_mode), obs_mode == "flat"
         self.reward_scale = _mean_blackout_cost(system) or 1.0
         self._calm = calm_timeline(case)
-        self.states = new_states(system, self._calm, count, by_bus=count == 1)
+        self.states = new_states(system, self._calm, count, by_bus)
         # The timelines that are read and not drawn: one that all environments replay, or one for each.
         self.recordings = repeat(self._calm, count if disaster_model else 1)
         self.buffers = Buffers(
@@ -142,7 +149,7 @@ class Batch:
         bounds = np.linspace(0, count, self.threads + 1).astype(np.int64)
         self._full_queues = self.buffers.queues.copy()
         self._full_queues[:, 0], self._full_queues[:, 1] = bounds[:-1], bounds[1:]
-        self._keyed = np.zeros(count, bool)
+        self.seeds: list[int | None] = [None] * count  # the last that each environment was reset with
         self._allocate()
 
     def _allocate(self) -> None:
@@ -195,14 +202,19 @@ class Batch:
             return None
         return to_timeline(load_disaster(disaster, self.case), self.case)
 
-    def reset(
-        self, seeds: dict[int, int | None], recording: Timeline | None, generator: np.random.Generator
-    ) -> None:
-        """Reset the environments in `seeds`. One that has never had a seed takes it from `generator`."""
+    def reset(self, seeds: dict[int, int | None], recording: Timeline | None, env: Env | VectorEnv) -> None:
+        """Reset the environments in `seeds`. One that has never had a seed takes it from `env`.
+
+        If none has, environment i takes `env.np_random_seed` + i, so that this seed replays the run.
+        """
+        first = env.np_random_seed
+        unseeded = all(seed is None for seed in itertools.chain(self.seeds, seeds.values()))
+        if unseeded and first is not None and first >= 0:  # it is -1 if the user has set `np_random`
+            seeds = {i: first + i for i in seeds}
         commands = np.zeros(self.count, np.int64)
         for i, seed in seeds.items():
-            if seed is None and not self._keyed[i]:
-                seed = int(generator.integers(_SEEDS))
+            if seed is None and self.seeds[i] is None:
+                seed = int(env.np_random.integers(_SEEDS))
             self._start(i, seed, recording)
             commands[i] = RESET
         self.run(commands)
@@ -213,7 +225,9 @@ class Batch:
         key = following_key(episodes["key"][i]) if seed is None else seed % _SEEDS
         if recording is None and self.disaster_model:
             recording = self._draw(self._calm, prior(self.system.uncertainty), int(key))
-        episodes["key"][i], episodes["recorded"][i], self._keyed[i] = key, recording is not None, True
+        episodes["key"][i], episodes["recorded"][i] = key, recording is not None
+        if seed is not None:
+            self.seeds[i] = seed
         if recording is not None:
             self._record(i, recording)
 
@@ -236,17 +250,21 @@ class Batch:
         states.episode["key"], states.episode["recorded"] = key, True
 
     def observations(self) -> Any:
+        """Each environment's observation in `obs_mode`, as new arrays."""
         return self.buffers.observations.flat.copy() if self._flat else self.snapshots()
 
     def snapshots(self) -> dict[str, np.ndarray]:
+        """Each environment's `dict` observation, whatever `obs_mode` is."""
         return dict_observations(self.system, self.states, self.buffers.observations)
 
     def masks(self) -> BoolArray:
+        """The action masks, (environments, choices)."""
         if self.actions.mode != DISCRETE:
             raise ValueError("action masks exist only with action_mode='discrete'")
         return self.buffers.masks.copy()
 
     def breakdown(self) -> dict[str, FloatArray]:
+        """The last interval's costs in dollars and loads in MWh, each (environments,)."""
         table = self.states.breakdown.view(np.float64).reshape(self.count, -1)
         return dict(zip(BREAKDOWN, table.T.copy(), strict=True))
 
@@ -258,11 +276,13 @@ class Batch:
         return self._draw(self._calm, prior(self.system.uncertainty), key)
 
     def disaster(self, i: int) -> Disaster:
+        """An environment's whole disaster, in the form that is saved and replayed."""
         key, recorded = self.states.episode[["key", "recorded"]][i].item()
         name = "recorded" if recorded else f"seed {key}" if key < _SEEDS else "drawn"
         return to_disaster(self.timeline(i), self.case, name)
 
     def close(self) -> None:
+        """Stop the threads."""
         if self._pool:
             self._pool.shutdown()
             self._pool = None

@@ -10,15 +10,15 @@ from gymnasium.utils import seeding
 
 from mess_env.actions import FULL
 from mess_env.batch import COMMIT, DISPATCH, Batch
-from mess_env.case import Case, Disaster, load_case
-from mess_env.case.loading import CaseLike
+from mess_env.case import Case, Disaster
 from mess_env.case.timeline import Moment
 from mess_env.disaster_model import DisasterModel
-from mess_env.info import Reporter
+from mess_env.info import Reporter, is_fixed
 from mess_env.observations import flat_layout
+from mess_env.specs import CaseArgument, JsonSpec, read_case
 
 
-class MESSRestoreEnv(gym.Env):
+class MESSRestoreEnv(JsonSpec, gym.Env):
     """Keep a storm-hit city supplied from microgrids and battery trucks, at least cost.
 
     *Sites* are the case's microgrids and then its depots. docs/environment.md has every rule and field.
@@ -44,8 +44,49 @@ class MESSRestoreEnv(gym.Env):
       In the other two modes the simulator sets the switches.
 
     ## Observations
-    - `flat`: a Box in [0, 1], with the blocks of `observation_layout`.
-    - `dict`: the state in physical units.
+    `dict` is the state in physical units. `flat` is a Box in [0, 1], made of the blocks below, whose shapes
+    are in `observation_layout`. The index counts along a block's last axis. P is the largest peak load,
+    generator or solar plant of any microgrid, F the largest usable fuel at the start, and share(a, b) is
+    a / (a + b). The blocks marked * are there only if the case has that feature.
+
+    | Block             | Index | Meaning                                                            |
+    |-------------------|-------|--------------------------------------------------------------------|
+    | `clock`           | 0     | Share of the horizon that has passed                               |
+    | `clock`           | 1     | 1 / (1 + intervals left)                                           |
+    | `microgrids`      | 0     | Usable fuel / F                                                    |
+    | `microgrids`      | 1     | Generator's limit in this interval / P                             |
+    | `microgrids`      | 2     | Critical demand / P                                                |
+    | `microgrids`      | 3     | Other demand / P                                                   |
+    | `microgrids`      | 4     | Critical load that the network can carry at the peak / P           |
+    | `microgrids`      | 5     | share(fuel, critical energy to come)                               |
+    | `microgrids`      | 6     | share(fuel, critical energy to come within the generator's limit)  |
+    | `microgrids`      | 7     | share(fuel, all energy to come within the generator's limit)       |
+    | `microgrids`      | 8     | share(critical energy to come beyond that limit, P for one hour)   |
+    | `microgrids`      | 9     | 0.5 + (critical demand - generator's limit) / P, 1 interval ahead  |
+    | `microgrids`      | 10    | 0.5 + (critical demand - generator's limit) / P, 2 intervals ahead |
+    | `microgrids`      | 11    | 0.5 + (critical demand - generator's limit) / P, 3 intervals ahead |
+    | `microgrids`      | 12    | 0.5 + (critical demand - generator's limit) / P, 4 intervals ahead |
+    | `microgrids`      | 13    | 0.5 + (critical demand - generator's limit) / P, 6 intervals ahead |
+    | `microgrids`      | 14    | 0.5 + (critical demand - generator's limit) / P, 8 intervals ahead |
+    | `trucks`          | 0     | Charge, from its lowest to its highest allowed                     |
+    | `trucks`          | 1     | 1 if it is between sites                                           |
+    | `trucks`          | 2     | Speed / that of the fastest truck                                  |
+    | `trucks`          | 3     | share(intervals to spare before it must go home, 4)                |
+    | `routes`          | 0     | share(intervals from the truck to the site, 2); 1 with no route    |
+    | `routes`          | 1     | 1 if the truck is at the site's junction                           |
+    | `routes`          | 2     | 1 if the site is the truck's destination                           |
+    | `solar`*          | 0     | Solar power in this interval / P                                   |
+    | `solar`*          | 1     | share(solar energy to come, F)                                     |
+    | `solar`*          | 2     | Solar power / P, 1 interval ahead                                  |
+    | `solar`*          | 3     | Solar power / P, 2 intervals ahead                                 |
+    | `solar`*          | 4     | Solar power / P, 3 intervals ahead                                 |
+    | `solar`*          | 5     | Solar power / P, 4 intervals ahead                                 |
+    | `solar`*          | 6     | Solar power / P, 6 intervals ahead                                 |
+    | `solar`*          | 7     | Solar power / P, 8 intervals ahead                                 |
+    | `outage`*         | i     | Chance that the outage outlasts the interval i after this one      |
+    | `generator_down`* | m     | 1 if microgrid m's generator has tripped                           |
+    | `road_down`       | r     | 1 if road r is closed                                              |
+    | `branch_down`     | b     | 1 if branch b is damaged                                           |
 
     ## Reward
     Minus `info["cost"]`, the interval's cost in dollars, over `reward_scale`: the cost of an average
@@ -57,22 +98,33 @@ class MESSRestoreEnv(gym.Env):
     the case's horizon, and is never truncated. Trucks are recalled in time to end it at a depot. In a case
     with a `grid_return` it can terminate sooner, with no notice, and trucks then pay for their way home.
 
-    ## Arguments
-    - `case`: a built-in name, a path or a `Case`. `overrides` changes some of its values.
-    - `action_mode`, `obs_mode`: as above.
-    - `render_mode`: `rgb_array`, `human`, `ansi` or None.
-    - `disaster_model`: a `DisasterModel` that draws the disasters in place of the case's rates.
+    Args:
+        case: A built-in name, a path or a `Case`, or the fields of one as `spec` holds them.
+        overrides: Changes to the case's values, such as `{"trucks.*.speed_km_h": 40}`.
+        action_mode: `continuous`, `discrete` or `full`.
+        obs_mode: `flat` or `dict`.
+        info_mode: With `fixed`, `info` has the same keys and shapes at `reset` and at every step, and in
+            `discrete` mode it holds `action_mask`. With `default` it is empty at `reset`, and lists the
+            changed requests under `trimmed`.
+        render_mode: `rgb_array`, `human`, `ansi` or None.
+        disaster_model: Draws the disasters in place of the case's rates.
+
+    Attributes:
+        case: The `Case`, with the overrides applied.
+        observation_layout: The name and shape of each block of the flat observation, in order.
+        reward_scale: The dollars that a reward of -1 stands for.
     """
 
     metadata = {"render_modes": ["rgb_array", "human", "ansi"], "render_fps": 2}  # noqa: RUF012
 
     def __init__(
         self,
-        case: CaseLike = "sioux_falls",
+        case: CaseArgument = "sioux_falls",
         *,
         overrides: dict[str, Any] | None = None,
         action_mode: str = "continuous",
         obs_mode: str = "flat",
+        info_mode: str = "default",
         render_mode: str | None = None,
         disaster_model: DisasterModel | None = None,
     ) -> None:
@@ -80,7 +132,8 @@ class MESSRestoreEnv(gym.Env):
             raise ValueError(
                 f"render_mode is {render_mode!r}; choose one of {', '.join(self.metadata['render_modes'])}"
             )
-        self.case: Case = load_case(case, overrides)
+        self._fixed_info = is_fixed(info_mode)
+        self.case: Case = read_case(case, overrides)
         self.render_mode = render_mode
         self._batch = batch = Batch(self.case, 1, action_mode, obs_mode, disaster_model=disaster_model)
         self.action_space, self.observation_space = batch.actions.space, batch.observation_space
@@ -95,18 +148,28 @@ class MESSRestoreEnv(gym.Env):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
+        """Start an episode, and return its first observation and `info`.
+
+        Args:
+            seed: Fixes this episode's disaster, and those of later resets without a seed. If the first
+                reset has none, it takes `np_random_seed`.
+            options: May hold `disaster`, a recorded one to replay: its name, a path or a `Disaster`.
+        """
         recording = self._batch.read_options(options)
         super().reset(seed=seed)
-        self._batch.reset({0: seed}, recording, self.np_random)
+        self._batch.reset({0: seed}, recording, self)
         self._steps, self._committed = 0, False
         if self.render_mode == "human":
             self.render()
-        return self._observation(), {}
+        return self._observation(), self._info() if self._fixed_info else {}
 
     def commit(self, action: Any) -> Any:
         """Lock the action's destinations and switches, and return the observation with realised loads.
 
         The next `step` finishes the interval, and reads only the set-points of its action.
+
+        Args:
+            action: An element of `action_space`. Its set-points are not read.
         """
         if self._committed:
             raise RuntimeError("this interval is committed already; call step() to finish it")
@@ -115,9 +178,22 @@ class MESSRestoreEnv(gym.Env):
         return self._observation()
 
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
+        """Play one interval, or finish the one that `commit` began.
+
+        Args:
+            action: An element of `action_space`.
+
+        Returns:
+            The next observation, the reward, whether the episode has terminated, False for truncation, and
+            `info`, in which `cost` is the interval's cost in dollars.
+
+        Raises:
+            ValueError: The action has the wrong shape, a NaN or a choice that does not exist.
+            ResetNeeded: No episode is running.
+        """
         steps = self._run(action, DISPATCH if self._committed else COMMIT | DISPATCH)
         self._steps, self._committed = steps + 1, False
-        info = self._reporter.info(self._batch.states)
+        info = self._info()
         if self.render_mode == "human":
             self.render()
         return self._observation(), -info["cost"] / self.reward_scale, self._ended(), False, info
@@ -140,7 +216,9 @@ class MESSRestoreEnv(gym.Env):
     def redraw_future(self, seed: int | None = None) -> None:
         """Replace all that the agent has not seen yet with a new draw, given all that it has.
 
-        `seed` fixes the new future, and the episodes of later resets without a seed. None takes a fresh one.
+        Args:
+            seed: Fixes the new future, and the episodes of later resets without a seed. None takes a fresh
+                one.
         """
         self._require_running("redraw_future")
         self.np_random, _ = seeding.np_random(seed)
@@ -151,6 +229,9 @@ class MESSRestoreEnv(gym.Env):
         """A copy with the same past and a future drawn from `seed`, for tree search and rollouts.
 
         A copy made in any other way knows the true future.
+
+        Args:
+            seed: As in `redraw_future`.
         """
         self._require_running("fork")
         batch = self._batch
@@ -161,6 +242,7 @@ class MESSRestoreEnv(gym.Env):
         return twin
 
     def render(self) -> Any:
+        """The present state as an RGB array (height, width, 3), as text or in a window, by `render_mode`."""
         if self.render_mode is None:
             return None
         if self._viewer is None:
@@ -173,6 +255,7 @@ class MESSRestoreEnv(gym.Env):
         )
 
     def close(self) -> None:
+        """Close the window, if there is one."""
         if self._viewer is not None:
             self._viewer.close()
             self._viewer = None
@@ -199,6 +282,13 @@ class MESSRestoreEnv(gym.Env):
         if self._steps is None:
             raise ResetNeeded(f"call reset() before {method}()")
         return self._steps
+
+    def _info(self) -> dict[str, Any]:
+        batch = self._batch
+        if not self._fixed_info:
+            return self._reporter.info(batch.states)
+        infos = self._reporter.fixed_infos(batch.states, batch.buffers.masks)
+        return {key: rows[0] if rows.ndim > 1 else rows.item() for key, rows in infos.items()}
 
     def _observation(self) -> Any:
         return self._batch.buffers.observations.flat[0].copy() if self._flat else self.snapshot()

@@ -1,4 +1,4 @@
-"""The single environment's account of an interval."""
+"""The environments' account of an interval: `info`, in its two modes."""
 
 from typing import Any, NamedTuple
 
@@ -9,8 +9,9 @@ from mess_env.case.timeline import branch_labels
 from mess_env.simulator.state import BREAKDOWN, MICROGRID_STATE, TRUCK_STATE, State
 from mess_env.simulator.trims import Reason
 
-__all__ = ["BREAKDOWN", "Reason", "Reporter", "Trim"]
+__all__ = ["BREAKDOWN", "Reason", "Reporter", "Trim", "is_fixed"]
 
+INFO_MODES = ("default", "fixed")
 _TRUCK_TRIMS = TRUCK_STATE[
     ["requested_site", "destination", "route_trims", "requested_mw", "power_mw", "power_trims"]
 ]
@@ -18,17 +19,32 @@ _SUPPLY_TRIMS = MICROGRID_STATE[["requested_mw", "supply_mw", "trims"]]
 
 
 class Trim(NamedTuple):
-    """A request that the simulator changed."""
+    """A request that the simulator changed.
 
-    field: str  # "destination", "power_mw", "supply_mw" or "closed", as in a `full` action
-    name: str  # of the truck or the microgrid, or "feeder/branch"
+    Attributes:
+        field: `destination`, `power_mw`, `supply_mw` or `closed`, as in a `full` action.
+        name: Of the truck or the microgrid, or `feeder/branch`.
+        requested: What the action asked for: a site's index, MW, or 1 for closed and 0 for open.
+        executed: What was done, in the same unit.
+        reason: Why they differ.
+    """
+
+    field: str
+    name: str
     requested: float
     executed: float
     reason: Reason
 
 
+def is_fixed(info_mode: str) -> bool:
+    """Whether `info_mode` asks for fixed keys and shapes. Raises `ValueError` if there is no such mode."""
+    if info_mode not in INFO_MODES:
+        raise ValueError(f"info_mode is {info_mode!r}; choose one of {', '.join(INFO_MODES)}")
+    return info_mode == "fixed"
+
+
 class Reporter:
-    """Builds `info` for the first environment of a batch."""
+    """Builds `info` from the states of a batch. `switches` says whether the agent sets them."""
 
     def __init__(self, case: Case, switches: bool) -> None:
         self._trucks = [truck.name for truck in case.trucks]
@@ -37,23 +53,46 @@ class Reporter:
         self._branches = ["/".join(label) for label in branch_labels(case)] if switches else []
 
     def info(self, states: State) -> dict[str, Any]:
-        trucks, microgrids = states.trucks[0], states.microgrids[0]
+        """The default `info` of the first environment."""
         info: dict[str, Any] = dict(zip(BREAKDOWN, states.breakdown.item(0), strict=True))
-        info["truck_drove"] = trucks["drove"].copy()
-        info["truck_power_mw"] = trucks["power_mw"].copy()
-        info["supply_mw"] = microgrids["supply_mw"].copy()
-        info["generation_mw"] = microgrids["generation_mw"].copy()
-        if self._solar:
-            info["solar_mw"], info["curtailed_mw"] = (
-                microgrids["solar_mw"].copy(),
-                microgrids["curtailed_mw"].copy(),
-            )
-        info["load_factor"] = states.realised_factor[0].copy()
-        info["closed"] = states.closed[0].copy()
-        info["served_mw"] = states.served_mw[0].copy()
-        info["voltage_pu"] = states.voltage_pu[0].copy()
+        for key, values in self._executed(states).items():
+            info[key] = values[0].copy()
         info["trimmed"] = self._trims(states)
         return info
+
+    def fixed_infos(self, states: State, masks: np.ndarray) -> dict[str, np.ndarray]:
+        """The fixed `info` of every environment, as new arrays with a row for each.
+
+        `masks` is (environments, choices), with no choices outside `discrete` mode. An environment that has
+        just been reset has no interval to account for, so all but its mask is zero.
+        """
+        views = {key: states.breakdown[key] for key in BREAKDOWN} | self._executed(states)
+        views["destination_trims"] = states.trucks["route_trims"]
+        views["power_trims"] = states.trucks["power_trims"]
+        views["supply_trims"] = states.microgrids["trims"]
+        if self._branches:
+            views["closed_trims"] = states.branch_trims
+        infos = {key: values.copy() for key, values in views.items()}
+        if (starting := states.episode["interval"] == 0).any():
+            for values in infos.values():
+                values[starting] = 0
+        if masks.size:
+            infos["action_mask"] = masks.copy()
+        return infos
+
+    def _executed(self, states: State) -> dict[str, np.ndarray]:
+        trucks, microgrids = states.trucks, states.microgrids
+        views = {
+            "truck_drove": trucks["drove"],
+            "truck_power_mw": trucks["power_mw"],
+            "supply_mw": microgrids["supply_mw"],
+            "generation_mw": microgrids["generation_mw"],
+        }
+        if self._solar:
+            views["solar_mw"], views["curtailed_mw"] = microgrids["solar_mw"], microgrids["curtailed_mw"]
+        views["load_factor"], views["closed"] = states.realised_factor, states.closed
+        views["served_mw"], views["voltage_pu"] = states.served_mw, states.voltage_pu
+        return views
 
     def _trims(self, states: State) -> tuple[Trim, ...]:
         trims = []
