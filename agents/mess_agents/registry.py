@@ -11,7 +11,7 @@ import tempfile
 import uuid
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -24,6 +24,7 @@ from mess_agents.catalogue import AGENTS, BuiltInAgent
 from mess_env.case import Case, CaseWarning, load_case, parse_overrides
 from mess_env.case.errors import choices, nearest
 from mess_env.case.loading import CaseLike
+from mess_env.disaster_model import DisasterModel
 
 _WITH_SETTINGS = re.compile(r"([^\[\]]+)\[(.*)\]")
 _IMPORTABLE = re.compile(r"([\w.]+|.+\.py):([\w.]+)")
@@ -43,8 +44,13 @@ class AgentSpec:
 
     @property
     def is_own(self) -> bool:
-        """Whether the agent is the user's code or object, which may change unseen between runs."""
-        return self.identity["kind"] == "own"
+        """Whether the agent or its disaster model is the user's, and so may change unseen between runs."""
+        return "run" in self.identity
+
+    def facing(self, model: DisasterModel) -> "AgentSpec":
+        """This agent in the disasters of a user's `model`. Its results then depend on the user's code."""
+        identity = self.identity | {"disaster_model": type(model).__name__, "run": uuid.uuid4().hex}
+        return replace(self, identity=identity, source=self.source + _source_of(model))
 
 
 def make_agent(agent: Any, case: CaseLike = "sioux_falls", **settings: Any) -> Agent:
@@ -84,6 +90,25 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
         f"{base!r} is neither an agent nor a file; {f'did you mean {close}? ' if close else ''}"
         f"Give one of {', '.join(AGENTS)}, the path of a trained policy, or module:callable"
     )
+
+
+def resolve_disaster_model(model: DisasterModel | type[DisasterModel] | str | None) -> DisasterModel | None:
+    """A model from itself, from its class, or from `module:object` that names either. None stays None."""
+    found: Any = model
+    if isinstance(model, str):
+        if not (match := _IMPORTABLE.fullmatch(model.strip())):
+            raise ValueError(
+                f"cannot read the disaster model {model!r}; write module:object or file.py:object"
+            )
+        found = own.import_object(match[1], match[2])
+    if isinstance(found, type) and issubclass(found, DisasterModel):
+        try:
+            found = found()
+        except TypeError as error:
+            raise ValueError(f"cannot make the disaster model {found.__name__}: {error}") from error
+    if model is not None and not all(callable(getattr(found, key, None)) for key in ("draw", "draw_future")):
+        raise ValueError(f"{model!r} is no disaster model; give a subclass of DisasterModel, or an instance")
+    return found
 
 
 def split_list(text: str) -> list[str]:

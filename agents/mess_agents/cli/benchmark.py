@@ -16,6 +16,7 @@ from mess_agents.cli.options import (
     SUITE_HELP,
     AsJson,
     Assignments,
+    DisasterModelName,
     Overwrite,
     require_writable,
     stdout_to_stderr,
@@ -43,6 +44,7 @@ def benchmark(
     ] = None,
     suite: Annotated[str | None, typer.Option(help=SUITE_HELP)] = None,
     assignments: Assignments = None,
+    disaster_model: DisasterModelName = None,
     baseline: Annotated[
         str | None, typer.Option(help="The agent from which differences are taken; by default milp.")
     ] = None,
@@ -57,7 +59,7 @@ def benchmark(
         bool, typer.Option("--recompute", help="Play everything, and replace each stored episode as it ends.")
     ] = False,
     reuse_own: Annotated[
-        bool, typer.Option("--reuse-own", help="Your own agents are unchanged: use their episodes in --out.")
+        bool, typer.Option("--reuse-own", help="Your own code is unchanged: use its episodes in --out.")
     ] = False,
     no_shipped: Annotated[
         bool, typer.Option("--no-shipped", help="Use the results in --out, but not the package's.")
@@ -90,6 +92,7 @@ def benchmark(
             suite=suite,
             disasters=split_list(disasters or ""),
             overrides=parse_overrides(assignments),
+            disaster_model=disaster_model,
             baseline=baseline,
             out=out,
             jobs=jobs,

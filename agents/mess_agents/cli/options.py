@@ -22,6 +22,14 @@ Assignments = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="KEY=VALUE", help="Change a value of the case. May be repeated."),
 ]
+DisasterModelName = Annotated[
+    str | None,
+    typer.Option(
+        "--disaster-model",
+        metavar="MODULE:OBJECT",
+        help="Your own DisasterModel, or its class. It draws the disasters in place of the case's rates.",
+    ),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON, and nothing else.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace files that exist.")]
 

@@ -22,10 +22,11 @@ from mess_agents.evaluation.storing import reuse
 from mess_agents.evaluation.storing.folder import ResultsFolder
 from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
 from mess_agents.evaluation.storing.references import Reference, reference_agents, shipped_for
-from mess_agents.registry import AgentSpec, resolve, split_list
+from mess_agents.registry import AgentSpec, resolve, resolve_disaster_model, split_list
 from mess_env.case import Case, Disaster, load_case
 from mess_env.case.errors import listing
 from mess_env.case.loading import CaseLike, DisasterLike
+from mess_env.disaster_model import DisasterModel
 
 _DEFAULT_SEEDS = range(10)
 
@@ -40,6 +41,7 @@ def benchmark(
     suite: str | None = None,
     disasters: Iterable[DisasterLike] | DisasterLike = (),
     overrides: Mapping[str, Any] | None = None,
+    disaster_model: DisasterModel | type[DisasterModel] | str | None = None,
     baseline: str | None = None,
     out: str | os.PathLike[str] | None = None,
     jobs: int = 1,
@@ -56,6 +58,8 @@ def benchmark(
     - `case`, `overrides`: the case, by default `sioux_falls`, and changes to its values by dotted key.
     - `seeds`, `disasters`: the drawn and the recorded disasters to play; by default seeds 0 to 9.
     - `suite`: fixes all four instead, and adds the reference agents.
+    - `disaster_model`: a `DisasterModel`, its class or `module:object`. It draws the disasters in place
+      of the case's rates, and agents may plan with it. Every agent is then stored as one of your own is.
     - `baseline`: the agent from which differences are taken; by default `milp`.
     - `out`: a folder that gets each episode as it ends, and the tables. A later call resumes from it.
     - `jobs`, `scheduler`: the number of processes, or the address of a Dask scheduler.
@@ -65,11 +69,16 @@ def benchmark(
     - `progress`: show how far the run is, on standard error.
     """
     _check_options(jobs, scheduler, recompute, reuse_own)
+    if suite is not None and disaster_model is not None:
+        raise ValueError("a suite fixes its disasters; with a disaster model, give a case and seeds")
+    model = resolve_disaster_model(disaster_model)
     case, specs = _case_and_disasters(case, overrides, seeds, disasters, suite)
     named = _named_agents(agents, case, reference_agents(suite) if suite else [])
-    references = shipped_for(case) if shipped and not recompute else []
+    if model is not None:
+        named = {name: agent.facing(model) for name, agent in named.items()}
+    references = shipped_for(case) if shipped and not recompute and model is None else []
     reference_costs = _reference_costs(case, specs, references, named, baseline)
-    tasks, run = _tasks(case, named, specs), partial(_run, jobs=jobs, scheduler=scheduler)
+    tasks, run = _tasks(case, named, specs, model), partial(_run, jobs=jobs, scheduler=scheduler)
     code_digests = {name: reuse.code_digest(agent) for name, agent in named.items()}
     folder = None if out is None else ResultsFolder(Path(out))
 
@@ -82,6 +91,7 @@ def benchmark(
             suite=suite,
             agents=[_entry(name, own[0], code_digests[name]) for name, own in tasks.items()],
             disasters=specs,
+            disaster_model=None if model is None else type(model).__name__,
             baseline=baseline or SCORE_HUNDRED,
             reference_costs=reference_costs,
         )
@@ -167,10 +177,12 @@ def _reference_costs(
     return found
 
 
-def _tasks(case: Case, agents: Mapping[str, AgentSpec], disasters: list[DisasterSpec]) -> reuse.Tasks:
+def _tasks(
+    case: Case, agents: Mapping[str, AgentSpec], disasters: list[DisasterSpec], model: DisasterModel | None
+) -> reuse.Tasks:
     seeds = GlobalSeeds.draw() if any(agent.is_own for agent in agents.values()) else None
     return {
-        name: [Task(case, agent, disaster, seeds if agent.is_own else None) for disaster in disasters]
+        name: [Task(case, agent, disaster, seeds if agent.is_own else None, model) for disaster in disasters]
         for name, agent in agents.items()
     }
 

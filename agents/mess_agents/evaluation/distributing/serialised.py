@@ -28,7 +28,7 @@ _CACHED_FUNCTION: Any = type(functools.cache(len))
 class SerialisedTask:
     """A task for a process that has this package, and perhaps none of the user's files."""
 
-    shared: bytes  # the case, the agent and the global seeds, which all of an agent's tasks have in common
+    shared: bytes  # all of a task but its disaster, which is what an agent's tasks have in common
     disaster: DisasterSpec
     source: str  # the digest of the package that serialised it
     models: list[Any]  # those that were not copied, for a task that stays in this process
@@ -40,8 +40,8 @@ class SerialisedTask:
                 f"the worker's mess-restore ({versions()['mess-restore']}) has other code than the one that "
                 "started the benchmark; install the same on both, and do not edit it during a run"
             )
-        case, agent, global_seeds = _Unpickler(self.shared, self.models).load()
-        return Task(case, agent, self.disaster, global_seeds).run()
+        case, agent, global_seeds, disaster_model = _Unpickler(self.shared, self.models).load()
+        return Task(case, agent, self.disaster, global_seeds, disaster_model).run()
 
 
 def serialise(tasks: Sequence[Task], share_models: bool = False) -> list[SerialisedTask]:
@@ -58,15 +58,16 @@ def serialise(tasks: Sequence[Task], share_models: bool = False) -> list[Seriali
 
 def _pickle_agent(task: Task, models: list[Any] | None) -> bytes:
     """The user's modules go by value; failing that, by name, for a worker that can import them."""
-    content = (task.case, task.agent, task.global_seeds)
+    content = (task.case, task.agent, task.global_seeds, task.disaster_model)
     with suppress(Exception), _own_modules_by_value():
         return _dumps(content, models)
     try:
         return _dumps(content, models)
     except Exception as error:
+        culprit = task.agent.name + ("" if task.disaster_model is None else " or the disaster model")
         raise ValueError(
-            f"{task.agent.name} cannot be copied for each episode or sent to a worker ({error}); give a "
-            "function of the case that makes it"
+            f"{culprit} cannot be copied for each episode or sent to a worker ({error}); give a "
+            "function of the case that makes the agent"
         ) from error
 
 

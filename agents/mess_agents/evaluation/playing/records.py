@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 from mess_env import ENV_ID
-from mess_env.case import Case
+from mess_env.case import Case, Disaster
 
 TIME_LIMIT_HITS = "time_limit_hits"  # the key under which an agent's diagnostics count them
 
@@ -74,6 +74,7 @@ class Record(Document):
     shipped: bool = False  # taken from the package's reference results
     versions: dict[str, str] = {}
     action_log: Annotated[ActionLog | None, stored_as("moves")] = None
+    drawn: Disaster | None = None  # by a user's disaster model, so that a replay does not need their code
 
     @property
     def episode_id(self) -> EpisodeId:

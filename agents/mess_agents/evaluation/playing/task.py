@@ -17,6 +17,7 @@ from mess_agents.evaluation.playing.versions import versions
 from mess_agents.extras import explain
 from mess_agents.registry import AgentSpec
 from mess_env.case import Case, Disaster
+from mess_env.disaster_model import DisasterModel
 from mess_env.env import MESSRestoreEnv
 
 
@@ -28,6 +29,7 @@ class Task:
     agent: AgentSpec
     disaster: DisasterSpec
     global_seeds: GlobalSeeds | None = None  # for a user's own agent; built-in ones have their own generators
+    disaster_model: DisasterModel | None = None
 
     @cached_property
     def cache_key(self) -> CacheKey:
@@ -41,7 +43,7 @@ class Task:
 
     def drawn_disaster(self) -> Disaster:
         """The disaster in full, as the environment will play it."""
-        env = MESSRestoreEnv(self.case)
+        env = MESSRestoreEnv(self.case, disaster_model=self.disaster_model)
         env.reset(seed=self.disaster.seed, options={"disaster": self.disaster.recorded})
         return env.disaster()
 
@@ -52,13 +54,16 @@ class Task:
             agent = spec.build(self.case, self.drawn_disaster()) if spec.foresees else spec.build(self.case)
             if not isinstance(agent, Agent):
                 return self._record(summary={"total_cost": agent}), None
-            episode = play(agent, seed=seed, disaster=self.disaster.recorded)
+            episode = play(
+                agent, seed=seed, disaster=self.disaster.recorded, disaster_model=self.disaster_model
+            )
         record = self._record(
             summary=episode.summary(),
             decision_s=episode.decision_s,
             fallbacks=episode.fallbacks,
             diagnostics=json.loads(json.dumps(episode.diagnostics, default=_as_json)),
             met_in_training=seed is not None and seed in agent.training_seeds,
+            drawn=None if self.disaster_model is None else episode.disaster,
             action_log=ActionLog(
                 action_mode=agent.action_mode, actions=episode.actions, revises=bool(agent.revises)
             ),

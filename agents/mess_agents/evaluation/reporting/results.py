@@ -96,6 +96,8 @@ class Results:
         if record.decision_s is None:
             raise ValueError(f"{agent} is a cost, and has no episode")
         log = record.action_log
+        if record.drawn is not None:
+            spec = DisasterSpec(recorded=record.drawn)
         episode = replay(self.case, spec, log) if log else self._play_again(entry, spec)
         if not math.isclose(episode.total("cost"), record.cost, rel_tol=1e-6, abs_tol=1e-6):
             raise ValueError(f"the episode of {agent} no longer gives its saved cost; recompute the results")
@@ -114,6 +116,7 @@ class Results:
             "case_fingerprint": self.case.fingerprint,
             "suite": self.plan.suite,
             "disasters": self.disasters,
+            "disaster_model": self.plan.disaster_model,
             "baseline": self.plan.baseline,
             "agents": {entry.name: self._agent_dict(entry) for entry in self.plan.agents},
         }

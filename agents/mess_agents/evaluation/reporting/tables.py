@@ -10,10 +10,11 @@ from mess_agents.evaluation.storing.manifest import Manifest
 
 
 def title(case_name: str, manifest: Manifest) -> str:
-    """The case, the number of disasters and the suite."""
+    """The case, the number of disasters, and the suite or the disaster model."""
     count = len(manifest.disasters)
     suite = f", suite {manifest.suite}" if manifest.suite else ""
-    return f"{case_name}: {count} disaster{'s' * (count != 1)}{suite}"
+    model = f", model {manifest.disaster_model}" if manifest.disaster_model else ""
+    return f"{case_name}: {count} disaster{'s' * (count != 1)}{suite}{model}"
 
 
 def figures(statistics: Mapping[str, Statistics], baseline: str) -> list[Table]:

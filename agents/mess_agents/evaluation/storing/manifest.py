@@ -24,6 +24,7 @@ class Manifest(Document):
     suite: str | None = None
     agents: list[AgentEntry]
     disasters: Annotated[list[DisasterSpec], stored_as("trials")]
+    disaster_model: str | None = None  # the class of the user's model, if one drew the disasters
     baseline: str
     # Shipped costs in dollars of agents that the score or the difference needs, and that the table lacks.
     reference_costs: Annotated[dict[str, list[float | None]], stored_as("yardsticks")] = Field(

@@ -2,6 +2,7 @@
 
 A stored episode must have the task's cache key, and must have been played by today's installed code. A user's
 own agent has a new key in every run, and so finds nothing, unless it is allowed to take over an earlier key.
+In the disasters of a user's own model, every agent counts as their own.
 """
 
 import hashlib
@@ -55,7 +56,8 @@ def resume_own_agents(
             _warn_of_new_start(name, "your Python files have changed")
     repeated = {record.episode_id: record for record in run([task for task, _ in checks.values()])}
     for name, (task, stored) in checks.items():
-        if repeated[task.episode_id].action_log != stored.action_log:
+        again = repeated[task.episode_id]
+        if (again.action_log, again.drawn, again.cost) != (stored.action_log, stored.drawn, stored.cost):
             _warn_of_new_start(name, f"it acts differently on disaster {task.disaster.label}")
             del candidates[name]
     return {**tasks, **candidates}
@@ -75,11 +77,16 @@ def _under_earlier_keys(
     found = {}
     for entry in entries:
         own = tasks.get(entry.name)
-        is_own = own and own[0].agent.is_own and entry.cache_key.agent["kind"] == "own"
-        if own and is_own and own[0].agent.name == entry.given_as:
+        if own and own[0].agent.is_own and _is_entry_of(own[0].agent, entry):
             agent = replace(own[0].agent, identity=entry.cache_key.agent)
             found[entry.name] = entry, [replace(task, agent=agent) for task in own]
     return found
+
+
+def _is_entry_of(agent: AgentSpec, entry: AgentEntry) -> bool:
+    """Whether nothing but the run tells the two apart."""
+    no_run = {"run": None}
+    return agent.name == entry.given_as and agent.identity | no_run == entry.cache_key.agent | no_run
 
 
 def _first_stored(folder: ResultsFolder, tasks: Sequence[Task]) -> tuple[Task, Record] | None:
