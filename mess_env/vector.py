@@ -76,6 +76,11 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
         self.reward_scale = batch.reward_scale
         self._started = False
 
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """That of `metadata`. Gymnasium's own vector environments have this too, and TorchRL reads it."""
+        return self.metadata["autoreset_mode"]
+
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Any, dict[str, Any]]:
@@ -112,8 +117,7 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
             The observations, rewards, terminations, truncations and `info`, with a row for each environment.
         """
         self._require_reset("step")
-        batch, mode = self._batch, self.metadata["autoreset_mode"]
-        restarting = self._ended() | self._truncated()
+        batch, mode, restarting = self._batch, self.autoreset_mode, self._ended() | self._truncated()
         if mode == AutoresetMode.DISABLED and restarting.any():
             raise ResetNeeded(
                 f"environments {np.flatnonzero(restarting).tolist()} have ended; reset them first"

@@ -9,12 +9,14 @@ if TYPE_CHECKING:
     from mess_agents.evaluation.episode import Episode, play
     from mess_agents.evaluation.reporting.results import Results, load_results
     from mess_agents.registry import make_agent
+    from mess_agents.team import Team
 
-__all__ = ["Agent", "Episode", "Results", "benchmark", "load_results", "make_agent", "play"]
+__all__ = ["Agent", "Episode", "Results", "Team", "benchmark", "load_results", "make_agent", "play"]
 _HOMES = {
     "Agent": "agent",
     "Episode": "evaluation.episode",
     "Results": "evaluation.reporting.results",
+    "Team": "team",
     "benchmark": "evaluation.comparison",
     "load_results": "evaluation.reporting.results",
     "make_agent": "registry",

@@ -8,6 +8,7 @@ import numpy as np
 
 from mess_agents.agent import Agent
 from mess_agents.importing import import_object as import_object
+from mess_agents.team import Team, TeamAgent
 from mess_env.case import Case
 from mess_env.case.loading.documents import plain_numbers
 
@@ -31,13 +32,15 @@ class FunctionAgent(Agent):
 
 
 def as_agent(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
-    """An agent from an `Agent`, a model, a policy, or a class or function that makes one from `case`."""
+    """An agent from an `Agent`, `Team`, model or policy, or from what makes one of these from `case`."""
     settings = plain_numbers(dict(settings))
     if _makes_agents(thing):
         thing, settings = thing(case, **settings), {}
     check(thing, settings, case)
     if isinstance(thing, Agent):
         return thing
+    if isinstance(thing, Team):
+        return TeamAgent(case, thing)
     if is_model(thing):
         from mess_agents.rl import model_agent
 
@@ -52,13 +55,15 @@ def check(thing: Any, settings: Mapping[str, Any], case: Case) -> None:
             f"this {type(thing).__name__} was made for another case ({thing.case.name}) than the one to "
             f"play ({case.name}); give its class, or make it for this case"
         )
-    if isinstance(thing, Agent):
+    if isinstance(thing, Team):
+        TeamAgent(case, thing)
+    if isinstance(thing, Agent | Team):
         if settings:
             raise ValueError(f"an existing {type(thing).__name__} takes no settings")
     elif not (callable(thing) or is_model(thing)):
         raise ValueError(
             f"a {type(thing).__name__} is no agent; give a name, a path, a function of the observation, "
-            "an Agent or a Stable-Baselines3 model"
+            "an Agent, a Team or a Stable-Baselines3 model"
         )
 
 

@@ -34,7 +34,7 @@ def run(envs, steps, **reset):
     for _ in range(steps):
         record.append(envs.step(envs.action_space.sample()))
         ended = record[-1][2] | record[-1][3]
-        if envs.metadata["autoreset_mode"] == AutoresetMode.DISABLED and ended.any():
+        if envs.autoreset_mode == AutoresetMode.DISABLED and ended.any():
             record.append(envs.reset(options={"reset_mask": ended})[0])
     return record
 

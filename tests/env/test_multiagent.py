@@ -1,0 +1,177 @@
+import numpy as np
+import pytest
+from gymnasium.error import ResetNeeded
+from gymnasium.utils.env_checker import data_equivalence
+
+import cases
+from mess_env import Case, DisasterModel, MESSRestoreEnv
+
+pytest.importorskip("pettingzoo")
+from pettingzoo import test as conformance
+from pettingzoo.utils.conversions import parallel_to_aec
+
+from mess_env.multiagent import parallel_env
+
+
+def same_names():
+    fields = cases.small(4).model_dump()
+    fields["trucks"][0]["name"] = fields["microgrids"][0]["name"]
+    return Case.model_validate(fields)
+
+
+CASES = {
+    "paper's": "sioux_falls",
+    "uncertain": "singapore_uncertain",
+    "shared feeder": cases.stressed(),
+    "no trucks": cases.uncertain(0, trucks=[]),
+    "same names": same_names(),
+}
+every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+both_modes = pytest.mark.parametrize("action_mode", ["discrete", "continuous"])
+
+
+class Flood(DisasterModel):
+    def draw(self, case, timeline, rng):
+        timeline.road_down[:] = rng.random(timeline.road_down.shape) < 0.4
+
+    def draw_future(self, case, timeline, now, rng):
+        self.draw(case, timeline, rng)
+
+
+def sample(env):
+    return {agent: env.action_space(agent).sample() for agent in env.agents}
+
+
+def joint(actions, action_mode):
+    trucks = [action for agent, action in actions.items() if agent.startswith("truck")]
+    levels = [action.item() for agent, action in actions.items() if agent.startswith("microgrid")]
+    if action_mode == "discrete":
+        return [a // 5 for a in trucks] + [a % 5 for a in trucks] + levels
+    return [score for a in trucks for score in a[:-1]] + [a[-1] for a in trucks] + levels
+
+
+@every_case
+@both_modes
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_pettingzoos_own_tests_pass(case, action_mode):
+    def make():
+        return parallel_env(case, action_mode=action_mode)
+
+    conformance.parallel_api_test(make())
+    conformance.parallel_seed_test(make)
+    conformance.api_test(parallel_to_aec(make()), num_cycles=30)
+    conformance.seed_test(lambda: parallel_to_aec(make()), num_cycles=10)
+    conformance.state_test(parallel_to_aec(make()), make(), num_cycles=2)
+
+
+@every_case
+@both_modes
+@pytest.mark.parametrize("model", [None, Flood()], ids=["rates", "model"])
+def test_a_team_pays_what_the_same_actions_cost_one_agent(case, action_mode, model):
+    team = parallel_env(case, action_mode=action_mode, disaster_model=model)
+    single = MESSRestoreEnv(case, action_mode=action_mode, disaster_model=model)
+    assert team.max_num_agents == len(team.case.trucks) + len(team.case.microgrids)
+    for number, agent in enumerate(team.possible_agents):
+        team.action_space(agent).seed(number)
+    for seed in (3, None):
+        team.reset(seed=seed)
+        single.reset(seed=seed)
+        assert team.disaster() == single.disaster()
+        for t in range(team.case.intervals):
+            if t % 3 == 0:  # held, so that trucks plug in
+                actions = sample(team)
+            observations, rewards, terminations, _, infos = team.step(actions)
+            flat, reward, ended, _, info = single.step(joint(actions, action_mode))
+            assert (team.state() == flat).all()
+            for agent in team.possible_agents:
+                assert (rewards[agent], infos[agent]["cost"], terminations[agent]) == (
+                    reward,
+                    info["cost"],
+                    ended,
+                )
+                assert observations[agent] in team.observation_space(agent)
+            if ended:
+                break
+        assert team.agents == []
+
+
+def blocks(flat, layout):
+    parts = np.split(flat, np.cumsum([np.prod(shape) for shape in layout.values()])[:-1])
+    return {name: part.reshape(shape) for (name, shape), part in zip(layout.items(), parts, strict=True)}
+
+
+def test_each_agent_sees_its_own_part_and_its_own_mask():
+    empty_and_full = {"trucks.2.initial_soc": 0.1, "trucks.3.initial_soc": 0.9}
+    team = parallel_env("sioux_falls_uncertain", overrides=cases.HEAVY_DAMAGE | empty_and_full)
+    single = MESSRestoreEnv(team.case, action_mode="discrete")
+    team.reset(seed=1)
+    single.reset(seed=1)
+    rng, seen_masks = np.random.default_rng(0), set()
+    while team.agents:
+        if single.snapshot()["interval"] % 5 == 0:  # held, so that batteries fill and run out
+            actions = {agent: rng.integers(team.action_space(agent).n) for agent in team.agents}
+        observations = team.step(actions)[0]
+        whole = blocks(single.step(joint(actions, "discrete"))[0], single.observation_layout)
+        flags = np.split(single.action_masks(), np.cumsum(single.action_space.nvec)[:-1])
+        shared = {"clock": whole["clock"], "outage": whole["outage"]}
+        for k in range(3):
+            own = {
+                "truck": whole["trucks"][k],
+                "routes": whole["routes"][k],
+                "microgrids": whole["microgrids"][:, :4],
+            }
+            seen = observations[f"truck_{k}"]
+            assert data_equivalence(
+                blocks(seen["observation"], team.observation_layouts[f"truck_{k}"]), shared | own, exact=True
+            )
+            assert seen["action_mask"].tolist() == [
+                flags[k][a // 5] and flags[3 + k][a % 5] for a in range(25)
+            ]
+            seen_masks.add(seen["action_mask"].tobytes())
+        for m in range(4):
+            own = {
+                "microgrid": whole["microgrids"][m],
+                "routes": whole["routes"][:, m],
+                "solar": whole["solar"][m],
+                "generator_down": whole["generator_down"][m : m + 1],
+            }
+            seen = observations[f"microgrid_{m}"]["observation"]
+            assert data_equivalence(
+                blocks(seen, team.observation_layouts[f"microgrid_{m}"]), shared | own, exact=True
+            )
+    assert len(seen_masks) > 3
+
+
+@pytest.mark.parametrize(
+    ("action_mode", "change", "message"),
+    [
+        ("discrete", {"truck_0": 15}, "truck_0 chose 15; expected a whole number from 0 to 14"),
+        ("discrete", {"microgrid_1": 0.5}, "microgrid_1 chose 0.5"),
+        ("discrete", {"truck_0": [1, 2]}, r"truck_0 chose \[1, 2\]"),
+        ("discrete", {"truck_0": None}, "truck_0 chose None"),
+        ("discrete", {"truck_1": 0}, "keys truck_0, microgrid_0, microgrid_1; got .*truck_1"),
+        ("continuous", {"truck_0": [0, 1]}, r"truck_0 .* shape \(4,\)"),
+        ("continuous", {"microgrid_0": [np.inf]}, "microgrid_0 .* finite"),
+    ],
+)
+def test_a_bad_action_names_its_agent_and_changes_nothing(action_mode, change, message):
+    env = parallel_env("tiny", action_mode=action_mode)
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match=message):
+        env.step(sample(env) | change)
+    assert env.state()[0] == 0
+
+
+def test_misuse_is_refused_and_a_recorded_disaster_is_played():
+    with pytest.raises(ValueError, match="a team takes discrete or continuous"):
+        parallel_env(action_mode="full")
+    env = parallel_env(render_mode="ansi")
+    for call in (env.state, lambda: env.step({})):
+        with pytest.raises(ResetNeeded):
+            call()
+    with pytest.warns(UserWarning, match="disastre"):
+        env.reset(options={"disastre": "paper"})
+    single = MESSRestoreEnv(render_mode="ansi")
+    for one in (env, single):
+        one.reset(options={"disaster": "paper"})
+    assert (env.disaster(), env.render()) == (single.disaster(), single.render())
