@@ -204,7 +204,11 @@ def test_every_recipe_loads_is_named_in_the_help_and_is_under_configs():
     help_text = CliRunner().invoke(app, ["train", "--help"]).stdout
     for name in built_in_recipes():
         assert load_recipe(name).name == name and name in help_text
-    assert (Path(__file__).parents[3] / "configs" / "recipes").resolve() == RECIPE_FOLDER.resolve()
+    copies, shipped = (
+        {path.name: path.read_bytes() for path in folder.glob("*.yaml")}
+        for folder in (Path(__file__).parents[3] / "configs" / "recipes", RECIPE_FOLDER)
+    )
+    assert copies == shipped, f"copy the files of {RECIPE_FOLDER} to configs/recipes"
 
 
 def test_a_version_1_run_still_resumes(tiny, tmp_path):
