@@ -10,8 +10,9 @@ from typing import Annotated
 import typer
 
 from mess_agents.catalogue import AGENTS, SUITES, BuiltInAgent, Suite
+from mess_env.case.loading import BUILT_IN_CASES
 
-CASE_HELP = "sioux_falls, sioux_falls_scarce, singapore, tiny, or a case file."
+CASE_HELP = f"{', '.join(BUILT_IN_CASES)}, generated:N, or a case file."
 AGENT_HELP = (
     f"{', '.join(AGENTS)}, a trained policy's path, or module:callable. Settings go in brackets: "
     "'milp[scenarios=1,certify=true]'."

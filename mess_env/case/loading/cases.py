@@ -1,6 +1,7 @@
 """Finding and reading cases and disasters."""
 
 import os
+import re
 from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, listing, nearest, warn
 from mess_env.case.fields import Fields, Heading, compact, label_of, origin_of
+from mess_env.case.generating.city import PREFIX, generate_city
 from mess_env.case.loading.documents import parse_value, read_versioned
 from mess_env.case.loading.merging import Merger, Place, refuse_large_totals
 from mess_env.case.loading.sites import place_sites
@@ -35,6 +37,7 @@ _DATA_SUFFIXES = (".m", ".dss", ".tntp", ".graphml", ".csv", ".xlsx")
 def load_case(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:
     """A built-in case by name, the case in a YAML or JSON file, or a given one, with `overrides` applied.
 
+    The name `generated:7` stands for `generate_city(7)`.
     Overrides are nested or dotted, and address a list's items by name:
     `{"trucks.*.power_mw": 1, "damage": {"roads": {"mean_up_h": 100}}}`.
     Raises `CaseError` with every problem found.
@@ -43,14 +46,21 @@ def load_case(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Cas
         raise CaseError(f"found {brief(case)} as the case; give a built-in name, a path or a Case")
     if not isinstance(overrides, Mapping | None):
         raise CaseError(f"found {brief(overrides)} as overrides; give a mapping, such as {{'horizon_h': 12}}")
-    if isinstance(case, str) and case in BUILT_IN_CASES:
-        case = _built_in(case)
+    if isinstance(case, str) and is_case_name(case):
+        case = _named(case)
     if isinstance(case, Case):
         if not overrides:
             return case
         fields = case.model_dump(exclude_defaults=True)
         return _finish(fields, fields.get("disasters", ()), overrides, f"case {case.name}", [])
     return _load_file(_find_case(case, Path(), ""), overrides)
+
+
+def is_case_name(text: object) -> bool:
+    """Whether `text` stands for a built-in case or a generated city, and not for a file."""
+    if not isinstance(text, str):
+        return False
+    return text in BUILT_IN_CASES or (text.startswith(PREFIX) and not Path(text).suffix[1:].isalpha())
 
 
 def parse_overrides(assignments: Iterable[str] | None) -> dict[str, Any]:
@@ -93,6 +103,14 @@ def load_disaster(disaster: DisasterLike, case: Case) -> Disaster:
     return loaded
 
 
+def _named(name: str, place: str = "") -> Case:
+    if name in BUILT_IN_CASES:
+        return _built_in(name)
+    if not re.fullmatch("[0-9]{1,30}", number := name.removeprefix(PREFIX)):
+        raise CaseError(f"{place}{brief(name)} names no city; write a whole number, as in {PREFIX}7")
+    return generate_city(int(number))
+
+
 @cache
 def _built_in(name: str) -> Case:
     return _load_file(_DATA / f"{name}.yaml", None)
@@ -105,7 +123,7 @@ def _find_case(name: str | os.PathLike[str], folder: Path, place: str) -> Path:
         hint = f"did you mean {close}? " if close else ""
         raise CaseError(
             f"{place}{brief(str(name))} is neither a file nor a built-in case; "
-            f"{hint}Built in: {listing(BUILT_IN_CASES)}"
+            f"{hint}Built in: {listing(BUILT_IN_CASES)}, and {PREFIX}N for any number N"
         )
     if path.suffix.lower() in _DATA_SUFFIXES:
         raise CaseError(
@@ -133,8 +151,8 @@ def _read_case(path: Path, problems: list[str], chain: tuple[Path, ...]) -> tupl
             raise CaseError(f"{origin_of(document, typo)}: {typo}: unknown key; did you mean extends?")
     elif not isinstance(parent, str):
         raise CaseError(f"{place}found {brief(parent)}; name one built-in case or one file")
-    elif parent in BUILT_IN_CASES:
-        base = _built_in(parent).model_dump(exclude_defaults=True)
+    elif is_case_name(parent):
+        base = _named(parent, place).model_dump(exclude_defaults=True)
     else:
         parent_path = _find_case(parent, path.parent, place)
         if exists(parent_path) and parent_path.resolve() in chain:

@@ -9,7 +9,7 @@ from typing import Any
 
 from mess_env.case.errors import CaseError, CaseWarning, LikelyMistake, listing, warn
 from mess_env.case.fields import UNREAD, Fields
-from mess_env.case.loading.cases import BUILT_IN_CASES, load_case, load_disaster
+from mess_env.case.loading.cases import is_case_name, load_case, load_disaster
 from mess_env.case.loading.documents import read_document
 from mess_env.case.loading.merging import Merger, Place
 from mess_env.case.loading.readers import READERS
@@ -89,7 +89,7 @@ def inspect_file(
 
 def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
     path = Path(name)
-    model, field = (Case, None) if name in BUILT_IN_CASES else _kind(path, overrides)
+    model, field = (Case, None) if is_case_name(name) else _kind(path, overrides)
     if model is Case:
         return load_case(name, overrides)
     change: Any = Fields({"file": path, **overrides}, str(path))
