@@ -2,11 +2,11 @@
 
     python benchmarks/reference.py compute --suites sioux_falls --agents no-mess,milp --jobs 2
     python benchmarks/reference.py collect    # ship what a stopped `compute` has finished
-    python benchmarks/reference.py time --seeds 0:3    # decision times alone, on a quiet machine
+    python benchmarks/reference.py time       # decision times alone, on a quiet machine
 
-`compute` keeps each episode under --work, and resumes from there. Results are added to the shipped ones of
-the same case and agent revision, and replace any others. The shipped decision time stays unless both the
-agent and its costs have changed.
+`compute` keeps each episode under --work, and resumes from there. The catalogue says which agents ship
+results on which suite. Results are added to the shipped ones of the same case and agent revision, and replace
+any others. The shipped decision time stays unless both the agent and its costs have changed.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from pathlib import Path
 
 from mess_agents import Results, benchmark, load_results
 from mess_agents.catalogue import AGENTS, SUITES
+from mess_agents.evaluation.playing.cities import suite_case
 from mess_agents.evaluation.playing.disasters import parse_seeds
 from mess_agents.evaluation.storing import references as shipped
 from mess_agents.evaluation.storing.references import Reference, references
@@ -28,22 +29,23 @@ def main(arguments: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("action", choices=("compute", "collect", "time"))
     parser.add_argument("--suites", default=",".join(SUITES), help="default: all")
-    parser.add_argument(
-        "--agents", default=",".join(n for n, agent in AGENTS.items() if agent.kind != "policy")
-    )
-    parser.add_argument("--seeds", type=parse_seeds, help="default: the suite's, or 0:3 for `time`")
+    parser.add_argument("--agents", help="default: those that the catalogue lists for each suite")
+    parser.add_argument("--seeds", type=parse_seeds, help="default: the suite's, or three of them for `time`")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--scheduler", help="address of a Dask scheduler")
     parser.add_argument("--work", type=Path, default=Path("results/reference"), help="default: %(default)s")
     parser.add_argument("--recompute", action="store_true", help="play the episodes under --work again")
     options = parser.parse_args(arguments)
-    suite_names, agents = options.suites.split(","), options.agents.split(",")
+    suite_names, agents = options.suites.split(","), options.agents.split(",") if options.agents else []
     if unknown := (set(suite_names) - set(SUITES)) | (set(agents) - set(AGENTS)):
         parser.error(f"no such suite or agent: {', '.join(sorted(unknown))}")
 
     for suite in suite_names:
-        case, seeds = SUITES[suite].case, SUITES[suite].seeds
-        for agent in agents:
+        case, seeds = suite_case(SUITES[suite]), SUITES[suite].seeds
+        for agent in agents or SUITES[suite].references:
+            if agent not in SUITES[suite].references:
+                print(f"{suite}, {agent}: left out by the catalogue")
+                continue
             folder = options.work / suite / agent
             if options.action == "compute":
                 results = benchmark(
@@ -61,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
             elif options.action == "collect" and folder.exists():
                 ship(suite, agent, load_results(folder, unfinished=True))
             elif options.action == "time":
-                retime(suite, agent, options.seeds or [0, 1, 2])
+                retime(suite, agent, options.seeds or list(seeds[:: max(len(seeds) // 3, 1)][:3]))
 
 
 def ship(suite: str, agent: str, results: Results) -> None:
@@ -99,7 +101,7 @@ def retime(suite: str, agent: str, seeds: list[int]) -> None:
     old = references(suite).get(agent)
     if old is None or old.decision_s is None:
         return
-    results = benchmark(agent, SUITES[suite].case, seeds, recompute=True, progress=True)
+    results = benchmark(agent, suite_case(SUITES[suite]), seeds, recompute=True, progress=True)
     costs = dict(zip(old.seeds, old.summaries["total_cost"], strict=True))
     for seed, record in zip(seeds, results.records[agent], strict=True):
         if record.cost is None:

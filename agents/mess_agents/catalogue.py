@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
+from mess_env.case import TEST_CITIES, VALIDATION_CITIES
 from mess_env.case.errors import choices
 
 
@@ -30,12 +31,20 @@ class BuiltInAgent:
 
 @dataclass(frozen=True)
 class Suite:
-    """A built-in case, and the seeds of the disasters on which agents are compared in it."""
+    """A case or many cities, and the seeds of the disasters on which agents are compared there."""
 
     name: str
     description: str
-    case: str
+    case: str | range  # a built-in case, or the numbers of generated cities, which share the seeds out evenly
     seeds: range
+    left_out: tuple[str, ...] = ()  # agents that ship no results here, because they would take too long
+    is_validation: bool = False  # for tuning; no results ship
+
+    @property
+    def references(self) -> list[str]:
+        """The agents whose results ship for this suite. Policies are quick, and are played when asked for."""
+        wanted = (name for name, agent in AGENTS.items() if agent.kind != "policy")
+        return [] if self.is_validation else [name for name in wanted if name not in self.left_out]
 
 
 _AGENTS = (  # in the order of tables
@@ -64,7 +73,8 @@ _AGENTS = (  # in the order of tables
     BuiltInAgent("bound", "A cost that no policy can go below", "oracle", "mess_agents.milp:lower_bound"),
 )
 _FAR_SEEDS = range(1_000_000_000, 1_000_000_100)  # where no training script lands by default
-_SUITES = (
+_FIRST_VALIDATION_SEED = 1000
+_TEST_SUITES = (
     Suite("sioux_falls", "The paper's first case", "sioux_falls", range(50)),
     Suite("sioux_falls_scarce", "Sioux Falls with little fuel", "sioux_falls_scarce", range(50)),
     Suite("singapore", "The paper's second case", "singapore", range(50)),
@@ -77,11 +87,30 @@ _SUITES = (
     Suite(
         "singapore_uncertain", "Singapore in an outage of unknown length", "singapore_uncertain", _FAR_SEEDS
     ),
-    Suite("tiny", "For trying things out", "tiny", range(10)),
+    Suite(
+        "unseen",
+        "Fifty generated cities that are never trained on",
+        TEST_CITIES[:50],
+        _FAR_SEEDS,
+        left_out=("allocate", "parked", "milp", "milp-full", "bound"),
+    ),
 )
+_VALIDATION_SUITES = tuple(
+    Suite(
+        f"{test.name}_validation",
+        f"For tuning, in place of {test.name}",
+        test.case if isinstance(test.case, str) else VALIDATION_CITIES[: len(test.case)],
+        range(_FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + len(test.seeds)),
+        is_validation=True,
+    )
+    for test in _TEST_SUITES
+)
+_SUITES = (*_TEST_SUITES, Suite("tiny", "For trying things out", "tiny", range(10)), *_VALIDATION_SUITES)
 
 AGENTS = {agent.name: agent for agent in _AGENTS}
 SUITES = {suite.name: suite for suite in _SUITES}
+# A suite's baseline is the first of these that takes part. The last is quick, and joins if none does.
+BASELINES = ("milp", "milp-hedged", "greedy")
 
 
 def find_suite(name: str) -> Suite:

@@ -1,5 +1,6 @@
 """`mess-restore benchmark`: agents on the same disasters."""
 
+import glob
 import json
 import os
 import re
@@ -33,7 +34,8 @@ def benchmark(
         list[str] | None,
         typer.Option(
             help=f"Separated by commas; by default {_DEFAULT_AGENTS}. Each is {AGENT_HELP} "
-            "NAME=AGENT names one in the table."
+            "NAME=AGENT names one in the table. 'NAME=[A,B]' or 'NAME=runs/ppo-*' makes one method of "
+            "several training runs."
         ),
     ] = None,
     seeds: Annotated[
@@ -46,7 +48,8 @@ def benchmark(
     assignments: Assignments = None,
     disaster_model: DisasterModelName = None,
     baseline: Annotated[
-        str | None, typer.Option(help="The agent from which differences are taken; by default milp.")
+        str | None,
+        typer.Option(help="The agent from which differences are taken; by default milp, or the suite's."),
     ] = None,
     jobs: Annotated[int, typer.Option(min=1, help="Number of processes.")] = 1,
     scheduler: Annotated[
@@ -129,12 +132,28 @@ def _saying_what_ctrl_c_loses(out: Path | None) -> Iterator[None]:
         raise
 
 
-def _by_name(agents: list[str]) -> dict[str, str]:
-    named: dict[str, str] = {}
+def _by_name(agents: list[str]) -> dict[str, list[str]]:
+    named: dict[str, list[str]] = {}
     for text in agents:
         match = None if os.path.exists(text) else _NAMED.fullmatch(text)
         name, agent = (match[1].strip(), match[2]) if match else (text, text)
         if name in named:
             raise ValueError(f"two agents are called {name}; give each once, or write NAME=AGENT")
-        named[name] = agent
+        named[name] = _runs(agent)
     return named
+
+
+def _runs(text: str) -> list[str]:
+    """The agents of a list in brackets, the paths that match a pattern with `*`, or else the one agent."""
+    from mess_agents.registry import split_list
+
+    if os.path.exists(text):
+        return [text]
+    if text.startswith("[") and text.endswith("]"):
+        return [run for item in split_list(text[1:-1]) for run in _runs(item)]
+    pattern, bracket, settings = text.partition("[")
+    if "*" not in pattern:
+        return [text]
+    if not (paths := sorted(glob.glob(pattern))):
+        raise ValueError(f"no policy file or training run matches {pattern}")
+    return [path + bracket + settings for path in paths]

@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from mess_agents.catalogue import AGENTS, SUITES, BuiltInAgent, Suite
+from mess_agents.catalogue import AGENTS, BuiltInAgent, Suite
 from mess_env.case.loading import BUILT_IN_CASES
 
 CASE_HELP = f"{', '.join(BUILT_IN_CASES)}, generated:N, or a case file."
@@ -17,7 +17,7 @@ AGENT_HELP = (
     f"{', '.join(AGENTS)}, a trained policy's path, or module:callable. Settings go in brackets: "
     "'milp[scenarios=1,certify=true]'."
 )
-SUITE_HELP = f"{', '.join(SUITES)}: a case and its test seeds, with the reference agents beside yours."
+SUITE_HELP = "One of the suites below: a case and its seeds, with the reference agents beside yours."
 
 Assignments = Annotated[
     list[str] | None,

@@ -11,6 +11,8 @@ from typing import Any
 from mess_agents.catalogue import find_suite
 from mess_agents.evaluation.distributing.cluster import on_cluster
 from mess_agents.evaluation.distributing.local import Records, in_processes, in_this_process
+from mess_agents.evaluation.lineup import Lineup, line_up
+from mess_agents.evaluation.playing.cities import Cities, case_of, suite_case
 from mess_agents.evaluation.playing.disasters import DisasterSpec, disaster_specs
 from mess_agents.evaluation.playing.randomness import GlobalSeeds
 from mess_agents.evaluation.playing.records import CacheKey, EpisodeId, Record
@@ -21,8 +23,8 @@ from mess_agents.evaluation.reporting.tables import training_notes
 from mess_agents.evaluation.storing import reuse
 from mess_agents.evaluation.storing.folder import ResultsFolder
 from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
-from mess_agents.evaluation.storing.references import Reference, reference_agents, shipped_for
-from mess_agents.registry import AgentSpec, resolve, resolve_disaster_model, split_list
+from mess_agents.evaluation.storing.references import Reference, shipped_for
+from mess_agents.registry import AgentSpec, resolve, resolve_disaster_model
 from mess_env.case import Case, Disaster, load_case
 from mess_env.case.errors import listing
 from mess_env.case.loading import CaseLike, DisasterLike
@@ -35,7 +37,7 @@ _References = list[tuple[str, Reference]]  # with their agents' names
 
 def benchmark(
     agents: Any = (),
-    case: CaseLike | None = None,
+    case: CaseLike | Cities | None = None,
     seeds: Iterable[int] | str | None = None,
     *,
     suite: str | None = None,
@@ -54,13 +56,15 @@ def benchmark(
     """Play every agent on every disaster. An agent's exception is recorded, and the rest go on.
 
     - `agents`: one, a list, or a mapping from names in the table. Each is what `make_agent` takes,
-      `hindsight` or `bound`. Every episode is played by a fresh copy.
+      `hindsight` or `bound`. Every episode is played by a fresh copy. In a mapping, a list stands for
+      the training runs of one method, whose interval then covers both the runs and the disasters.
     - `case`, `overrides`: the case, by default `sioux_falls`, and changes to its values by dotted key.
     - `seeds`, `disasters`: the drawn and the recorded disasters to play; by default seeds 0 to 9.
     - `suite`: fixes all four instead, and adds the reference agents.
     - `disaster_model`: a `DisasterModel`, its class or `module:object`. It draws the disasters in place
       of the case's rates, and agents may plan with it. Every agent is then stored as one of your own is.
-    - `baseline`: the agent from which differences are taken; by default `milp`.
+    - `baseline`: the agent from which differences are taken; by default `milp`. A suite without it takes
+      `milp-hedged`, or else `greedy`.
     - `out`: a folder that gets each episode as it ends, and the tables. A later call resumes from it.
     - `jobs`, `scheduler`: the number of processes, or the address of a Dask scheduler.
     - `recompute`: play everything again. A stored episode stays until its new result replaces it.
@@ -73,11 +77,15 @@ def benchmark(
         raise ValueError("a suite fixes its disasters; with a disaster model, give a case and seeds")
     model = resolve_disaster_model(disaster_model)
     case, specs = _case_and_disasters(case, overrides, seeds, disasters, suite)
-    named = _named_agents(agents, case, reference_agents(suite) if suite else [])
+    sample = case_of(case, specs[0].seed)  # the case, or the first city
+    lineup = line_up(agents, sample, suite, baseline)
+    named = lineup.agents
     if model is not None:
         named = {name: agent.facing(model) for name, agent in named.items()}
     references = shipped_for(case) if shipped and not recompute and model is None else []
-    reference_costs = _reference_costs(case, specs, references, named, baseline)
+    reference_costs = _reference_costs(case, specs, references, lineup)
+    if baseline not in {None, *named, *lineup.methods, *reference_costs, *(a.name for a in named.values())}:
+        raise ValueError(f"the baseline {baseline} is not among the agents ({listing(named)})")
     tasks, run = _tasks(case, named, specs, model), partial(_run, jobs=jobs, scheduler=scheduler)
     code_digests = {name: reuse.code_digest(agent) for name, agent in named.items()}
     folder = None if out is None else ResultsFolder(Path(out))
@@ -88,11 +96,14 @@ def benchmark(
         elif folder and not recompute:
             tasks = reuse.resume_own_agents(folder, tasks, code_digests, run)
         manifest = Manifest(
+            format_version=2 if isinstance(case, Cities) or lineup.methods or model is not None else 1,
             suite=suite,
+            cities=case if isinstance(case, Cities) else None,
+            methods=lineup.methods,
             agents=[_entry(name, own[0], code_digests[name]) for name, own in tasks.items()],
             disasters=specs,
             disaster_model=None if model is None else type(model).__name__,
-            baseline=baseline or SCORE_HUNDRED,
+            baseline=lineup.baseline,
             reference_costs=reference_costs,
         )
         if folder:
@@ -119,66 +130,46 @@ def _check_options(jobs: int, scheduler: str | None, recompute: bool, reuse_own:
 
 
 def _case_and_disasters(
-    case: CaseLike | None,
+    case: CaseLike | Cities | None,
     overrides: Mapping[str, Any] | None,
     seeds: Iterable[int] | str | None,
     recorded: Iterable[DisasterLike] | DisasterLike,
     suite_name: str | None,
-) -> tuple[Case, list[DisasterSpec]]:
+) -> tuple[Case | Cities, list[DisasterSpec]]:
     recorded = [recorded] if isinstance(recorded, str | os.PathLike | Disaster) else list(recorded)
     if suite_name is not None:
         if case is not None or seeds is not None or recorded or overrides:
             raise ValueError("a suite fixes the case and the seeds; give either it or them")
         suite = find_suite(suite_name)
-        case, seeds = suite.case, suite.seeds
+        case, seeds = suite_case(suite), suite.seeds
     if seeds is None:
         seeds = () if recorded else _DEFAULT_SEEDS
-    loaded = load_case("sioux_falls" if case is None else case, overrides)
-    return loaded, disaster_specs(loaded, seeds, recorded)
-
-
-def _named_agents(agents: Any, case: Case, references: list[str]) -> dict[str, AgentSpec]:
-    if isinstance(agents, Mapping):
-        given = {str(name): resolve(agent, case) for name, agent in agents.items()}
-    else:
-        if isinstance(agents, str):
-            agents = split_list(agents)
-        given = {}
-        for agent in agents if isinstance(agents, list | tuple | set | Iterator) else [agents]:
-            spec = resolve(agent, case)
-            if given.setdefault(spec.name, spec) is not spec:
-                raise ValueError(f"two agents are called {spec.name}; give each once, or name them")
-    for name in references:
-        if name in given and given[name].name != name:
-            raise ValueError(f"{name} is one of the suite's reference agents; give yours another name")
-    if not (given or references):
-        raise ValueError("there is no agent to play; give at least one")
-    return {name: resolve(name, case) for name in references if name not in given} | given
+    if not isinstance(case, Cities):
+        case = load_case("sioux_falls" if case is None else case, overrides)
+    return case, disaster_specs(case, seeds, recorded)
 
 
 def _reference_costs(
-    case: Case,
-    disasters: list[DisasterSpec],
-    references: _References,
-    agents: Mapping[str, AgentSpec],
-    baseline: str | None,
+    case: Case | Cities, disasters: list[DisasterSpec], references: _References, lineup: Lineup
 ) -> dict[str, list[float | None]]:
     """Shipped costs of the agents that scores and differences refer to, if they are not playing."""
-    playing = {agent.name for agent in agents.values()}
+    playing, sample = {agent.name for agent in lineup.agents.values()}, case_of(case, disasters[0].seed)
+    needed = {lineup.baseline} if isinstance(case, Cities) else {SCORE_ZERO, SCORE_HUNDRED, lineup.baseline}
     found: dict[str, list[float | None]] = {}
     for name, reference in references:
-        if name in {SCORE_ZERO, SCORE_HUNDRED, baseline} - playing:
+        if name in needed - playing:
             costs = {record.disaster_key: record.cost for record in reference.records()}
             covers = all(disaster.key in costs for disaster in disasters)
-            if covers and CacheKey.of(case, resolve(name, case).identity) == reference.cache_key:
+            if covers and CacheKey.of(case, resolve(name, sample).identity) == reference.cache_key:
                 found[name] = [costs[disaster.key] for disaster in disasters]
-    if baseline is not None and baseline not in {*agents, *playing, *found}:
-        raise ValueError(f"the baseline {baseline} is not among the agents ({listing(agents)})")
     return found
 
 
 def _tasks(
-    case: Case, agents: Mapping[str, AgentSpec], disasters: list[DisasterSpec], model: DisasterModel | None
+    case: Case | Cities,
+    agents: Mapping[str, AgentSpec],
+    disasters: list[DisasterSpec],
+    model: DisasterModel | None,
 ) -> reuse.Tasks:
     seeds = GlobalSeeds.draw() if any(agent.is_own for agent in agents.values()) else None
     return {

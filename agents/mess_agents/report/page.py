@@ -35,11 +35,12 @@ def save_report(
     disaster in which their difference is the median. `disaster` is a seed, or a recorded one's name.
     An existing file at `path` is replaced only with `overwrite`.
     """
+    case = results.case  # first, because it refuses results over many cities
     selection = select(results, [agents] if isinstance(agents, str) else agents, disaster)
     comparison = comparison_data(results)
     data = {"comparison": comparison, "replay": selection and replay_data(results, selection)}
     script, style = "\n".join(map(_asset, _SCRIPTS)), _asset("report.css")
-    case, order = results.case, [agent["name"] for agent in comparison["agents"]]
+    order = [agent["name"] for agent in comparison["agents"]]
     page = Template(_asset("report.html")).substitute(
         name=_text(case.name),
         description=_text(case.description),

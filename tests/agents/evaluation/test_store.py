@@ -208,6 +208,6 @@ def test_a_folder_of_format_1_takes_a_new_run_and_keeps_its_keys(tmp_path):
 
 def test_a_later_format_asks_for_an_upgrade(tmp_path):
     plan = shutil.copytree(SAMPLE, tmp_path / "later") / "benchmark.json"
-    plan.write_text(json.dumps(json.loads(plan.read_text()) | {"format_version": 2}))
-    with pytest.raises(ValueError, match="format version 2; upgrade"):
+    plan.write_text(json.dumps(json.loads(plan.read_text()) | {"format_version": 3}))
+    with pytest.raises(ValueError, match="format version 3; upgrade"):
         load_results(plan.parent)

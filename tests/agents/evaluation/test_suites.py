@@ -7,11 +7,11 @@ import pytest
 
 from mess_agents import benchmark
 from mess_agents.catalogue import AGENTS, SUITES, BuiltInAgent, Suite
+from mess_agents.evaluation.playing.cities import case_of, suite_case
 from mess_agents.evaluation.playing.records import CacheKey
 from mess_agents.evaluation.storing import references as shipped_results
 from mess_agents.evaluation.storing.references import reference_agents, references
 from mess_agents.registry import resolve
-from mess_env import load_case
 
 SCRIPT = Path(__file__).resolve().parents[3] / "benchmarks" / "reference.py"
 SHIPPED = [(suite, agent) for suite in SUITES for agent in references(suite)]
@@ -22,13 +22,14 @@ QUICK = [
 
 @pytest.mark.parametrize(("suite", "agent"), SHIPPED)
 def test_shipped_results_are_of_todays_case_and_agent(suite, agent):
-    case = load_case(SUITES[suite].case)
-    assert references(suite)[agent].cache_key == CacheKey.of(case, resolve(agent, case).identity)
+    case = suite_case(SUITES[suite])
+    identity = resolve(agent, case_of(case, SUITES[suite].seeds[0])).identity
+    assert references(suite)[agent].cache_key == CacheKey.of(case, identity)
 
 
 @pytest.mark.parametrize(("suite", "agent"), QUICK)
 def test_a_sample_of_the_shipped_results_is_recomputed(suite, agent):
-    case, seeds = SUITES[suite].case, references(suite)[agent].seeds
+    case, seeds = suite_case(SUITES[suite]), references(suite)[agent].seeds
     sample = sorted({seeds[0], seeds[-1]})
     stored, fresh = benchmark(agent, case, sample), benchmark(agent, case, sample, recompute=True)
     assert stored.sources(agent)["shipped"] == fresh.sources(agent)["computed"] == len(sample)
@@ -38,10 +39,10 @@ def test_a_sample_of_the_shipped_results_is_recomputed(suite, agent):
 
 @pytest.mark.parametrize("suite", SUITES)
 def test_every_suite_ships_results(suite):
-    assert set(reference_agents(suite)) >= {name for name in AGENTS if AGENTS[name].kind != "policy"}
+    assert reference_agents(suite) == SUITES[suite].references
 
 
-@pytest.mark.parametrize("suite", SUITES)
+@pytest.mark.parametrize("suite", [name for name in SUITES if "bound" in SUITES[name].references])
 def test_no_shipped_cost_is_below_the_shipped_bound(suite):
     costs = {agent: found.summaries["total_cost"] for agent, found in references(suite).items()}
     for bound, *others in zip(costs.pop("bound"), *costs.values(), strict=True):
@@ -85,7 +86,10 @@ def test_one_entry_declares_an_agent_or_a_suite(script, monkeypatch):
     monkeypatch.setitem(SUITES, "tiny", Suite("tiny", "Far from 0", "tiny", range(7_000_000, 7_000_002)))
     script("compute", "--agents", "other")
     results = benchmark("random[seed=5]", suite="tiny")
-    assert (results.agents, results.disasters) == (["other", "random[seed=5]"], [7_000_000, 7_000_001])
+    assert (results.agents, results.disasters) == (
+        ["other", "greedy", "random[seed=5]"],
+        [7_000_000, 7_000_001],
+    )
     assert results.sources("other")["shipped"] == 2 and results.statistics["other"].time_limit_hits == 0
     assert results.costs("other") == benchmark("random[seed=5]", suite="tiny", recompute=True).costs("other")
 

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated
 
+from mess_agents.evaluation.playing.cities import Cities, case_of
 from mess_agents.evaluation.playing.records import Document, stored_as
 from mess_env.case import Case, Disaster, load_disaster
 from mess_env.case.loading import DisasterLike
@@ -38,7 +39,7 @@ class DisasterSpec(Document):
 
 
 def disaster_specs(
-    case: Case, seeds: Iterable[int] | str, recorded: Iterable[DisasterLike]
+    case: Case | Cities, seeds: Iterable[int] | str, recorded: Iterable[DisasterLike]
 ) -> list[DisasterSpec]:
     """The disasters of `seeds`, and then the `recorded` ones, each a name in `case`, a file or an object."""
     if not isinstance(seeds, Iterable):
@@ -47,7 +48,7 @@ def disaster_specs(
     if min(numbers, default=0) < 0:
         raise ValueError(f"seed {min(numbers)} is negative; seeds start at 0")
     specs = [DisasterSpec(seed=seed) for seed in numbers]
-    specs += [DisasterSpec(recorded=load_disaster(disaster, case)) for disaster in recorded]
+    specs += [DisasterSpec(recorded=load_disaster(disaster, case_of(case, None))) for disaster in recorded]
     if not specs:
         raise ValueError("there is nothing to play; give at least one seed or disaster")
     ((label, count),) = Counter(spec.label for spec in specs).most_common(1)

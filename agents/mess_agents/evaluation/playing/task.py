@@ -9,6 +9,7 @@ from typing import Any
 
 from mess_agents.agent import Agent
 from mess_agents.evaluation.episode import Episode, play
+from mess_agents.evaluation.playing.cities import Cities, case_of
 from mess_agents.evaluation.playing.disasters import DisasterSpec
 from mess_agents.evaluation.playing.own_code import is_own_file
 from mess_agents.evaluation.playing.randomness import GlobalSeeds
@@ -25,7 +26,7 @@ from mess_env.env import MESSRestoreEnv
 class Task:
     """An agent that is to play a disaster of a case."""
 
-    case: Case
+    case: Case | Cities  # among cities, the disaster's seed picks one
     agent: AgentSpec
     disaster: DisasterSpec
     global_seeds: GlobalSeeds | None = None  # for a user's own agent; built-in ones have their own generators
@@ -43,15 +44,16 @@ class Task:
 
     def drawn_disaster(self) -> Disaster:
         """The disaster in full, as the environment will play it."""
-        env = MESSRestoreEnv(self.case, disaster_model=self.disaster_model)
+        env = MESSRestoreEnv(case_of(self.case, self.disaster.seed), disaster_model=self.disaster_model)
         env.reset(seed=self.disaster.seed, options={"disaster": self.disaster.recorded})
         return env.disaster()
 
     def play(self) -> tuple[Record, Episode | None]:
         """The result and the episode, of which a bound has none. Raises whatever the agent raises."""
         spec, seed = self.agent, self.disaster.seed
+        case = case_of(self.case, seed)
         with self.global_seeds.applied(self.disaster.key) if self.global_seeds else nullcontext():
-            agent = spec.build(self.case, self.drawn_disaster()) if spec.foresees else spec.build(self.case)
+            agent = spec.build(case, self.drawn_disaster()) if spec.foresees else spec.build(case)
             if not isinstance(agent, Agent):
                 return self._record(summary={"total_cost": agent}), None
             episode = play(

@@ -13,12 +13,14 @@ from typing import Any
 
 from mess_agents.catalogue import AGENTS
 from mess_agents.evaluation.episode import Episode
+from mess_agents.evaluation.playing.cities import Cities, case_of
 from mess_agents.evaluation.playing.disasters import DisasterSpec
 from mess_agents.evaluation.playing.records import EpisodeId, Record
 from mess_agents.evaluation.playing.replay import replay
 from mess_agents.evaluation.playing.task import Task
 from mess_agents.evaluation.reporting import formats, tables
-from mess_agents.evaluation.reporting.statistics import Statistics, summarise
+from mess_agents.evaluation.reporting.contrasts import compare
+from mess_agents.evaluation.reporting.statistics import Statistics
 from mess_agents.evaluation.storing.folder import TABLES, ResultsFolder
 from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
 from mess_agents.registry import resolve
@@ -36,10 +38,28 @@ class Results:
     Methods take an agent by its name in the table, and a disaster by its seed or its name.
     """
 
-    case: Case
+    played_on: Case | Cities
     plan: Manifest
     records: Mapping[str, list[Record]]  # by agent, in the order of `disasters`
     played: frozenset[EpisodeId] = frozenset()  # what this run computed
+
+    @property
+    def case(self) -> Case:
+        """The case that was played. Results over many cities have none, and raise `ValueError`."""
+        if isinstance(self.played_on, Case):
+            return self.played_on
+        seed, number = next(iter(self.played_on.number_by_seed.items()))
+        raise ValueError(
+            f"{self.played_on.name} covers many cities, and a report shows one case. Read summary.md; "
+            f"for one city, run `mess-restore benchmark --case generated:{number} --seeds {seed}`"
+        )
+
+    @property
+    def cities(self) -> list[int] | None:
+        """The number of the generated city of each of `disasters`, or None if all are in one case."""
+        if isinstance(self.played_on, Case):
+            return None
+        return [self.played_on.number_by_seed[int(seed)] for seed in self.disasters]
 
     @property
     def agents(self) -> list[str]:
@@ -63,13 +83,19 @@ class Results:
     @cached_property
     def statistics(self) -> dict[str, Statistics]:
         """The figures of the table, by agent."""
-        plan = self.plan
-        known = plan.reference_costs | {entry.given_as: self.costs(entry.name) for entry in plan.agents}
-        unknown: list[float | None] = [None] * len(plan.disasters)
-        baseline = self.costs(plan.baseline) if plan.baseline in self.records else None
-        baseline = baseline or known.get(plan.baseline, unknown)
-        zero, hundred = known.get(SCORE_ZERO, unknown), known.get(SCORE_HUNDRED, unknown)
-        return {name: summarise(records, baseline, zero, hundred) for name, records in self.records.items()}
+        return {name: self._figures([name]) for name in self.records}
+
+    @cached_property
+    def methods(self) -> dict[str, Statistics]:
+        """The figures of each method that was given as several training runs. Its runs are among `agents`."""
+        return {name: self._figures(runs) for name, runs in self.plan.methods.items()}
+
+    @property
+    def rows(self) -> dict[str, Statistics]:
+        """`statistics` and `methods` together, with each method above its runs."""
+        above = {runs[0]: name for name, runs in self.plan.methods.items()}
+        names = [name for agent in self.agents for name in (above.get(agent), agent) if name is not None]
+        return {name: self.methods.get(name) or self.statistics[name] for name in names}
 
     def sources(self, agent: str) -> dict[str, int]:
         """How many episodes were `computed` now, `saved` by an earlier run, or `shipped`."""
@@ -95,10 +121,10 @@ class Results:
             raise ValueError(f"{agent} did not finish disaster {disaster}: {record.error}")
         if record.decision_s is None:
             raise ValueError(f"{agent} is a cost, and has no episode")
-        log = record.action_log
+        log, case = record.action_log, case_of(self.played_on, spec.seed)
         if record.drawn is not None:
             spec = DisasterSpec(recorded=record.drawn)
-        episode = replay(self.case, spec, log) if log else self._play_again(entry, spec)
+        episode = replay(case, spec, log) if log else self._play_again(case, entry, spec)
         if not math.isclose(episode.total("cost"), record.cost, rel_tol=1e-6, abs_tol=1e-6):
             raise ValueError(f"the episode of {agent} no longer gives its saved cost; recompute the results")
         if log is None:
@@ -112,13 +138,17 @@ class Results:
         return {
             "format_version": 1,
             "environment": self.plan.agents[0].cache_key.environment,
-            "case": self.case.name,
-            "case_fingerprint": self.case.fingerprint,
+            "case": self.played_on.name,
+            "case_fingerprint": self.played_on.fingerprint,
             "suite": self.plan.suite,
             "disasters": self.disasters,
+            "cities": self.cities,
             "disaster_model": self.plan.disaster_model,
             "baseline": self.plan.baseline,
             "agents": {entry.name: self._agent_dict(entry) for entry in self.plan.agents},
+            "methods": {
+                name: {**asdict(self.methods[name]), "runs": runs} for name, runs in self.plan.methods.items()
+            },
         }
 
     def export(self, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -129,10 +159,11 @@ class Results:
         """The title, the tables and the notes, as text that any format can lay out."""
         sources = {name: self.sources(name) for name in self.agents}
         return formats.Summary(
-            tables.title(self.case.name, self.plan),
-            tables.figures(self.statistics, self.plan.baseline),
+            tables.title(self.played_on.name, self.plan),
+            tables.figures(self.rows, self.plan.baseline),
             [
                 *tables.training_notes(self.statistics),
+                *tables.method_notes(self.plan),
                 *tables.source_notes(sources, self.plan),
                 *tables.version_notes(self.records),
                 *tables.failure_notes(self.records, self.disasters),
@@ -152,6 +183,21 @@ class Results:
     def _repr_markdown_(self) -> str:
         return formats.as_markdown(self.summary())
 
+    def _figures(self, runs: list[str]) -> Statistics:
+        plan = self.plan
+        known = plan.reference_costs | {entry.given_as: self.costs(entry.name) for entry in plan.agents}
+        unknown: list[float | None] = [None] * len(plan.disasters)
+        baseline = [
+            self.costs(run) for run in plan.methods.get(plan.baseline, [plan.baseline]) if run in self.records
+        ]
+        return compare(
+            [self.records[run] for run in runs],
+            baseline or [known.get(plan.baseline, unknown)],
+            known.get(SCORE_ZERO, unknown),
+            known.get(SCORE_HUNDRED, unknown),
+            self.cities,
+        )
+
     def _agent_dict(self, entry: AgentEntry) -> dict[str, Any]:
         records = self.records[entry.name]
         failures = [(label, r.error) for label, r in zip(self.disasters, records, strict=True) if r.error]
@@ -170,11 +216,11 @@ class Results:
                 return entry
         raise ValueError(f"these results have no agent {agent}; they have {listing(self.agents)}")
 
-    def _play_again(self, entry: AgentEntry, disaster: DisasterSpec) -> Episode:
+    def _play_again(self, case: Case, entry: AgentEntry, disaster: DisasterSpec) -> Episode:
         """Built-in agents only: reading results must not run code, such as a policy's settings may name."""
         name, _, settings = entry.given_as.partition("[")
         if name in AGENTS and not (settings and AGENTS[name].kind == "policy"):
-            _, episode = Task(self.case, resolve(entry.given_as, self.case), disaster).play()
+            _, episode = Task(case, resolve(entry.given_as, case), disaster).play()
             if episode is not None:
                 return episode
         raise ValueError(f"{entry.name} has no saved actions and is not at hand; recompute the results")
@@ -219,15 +265,22 @@ def writer_for(path: str | os.PathLike[str]) -> Callable[[Results], str]:
 def _summary_csv(results: Results) -> str:
     """A row for each agent, at full precision."""
     return formats.as_csv(
-        {"case": results.case.name, "agent": name, "baseline": results.plan.baseline, **asdict(statistics)}
-        for name, statistics in results.statistics.items()
+        {
+            "case": results.played_on.name,
+            "agent": name,
+            "baseline": results.plan.baseline,
+            **asdict(statistics),
+        }
+        for name, statistics in results.rows.items()
     )
 
 
 def _episodes_csv(results: Results) -> str:
+    cities = results.cities
+    cases = [f"generated:{n}" for n in cities] if cities else [results.case.name] * len(results.disasters)
     return formats.as_csv(
         {
-            "case": results.case.name,
+            "case": case,
             "agent": name,
             "disaster": label,
             "source": results.source(record),
@@ -239,5 +292,5 @@ def _episodes_csv(results: Results) -> str:
             "met_in_training": record.met_in_training,
         }
         for name, records in results.records.items()
-        for label, record in zip(results.disasters, records, strict=True)
+        for case, label, record in zip(cases, results.disasters, records, strict=True)
     )

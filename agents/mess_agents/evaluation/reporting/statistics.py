@@ -39,6 +39,14 @@ class Statistics:
     fallbacks: int  # in all episodes together
     time_limit_hits: int | None = None  # likewise; None if a shipped result kept no count
     met_in_training: int = 0  # disasters whose seed is among the agent's `training_seeds`
+    training_runs: int | None = None  # of a method, whose other figures pool the episodes of all its runs
+    run_sd: float | None = None  # standard deviation of the runs' mean costs
+    # Over many cities, these take the place of the score, the difference and the worst tenth.
+    ratio: float | None = None  # geometric mean of a city's cost over the baseline's; below 1 is better
+    ratio_low: float | None = None  # its 95% interval
+    ratio_high: float | None = None
+    worst_ratio: float | None = None  # in any one city
+    cities_won: float | None = None  # percent of the cities in which it is cheaper than the baseline
 
 
 def summarise(records: Sequence[Record], baseline: Costs, zero: Costs, hundred: Costs) -> Statistics:

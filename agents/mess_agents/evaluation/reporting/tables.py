@@ -13,6 +13,8 @@ def title(case_name: str, manifest: Manifest) -> str:
     """The case, the number of disasters, and the suite or the disaster model."""
     count = len(manifest.disasters)
     suite = f", suite {manifest.suite}" if manifest.suite else ""
+    if cities := manifest.cities:
+        suite = f" in {len({cities.number_by_seed[spec.seed or 0] for spec in manifest.disasters})} cities"
     model = f", model {manifest.disaster_model}" if manifest.disaster_model else ""
     return f"{case_name}: {count} disaster{'s' * (count != 1)}{suite}{model}"
 
@@ -25,10 +27,15 @@ def figures(statistics: Mapping[str, Statistics], baseline: str) -> list[Table]:
     groups: list[dict[str, Callable[[Statistics], str]]] = [
         {
             "Mean cost ($)": lambda s: _number(s.mean_cost),
+            "SD of runs ($)": lambda s: _number(s.run_sd),
             "Worst 10% ($)": lambda s: _number(s.worst_tenth_cost),
             "Score": lambda s: _number(s.score, ".1f"),
             f"Minus {baseline} ($)": lambda s: _number(s.difference, "+,.0f"),
             "95% interval ($)": _interval,
+            f"Ratio to {baseline}": lambda s: _number(s.ratio, ".3f"),
+            "95% interval": _ratio_interval,
+            "Worst city": lambda s: _number(s.worst_ratio, ".3f"),
+            "Cities won (%)": lambda s: _number(s.cities_won, ".0f"),
             "Failed": lambda s: f"{s.failed} of {s.failed + s.episodes}" if s.failed else "",
             "Met in training": lambda s: _share_met(s) if s.met_in_training else "",
         },
@@ -64,6 +71,16 @@ def training_notes(statistics: Mapping[str, Statistics]) -> list[str]:
         "Train it on other seeds, such as 1,000,000 and above."
         for name, found in statistics.items()
         if found.met_in_training
+    ]
+
+
+def method_notes(manifest: Manifest) -> list[str]:
+    """A line for each method, which says what its runs are."""
+    given_as = {entry.name: entry.given_as for entry in manifest.agents}
+    return [
+        f"{name} pools {len(runs)} training runs, and its interval covers their spread too: "
+        f"{', '.join(given_as[run] for run in runs)}."
+        for name, runs in manifest.methods.items()
     ]
 
 
@@ -120,6 +137,11 @@ def _share_met(statistics: Statistics) -> str:
 
 def _number(value: float | None, form: str = ",.0f") -> str:
     return "" if value is None else format(value, form)
+
+
+def _ratio_interval(statistics: Statistics) -> str:
+    low, high = statistics.ratio_low, statistics.ratio_high
+    return "" if low is None or low == high == 1 else f"{low:.3f} to {high:.3f}"
 
 
 def _interval(statistics: Statistics) -> str:

@@ -14,6 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
+from mess_agents.evaluation.playing.cities import Cities
 from mess_agents.evaluation.playing.records import EpisodeId, Record
 from mess_agents.evaluation.storing.manifest import Manifest
 from mess_env.case import Case, load_case, save_case
@@ -49,7 +50,7 @@ class ResultsFolder:
                 )
             yield
 
-    def begin(self, manifest: Manifest, case: Case) -> None:
+    def begin(self, manifest: Manifest, case: Case | Cities) -> None:
         """Note that a run has begun. Until some run has finished, the folder's top describes this one too."""
         if not (self.path / TABLES[0]).exists():
             _describe(self.path, manifest, case)
@@ -62,8 +63,11 @@ class ResultsFolder:
         """
         for name, text in tables.items():
             write_atomically(self._unfinished / name, text, overwrite=True)
-        for name in (*tables, _CASE, _MANIFEST):
+        has_case = (self._unfinished / _CASE).exists()
+        for name in (*tables, *[_CASE] * has_case, _MANIFEST):
             (self._unfinished / name).replace(self.path / name)
+        if not has_case:
+            (self.path / _CASE).unlink(missing_ok=True)
         shutil.rmtree(self._unfinished, ignore_errors=True)
 
     def manifest(self, unfinished: bool = False) -> Manifest:
@@ -88,8 +92,10 @@ class ResultsFolder:
         """Whether `manifest` has anything to read."""
         return ((self._unfinished if unfinished else self.path) / _MANIFEST).is_file()
 
-    def case(self, unfinished: bool = False) -> Case:
-        """The case that goes with `manifest`."""
+    def case(self, unfinished: bool = False) -> Case | Cities:
+        """The case or the cities that go with `manifest`."""
+        if cities := self.manifest(unfinished).cities:
+            return cities
         return load_case((self._unfinished if unfinished else self.path) / _CASE)
 
     def load(self, episode: EpisodeId) -> Record | None:
@@ -124,9 +130,12 @@ class ResultsFolder:
                 raise FileExistsError(f"{self._unfinished} holds {path.name}, which no benchmark wrote")
 
 
-def _describe(folder: Path, manifest: Manifest, case: Case) -> None:
+def _describe(folder: Path, manifest: Manifest, case: Case | Cities) -> None:
     write_atomically(folder / _MANIFEST, manifest.to_json(indent=1), overwrite=True)
-    save_case(case, folder / _CASE, overwrite=True)
+    if isinstance(case, Case):
+        save_case(case, folder / _CASE, overwrite=True)
+    else:
+        (folder / _CASE).unlink(missing_ok=True)
 
 
 def _was_played(record: Record) -> bool:

@@ -1,0 +1,48 @@
+"""The generated cities of a suite, which stand where other benchmarks have one case."""
+
+import hashlib
+from functools import cache, lru_cache
+
+from pydantic import BaseModel, ConfigDict
+
+from mess_agents.catalogue import Suite
+from mess_env.case import Case, generate_city, load_case
+
+_city = lru_cache(maxsize=4)(generate_city)  # a city's episodes are played one after the other
+
+
+class Cities(BaseModel):
+    """Which city each seed is played in. It holds no case, because a city's number is enough to make it."""
+
+    model_config = ConfigDict(frozen=True)
+
+    name: str  # the suite's
+    fingerprint: str  # a digest of each seed and the fingerprint of its city
+    number_by_seed: dict[int, int]
+
+
+def suite_case(suite: Suite) -> Case | Cities:
+    """What `suite` is played on."""
+    if isinstance(suite.case, str):
+        return load_case(suite.case)
+    return _cities(suite.name, suite.case, suite.seeds)
+
+
+def case_of(played_on: Case | Cities, seed: int | None) -> Case:
+    """The case in which the disaster of `seed` is played."""
+    if isinstance(played_on, Case):
+        return played_on
+    if seed not in played_on.number_by_seed:
+        seeds = played_on.number_by_seed
+        raise ValueError(f"{played_on.name} has no seed {seed}; its seeds are {min(seeds)} to {max(seeds)}")
+    return _city(played_on.number_by_seed[seed])
+
+
+@cache
+def _cities(name: str, numbers: range, seeds: range) -> Cities:
+    """No two cities share a seed: it would give them the same luck, such as an early return of the grid."""
+    by_seed = {seed: numbers[row * len(numbers) // len(seeds)] for row, seed in enumerate(seeds)}
+    content = " ".join(f"{seed}:{_city(number).fingerprint}" for seed, number in by_seed.items())
+    return Cities(
+        name=name, fingerprint=hashlib.sha256(content.encode()).hexdigest()[:16], number_by_seed=by_seed
+    )
