@@ -3,7 +3,7 @@
 import numpy as np
 
 from mess_agents.milp import MILPAgent
-from mess_env import Case, MESSRestoreEnv, load_case
+from mess_env import Case, DisasterModel, MESSRestoreEnv, load_case
 
 NEVER = {"mean_up_h": float("inf")}
 CERTAIN = {"load_error": 0, "damage": {"branches": NEVER, "roads": NEVER}}
@@ -129,3 +129,13 @@ def small_window(seed):
     """Three scenarios of four hours, which HiGHS can solve to optimality in about a second."""
     case = small(seed)
     return MILPAgent(case, scenarios=3, window_h=4).window(wander(case, seed, 1 + seed % 4))
+
+
+class Blackout(DisasterModel):
+    """Every generator is down throughout."""
+
+    def draw(self, case, timeline, rng):
+        timeline.generator_down[:] = True
+
+    def draw_future(self, case, timeline, now, rng):
+        timeline.generator_down[:] = True

@@ -1,11 +1,15 @@
 """Finding what a user names as `module:attribute`."""
 
 import importlib
+import re
 import sys
 from pathlib import Path
 from typing import Any
 
 from mess_agents.extras import explain
+from mess_env.disaster_model import DisasterModel
+
+IMPORTABLE = re.compile(r"([\w.]+|.+\.py):([\w.]+)")
 
 
 def import_object(module_name: str, attribute: str) -> Any:
@@ -30,4 +34,23 @@ def import_object(module_name: str, attribute: str) -> Any:
         if not hasattr(found, name):
             raise ValueError(f"{getattr(module, '__file__', module_name)} has no {attribute}")
         found = getattr(found, name)
+    return found
+
+
+def resolve_disaster_model(model: DisasterModel | type[DisasterModel] | str | None) -> DisasterModel | None:
+    """A model from itself, from its class, or from `module:object` that names either. None stays None."""
+    found: Any = model
+    if isinstance(model, str):
+        if not (match := IMPORTABLE.fullmatch(model.strip())):
+            raise ValueError(
+                f"cannot read the disaster model {model!r}; write module:object or file.py:object"
+            )
+        found = import_object(match[1], match[2])
+    if isinstance(found, type) and issubclass(found, DisasterModel):
+        try:
+            found = found()
+        except TypeError as error:
+            raise ValueError(f"cannot make the disaster model {found.__name__}: {error}") from error
+    if model is not None and not all(callable(getattr(found, key, None)) for key in ("draw", "draw_future")):
+        raise ValueError(f"{model!r} is no disaster model; give a subclass of DisasterModel, or an instance")
     return found

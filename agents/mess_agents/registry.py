@@ -21,13 +21,13 @@ from pydantic import ValidationError
 from mess_agents import own
 from mess_agents.agent import Agent
 from mess_agents.catalogue import AGENTS, BuiltInAgent
+from mess_agents.importing import IMPORTABLE
 from mess_env.case import Case, CaseWarning, load_case, parse_overrides
 from mess_env.case.errors import choices, nearest
 from mess_env.case.loading import CaseLike
 from mess_env.disaster_model import DisasterModel
 
 _WITH_SETTINGS = re.compile(r"([^\[\]]+)\[(.*)\]")
-_IMPORTABLE = re.compile(r"([\w.]+|.+\.py):([\w.]+)")
 
 Settings = Mapping[str, Any]
 
@@ -83,32 +83,13 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
         return _built_in(name, AGENTS[base], settings, case)
     if os.path.exists(base):
         return _policy(name, base, settings, case)
-    if match := _IMPORTABLE.fullmatch(base):
+    if match := IMPORTABLE.fullmatch(base):
         return _own(name, own.import_object(match[1], match[2]), settings, case)
     close = nearest(base, AGENTS)
     raise ValueError(
         f"{base!r} is neither an agent nor a file; {f'did you mean {close}? ' if close else ''}"
         f"Give one of {', '.join(AGENTS)}, the path of a trained policy, or module:callable"
     )
-
-
-def resolve_disaster_model(model: DisasterModel | type[DisasterModel] | str | None) -> DisasterModel | None:
-    """A model from itself, from its class, or from `module:object` that names either. None stays None."""
-    found: Any = model
-    if isinstance(model, str):
-        if not (match := _IMPORTABLE.fullmatch(model.strip())):
-            raise ValueError(
-                f"cannot read the disaster model {model!r}; write module:object or file.py:object"
-            )
-        found = own.import_object(match[1], match[2])
-    if isinstance(found, type) and issubclass(found, DisasterModel):
-        try:
-            found = found()
-        except TypeError as error:
-            raise ValueError(f"cannot make the disaster model {found.__name__}: {error}") from error
-    if model is not None and not all(callable(getattr(found, key, None)) for key in ("draw", "draw_future")):
-        raise ValueError(f"{model!r} is no disaster model; give a subclass of DisasterModel, or an instance")
-    return found
 
 
 def split_list(text: str) -> list[str]:

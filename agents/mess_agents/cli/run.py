@@ -12,6 +12,7 @@ from mess_agents.cli.options import (
     CASE_HELP,
     AsJson,
     Assignments,
+    DisasterModelName,
     Overwrite,
     require_writable,
     stdout_to_stderr,
@@ -36,6 +37,7 @@ def run(
         str | None, typer.Option(help="A recorded disaster: a name from the case, or a file.")
     ] = None,
     assignments: Assignments = None,
+    disaster_model: DisasterModelName = None,
     gif: Annotated[Path | None, typer.Option("--gif", "--save-gif", help="Save an animation.")] = None,
     episode_path: Annotated[
         Path | None, typer.Option("--save-episode", help="Save every interval, as JSON.")
@@ -57,15 +59,16 @@ def run(
     from mess_agents.evaluation.playing.disasters import disaster_specs
     from mess_agents.evaluation.playing.randomness import GlobalSeeds
     from mess_agents.evaluation.playing.task import Task
+    from mess_agents.importing import resolve_disaster_model
     from mess_agents.registry import resolve
 
     seeds, recorded = ([seed or 0], []) if disaster is None else ([], [disaster])
     (chosen,) = disaster_specs(loaded, seeds, recorded)
     with stdout_to_stderr():
-        spec = resolve(agent, loaded)
+        spec, model = resolve(agent, loaded), resolve_disaster_model(disaster_model)
         if spec.identity["kind"] == "bound" and (gif or episode_path):
             raise ValueError("bound is a cost, and has no episode to save")
-        task = Task(loaded, spec, chosen, GlobalSeeds.draw() if spec.is_own else None)
+        task = Task(loaded, spec, chosen, GlobalSeeds.draw() if spec.is_own else None, model)
         record, episode = _play(task)
     if record.met_in_training:
         message = f"{spec.name} met the disaster of seed {chosen.seed} in its training, which may flatter it"

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mess_agents.cli.options import CASE_HELP, AsJson, Assignments, require_writable
+from mess_agents.cli.options import CASE_HELP, AsJson, Assignments, DisasterModelName, require_writable
 
 if TYPE_CHECKING:
     from mess_agents.rl.training.run import Run
@@ -32,6 +32,7 @@ def train(
         str | None, typer.Option(metavar="POLICY", help="A fleet policy of any case: a path, or `learned`.")
     ] = None,
     assignments: Assignments = None,
+    disaster_model: DisasterModelName = None,
     threads: Annotated[int, typer.Option(min=1, help="Of torch.")] = 1,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard the run in the folder.")] = False,
     as_json: AsJson = False,
@@ -42,7 +43,10 @@ def train(
     from mess_env.case import load_case, parse_overrides
 
     system = load_case(case, parse_overrides(assignments))
-    plan = load_recipe(recipe, parse_overrides(changes) | ({"steps": steps} if steps else {}))
+    options = {"steps": steps, "disaster_model": disaster_model}
+    plan = load_recipe(
+        recipe, parse_overrides(changes) | {key: v for key, v in options.items() if v is not None}
+    )
     parent = starting_policy(start_from, system) if start_from else None
     folder = out or Path("runs", f"{Path(case).stem}-{Path(recipe).stem}-{seed}")
     require_writable([folder / POLICY_FILE], overwrite=True)

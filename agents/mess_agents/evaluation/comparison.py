@@ -24,7 +24,8 @@ from mess_agents.evaluation.storing import reuse
 from mess_agents.evaluation.storing.folder import ResultsFolder
 from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
 from mess_agents.evaluation.storing.references import Reference, shipped_for
-from mess_agents.registry import AgentSpec, resolve, resolve_disaster_model
+from mess_agents.importing import resolve_disaster_model
+from mess_agents.registry import AgentSpec, resolve
 from mess_env.case import Case, Disaster, load_case
 from mess_env.case.errors import listing
 from mess_env.case.loading import CaseLike, DisasterLike

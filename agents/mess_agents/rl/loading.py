@@ -154,7 +154,7 @@ def _shipped_for(case: Case) -> Path:
             return path
     if case.name not in shipped:
         raise ValueError(
-            f"no `learned` policy ships for case {case.name}, only for {', '.join(shipped)}; "
+            f"no `learned` policy ships for case {case.name} yet, only for {', '.join(shipped)}; "
             "train one with `mess-restore train`, and give its folder as the agent"
         )
     return shipped[case.name]

@@ -23,16 +23,28 @@ class Origin(BaseModel):
     case: str
     fingerprint: str
     sizes: dict[str, int]
+    features: tuple[str, ...] = ()  # the case's optional parts that add a block to the flat observation
 
     @classmethod
     def of(cls, case: Case) -> Self:
         """The origin of what is made for `case`."""
         sizes = {"intervals": case.intervals, "microgrids": len(case.microgrids)}
         sizes |= {"depots": len(case.depots), "trucks": len(case.trucks)}
-        return cls(environment=ENV_ID, case=case.name, fingerprint=case.fingerprint, sizes=sizes)
+        features = {
+            "solar": any(microgrid.solar for microgrid in case.microgrids),
+            "grid_return": case.grid_return,
+            "damage.generators": case.damage.generators,
+        }
+        return cls(
+            environment=ENV_ID,
+            case=case.name,
+            fingerprint=case.fingerprint,
+            sizes=sizes,
+            features=tuple(name for name, part in features.items() if part),
+        )
 
     def require_fit(self, case: Case, what: str) -> None:
-        """Raise a `ValueError` that names `what`, unless `case` has the same sizes."""
+        """Raise a `ValueError` that names `what`, unless `case` has the same sizes and features."""
         wanted = self.of(case)
         if self.environment != wanted.environment:
             raise ValueError(f"{what} was made for {self.environment}, and this is {wanted.environment}")
@@ -40,10 +52,14 @@ class Origin(BaseModel):
             own, other = (
                 ", ".join(f"{o.sizes.get(name)} {name}" for name in differing) for o in (self, wanted)
             )
-            raise ValueError(
-                f"{what} was made for case {self.case} ({own}) and does not fit case {case.name} ({other}); "
-                "make one for this case with `mess-restore train`"
-            )
+        elif self.features != wanted.features:
+            own, other = (f"optional parts: {', '.join(o.features) or 'none'}" for o in (self, wanted))
+        else:
+            return
+        raise ValueError(
+            f"{what} was made for case {self.case} ({own}) and does not fit case {case.name} ({other}); "
+            "make one for this case with `mess-restore train`"
+        )
 
 
 class Point(NamedTuple):

@@ -34,6 +34,7 @@ class Recipe(BaseModel):
     validation_episodes: int = Field(256, ge=1, le=len(VALIDATION_SEEDS))
     settings: dict[str, Any] = {}
     teacher: dict[str, Any] = {}
+    disaster_model: str | None = None  # module:object; only training imports it
 
     @property
     def action_mode(self) -> Literal["continuous", "discrete"]:

@@ -12,6 +12,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from mess_agents.rl.seeds import FIRST_TRAINING_SEED, TEST_SEEDS
 from mess_env.case.loading import CaseLike
+from mess_env.disaster_model import DisasterModel
 from mess_env.vector import MESSRestoreVectorEnv
 
 __all__ = ["MESSRestoreVecEnv"]
@@ -33,6 +34,7 @@ class MESSRestoreVecEnv(VecEnv):
         action_mode: `continuous` or `discrete`.
         obs_mode: `flat` or `dict`.
         threads: How many threads share the environments.
+        disaster_model: Draws the disasters in place of the case's rates.
 
     Attributes:
         step_info: The last step's costs in dollars and energies in MWh, each as an array (environments,).
@@ -47,6 +49,7 @@ class MESSRestoreVecEnv(VecEnv):
         action_mode: str = "continuous",
         obs_mode: str = "flat",
         threads: int = 1,
+        disaster_model: DisasterModel | None = None,
     ) -> None:
         if action_mode == "full":
             raise ValueError(
@@ -60,6 +63,7 @@ class MESSRestoreVecEnv(VecEnv):
             obs_mode=obs_mode,
             threads=threads,
             autoreset_mode=AutoresetMode.DISABLED,
+            disaster_model=disaster_model,
         )
         self.case, self.reward_scale = envs.case, envs.reward_scale
         self.step_info: dict[str, np.ndarray] = {}

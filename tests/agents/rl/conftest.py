@@ -2,9 +2,9 @@ import warnings
 
 import pytest
 
+from cases import uncertain
 from mess_agents.rl.recipe import load_recipe
 from mess_env.case import load_case
-from mess_env.vector import MESSRestoreVectorEnv
 
 # Enough of each recipe to move its weights, and no more.
 BRIEF = {
@@ -37,13 +37,7 @@ def brief():
     return lambda name, **changes: load_recipe(name, common | BRIEF[name] | changes)
 
 
-@pytest.fixture
-def end_early(monkeypatch):
-    """Makes the episodes of each environment of a batch last as many steps as it is given."""
-
-    def patch(lengths):
-        monkeypatch.setattr(
-            MESSRestoreVectorEnv, "_ended", lambda self: self._batch.states.episode["interval"] == lengths
-        )
-
-    return patch
+@pytest.fixture(scope="session")
+def unknown_end():
+    """A small case with every optional feature. Its episodes last from 2 to 8 steps."""
+    return uncertain(1)

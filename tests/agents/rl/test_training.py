@@ -56,9 +56,10 @@ def test_a_short_run_improves_on_its_starting_policy(tmp_path, tiny):
     assert [event.value for event in logged] == pytest.approx([point["cost"] for point in report["curve"]])
 
 
+@pytest.mark.parametrize("case", ["sioux_falls", "sioux_falls_uncertain"])
 @pytest.mark.parametrize("name", ALGORITHMS)
-def test_exported_and_torch_policies_choose_the_same_actions(name, brief, tmp_path):
-    case = load_case("sioux_falls")
+def test_exported_and_torch_policies_choose_the_same_actions(name, case, brief, tmp_path):
+    case = load_case(case)
     run = Run(case, brief(name, rounds=1), tmp_path)
     start = run.learner.weights()
     list(run.rounds())
@@ -68,7 +69,7 @@ def test_exported_and_torch_policies_choose_the_same_actions(name, brief, tmp_pa
     envs.seed(0)
     envs.action_space.seed(0)
     observations = envs.reset()
-    for _ in range(case.intervals):
+    for _ in range(24):
         masks = envs.action_masks() if exported.action_mode == "discrete" else None
         for i, original in enumerate(run.learner.predict(observations, masks)):
             action = exported.act(observations[i], None if masks is None else masks[i])
@@ -252,17 +253,18 @@ def test_no_round_trains_on_test_seeds():
         assert block.start >= 1_000_000 and not any(seed in block for test in TEST_SEEDS for seed in test)
 
 
-def test_validation_counts_each_environments_first_episode_only(brief, tiny, end_early):
-    learner = Learner(tiny, brief("ppo", validation_episodes=3), seed=0)
-    lengths, expected = [2, 6, 4], []
-    for seed, length in enumerate(lengths, 1000):
-        env = MESSRestoreEnv(tiny)
+def test_validation_counts_each_environments_first_episode_only(brief, unknown_end):
+    learner = Learner(unknown_end, brief("ppo", validation_episodes=5), seed=0)
+    episodes = []
+    for seed in range(1000, 1005):
+        env, costs, ended = MESSRestoreEnv(unknown_end), [], False
         observation, _ = env.reset(seed=seed)
-        for _ in range(length):
-            observation, *_, info = env.step(learner.predict(observation))
-            expected.append(info["cost"])
-    end_early(lengths)
-    assert learner.validate() == pytest.approx(sum(expected) / 3)
+        while not ended:
+            observation, _, ended, _, info = env.step(learner.predict(observation))
+            costs.append(info["cost"])
+        episodes.append(costs)
+    assert len(set(map(len, episodes))) > 1
+    assert learner.validate() == pytest.approx(np.mean(list(map(sum, episodes))))
 
 
 def test_a_recipe_from_a_later_release_is_refused(tmp_path):

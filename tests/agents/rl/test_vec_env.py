@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import torch
 from gymnasium.utils.env_checker import data_equivalence
-from gymnasium.wrappers import TimeLimit
 from sb3_contrib.common.maskable.utils import get_action_masks, is_masking_supported
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import DummyVecEnv
 
+from cases import Blackout
 from mess_agents.rl.training.shaping import PairedBuffer, ShapedReward
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.env import MESSRestoreEnv
@@ -61,17 +61,16 @@ def test_it_matches_single_environments_over_several_episodes(modes):
     batch.close()
 
 
-def test_each_environment_restarts_when_its_own_episode_ends(end_early):
-    lengths = [2, 5, 3]
-    end_early(lengths)
-    batch = MESSRestoreVecEnv(3, "tiny")
-    singles = DummyVecEnv([lambda n=n: Monitor(TimeLimit(MESSRestoreEnv("tiny"), n)) for n in lengths])
+@pytest.mark.parametrize("model", [None, Blackout()])
+def test_each_environment_restarts_when_its_own_episode_ends(unknown_end, model):
+    batch = MESSRestoreVecEnv(3, unknown_end, disaster_model=model)
+    singles = DummyVecEnv([lambda: Monitor(MESSRestoreEnv(unknown_end, disaster_model=model))] * 3)
     for envs in (batch, singles):
         envs.seed(1000)
         envs.reset()
     batch.action_space.seed(0)
-    endings = 0
-    for _ in range(11):
+    lengths = []
+    for _ in range(24):
         actions = random_actions(batch)
         (*ours, infos), (*theirs, single_infos) = batch.step(actions), singles.step(actions)
         for one, other in zip(ours, theirs, strict=True):
@@ -83,8 +82,8 @@ def test_each_environment_restarts_when_its_own_episode_ends(end_early):
                 assert info["episode"] == pytest.approx(
                     {key: single["episode"][key] for key in "rl"}, abs=1e-5
                 )
-                endings += 1
-    assert endings == 5 + 2 + 3
+                lengths.append(info["episode"]["l"])
+    assert len(lengths) >= 9 and len(set(lengths)) >= 3
 
 
 def test_reset_options_replay_a_recorded_disaster():
@@ -116,6 +115,29 @@ def test_within_a_disaster_shaped_returns_differ_as_costs_do(case):
         assert np.ptp(offsets, axis=1).max() < 1.0
         assert np.ptp(costs.reshape(2, 3), axis=1).min() > 100.0
         assert abs(offsets[0, 0] - offsets[1, 0]) > 10.0
+
+
+@pytest.mark.parametrize("model", [None, Blackout()])
+def test_groups_stay_paired_and_shaping_exact_when_episodes_end_early(unknown_end, model):
+    envs = MESSRestoreVecEnv(12, unknown_end, disaster_model=model)
+    shaped = ShapedReward(envs)
+    envs.seed(2000, repeats=3)
+    envs.action_space.seed(0)
+    shaped.reset()
+    offsets, costs, spreads, staggered = np.zeros((4, 3)), np.zeros((4, 3)), [], False
+    for _ in range(30):
+        _, rewards, ended, _ = shaped.step(random_actions(envs))
+        ended, cost = ended.reshape(4, 3), envs.step_info["cost"].reshape(4, 3)
+        assert (ended == ended[:, :1]).all()
+        assert not np.ptp(envs.step_info["critical_demand_mwh"].reshape(4, 3), axis=1).any()
+        offsets += shaped.unit * rewards.reshape(4, 3) + cost
+        costs += cost
+        for group in np.flatnonzero(ended[:, 0]):
+            assert np.ptp(offsets[group]) < 0.1
+            spreads.append(np.ptp(costs[group]))
+            offsets[group] = costs[group] = 0.0
+        staggered |= ended.any() and not ended.all()
+    assert staggered and np.median(spreads) > 100.0
 
 
 def test_paired_advantages_leave_out_what_a_group_shares():

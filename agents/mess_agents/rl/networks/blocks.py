@@ -14,15 +14,24 @@ from mess_env.planning import SystemModel
 FUEL, HEADROOM, CRITICAL, OTHER, DELIVERABLE, FUEL_COVER = 0, 1, 2, 3, 4, slice(5, 8)
 CHARGE = 0
 HERE, HEADING = 1, 2
+# Columns of `Blocks.optional`. The block `solar` comes first, and begins with the present power.
+SOLAR, _GENERATOR_DOWN, _MEAN_SURVIVAL, _FIRST_SURVIVAL = 0, 8, 9, 10
+_SURVIVAL_AHEAD = np.array([0, 1, 3, 7, 15, 31])  # intervals
 
 
 class Blocks(NamedTuple):
-    """Views of an observation. For a batch, every field has one more axis in front."""
+    """The parts of an observation. For a batch, every field has one more axis in front.
+
+    `optional` gives each microgrid its solar power, whether its generator has tripped, and samples of the
+    chance that the outage lasts. A case with none of these has no columns. Every other case has all, with
+    zeros for what it lacks, so that a column means the same in any case.
+    """
 
     elapsed: np.ndarray  # () share of the episode
     microgrids: np.ndarray  # (microgrids, features)
     trucks: np.ndarray  # (trucks, features)
     routes: np.ndarray  # (trucks, sites, features)
+    optional: np.ndarray  # (microgrids, features)
 
 
 class Layout:
@@ -34,15 +43,36 @@ class Layout:
         self.trucks, self.sites = len(case.trucks), len(case.sites)
         ends = list(accumulate(map(math.prod, shapes.values())))
         spans = dict(zip(shapes, map(slice, [0, *ends], ends), strict=False))
-        self._parts = [(spans[name], shapes[name]) for name in Blocks._fields[1:]]
+        self._parts = [(spans[name], shapes[name]) for name in ("microgrids", "trucks", "routes")]
+        self._optional = {
+            name: spans[name] for name in ("solar", "outage", "generator_down") if name in spans
+        }
+        self.optional_features = _FIRST_SURVIVAL + len(_SURVIVAL_AHEAD) if self._optional else 0
         self.shape = (ends[-1],)
-        self.before_damage = spans["routes"].stop  # how many features precede the damage flags
+        self.before_damage = spans["road_down"].start  # how many features precede those of roads and branches
 
     def split(self, observation: np.ndarray) -> Blocks:
-        """Views of one `flat` observation, or of a batch."""
+        """The parts of one `flat` observation, or of a batch."""
         batch = observation.shape[:-1]
-        parts = [observation[..., span].reshape(batch + shape) for span, shape in self._parts]
-        return Blocks(observation[..., 0], *parts)
+        microgrids, trucks, routes = [
+            observation[..., at].reshape(batch + shape) for at, shape in self._parts
+        ]
+        optional = self._gather_optional(observation) if self._optional else microgrids[..., :0]
+        return Blocks(observation[..., 0], microgrids, trucks, routes, optional)
+
+    def _gather_optional(self, observation: np.ndarray) -> np.ndarray:
+        rows = (*observation.shape[:-1], self.microgrids)
+        features = np.zeros((*rows, self.optional_features), observation.dtype)
+        blocks = {name: observation[..., span] for name, span in self._optional.items()}
+        if "solar" in blocks:
+            features[..., SOLAR:_GENERATOR_DOWN] = blocks["solar"].reshape(*rows, -1)
+        if "generator_down" in blocks:
+            features[..., _GENERATOR_DOWN] = blocks["generator_down"]
+        if "outage" in blocks:
+            survival = blocks["outage"][..., None, :]  # its last entry is always 0
+            features[..., _MEAN_SURVIVAL] = survival.mean(axis=-1)
+            features[..., _FIRST_SURVIVAL:] = survival.take(_SURVIVAL_AHEAD, axis=-1, mode="clip")
+        return features
 
 
 def standardisation(sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

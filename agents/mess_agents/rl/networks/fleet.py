@@ -13,6 +13,7 @@ from mess_agents.rl.networks.macro_actions import POWER_MODES, SUPPLY_LEVELS
 SURPLUS_GAIN = 10.0  # decisions turn on surpluses of a tenth of a tank or less
 LEAST_COVER = 1e-6
 # The axes of each weight. Only `truck_embedding` and `time_embedding` depend on the size of the case.
+# The microgrid's inputs end with `Blocks.optional`, which some cases lack.
 WEIGHTS = {
     "input_mean": "microgrid_inputs",
     "input_scale": "microgrid_inputs",
@@ -67,17 +68,22 @@ class Inputs(NamedTuple):
 
 def read_inputs(layout: Layout, blocks: Blocks) -> Inputs:
     """The observation's blocks, and each microgrid's fuel less its demand to come."""
-    elapsed, microgrids, trucks, routes = blocks
+    elapsed, microgrids, trucks, routes, optional = blocks
     cover = np.maximum(microgrids[..., FUEL_COVER], LEAST_COVER)  # fuel / (fuel + demand)
     surplus = np.tanh(microgrids[..., FUEL, None] * (2.0 * SURPLUS_GAIN - SURPLUS_GAIN / cover))
     interval = (elapsed * layout.intervals + 0.5).astype(np.int64)
-    return Inputs(interval, np.concatenate([microgrids, surplus], axis=-1), trucks, routes)
+    return Inputs(interval, np.concatenate([microgrids, surplus, optional], axis=-1), trucks, routes)
+
+
+def common_inputs(layout: Layout) -> int:
+    """How many of a microgrid's inputs every case has."""
+    return layout.shapes["microgrids"][-1] + FUEL_COVER.stop - FUEL_COVER.start
 
 
 def weight_shapes(layout: Layout, width: int) -> dict[str, tuple[int, ...]]:
     """The shape of each weight, for a case's `layout` and hidden layers of `width` units."""
     sizes = {
-        "microgrid_inputs": layout.shapes["microgrids"][-1] + FUEL_COVER.stop - FUEL_COVER.start,
+        "microgrid_inputs": common_inputs(layout) + layout.optional_features,
         "truck_inputs": layout.shapes["trucks"][-1],
         "route_inputs": layout.shapes["routes"][-1],
         "times": layout.intervals + 1,

@@ -13,7 +13,7 @@ from mess_agents.rl.networks.macro_actions import POWER_MODES, SUPPLY_LEVELS, Ma
 from mess_env.jit import IntArray, inlined, kernel
 
 _Weights = namedtuple("_Weights", WEIGHTS)  # type: ignore[misc]  # `w` in the kernels
-_FIRST_COVER = FUEL_COVER.start
+_FIRST_COVER, _COVERS = FUEL_COVER.start, FUEL_COVER.stop - FUEL_COVER.start
 
 
 class _Activations(NamedTuple):
@@ -60,7 +60,7 @@ class FleetActor:
 def _choose(w: Any, h: _Activations, blocks: Blocks, choices: IntArray) -> None:
     trucks, routes, last = len(h.trucks), blocks.routes[0], len(w.time_embedding) - 1
     interval = min(max(int(blocks.elapsed[0] * last + 0.5), 0), last)  # a kernel checks no index
-    _read_microgrids(w, h, interval, blocks.microgrids[0], blocks.trucks[0], routes)
+    _read_microgrids(w, h, interval, blocks)
     _pool(w, h)
     for k in range(trucks):
         _score_truck(w, h, k, routes[k])
@@ -71,25 +71,27 @@ def _choose(w: Any, h: _Activations, blocks: Blocks, choices: IntArray) -> None:
 
 
 @kernel
-def _feature(microgrid: np.ndarray, i: int) -> float:
+def _feature(microgrid: np.ndarray, optional: np.ndarray, i: int) -> float:
     """One of the microgrid's inputs, as `fleet.read_inputs` gives them."""
     if i < len(microgrid):
         return microgrid[i]
+    if i >= len(microgrid) + _COVERS:
+        return optional[i - len(microgrid) - _COVERS]
     cover = max(microgrid[_FIRST_COVER + i - len(microgrid)], LEAST_COVER)
     return math.tanh(SURPLUS_GAIN * microgrid[FUEL] * (2.0 - 1.0 / cover))
 
 
 @inlined
-def _read_microgrids(
-    w: Any, h: _Activations, interval: int, microgrids: np.ndarray, trucks: np.ndarray, routes: np.ndarray
-) -> None:
+def _read_microgrids(w: Any, h: _Activations, interval: int, blocks: Blocks) -> None:
+    microgrids, trucks, routes = blocks.microgrids[0], blocks.trucks[0], blocks.routes[0]
     for k in range(len(trucks)):
         _set_product(h.trucks[k], trucks[k], w.truck_in)
         _add(h.trucks[k], w.truck_embedding[k])
         _relu(h.trucks[k])
     for m in range(len(microgrids)):
         for i in range(len(h.features)):
-            h.features[i] = (_feature(microgrids[m], i) - w.input_mean[i]) * w.input_scale[i]
+            feature = _feature(microgrids[m], blocks.optional[0, m], i)
+            h.features[i] = (feature - w.input_mean[i]) * w.input_scale[i]
         _set_product(h.microgrids[m], h.features, w.microgrid_in)
         for k in range(len(trucks)):
             if routes[k, m, HEADING]:

@@ -17,6 +17,7 @@ from mess_agents.rl.networks.blocks import (
     HEADROOM,
     HERE,
     OTHER,
+    SOLAR,
     Blocks,
     Layout,
 )
@@ -57,7 +58,7 @@ class MacroActions:
     def actions(self, blocks: Blocks, choices: IntArray) -> FloatArray:
         """The `continuous` actions (rows, entries) for a batch of observations and `choices`."""
         actions = np.zeros((len(choices), self._size))
-        _write_actions(self._scales, blocks.microgrids, blocks.trucks, blocks.routes, choices, actions)
+        _write_actions(self._scales, *blocks[1:], choices, actions)
         return actions
 
     def nearest(
@@ -92,6 +93,7 @@ def _write_actions(
     microgrids: np.ndarray,
     trucks: np.ndarray,
     routes: np.ndarray,
+    optional: np.ndarray,
     choices: IntArray,
     actions: FloatArray,
 ) -> None:
@@ -102,17 +104,18 @@ def _write_actions(
         for k in range(count):
             actions[i, k * sites + site[k]] = 1.0
             if site[k] < len(level) and routes[i, k, site[k], HERE] and mode[k] != IDLE:
-                shortfall_mw = _shortfall_mw(scales, microgrids[i, site[k]])
+                shortfall_mw = _shortfall_mw(scales, microgrids[i, site[k]], optional[i, site[k]])
                 power[k] = _power(scales, k, shortfall_mw, trucks[i], routes[i], site, mode)
         for m in range(len(level)):
             supply[m] = level[m] / (SUPPLY_LEVELS - 1)
 
 
 @kernel
-def _shortfall_mw(scales: _Scales, microgrid: np.ndarray) -> float:
-    """Critical load that the network can carry, and the generator cannot."""
+def _shortfall_mw(scales: _Scales, microgrid: np.ndarray, optional: np.ndarray) -> float:
+    """Critical load that the network can carry, and the generator and the sun cannot."""
+    solar_mw = optional[SOLAR] * scales.power_mw if len(optional) else 0.0
     generator_mw = min(microgrid[HEADROOM] * scales.power_mw, microgrid[FUEL] * scales.tank_mw)
-    return min(microgrid[CRITICAL], microgrid[DELIVERABLE]) * scales.power_mw - generator_mw
+    return min(microgrid[CRITICAL], microgrid[DELIVERABLE]) * scales.power_mw - generator_mw - solar_mw
 
 
 @kernel

@@ -48,8 +48,12 @@ class Demonstrations(NamedTuple):
 
 
 def record(teacher: Agent, seed: int, student: Callable[[np.ndarray], np.ndarray] | None) -> Demonstrations:
-    """One episode that the teacher labels. `student` plays it with `continuous` actions, if given."""
-    env = MESSRestoreEnv(teacher.case, action_mode="continuous" if student else "full")
+    """One episode that the teacher labels. `student` plays it with `continuous` actions, if given.
+
+    The teacher's `disaster_model`, if it has one, draws the disaster.
+    """
+    model = teacher.disaster_model
+    env = MESSRestoreEnv(teacher.case, action_mode="continuous" if student else "full", disaster_model=model)
     observation, _ = env.reset(seed=seed)
     teacher.reset()
     rows, terminated, truncated = [], False, False
@@ -57,5 +61,8 @@ def record(teacher: Agent, seed: int, student: Callable[[np.ndarray], np.ndarray
         advice = teacher.act(env.snapshot())
         rows.append((seed, observation, *(advice[key] for key in Demonstrations._fields[2:])))
         action = student(observation[None])[0] if student else advice
+        if model is not None:  # its futures depend on all that was seen, the realised loads included
+            env.commit(action)
+            teacher.revise(env.snapshot(), advice)
         observation, _, terminated, truncated, _ = env.step(action)
     return Demonstrations(*map(np.array, zip(*rows, strict=True)))

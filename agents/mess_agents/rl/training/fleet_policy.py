@@ -17,6 +17,7 @@ from mess_agents.rl.networks.macro_actions import MacroActions
 from mess_agents.rl.training.muon import MuonAdam
 
 _FIXED = ("input_mean", "input_scale")
+_BY_INPUT = (*_FIXED, "microgrid_in")  # these have a row for each of a microgrid's inputs
 _HIDDEN_MATRICES = (
     *("microgrid_in", "microgrid_from_trucks", "context_in", "microgrid_self", "microgrid_from_context"),
     *("truck_self", "truck_from_destination", "truck_from_context", "trip_truck", "trip_microgrid"),
@@ -64,6 +65,7 @@ class FleetPolicy(ActorCriticPolicy):
         features = np.concatenate(fleet.read_inputs(layout, layout.split(sample)).microgrids)
         for name, values in zip(_FIXED, standardisation(features), strict=True):
             self.weights[name].copy_(torch.from_numpy(values))
+        self.weights["microgrid_in"].data[fleet.common_inputs(layout) :] = 0.0  # see `load_weights`
 
     def _build(self, lr_schedule: Schedule) -> None:
         shapes = fleet.weight_shapes(self.layout, self.width)
@@ -87,11 +89,19 @@ class FleetPolicy(ActorCriticPolicy):
         return {name: weight.detach().numpy().copy() for name, weight in self.weights.items()}
 
     def load_weights(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """Take over another policy's weights. Tables of another case's size are repeated or cut to fit."""
+        """Take over another policy's weights. Tables of another case's size are repeated or cut to fit.
+
+        Optional inputs that the other policy never met keep their scales, and their weights of 0.
+        """
         for name, weight in self.weights.items():
             if name not in arrays or arrays[name].ndim != weight.ndim:
                 raise ValueError(f"the starting policy is damaged: it has no usable {name}")
-            if arrays[name].size:
+        inputs = min(len(table[name]) for table in (arrays, self.weights) for name in _BY_INPUT)
+        met = np.flatnonzero(arrays["microgrid_in"][:inputs].any(axis=1))
+        for name, weight in self.weights.items():
+            if name in _BY_INPUT:
+                weight.data[met] = torch.from_numpy(arrays[name][met]).to(weight.dtype)
+            elif arrays[name].size:
                 rows = [
                     np.arange(new) % old for new, old in zip(weight.shape, arrays[name].shape, strict=True)
                 ]

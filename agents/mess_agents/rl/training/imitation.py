@@ -31,6 +31,7 @@ class DaggerLearner(Learner):
             self._teacher = MILPAgent(case, **{**PRESETS["milp-full"], **recipe.teacher})
         except ValidationError as error:
             raise ValueError(f"{recipe.name}: teacher: {describe_problems(error)}") from None
+        self._teacher.disaster_model = self.disaster_model
         self._source = Source(origin=Origin.of(case), teacher=self._teacher.settings.model_dump(mode="json"))
         self._dataset = dataset
         self._episodes: list[Demonstrations] = []

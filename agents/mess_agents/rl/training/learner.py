@@ -11,6 +11,7 @@ from stable_baselines3.common.callbacks import ConvertCallback
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
+from mess_agents.importing import resolve_disaster_model
 from mess_agents.rl.networks.macro_actions import MacroActions
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.seeds import FIRST_TRAINING_SEED, VALIDATION_SEEDS, round_seeds
@@ -50,8 +51,9 @@ class Learner:
 
     def __init__(self, case: Case, recipe: Recipe, seed: int) -> None:
         self.case, self.recipe, self.seed = case, recipe, seed
-        self._envs = MESSRestoreVecEnv(recipe.envs, case, action_mode=recipe.action_mode)
-        self._validation = MESSRestoreVecEnv(recipe.validation_episodes, case, action_mode=recipe.action_mode)
+        self.disaster_model = resolve_disaster_model(recipe.disaster_model)
+        self._envs = self._batch(recipe.envs, recipe.action_mode)
+        self._validation = self._batch(recipe.validation_episodes, recipe.action_mode)
         self.macro_actions = MacroActions(case)
         self.model = self._build_model()
 
@@ -110,6 +112,11 @@ class Learner:
         if "log_ent_coef" in state:
             self.model.log_ent_coef.data.copy_(state["log_ent_coef"])
 
+    def _batch(self, count: int, action_mode: str) -> MESSRestoreVecEnv:
+        return MESSRestoreVecEnv(
+            count, self.case, action_mode=action_mode, disaster_model=self.disaster_model
+        )
+
     def _reseed(self, round_number: int) -> int:
         """Seed the libraries' generators, and return the first of the round's disasters."""
         seed = round_seeds(self.seed, round_number, self.recipe.seeds_per_round).start
@@ -161,7 +168,7 @@ class Learner:
 
     def _sample(self) -> np.ndarray:
         """Observations under random actions, from which a network scales its inputs."""
-        envs, generator = MESSRestoreVecEnv(_SAMPLE_EPISODES, self.case), np.random.default_rng(0)
+        envs, generator = self._batch(_SAMPLE_EPISODES, "continuous"), np.random.default_rng(0)
         envs.seed(FIRST_TRAINING_SEED)
         envs.reset()
         size = (self.case.intervals, _SAMPLE_EPISODES, *(envs.action_space.shape or ()))

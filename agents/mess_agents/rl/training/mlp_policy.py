@@ -12,7 +12,7 @@ from mess_agents.rl.networks.blocks import Layout, standardisation
 
 
 class Standardise(BaseFeaturesExtractor):
-    """Drops the damage flags, whose effects the other features report, and scales the rest."""
+    """Drops the flags of roads and branches, whose effects the other features report, and scales the rest."""
 
     def __init__(self, space: spaces.Space, mean: np.ndarray, scale: np.ndarray) -> None:
         super().__init__(space, len(mean))

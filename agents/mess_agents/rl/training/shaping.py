@@ -8,7 +8,7 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from mess_agents.rl.networks.blocks import CHARGE, CRITICAL, DELIVERABLE, FUEL, HEADROOM, Layout
+from mess_agents.rl.networks.blocks import CHARGE, CRITICAL, DELIVERABLE, FUEL, HEADROOM, SOLAR, Layout
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.observations import find_scales
 from mess_env.planning import SystemModel
@@ -21,8 +21,9 @@ class ShapedReward(VecEnvWrapper):
 
     Energy in tanks and batteries is a potential, priced at what it would earn from non-critical load. Terms
     that depend on the disaster alone are left out: the cost of serving nothing, and the premium on the
-    critical load that the generators could carry unaided. So in one disaster, two episodes' returns differ
-    by exactly the difference in their costs, over `unit`.
+    critical load that the generators and the sun could carry unaided. The potential is 0 once an episode has
+    ended. So in one disaster, two episodes' returns differ by exactly the difference in their costs, over
+    `unit`.
     """
 
     def __init__(self, envs: MESSRestoreVecEnv) -> None:
@@ -52,16 +53,17 @@ class ShapedReward(VecEnvWrapper):
         return observations, (gain / self.unit).astype(np.float32), ended, infos
 
     def _potential_and_baseline(self, observations: Any) -> tuple[np.ndarray, np.ndarray]:
-        _, microgrids, trucks, _ = self._layout.split(observations)
+        _, microgrids, trucks, _, optional = self._layout.split(observations)
         potential = microgrids[..., FUEL] @ self._tank_value + trucks[..., CHARGE] @ self._battery_value
-        unaided = microgrids[..., [HEADROOM, CRITICAL, DELIVERABLE]].min(axis=-1).sum(axis=-1)
+        own = microgrids[..., HEADROOM] + (optional[..., SOLAR] if optional.size else 0.0)
+        unaided = np.minimum(own, microgrids[..., [CRITICAL, DELIVERABLE]].min(axis=-1)).sum(axis=-1)
         return potential, self._premium * unaided
 
 
 class PairedBuffer(RolloutBuffer):
     """Measures each advantage against those of the `repeats` environments that met the same disaster.
 
-    If their episodes end at different steps they drift apart. The baseline is then noisier, but as valid.
+    The disaster decides when an episode ends, so they also begin their next one together.
     """
 
     def __init__(self, *args: Any, repeats: int, **kwargs: Any) -> None:
