@@ -73,6 +73,12 @@ def draw_roads(axes: Axes, scene: Scene, road_down: Flags) -> None:
     axes.set_ylim(half[1] - scale * height / 2.0, half[1] + scale * height / 2.0)
 
 
+def draw_trips(axes: Axes, scene: Scene, frame: Frame) -> None:
+    """A cross on the map's microgrids whose generators have tripped."""
+    microgrids = scene.junction_xy[scene.site_junctions[: len(frame.generator_down)]]
+    _mark(axes, microgrids[frame.generator_down], s=60, zorder=6, **_CROSS)
+
+
 def draw_trucks(axes: Axes, scene: Scene, frame: Frame) -> None:
     """Each truck with its route. Trucks in one place stand in a row above it."""
     axes.add_collection(
@@ -122,6 +128,7 @@ def draw_feeder(axes: Axes, feeder: FeederView, frame: Frame, numbered: bool = F
     sources = xy[list(feeder.sources.values())]
     ring: dict[str, Any] = {"marker": "D", "facecolors": style.PANEL, "edgecolors": style.SOURCE}
     _mark(axes, sources, s=max(1.55 * size, 6.0) ** 2, linewidths=1.8, zorder=3.5, **ring)
+    _mark(axes, sources[frame.generator_down[list(feeder.sources)]], s=mark**2, zorder=6, **_CROSS)
     if numbered:
         for bus, point in zip(feeder.network.buses, xy, strict=True):
             _write(axes, label(bus.name, 5), point, (0.6 * size, size + 1), size=6.5)

@@ -12,12 +12,19 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from mess_env.render import style
-from mess_env.render.networks import draw_feeder, draw_roads, draw_trucks, legend_handles, make_panel
+from mess_env.render.networks import (
+    draw_feeder,
+    draw_roads,
+    draw_trips,
+    draw_trucks,
+    legend_handles,
+    make_panel,
+)
 from mess_env.render.scene import FeederView, Floats, Frame, Scene
 from mess_env.render.words import clock, dollars, label
 
 WIDTH, HEIGHT, DPI = 1120, 640, 100  # multiples of 16, as video encoders like them
-_MARGIN, _TOP, _BOTTOM, _GAP, _HEADING = 20, 62, 40, 14, 22  # pixels
+_MARGIN, _TOP, _BOTTOM, _GAP, _HEADING, _NOTE = 20, 62, 40, 14, 22, 12  # pixels
 _TALL_MAP, _WIDE_MAP, _GAUGE_HEIGHT = 380, 480, 124
 _MOST_GAUGES = 8  # with their names; more are drawn as bars alone
 
@@ -30,7 +37,8 @@ class Picture:
         with style.house_style():
             self._figure = figure = Figure((WIDTH / DPI, HEIGHT / DPI), DPI)
             self._canvas = FigureCanvasAgg(figure)
-            baseline = 1.0 - 34 / HEIGHT
+            baseline = 1.0 - (28 if scene.case.grid_return else 34) / HEIGHT
+            self._outage = figure.text(_MARGIN / WIDTH, 1.0 - 51 / HEIGHT, "", size=10, color=style.MUTED)
             self._title = figure.text(_MARGIN / WIDTH, baseline, "", size=14, weight="bold")
             self._status = figure.text(1.0 - _MARGIN / WIDTH, baseline, "", size=11, ha="right")
             figure.legend(
@@ -52,12 +60,15 @@ class Picture:
                     artist.remove()
             self._title.set_text(label(title or case.name, 40))
             self._status.set_text("  ·  ".join(status))
+            self._outage.set_text("  ·  ".join(frame.outage))
             _head(self._map, "Roads", f"{frame.road_down.sum()} of {len(frame.road_down)} down")
             draw_roads(self._map, scene, frame.road_down)
+            draw_trips(self._map, scene, frame)
             draw_trucks(self._map, scene, frame)
             for axes, feeder in zip(self._feeders, scene.feeders, strict=True):
                 self._head_feeder(axes, feeder, frame)
                 draw_feeder(axes, feeder, frame)
+                self._note_sources(axes, feeder, frame)
             self._draw_gauges(frame)
             self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
@@ -99,6 +110,21 @@ class Picture:
             _head(axes, label(feeder.name, max(room, 2)), "")
         else:
             _head(axes, label(self._scene.title(feeder), room - 18), frame.service(feeder))
+
+    def _note_sources(self, axes: Axes, feeder: FeederView, frame: Frame) -> None:
+        """Trips and solar power, on a line that every frame of such a case keeps free above the feeder."""
+        case, (width, height) = self._scene.case, axes.bbox.size
+        if height < 3 * _NOTE or not (case.damage.generators or any(item.solar for item in case.microgrids)):
+            return
+        bottom, top = axes.get_ylim()
+        axes.set_ylim(bottom, top + (top - bottom) * _NOTE / (height - _NOTE))
+        notes = [
+            f"{label(case.microgrids[m].name, 9)}: {frame.sources[m]}"
+            for m in feeder.sources
+            if frame.sources[m]
+        ]
+        text = label("; ".join(notes), max(int(width / 6.0), 2))
+        axes.text(6 / width, 1.0 - 5 / height, text, transform=axes.transAxes, va="top", size=7.5)
 
     def _draw_gauges(self, frame: Frame) -> None:
         case = self._scene.case

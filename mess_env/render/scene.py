@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from mess_env.case import Case
 from mess_env.case.schema import Feeder
 from mess_env.render.feeder_layout import Diagram, one_line_diagram
+from mess_env.render.outage import describe_outage
 from mess_env.render.road_layout import Points, place_junctions
 from mess_env.render.words import clock, label
 from mess_env.simulator.roads import Position, move
@@ -55,6 +56,7 @@ class Frame:
     damage_hour: float  # the start of the interval whose damage this is
     road_down: Flags  # (roads,)
     branch_down: Flags  # (branches,)
+    generator_down: Flags  # (microgrids,)
     closed: Flags  # (branches,)
     demand_mw: Floats | None  # (buses,) None before the first dispatch
     served_mw: Floats | None  # (buses,)
@@ -62,6 +64,8 @@ class Frame:
     charge: Floats  # (trucks,) share of the battery's capacity
     fuel: Floats  # (microgrids,) share of the usable fuel
     activities: list[str]  # (trucks,)
+    sources: list[str]  # (microgrids,) a trip and the solar power, or nothing
+    outage: list[str]  # what is known of the grid's return
     departure: Fields  # the observation from which the trucks' routes are drawn
 
     def service(self, feeder: FeederView) -> str:
@@ -111,6 +115,7 @@ class Scene:
         """
         case, departure = self.case, before or state
         branch_down, demand_mw = np.asarray(departure["branch_down"], bool), None
+        tripped = np.asarray(departure.get("generator_down", np.zeros(len(case.microgrids))), bool)
         if info is not None:
             demand_mw = np.concatenate([f.load_mw * info["load_factor"][f.profile] for f in self.feeders])
         return Frame(
@@ -119,6 +124,7 @@ class Scene:
             damage_hour=int(departure["interval"]) * case.interval_h,
             road_down=np.asarray(departure["road_down"], bool),
             branch_down=branch_down,
+            generator_down=tripped,
             closed=~self._ties & ~branch_down if info is None else np.asarray(info["closed"], bool),
             demand_mw=demand_mw,
             served_mw=None if info is None else info["served_mw"][: -len(case.microgrids)],
@@ -126,6 +132,8 @@ class Scene:
             charge=state["truck_energy_mwh"] / np.array([truck.capacity_mwh for truck in case.trucks]),
             fuel=(state["fuel_mwh"] - self._reserve_mwh) / np.maximum(self._usable_mwh, 1e-12),
             activities=[self._activity(k, state, info) for k in range(len(case.trucks))],
+            sources=[self._sources(m, down, info) for m, down in enumerate(tripped)],
+            outage=describe_outage(case, state),
             departure=departure,
         )
 
@@ -182,6 +190,14 @@ class Scene:
             route.append(junction)
             at = Position(junction, NO_ROAD, 0.0)
         return route
+
+    def _sources(self, m: int, tripped: bool, info: Fields | None) -> str:
+        notes = ["tripped"] if tripped else []
+        if info and self.case.microgrids[m].solar:
+            notes.append(f"solar {info['solar_mw'][m]:.2f} MW")
+            if (curtailed_mw := info["curtailed_mw"][m]) > _IDLE_MW:
+                notes.append(f"{curtailed_mw:.2f} curtailed")
+        return ", ".join(notes)
 
     def _activity(self, k: int, state: Fields, info: Fields | None) -> str:
         site, sites = state["truck_site"][k], self.case.sites

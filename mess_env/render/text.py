@@ -13,7 +13,7 @@ _MOST_LISTED = 8
 
 
 def describe(scene: Scene, frame: Frame) -> str:
-    """Lines for a terminal: the roads that are down, and each truck, microgrid and feeder."""
+    """Lines for a terminal: the outage, the roads that are down, and each truck, microgrid and feeder."""
     case = scene.case
     cost = "" if frame.cost is None else f"  cost {dollars(frame.cost)}  damage at {clock(frame.damage_hour)}"
     trucks = [
@@ -24,12 +24,15 @@ def describe(scene: Scene, frame: Frame) -> str:
         [
             f"Microgrid {label(item.name)}",
             f"fuel   {_bar(share)}",
-            f"{mwh - item.reserve_mwh:,.1f} MWh usable",
+            f"{mwh - item.reserve_mwh:,.1f} MWh usable" + f", {sources}" * bool(sources),
         ]
-        for item, share, mwh in zip(case.microgrids, frame.fuel, frame.state["fuel_mwh"], strict=True)
+        for item, share, mwh, sources in zip(
+            case.microgrids, frame.fuel, frame.state["fuel_mwh"], frame.sources, strict=True
+        )
     ]
     lines = [
         f"{label(case.name, 48)}  {scene.period(frame)}{cost}",
+        *frame.outage,
         f"Roads down: {_listed(case.road_map.roads, frame.road_down)}",
         *_aligned(trucks + microgrids),
         *_aligned([_feeder(feeder, frame) for feeder in scene.feeders]),

@@ -4,10 +4,12 @@ import json
 import os
 from collections.abc import Mapping
 from importlib.metadata import version
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import DTypeLike
 from pydantic import BaseModel, ValidationError
 
 from mess_agents.evaluation.episode import Episode
@@ -16,11 +18,13 @@ from mess_env.case import Case, Disaster
 from mess_env.case.timeline import branch_labels
 from mess_env.files import write_atomically
 from mess_env.info import BREAKDOWN, Reason, Trim
+from mess_env.observations import dict_space
+from mess_env.planning import SystemModel
 
 __all__ = ["load_episode", "save_episode"]
 
 _FORMAT, _FORMAT_VERSION = "mess-restore episode", 1
-_Layout = Mapping[str, tuple[type, tuple[int, ...]]]  # each array's type and shape
+_Layout = Mapping[str, tuple[DTypeLike, tuple[int, ...]]]  # each array's type and shape
 
 
 class _File(BaseModel):
@@ -46,8 +50,6 @@ def save_episode(
 
     `agent_name` is stored with them. An existing file is replaced only with `overwrite`.
     """
-    # Every observation repeats the forecast; a long episode would grow with the square of its length.
-    later = [{key: value for key, value in s.items() if key != "load_forecast"} for s in episode.states[1:]]
     content = {
         "format": _FORMAT,
         "format_version": _FORMAT_VERSION,
@@ -61,7 +63,7 @@ def save_episode(
         "case": json.loads(episode.case.model_dump_json(exclude_defaults=True)),
         "disaster": json.loads(episode.disaster.model_dump_json(exclude_defaults=True)),
         "actions": episode.actions,
-        "states": [episode.states[0], *later],
+        "states": [episode.states[0], *(_without_repeat(*pair) for pair in pairwise(episode.states))],
         "infos": [info | {"trimmed": list(map(_write_trim, info["trimmed"]))} for info in episode.infos],
     }
     text = json.dumps(content, default=_plain, separators=(",", ":"))
@@ -77,13 +79,21 @@ def load_episode(path: str | os.PathLike[str]) -> Episode:
             f"{path}: has {len(file.states)} states and {len(file.infos)} infos, "
             f"but needs 1 to {case.intervals} infos, and one state more"
         )
-    forecast = {"load_forecast": file.states[0].get("load_forecast")}
     state_layout, info_layout = _layouts(case)
-    states = [_arrays(forecast | s, state_layout, f"{path}, states[{t}]") for t, s in enumerate(file.states)]
+    states: list[dict[str, Any]] = []
+    for t, state in enumerate(file.states):
+        forecast = {"load_forecast": states[-1]["load_forecast"]} if states else {}
+        states.append(_arrays(forecast | state, state_layout, f"{path}, states[{t}]"))
     infos = [_info(info, info_layout, f"{path}, infos[{t}]") for t, info in enumerate(file.infos)]
     return Episode(
         case, file.disaster, states, infos, file.decision_s, file.fallbacks, file.diagnostics, file.actions
     )
+
+
+def _without_repeat(before: dict[str, Any], state: dict[str, Any]) -> dict[str, Any]:
+    """Leave out a forecast that was not revised, or a long episode would grow with its length squared."""
+    is_same = np.array_equal(before["load_forecast"], state["load_forecast"])
+    return {key: value for key, value in state.items() if not (is_same and key == "load_forecast")}
 
 
 def _plain(value: Any) -> Any:
@@ -124,24 +134,15 @@ def _layouts(case: Case) -> tuple[_Layout, _Layout]:
     trucks, microgrids, profiles = (len(case.trucks),), (len(case.microgrids),), (len(case.profiles),)
     branches = (len(branch_labels(case)),)
     loads = (sum(len(feeder.network.buses) for feeder in case.feeders) + len(case.microgrids),)
-    state: _Layout = {
-        "interval": (np.int64, ()),
-        "load_forecast": (float, (case.intervals, *profiles)),
-        "load_factor": (float, profiles),
-        **dict.fromkeys(("critical_demand_mw", "noncritical_demand_mw", "fuel_mwh"), (float, microgrids)),
-        **dict.fromkeys(("truck_energy_mwh", "truck_km"), (float, trucks)),
-        **dict.fromkeys(
-            ("truck_site", "truck_destination", "truck_junction", "truck_road"), (np.int64, trucks)
-        ),
-        "travel_intervals": (np.int64, (*trucks, len(case.sites))),
-        "road_down": (np.int8, (len(case.road_map.roads),)),
-        "branch_down": (np.int8, branches),
-    }
+    parts = dict_space(SystemModel(case).system)
+    state: _Layout = {key: (part.dtype, part.shape or ()) for key, part in parts.items()}
+    has_solar = any(microgrid.solar for microgrid in case.microgrids)
     info: _Layout = {
         **dict.fromkeys(BREAKDOWN, (float, ())),
         "truck_drove": (bool, trucks),
         "truck_power_mw": (float, trucks),
         **dict.fromkeys(("supply_mw", "generation_mw"), (float, microgrids)),
+        **dict.fromkeys(("solar_mw", "curtailed_mw") if has_solar else (), (float, microgrids)),
         "load_factor": (float, profiles),
         "closed": (bool, branches),
         **dict.fromkeys(("served_mw", "voltage_pu"), (float, loads)),

@@ -67,7 +67,7 @@ def _feeder(scene: Scene, feeder: FeederView) -> dict[str, Any]:
         "name": scene.title(feeder),
         "columns": diagram.columns,
         "rows": diagram.rows,
-        "sources": list(feeder.sources.values()),
+        "sources": [{"microgrid": m, "bus": bus} for m, bus in feeder.sources.items()],
         "buses": [
             {"name": label(bus.name), "at": at, "loaded": bus.load_mw > 0.0, "critical": bool(critical)}
             for bus, at, critical in zip(network.buses, _points(diagram.bus_xy), feeder.critical, strict=True)
@@ -89,6 +89,9 @@ def _frames(scene: Scene, episode: Episode) -> list[dict[str, Any]]:
             "cost": round(info["cost"], 2),
             "total": round(total, 2),
             "roadsDown": _chosen(frame.road_down),
+            "tripped": _chosen(frame.generator_down),
+            "sources": frame.sources,
+            "outage": frame.outage,
             "trucks": _trucks(scene, frame),
             "fuel": frame.fuel.round(3).tolist(),
             "feeders": [_feeder_state(feeder, frame) for feeder in scene.feeders],

@@ -83,7 +83,10 @@ def _facts(results: Results) -> str:
         "truck": len(case.trucks),
         "hour": case.horizon_h,
     }
-    return "".join(f"<li><b>{count:,g}</b> {noun}{'s' * (count != 1)}</li>" for noun, count in counts.items())
+    facts = {noun: f"<b>{count:,g}</b> {noun}{'s' * (count != 1)}" for noun, count in counts.items()}
+    if case.grid_return:
+        facts["hour"] += " at most"
+    return "".join(f"<li>{fact}</li>" for fact in facts.values())
 
 
 def _table(table: Table, order: list[str]) -> str:

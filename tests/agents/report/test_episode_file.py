@@ -25,7 +25,12 @@ def assert_identical(one, other):
 
 
 @pytest.mark.parametrize(
-    ("case", "overrides"), [("sioux_falls", {}), ("tiny", {"trucks": [], "damage.roads.mean_up_h": np.inf})]
+    ("case", "overrides"),
+    [
+        ("sioux_falls", {}),
+        ("sioux_falls_uncertain", {"horizon_h": 36}),
+        ("tiny", {"trucks": [], "damage.roads.mean_up_h": np.inf}),
+    ],
 )
 def test_an_episode_comes_back_exactly(case, overrides, tmp_path):
     episode = play(make_agent("random", load_case(case, overrides)), seed=3)

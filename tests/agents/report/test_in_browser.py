@@ -7,7 +7,7 @@ import pytest
 
 from mess_agents import benchmark, load_results
 from mess_agents.report import save_report
-from mess_env import Case, load_case
+from mess_env import Case, Disaster, load_case
 
 sync_api = pytest.importorskip("playwright.sync_api")
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -99,6 +99,28 @@ def test_names_with_markup_stay_text(show):
     assert page.title().startswith(MARKUP)
     for place in ("h1", ".description", "tbody", "select", ".feeders", ".gauges", "#differences-title"):
         assert MARKUP in page.locator(place).first.text_content()
+
+
+def test_trips_solar_power_and_the_grids_return_are_shown(show):
+    disaster = Disaster(
+        outages=[{"generator": "m1", "from_h": 11, "until_h": 12}],
+        estimates=[{"issued_h": 0, "return_h": 20}],
+        grid_return_h=14,
+    )
+    page = show(
+        benchmark(["greedy", "random"], "sioux_falls_uncertain", [], disasters=[disaster], baseline="greedy")
+    )
+    assert "72 hours at most" in page.locator(".facts").inner_text()
+    page.locator("#slider").fill("11")
+    assert (
+        page.locator("#outage").inner_text().startswith("The utility expects the grid back at 20:00 · Chance")
+    )
+    assert page.locator(".map .cross + title").all_text_contents() == ["The generator of m1 has tripped"] * 2
+    assert page.locator(".feeder .cross").count() == 2
+    assert page.locator(".gauge small").first.inner_text().startswith("tripped, solar 0.99 MW")
+    page.locator("#slider").press("End")
+    assert page.locator("#outage").inner_text() == "The grid came back at 14:00"
+    assert page.locator(".side .cross").count() == 0
 
 
 def test_one_agent_without_trucks_has_one_side(show):

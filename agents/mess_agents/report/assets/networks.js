@@ -59,6 +59,9 @@ function roadMap({ junctions, roads, sites, trucks }, frame) {
     const name = sites.length <= MOST_SITE_NAMES && write("site", 0, 15, shorten(names, 14));
     return moved(place(junctions[here[0].junction]), symbols, name, tip(names));
   });
+  const trips = frame.tripped.map((m) =>
+    moved(place(junctions[sites[m].junction]), cross(10), tip(`The generator of ${sites[m].name} has tripped`)),
+  );
   const fleet = frame.trucks.map((truck, k) => ({ ...truck, k }));
   const badges = grouped(fleet, (truck) => truck.at.join()).map((crowd) =>
     crowd.map(({ at, parked, activity, k }, i) => {
@@ -69,10 +72,10 @@ function roadMap({ junctions, roads, sites, trucks }, frame) {
   );
   const routes = fleet.map((truck) => polyline("route", truck.route.map(place)));
   const network = svg("path", { class: "road", d: open.join(""), "stroke-width": 2.2 * fineness });
-  return fill(canvas(width, height, "Road map", network, routes, damage, places, badges), { class: "map" }, []);
+  return fill(canvas(width, height, "Road map", network, routes, damage, places, trips, badges), { class: "map" }, []);
 }
 
-function feederDiagram(feeder, state, isWide) {
+function feederDiagram(feeder, state, tripped, isWide) {
   const width = isWide ? 550 : 270;
   const height = clamp(16 * feeder.rows, isWide ? 90 : 104, 260);
   const place = ([x, y]) => [14 + x * (width - 28), 14 + y * (height - 28)];
@@ -87,12 +90,16 @@ function feederDiagram(feeder, state, isWide) {
     const mark = down.has(b) ? cross(Math.max(1.1 * size, 7)) : slash(Math.max(1.6 * size, 8));
     return moved(place(path[path.length >> 1]), mark, tip(`${name} is ${down.has(b) ? "down" : "open"}`));
   });
-  const sources = feeder.sources.map((i) => moved(place(feeder.buses[i].at), diamond("source", Math.max(2.3 * size, 10))));
+  const atSource = (symbol) => (source) => moved(place(feeder.buses[source.bus].at), symbol());
+  const sources = feeder.sources.map(atSource(() => diamond("source", Math.max(2.3 * size, 10))));
+  const trips = feeder.sources
+    .filter((source) => tripped.includes(source.microgrid))
+    .map(atSource(() => cross(Math.max(1.1 * size, 7))));
   const buses = feeder.buses.map(({ name, at, loaded, critical }, i) => {
     if (!loaded) return moved(place(at), disc("joint", 0.45 * size));
     const [shape, percent] = [critical ? square : disc, state.percent[i]];
     const layers = [percent < 100 && shape("unserved", size), percent > 0 && shape("served", size * Math.sqrt(percent / 100))];
     return moved(place(at), layers, tip(`Bus ${name}: ${percent}% served`));
   });
-  return canvas(width, height, feeder.name, branches, sources, buses, switches);
+  return canvas(width, height, feeder.name, branches, sources, buses, switches, trips);
 }

@@ -4,10 +4,11 @@ const FRAME_MS = 800;
 
 const heading = (title, note) => html("h3", {}, html("span", {}, title), html("small", {}, note));
 
-function gauge(name, note, share) {
+function gauge(name, note, share, footnote = "") {
   const percent = Math.round(100 * share);
   const bar = html("div", { class: "track" }, html("i", { style: `width: ${percent}%` }));
-  return html("li", { class: "gauge" }, html("span", {}, html("b", {}, name), note), `${percent}%`, bar);
+  const title = html("span", {}, html("b", {}, name), note);
+  return html("li", { class: "gauge" }, title, `${percent}%`, bar, footnote && html("small", {}, footnote));
 }
 
 function picture(replay, frame) {
@@ -15,7 +16,7 @@ function picture(replay, frame) {
     const name = replay.trucks[k] === String(k + 1) ? replay.trucks[k] : `${k + 1} ${replay.trucks[k]}`;
     return gauge(name, truck.activity, truck.charge);
   });
-  const fuel = frame.fuel.map((share, m) => gauge(replay.sites[m].name, "", share));
+  const fuel = frame.fuel.map((share, m) => gauge(replay.sites[m].name, "", share, frame.sources[m]));
   const gauges = html(
     "div",
     { class: "gauges" },
@@ -25,7 +26,8 @@ function picture(replay, frame) {
   const feeders = replay.feeders.map((feeder, f) => {
     const isWide = replay.feeders.length === 1 || feeder.columns > 24 || feeder.buses.length > 50;
     const [state, kind] = [frame.feeders[f], isWide ? "feeder wide" : "feeder"];
-    return html("div", { class: kind }, heading(feeder.name, state.note), feederDiagram(feeder, state, isWide));
+    const diagram = feederDiagram(feeder, state, frame.tripped, isWide);
+    return html("div", { class: kind }, heading(feeder.name, state.note), diagram);
   });
   return [html("div", { class: "upper" }, roadMap(replay, frame), gauges), html("div", { class: "feeders" }, feeders)];
 }
@@ -80,6 +82,7 @@ function showReplay(replay) {
       stage.replaceChildren(...picture(replay, agents[side].frames[now]));
     });
     byId("period").value = agents[0].frames[now].period;
+    byId("outage").textContent = agents[0].frames[now].outage.join(" · ");
     slider.setAttribute("aria-valuetext", byId("period").value);
     byId("timeline").replaceChildren(timeline(agents, now, goTo));
     const key = (side) => canvas(22, 10, "", line(`series side-${side}`, 0, 5, 22, 5));
