@@ -4,9 +4,12 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from mess_env.case.cut_off import expected_cut_off_share
 from mess_env.case.graph import adjacency
-from mess_env.case.schema import Bus, Case, Disaster, Junction, Network, Part, Profile, RoadMap
+from mess_env.case.grid_return import chance_of_lasting
+from mess_env.case.schema import Bus, Case, Disaster, GridReturn, Junction, Network, Part, Profile, RoadMap
 from mess_env.case.timeline import interval_means
 
 
@@ -20,7 +23,12 @@ def summarise(part: Part) -> dict[str, Any]:
         case RoadMap():
             return {"kind": "road network", **_road_map(part)}
         case Disaster():
-            return {"kind": "disaster", "outages": len(part.outages), **_profiles(part.loads)}
+            return {
+                "kind": "disaster",
+                "outages": len(part.outages),
+                **_grid_return(part),
+                **_profiles(part.loads),
+            }
     return {"kind": "profiles", **_profiles(vars(part)["profiles"])}
 
 
@@ -55,12 +63,6 @@ def _rows(nodes: Iterable[Bus | Junction], links: list[tuple[str, str]]) -> list
 
 
 def _case(case: Case) -> dict[str, Any]:
-    hours = {profile.name: interval_means(profile, case).sum() * case.interval_h for profile in case.profiles}
-    demands = [
-        (bus.load_mw * hours[feeder.profile], bus.name in feeder.critical_buses)
-        for feeder in case.feeders
-        for bus in feeder.network.buses
-    ]
     return {
         "name": case.name,
         "fingerprint": case.fingerprint,
@@ -72,8 +74,7 @@ def _case(case: Case) -> dict[str, Any]:
         "microgrids": len(case.microgrids),
         "depots": len(case.depots),
         "trucks": len(case.trucks),
-        "demand_mwh": _total(mwh for mwh, _ in demands),
-        "critical_demand_mwh": _total(mwh for mwh, is_critical in demands if is_critical),
+        **_energies(case, np.ones(case.intervals)),
         "generator_mw": _total(microgrid.generator_mw for microgrid in case.microgrids),
         "usable_fuel_mwh": _total(
             microgrid.fuel_mwh - microgrid.reserve_mwh for microgrid in case.microgrids
@@ -84,16 +85,51 @@ def _case(case: Case) -> dict[str, Any]:
     }
 
 
-def _optional_features(case: Case) -> dict[str, float]:
-    """A figure for each feature that the case switches on."""
-    figures = {}
+def _energies(case: Case, weights: np.ndarray) -> dict[str, float]:
+    """The feeders' demand and the solar energy, by the forecast, with a weight on each interval."""
+    hours = {p.name: (interval_means(p, case) * weights).sum() * case.interval_h for p in case.profiles}
+    demands = [
+        (bus.load_mw * hours[feeder.profile], bus.name in feeder.critical_buses)
+        for feeder in case.feeders
+        for bus in feeder.network.buses
+    ]
+    solar = [item.solar.peak_mw * hours[item.solar.profile] for item in case.microgrids if item.solar]
+    return {
+        "demand_mwh": _total(mwh for mwh, _ in demands),
+        "critical_demand_mwh": _total(mwh for mwh, is_critical in demands if is_critical),
+        **({"solar_mwh": _total(solar)} if solar else {}),
+    }
+
+
+def _grid_return(disaster: Disaster) -> dict[str, float]:
+    figures = {"grid_return_h": disaster.grid_return_h, "estimates": len(disaster.estimates)}
+    return {key: value for key, value in figures.items() if value}
+
+
+def _optional_features(case: Case) -> dict[str, Any]:
+    """Figures for each feature that the case switches on."""
+    figures: dict[str, Any] = {}
     if panels := [microgrid.solar for microgrid in case.microgrids if microgrid.solar]:
         figures["solar_peak_mw"] = _total(solar.peak_mw for solar in panels)
     if case.damage.generators and math.isfinite(case.damage.generators.mean_up_h):
         figures["generator_mean_up_h"] = case.damage.generators.mean_up_h
-    if case.grid_return:
-        figures["grid_return_median_h"] = case.grid_return.median_h
-    return figures
+        if math.isfinite(case.damage.generators.mean_down_h):
+            figures["generator_mean_down_h"] = case.damage.generators.mean_down_h
+    if persisting := [item.name for item in case.profiles if item.error and item.error.correlation_h]:
+        figures["persistent_errors"] = persisting
+    return figures | (_unknown_length(case, case.grid_return) if case.grid_return else {})
+
+
+def _unknown_length(case: Case, law: GridReturn) -> dict[str, float]:
+    """The other energies run to the horizon, which few outages reach. These are means over all outages."""
+    lasts = np.array([chance_of_lasting(law, t * case.interval_h) for t in range(case.intervals)])
+    means = {"outage_h": lasts.sum() * case.interval_h, **_energies(case, lasts)}
+    return {
+        "grid_return_median_h": law.median_h,
+        **({"estimates_every_h": law.estimates.every_h} if law.estimates else {}),
+        "reaches_horizon_share": round(float(lasts[-1]), 3),
+        **{f"expected_{key}": round(float(value), 3) for key, value in means.items()},
+    }
 
 
 def _networks(networks: list[Network]) -> dict[str, Any]:

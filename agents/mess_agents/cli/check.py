@@ -59,8 +59,9 @@ def check(
     if as_json:
         typer.echo(json.dumps({"file": file, "ok": is_ok, **summary, **lists, **messages}, indent=2))
     else:
+        width = max([20, *map(len, summary)])
         for key, value in summary.items():
-            typer.echo(f"{key:<20} {_as_text(value)}")
+            typer.echo(f"{key:<{width}} {_as_text(value)}")
         for kind, rows in lists.items():
             typer.echo("\n" + _as_table(rows, kind.removesuffix("_list")))
     _print_messages(messages)

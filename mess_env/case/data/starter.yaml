@@ -18,12 +18,19 @@ damage:
   branches: {mean_up_h: 250, mean_down_h: 12}
   roads: {mean_up_h: 300, mean_down_h: 12}
   start: stationary           # or intact
+  # generators: {mean_up_h: 100, mean_down_h: 12}   # optional: generators trip too
+
+# Optional: the grid returns at an unknown hour, at horizon_h at the latest, and the utility gives estimates.
+# docs/uncertainty.md explains this and the other optional lines. Remove their `# ` to switch them on.
+# grid_return: {median_h: 8, log_sd: 0.4, estimates: {every_h: 3, log_sd: 0.5}}
 
 # Factors multiply the buses' loads. From a table with a column for each profile:
 #   profiles: loads.csv
 profiles:
   - {name: homes, factors: [0.4, 0.4, 0.5, 0.7, 0.8, 0.6, 0.5, 0.6, 0.9, 1.0, 0.8, 0.5]}
   - {name: shops, factors: [0.4, 0.9, 1.0, 0.5], step_h: 3}
+  # Optional: sunshine, with an error that persists for hours. Any profile can have such an error.
+  # - {name: sun, factors: [0.3, 0.9, 0.8, 0.2], step_h: 3, error: {sd: 0.3, correlation_h: 10}}
 
 # From TNTP, GraphML or CSV:
 #   road_map: {file: city_net.tntp, length_unit: mi}
@@ -75,6 +82,7 @@ feeders:
 microgrids:
   - {name: hill, feeder: hill, bus: 1, junction: hill, generator_mw: 1.2, generator_mvar: 0.9, fuel_mwh: 9}
   - {name: harbour, feeder: harbour, bus: 1, junction: harbour, generator_mw: 0.6, generator_mvar: 0.6,
+     # solar: {peak_mw: 0.4, profile: sun},   # optional, with the profile above
      fuel_mwh: 5, reserve_mwh: 0.5}
 
 depots:

@@ -14,6 +14,7 @@ from mess_env.case.schema import Case, Disaster
 from mess_env.files import write_atomically
 
 _DISASTER_COLUMNS = ("road", "feeder", "branch", "profile", "from_h", "until_h", "factor", "repeat")
+_COLUMNS_IF_USED = ("generator", "issued_h", "return_h", "grid_return_h")
 
 
 def save_case(case: Case, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -47,10 +48,15 @@ def _document(part: Case | Disaster, path: Path, suffixes: str) -> str:
 
 
 def _table(disaster: Disaster) -> str:
+    rows = [part.model_dump(exclude_none=True) for part in (*disaster.outages, *disaster.estimates)]
+    if disaster.grid_return_h is not None:
+        rows.append({"grid_return_h": disaster.grid_return_h})
+    used = {key for row in rows for key in row}
     stream = io.StringIO()
-    writer = csv.DictWriter(stream, _DISASTER_COLUMNS, lineterminator="\n")
+    columns = [*_DISASTER_COLUMNS, *(column for column in _COLUMNS_IF_USED if column in used)]
+    writer = csv.DictWriter(stream, columns, lineterminator="\n")
     writer.writeheader()
-    writer.writerows(outage.model_dump(exclude_none=True) for outage in disaster.outages)
+    writer.writerows(rows)
     writer.writerows(
         {
             "profile": profile.name,

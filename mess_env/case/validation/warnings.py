@@ -7,6 +7,7 @@ from functools import partial
 from mess_env.case.errors import CaseWarning, LikelyMistake, listing
 from mess_env.case.fields import Location
 from mess_env.case.graph import adjacency, reachable
+from mess_env.case.grid_return import chance_of_lasting
 from mess_env.case.parts import CaseFields, Network, Part
 from mess_env.case.validation.consistency import Findings, Rule, feeders_of, maps_of
 
@@ -16,6 +17,9 @@ _MOST_BUS_KA = 2
 _MOST_FEEDER_KA = 10
 _MOST_TRUCK_MW = 50
 _MOST_LOAD_FACTOR = 10
+_MOST_SOLAR_MW = 50
+_MOST_LOG_SD = 3  # a factor of 20 either way
+_NEARLY_ALWAYS = 0.95
 
 
 def warning_rules(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarning], Rule]]:
@@ -26,7 +30,10 @@ def warning_rules(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarn
     elif isinstance(part, CaseFields):
         for rule in (_unfed_buses, _unreachable_sites, _trucks_in_kw, _factors_in_percent, _no_lengths):
             yield LikelyMistake, partial(rule, part)
-        yield CaseWarning, partial(_all_down, part)
+        for rule in (_return_out_of_range, _spread_not_of_logarithm, _solar_in_kw):
+            yield LikelyMistake, partial(rule, part)
+        for rule in (_all_down, _mostly_tripped, _solar_follows_load):
+            yield CaseWarning, partial(rule, part)
         for location, inner in maps_of(part):
             yield from warning_rules(inner, location)
 
@@ -128,11 +135,70 @@ def _no_lengths(case: CaseFields) -> Findings:
 
 
 def _all_down(case: CaseFields) -> Findings:
-    for kind, rates in (("branches", case.damage.branches), ("roads", case.damage.roads)):
+    for kind in ("branches", "roads", "generators"):
+        if (rates := getattr(case.damage, kind)) is None:
+            continue
         can_fail = math.isfinite(rates.mean_up_h) or rates.failures_per_km_h
         if case.damage.start == "stationary" and math.isinf(rates.mean_down_h) and can_fail:
             yield (
                 ("damage", kind),
                 f"{kind} that are never repaired are all down in the long run, and so from the start; "
                 "to begin with them whole, set `damage.start: intact`",
+            )
+
+
+def _mostly_tripped(case: CaseFields) -> Findings:
+    if (rates := case.damage.generators) and rates.mean_up_h < rates.mean_down_h < math.inf:
+        share = rates.mean_down_h / (rates.mean_up_h + rates.mean_down_h)
+        yield (
+            ("damage", "generators"),
+            f"generators are down {share:.0%} of the time; are mean_up_h and mean_down_h swapped?",
+        )
+
+
+def _return_out_of_range(case: CaseFields) -> Findings:
+    if not (law := case.grid_return):
+        return
+    if chance_of_lasting(law, case.horizon_h) > _NEARLY_ALWAYS:
+        yield (
+            ("grid_return", "median_h"),
+            f"with a median of {law.median_h:g} h, nearly every outage is cut off at the horizon of "
+            f"{case.horizon_h:g} h; raise horizon_h, or leave grid_return out",
+        )
+    elif case.horizon_h > case.interval_h > law.median_h:
+        yield (
+            ("grid_return", "median_h"),
+            f"with a median of {law.median_h:g} h, most episodes end after their first interval of "
+            f"{case.interval_h:g} h; give the median in hours, or shorten interval_h",
+        )
+
+
+def _spread_not_of_logarithm(case: CaseFields) -> Findings:
+    law = case.grid_return
+    for at, part in ((("grid_return",), law), (("grid_return", "estimates"), law and law.estimates)):
+        if part and part.log_sd > _MOST_LOG_SD:
+            yield (
+                (*at, "log_sd"),
+                f"{part.log_sd:g} looks like hours or percent; it is the spread of a natural logarithm, "
+                "so 0.7 is a factor of 2 either way",
+            )
+
+
+def _solar_in_kw(case: CaseFields) -> Findings:
+    for number, microgrid in enumerate(case.microgrids):
+        if (solar := microgrid.solar) and solar.peak_mw > max(_MOST_SOLAR_MW, 10 * microgrid.generator_mw):
+            yield (
+                ("microgrids", number, "solar", "peak_mw"),
+                f"{solar.peak_mw:g} looks like kW given as MW; divide by 1000",
+            )
+
+
+def _solar_follows_load(case: CaseFields) -> Findings:
+    of_loads = {feeder.profile for feeder in case.feeders}
+    for number, microgrid in enumerate(case.microgrids):
+        if (solar := microgrid.solar) and solar.profile in of_loads:
+            yield (
+                ("microgrids", number, "solar", "profile"),
+                f"{solar.profile} also scales a feeder's load, so the sun rises and falls with that load; "
+                "give the sun a profile of its own",
             )

@@ -1,4 +1,5 @@
 import json
+import re
 import shlex
 
 from typer.testing import CliRunner
@@ -17,6 +18,15 @@ def test_the_commands_that_init_suggests_work_as_they_are(tmp_path):
     checked, played = (invoke(*command, "--json") for command in suggested)
     assert (checked.exit_code, checked.stderr) == (0, "")
     assert json.loads(played.stdout)["total_restored"] > 0
+
+
+def test_the_starters_optional_lines_work_once_they_are_uncommented(tmp_path):
+    invoke("init", str(path := tmp_path / "case.yaml"))
+    path.write_text(re.sub(r"# (?=generators:|grid_return:|solar:|- \{name: sun)", "", path.read_text()))
+    checked = invoke("check", str(path), "--json")
+    assert (checked.exit_code, checked.stderr) == (0, "")
+    features = {"solar_mwh", "generator_mean_up_h", "estimates_every_h", "persistent_errors"}
+    assert features <= json.loads(checked.stdout).keys()
 
 
 def test_a_file_is_overwritten_only_when_asked(tmp_path, monkeypatch):

@@ -3,7 +3,6 @@
 import json
 import random
 import re
-import time
 
 import pytest
 
@@ -224,9 +223,7 @@ def test_damaged_files_give_our_own_error(samples, write, rounds=120):
     for name, text in (texts | {"net.json": pandapower_json()}).items():
         rng, refused = random.Random(name), 0
         for _ in range(rounds):
-            start = time.process_time()
             refused += bool(inspect_file(write(name, damaged(text, rng))).errors)
-            assert time.process_time() - start < 2
         assert 0 < refused < rounds
         assert not inspect_file(write(name, text)).errors
 

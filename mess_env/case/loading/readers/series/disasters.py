@@ -6,29 +6,72 @@ from typing import Any
 from mess_env.case.errors import CaseError, listing
 from mess_env.case.fields import Fields
 from mess_env.case.loading.readers.source import Source, tidy
-from mess_env.case.loading.readers.tables.headings import Column
-from mess_env.case.loading.readers.tables.items import read_items
-from mess_env.case.schema import Outage
+from mess_env.case.loading.readers.tables.headings import GRID_RETURN, Column, headings
+from mess_env.case.loading.readers.tables.items import items_in, read_items
+from mess_env.case.loading.readers.tables.kinds import sheets_of_estimates
+from mess_env.case.schema import Estimate, Outage
 
 _LOAD_COLUMNS = {
     "profile": Column("profile", "name"),
     "factor": Column("factor", "number"),
     "repeat": Column("repeat", "truth"),
 }
+_MORE_COLUMNS = {
+    **_LOAD_COLUMNS,
+    **headings(Estimate),
+    **GRID_RETURN,
+    "microgrid": Column("generator", "name"),
+}
+_RETURN_FIELDS = {"grid_return_h", *Estimate.model_fields}
 
 
 def read_disaster_table(source: Source) -> Fields:
-    """A row for each outage, and one for each step of each realised profile."""
+    """A row for each outage, each estimate and each step of each realised profile.
+
+    Estimates and `grid_return_h` have columns of their own, so they may share a row with anything else.
+    """
+    rows = read_items(Outage, source, extra=_MORE_COLUMNS)
+    rows += [
+        row for grid in sheets_of_estimates(source) for row in items_in(grid, Outage, source, _MORE_COLUMNS)
+    ]
+    estimates = [_estimate(row) for row in rows if row.keys() & Estimate.model_fields.keys()]
+    fields = {"name": source.path.stem, "estimates": estimates, **_grid_return(rows)}
     outages, steps = [], defaultdict(list)
-    for row in read_items(Outage, source, extra=_LOAD_COLUMNS):
+    for row in rows:
+        if row and row.keys() <= _RETURN_FIELDS:
+            continue
+        for key in row.keys() & _RETURN_FIELDS:
+            del row[key]
         if row.keys() & _LOAD_COLUMNS.keys():
             steps[row.get("profile")].append(row)
-        elif row.keys() & {"road", "branch"}:
+        elif row.keys() & {"road", "branch", "generator"}:
             outages.append(_outage(row))
         else:
-            raise CaseError(f"{row.origin}: the row names no road, branch or profile")
-    loads = [_realised(rows) for rows in steps.values()]
-    return Fields({"name": source.path.stem, "outages": outages, "loads": loads}, str(source))
+            raise CaseError(f"{row.origin}: the row names no road, branch, generator or profile")
+    return Fields(fields | {"outages": outages, "loads": list(map(_realised, steps.values()))}, str(source))
+
+
+def _estimate(row: Fields) -> Fields:
+    if missing := [key for key in Estimate.model_fields if key not in row]:
+        raise CaseError(
+            f"{row.origin}: an estimate needs {listing(missing)}; "
+            "the hour at which the grid really returns goes under grid_return_h"
+        )
+    return Fields({key: row[key] for key in Estimate.model_fields}, row.origin)
+
+
+def _grid_return(rows: list[Fields]) -> dict[str, float]:
+    """The hour may be repeated, as it is when a column has been filled down."""
+    found: dict[str, float] = {}
+    for row in rows:
+        if "grid_return_h" in row:
+            hour = row["grid_return_h"]
+            if (first := found.setdefault("grid_return_h", hour)) != hour:
+                raise CaseError(
+                    f"{row.origin}: grid_return_h is {hour:g} here, and {first:g} above; the grid returns "
+                    "once, and the utility's estimates go under issued_h and return_h"
+                )
+    return {key: hour for key, hour in found.items() if hour != float("inf")}
 
 
 def _outage(row: Fields) -> Fields:
@@ -41,7 +84,7 @@ def _realised(rows: list[Fields]) -> dict[str, Any]:
     for row in rows:
         if missing := [key for key in ("profile", "from_h", "until_h", "factor") if key not in row]:
             raise CaseError(f"{row.origin}: a row of realised load needs {listing(missing)}")
-        if row.keys() & {"road", "feeder", "branch"}:
+        if row.keys() & {"road", "feeder", "branch", "generator"}:
             raise CaseError(f"{row.origin}: the row holds both an outage and a load; give each its own")
     rows = sorted(rows, key=lambda row: row["from_h"])
     step_h = rows[0]["until_h"] - rows[0]["from_h"]

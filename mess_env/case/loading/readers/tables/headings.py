@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple
 
 from mess_env.case.fields import compact, shapes
 from mess_env.case.loading.readers.source import KM_PER_UNIT, UNIT_SPELLINGS
-from mess_env.case.schema import Branch, Bus, Junction, Part
+from mess_env.case.schema import Branch, Bus, Disaster, Junction, Part
 
 
 class Column(NamedTuple):
@@ -130,3 +130,8 @@ def _field_headings(model: type[Part]) -> Headings:
     if "name" in known:
         known |= dict.fromkeys([*_NAME_SYNONYMS.get(model, "").split(), "id"], known["name"])
     return known
+
+
+GRID_RETURN: Headings = {
+    word: column for word, column in headings(Disaster).items() if column.field == "grid_return_h"
+}

@@ -11,11 +11,23 @@ from mess_env.case.loading.readers.source import Source
 from mess_env.case.loading.readers.table_options import WORKBOOK_SUFFIXES
 from mess_env.case.loading.readers.tables.delimited import csv_grid
 from mess_env.case.loading.readers.tables.grid import Grid, looks_numeric
-from mess_env.case.loading.readers.tables.headings import headings
+from mess_env.case.loading.readers.tables.headings import GRID_RETURN, headings
 from mess_env.case.loading.readers.tables.sheet import HEADER_WITHIN_ROWS, find_header
 from mess_env.case.loading.readers.tables.workbook import workbook_grids
 from mess_env.case.loading.text import find_in
-from mess_env.case.schema import Branch, Bus, Depot, Junction, Microgrid, Outage, Part, Profile, Road, Truck
+from mess_env.case.schema import (
+    Branch,
+    Bus,
+    Depot,
+    Estimate,
+    Junction,
+    Microgrid,
+    Outage,
+    Part,
+    Profile,
+    Road,
+    Truck,
+)
 
 # What each kind of table is called, as a sheet or as a file in a folder.
 NAMES: dict[type[Part], tuple[str, ...]] = {
@@ -24,6 +36,7 @@ NAMES: dict[type[Part], tuple[str, ...]] = {
     Road: ("roads", "edges", "links"),
     Junction: ("junctions", "nodes"),
     Outage: ("outages", "disaster"),
+    Estimate: ("estimates",),
     Microgrid: ("microgrids",),
     Truck: ("trucks", "fleet"),
     Depot: ("depots",),
@@ -69,6 +82,14 @@ def grid_of(model: type[Part], source: Source, path: Path | None = None) -> Grid
     )
 
 
+def sheets_of_estimates(source: Source) -> list[Grid]:
+    """The sheets of a disaster's workbook that are about the grid's return alone, unless one was chosen."""
+    if source.path.suffix.lower() not in WORKBOOK_SUFFIXES or source.option("sheet"):
+        return []
+    found = grids(source)
+    return [grid for grid in found if kind_of(grid) is Estimate and len(found) > 1]
+
+
 def pick(model: type[Part], sheets: list[Grid], how: str = "give `sheet` beside `file`") -> Grid | None:
     """The only sheet that lists `model`, or else the one named after it. `how` tells a user how to choose."""
     fitting = [grid for grid in sheets if kind_of(grid) is model]
@@ -81,7 +102,8 @@ def pick(model: type[Part], sheets: list[Grid], how: str = "give `sheet` beside 
 
 @cache
 def _all_headings() -> frozenset[str]:
-    return frozenset(word for model in NAMES if model is not Profile for word in headings(model))
+    of_lists = (word for model in NAMES if model is not Profile for word in headings(model))
+    return frozenset({*of_lists, *GRID_RETURN})
 
 
 def kind_of(grid: Grid) -> type[Part] | None:
@@ -114,6 +136,10 @@ def _kind_by_headings(words: set[str], is_timed: bool) -> type[Part] | None:
         return Road
     if ("branch" in words and not starts) or {"profile", "factor"} <= words or {"fromh", "untilh"} <= words:
         return Outage
+    if words & {"generator", "microgrid"} and given[Outage] & {"from_h", "until_h"} and not starts:
+        return Outage
+    if words & GRID_RETURN.keys() or {"issued_h", "return_h"} <= given[Estimate]:
+        return Outage if words & {"generator", "microgrid"} else Estimate
     if is_timed:
         return Junction if {"name", "x", "y"} <= given[Junction] else None
     for model in (Microgrid, Truck, Depot):
