@@ -2,9 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
+LIBRARIES ?= build/libraries
 DEMO_AGENTS := random,greedy,no-mess,allocate,parked,milp,milp-full,learned
 
-.PHONY: demo test lint lowest
+.PHONY: demo test lint lowest libraries
 
 demo: $(VENV)/.core  ## Compare the agents on the same disasters
 	$(BIN)/mess-restore benchmark --case sioux_falls --agents $(DEMO_AGENTS) --seeds 0:10 \
@@ -26,6 +27,16 @@ lowest:  ## Outside CI: the main job, with the lowest core versions that pyproje
 	$(LOWEST)/bin/python -m pip install -q --only-binary :all: -c $(LOWEST)/pins.txt .
 	$(LOWEST)/bin/python -I tests/lowest_versions.py run
 
+libraries: $(LIBRARIES)/.installed  ## Outside CI: the examples for Tianshou, TorchRL and Minari
+	$(LIBRARIES)/bin/python examples/libraries/with_tianshou.py
+	$(LIBRARIES)/bin/python examples/libraries/with_torchrl.py
+	$(LIBRARIES)/bin/python examples/libraries/with_minari.py
+
+$(LIBRARIES)/.installed: pyproject.toml constraints.txt examples/libraries/requirements.txt
+	$(PYTHON) -m venv $(LIBRARIES)
+	$(LIBRARIES)/bin/python -m pip install -q -c constraints.txt -r examples/libraries/requirements.txt -e .
+	touch $@
+
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
@@ -34,5 +45,5 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 	touch $@
 
 $(VENV)/.dev: pyproject.toml constraints.txt | $(BIN)/python
-	$(BIN)/python -m pip install -q -c constraints.txt -e ".[rl,grid,opendss,cluster,dev]"
+	$(BIN)/python -m pip install -q -c constraints.txt -e ".[rl,grid,opendss,cluster,multiagent,dev]"
 	touch $@ $(VENV)/.core

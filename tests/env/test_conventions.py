@@ -3,6 +3,8 @@
 import copy
 import itertools
 import pickle
+import re
+from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -202,3 +204,13 @@ def test_a_spec_goes_to_json_and_back(make, tmp_path):
 def test_fields_that_are_no_case_are_refused():
     with pytest.raises(CaseError, match="fields given as the case"):
         MESSRestoreEnv({"horizon_h": 4})
+
+
+def test_the_docs_and_the_docstring_have_a_row_for_each_entry_of_the_flat_observation():
+    expected = []
+    for name, shape in MESSRestoreEnv("sioux_falls_uncertain").observation_layout.items():
+        one_row = name == "outage" or name.endswith("_down")
+        expected += [(name, "")] if one_row else [(name, str(i)) for i in range(shape[-1])]
+    page = (Path(__file__).parents[2] / "docs" / "environment.md").read_text(encoding="utf-8")
+    for text in (MESSRestoreEnv.__doc__, page[page.index("| Block |") : page.index("### The dict")]):
+        assert re.findall(r"\| `(\w+)`\*? +\| [a-z, ]*(\d*) *\|", text) == expected
