@@ -75,7 +75,8 @@ class MESSRestoreParallelEnv(ParallelEnv):
         )
         self._team = team = TeamSpaces(env.observation_layout, action_mode)
         self.case, self.reward_scale, self.render_mode = env.case, env.reward_scale, render_mode
-        self.possible_agents, self.agents = list(team.agents), []
+        self.possible_agents = list(team.agents)
+        self.agents: list[str] = []
         self.observation_spaces, self.action_spaces = team.observation_spaces, team.action_spaces
         self.observation_layouts, self.state_space = team.layouts, env.observation_space
         self._state: np.ndarray | None = None

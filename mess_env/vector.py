@@ -213,7 +213,7 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
 
     def _final_entries(self, info: dict[str, Any], ended: np.ndarray) -> dict[str, Any]:
         observations, final = self._batch.observations(), np.full(self.num_envs, None, object)
-        for i in np.flatnonzero(ended):
+        for i in np.flatnonzero(ended).tolist():
             final[i] = _row(observations, i)
         final_info = {key: (values.T * ended).T for key, values in info.items()}
         return {
