@@ -135,7 +135,7 @@ def _layouts(case: Case) -> tuple[_Layout, _Layout]:
     branches = (len(branch_labels(case)),)
     loads = (sum(len(feeder.network.buses) for feeder in case.feeders) + len(case.microgrids),)
     parts = dict_space(SystemModel(case).system)
-    state: _Layout = {key: (part.dtype, part.shape or ()) for key, part in parts.items()}
+    state: _Layout = {key: (np.dtype(part.dtype), part.shape or ()) for key, part in parts.items()}
     has_solar = any(microgrid.solar for microgrid in case.microgrids)
     info: _Layout = {
         **dict.fromkeys(BREAKDOWN, (float, ())),
