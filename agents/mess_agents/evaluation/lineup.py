@@ -51,7 +51,7 @@ def _listed(agents: Any, case: Case) -> dict[str, AgentSpec]:
 
 def _by_name(agents: Mapping[Any, Any], case: Case) -> tuple[dict[str, AgentSpec], dict[str, list[str]]]:
     given: dict[str, AgentSpec] = {}
-    methods = {}
+    methods: dict[str, list[str]] = {}
     for key, value in agents.items():
         name = str(key)
         runs = _runs(name, list(value) if isinstance(value, _SEVERAL) else [value], case)
