@@ -12,7 +12,7 @@ from mess_env.simulator.state import State
 from mess_env.simulator.system import System
 
 
-def _absent_keys(system: System) -> list[str]:
+def absent_keys(system: System) -> list[str]:
     """The keys of the features that the case does not have."""
     uncertainty = system.uncertainty
     features = {
@@ -57,7 +57,7 @@ def dict_space(system: System) -> spaces.Dict:
         outage_survival=real(1.0, system.intervals),
         return_estimate_h=real(unbounded, 1),
     )
-    for key in _absent_keys(system):
+    for key in absent_keys(system):
         del parts[key]
     return spaces.Dict(list(parts.items()))
 
@@ -87,6 +87,6 @@ def dict_observations(system: System, states: State, buffers: ObservationBuffers
         "outage_survival": states.survival.copy(),
         "return_estimate_h": states.episode["estimate_h"][:, None].copy(),
     }
-    for key in _absent_keys(system):
+    for key in absent_keys(system):
         del observations[key]
     return observations

@@ -8,6 +8,7 @@ import numpy as np
 from mess_env.case.schema import Case
 from mess_env.case.timeline import Moment, Timeline, calm_timeline, repeat, take
 from mess_env.disaster_model import DisasterModel
+from mess_env.planning.checks import observed_shapes, require_observation, require_whole
 from mess_env.simulator.futures import draw_timeline
 from mess_env.simulator.sampling import Belief, draw_futures
 from mess_env.simulator.system import System
@@ -19,15 +20,20 @@ class Forecaster:
     """Makes timelines that begin with an observation's interval and cover at most `intervals`."""
 
     def __init__(self, case: Case, system: System, disaster_model: DisasterModel | None) -> None:
-        self._case, self._system, self._model, self._calm = case, system, disaster_model, calm_timeline(case)
+        self._case, self._system, self._model, self.calm = case, system, disaster_model, calm_timeline(case)
+        self._shapes = observed_shapes(system, self.calm)
 
     def best_guess(self, observation: Observation, intervals: int | None) -> Timeline:
         """Today's damage stays, profiles follow their forecast, and the grid returns at its median."""
+        require_observation(observation, self._shapes)
+        if intervals is not None:
+            require_whole("intervals", intervals, 1)
         now = int(observation["interval"])
+        require_whole("the observation's interval", now, 0)
         if now >= self._system.intervals:
             raise ValueError("the episode has ended, so this observation has no future")
         span = slice(now, None if intervals is None else now + intervals)
-        timeline = Timeline._make(map(np.copy, take(self._calm, span)))
+        timeline = Timeline._make(map(np.copy, take(self.calm, span)))
         timeline.load_factor[:] = observation["load_forecast"][span]
         timeline.load_factor[0] = observation["load_factor"]
         for name, series in timeline._asdict().items():
@@ -63,13 +69,15 @@ class Forecaster:
         return timelines
 
     def _seen(self, observations: Sequence[Observation]) -> Timeline:
+        for observation in observations:
+            require_observation(observation, self._shapes)
         now = int(observations[-1]["interval"])
         by_interval = {int(observation["interval"]): observation for observation in observations}
         if missing := sorted(set(range(now)) - set(by_interval)):
             raise ValueError(
                 f"a disaster model needs all that was seen, but `past` lacks interval {missing[0]}"
             )
-        seen, latest_h = Timeline._make(map(np.copy, self._calm)), 0.0
+        seen, latest_h = Timeline._make(map(np.copy, self.calm)), 0.0
         for t in range(now + 1):
             for series, first in zip(seen, take(self.best_guess(by_interval[t], 1), 0), strict=True):
                 series[t] = first

@@ -13,7 +13,7 @@ from mess_env.case.recording import to_timeline
 from mess_env.case.timeline import Timeline
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, Records
-from mess_env.planning import curves
+from mess_env.planning import checks, curves
 from mess_env.planning.futures import Forecaster, Observation
 from mess_env.planning.outlook import Outlook, build_outlook
 from mess_env.simulator import battery, roads
@@ -27,7 +27,7 @@ from mess_env.simulator.topology import make_radial, trace_islands
 
 
 class Dispatch(NamedTuple):
-    """What one microgrid serves in one interval, in MW."""
+    """What one microgrid serves in one interval, in MW: its critical load, its other load, and each bus's."""
 
     critical_mw: float
     noncritical_mw: float
@@ -41,7 +41,8 @@ class ValueCurve(NamedTuple):
     price_per_mwh: FloatArray  # (pieces,) the interruption cost that each avoids
 
     def value(self, supply_mw: float) -> float:
-        """The interruption cost that this supply avoids, in dollars per hour."""
+        """The interruption cost that a supply of `supply_mw`, from 0, avoids in dollars per hour."""
+        checks.require_within("supply_mw", supply_mw, 0.0)
         return float(np.diff(np.minimum(self.width_mw.cumsum(), supply_mw), prepend=0.0) @ self.price_per_mwh)
 
 
@@ -81,7 +82,7 @@ class SystemModel:
         return np.vectorize(roads.travel_intervals, otypes=[float])(km, reach_km)
 
     def topology(self, branch_down: ArrayLike) -> BoolArray:
-        """The branches that the simulator closes under this damage, unless the agent sets them."""
+        """Which branches the simulator closes, unless the agent sets them. `branch_down` flags the damage."""
         grid, down = self.system.grid, _flags(branch_down, self.branches, "branch_down")
         for feeder in grid.feeders:
             apply_rule(grid, feeder, down, self._islands.forest, self._switching)
@@ -90,7 +91,11 @@ class SystemModel:
     def dispatch(
         self, microgrid: int, closed: ArrayLike, load_factor: ArrayLike, supply_mw: float
     ) -> Dispatch:
-        """The most valuable loads that a microgrid can serve with `supply_mw` over the `closed` branches."""
+        """The most valuable loads that a microgrid can serve with `supply_mw` over the `closed` branches.
+
+        `microgrid` is its number, and `load_factor` has a factor for each profile.
+        """
+        checks.require_within("supply_mw", supply_mw, 0.0)
         grid, islands, factors = self.system.grid, self._islands, self._factors(load_factor)
         m = self._trace(microgrid, closed)
         nodes = islands.forest.nodes[slice(*islands.forest.spans[m])]
@@ -102,7 +107,7 @@ class SystemModel:
         return Dispatch(served.critical_mw, served.noncritical_mw, served_mw)
 
     def value_curve(self, microgrid: int, closed: ArrayLike, load_factor: ArrayLike) -> ValueCurve:
-        """What `dispatch` is worth at every supply."""
+        """What `dispatch` is worth at every supply, for this `microgrid`, `closed` and `load_factor`."""
         m, grid = self._trace(microgrid, closed), self.system.grid
         found, limit_mw = (
             curves.new_curves(1, len(grid.microgrids)),
@@ -116,13 +121,18 @@ class SystemModel:
         return ValueCurve(pieces["width_mw"].copy(), pieces["slope"].copy())
 
     def power_range_mw(self, truck: int, energy_mwh: float) -> tuple[float, float]:
-        """The least and most power that a plugged-in truck can hold for an interval; charging is below 0."""
+        """The least and most power that a plugged-in truck can hold for an interval; charging is below 0.
+
+        `truck` is its number, and `energy_mwh` what it stores, which must lie within its battery's limits.
+        """
         row = self.trucks[truck]
+        checks.require_within(f"energy_mwh of truck {truck}", energy_mwh, row.min_mwh, row.max_mwh)
         fill_mw, empty_mw = battery.battery_range_mw(row, energy_mwh, self.case.interval_h)
         return float(max(fill_mw, -row.power_mw)), float(min(empty_mw, row.power_mw))
 
     def energy_after_mwh(self, truck: int, energy_mwh: float, power_mw: float) -> float:
-        """A truck's stored energy after one interval at a power within `power_range_mw`."""
+        """What `truck` stores after one interval at `power_mw`, within `power_range_mw` of `energy_mwh`."""
+        checks.require_within(f"power_mw of truck {truck}", power_mw, *self.power_range_mw(truck, energy_mwh))
         return float(energy_mwh - battery.drained_mwh(self.trucks[truck], power_mw, self.case.interval_h))
 
     def forecast(self, observation: Observation, intervals: int | None = None) -> Timeline:
@@ -144,22 +154,30 @@ class SystemModel:
     ) -> Timeline:
         """`count` futures, drawn given what has been seen. Each series has that many rows in front.
 
+        They come from the NumPy generator `rng`, and cover the same `intervals` as `forecast`.
         A disaster model also needs `past`: the last observation of each earlier interval.
         With `committed`, the observation is that of `commit`, so the present interval's loads are kept.
         """
+        checks.require_whole("count", count, 1)
+        if not isinstance(rng, np.random.Generator):
+            raise TypeError(f"rng is of type {type(rng).__name__}; give np.random.default_rng(seed)")
         keys = rng.integers(1 << 64, size=count, dtype=np.uint64)
         return self.forecaster.draw(observation, intervals, keys, past, committed)
 
     def timeline(self, disaster: DisasterLike) -> Timeline:
-        """A recorded disaster, laid out on the case's intervals."""
+        """A recorded `disaster` (a name, a path or a `Disaster`), laid out on the case's intervals."""
         return to_timeline(load_disaster(disaster, self.case), self.case)
 
     def outlook(self, timeline: Timeline, start: int = 0, survival: FloatArray | None = None) -> Outlook:
         """The loads, supply limits and weights of one or several timelines that begin at interval `start`.
 
         Weights are 1 until the grid returns, and then 0. Give the observation's `outage_survival` as
-        `survival` to weight each interval by the chance that the outage lasts that long instead.
+        `survival` to weight each interval by the chance that the outage lasts that long instead. It spans
+        the whole horizon, and may have a row for each of several timelines.
         """
+        checks.require_timeline(timeline, self.forecaster.calm, start)
+        if survival is not None:
+            survival = checks.as_survival(survival, timeline, self.system.intervals)
         return build_outlook(self.system, timeline, start, survival)
 
     @functools.cached_property

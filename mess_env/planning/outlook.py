@@ -31,7 +31,7 @@ def build_outlook(system: System, timeline: Timeline, start: int, survival: Floa
     rows: list[np.ndarray] = [load_factor, tripped, generator_mw, solar_mw]
     fill_limits(system.grid, *(part.reshape(-1, part.shape[-1]) for part in rows))
     intervals = start + np.arange(timeline.grid_back.shape[-1])
-    outlasts: np.ndarray = ~timeline.grid_back if survival is None else survival[intervals]
+    outlasts: np.ndarray = ~timeline.grid_back if survival is None else survival[..., intervals]
     outlasts = np.broadcast_to(outlasts * (intervals < system.intervals - 1), timeline.grid_back.shape)
     weight = np.ones(outlasts.shape)
     weight[..., 1:] = outlasts[..., :-1]

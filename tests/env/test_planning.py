@@ -6,6 +6,7 @@ import pytest
 
 from cases import Blackout, small, stressed, uncertain, wander
 from mess_env import CaseError, Disaster, MESSRestoreEnv, Reason, load_case
+from mess_env.case.timeline import calm_timeline
 from mess_env.planning import SystemModel
 
 CASES = {
@@ -272,7 +273,20 @@ def test_futures_follow_the_generator_and_the_disaster_model():
     assert own.generator_down[:, 1:].all()
 
 
+def test_each_timeline_can_have_its_own_survival():
+    model = SystemModel("tiny")
+    futures = model.futures(wander(model.case, 0, 3), 2, np.random.default_rng(0))
+    outlook = model.outlook(futures, 3, [[1, 1, 1, 0.5, 0.25, 0], [1, 1, 1, 0.75, 0, 0]])
+    np.testing.assert_array_equal(outlook.weight, [[1, 0.5, 0.25], [1, 0.75, 0]])
+    np.testing.assert_array_equal(outlook.end_weight, [[0.5, 0.25, 0.25], [0.25, 0.75, 0]])
+
+
 CLOSED, RNG = [1, 1, 1, 1, 1, 0], np.random.default_rng(0)
+RETURN = {"grid_return": {"median_h": 3, "log_sd": 0.5}}
+
+
+def first_of(overrides):
+    return MESSRestoreEnv("tiny", overrides=overrides, obs_mode="dict").reset(seed=0)[0]
 
 
 @pytest.mark.parametrize(
@@ -293,8 +307,39 @@ CLOSED, RNG = [1, 1, 1, 1, 1, 0], np.random.default_rng(0)
         (lambda m: m.timeline("hurricane"), CaseError, "hurricane"),
         (lambda m: m.forecast(wander(m.case, 0, 6)), ValueError, "has ended"),
         (lambda m: m.futures(wander(m.case, 0, 6), 1, RNG), ValueError, "has ended"),
-        (lambda m: m.futures(wander(m.case, 0, 0), -1, RNG), ValueError, None),
-        (lambda m: m.forecast(wander(small(1), 0, 0)), ValueError, None),
+        (lambda m: m.futures(wander(m.case, 0, 0), -1, RNG), ValueError, "count is -1"),
+        (lambda m: m.futures(wander(m.case, 0, 0), 1, 7), TypeError, "default_rng"),
+        (lambda m: m.futures(wander(m.case, 0, 0), 1, np.random.RandomState(0)), TypeError, "RandomState"),
+        (lambda m: m.futures(wander(m.case, 0, 0), 1, RNG, 0), ValueError, "intervals is 0"),
+        (lambda m: m.forecast(wander(m.case, 0, 2), -1), ValueError, "intervals is -1"),
+        (lambda m: m.forecast(wander(m.case, 0, 2), 1.5), ValueError, "intervals is 1.5"),
+        (lambda m: m.forecast(MESSRestoreEnv(m.case).reset(seed=0)[0]), TypeError, 'obs_mode="dict"'),
+        (lambda m: m.forecast(wander(small(1), 0, 0)), ValueError, "the model's case"),
+        (lambda m: m.forecast(first_of({"horizon_h": 5, "disasters": []})), ValueError, r"shape \(5, "),
+        (lambda m: m.forecast(first_of({"trucks": []})), ValueError, "truck_energy_mwh"),
+        (lambda m: m.forecast(first_of(RETURN)), ValueError, "have no outage_survival"),
+        (
+            lambda m: SystemModel(load_case("tiny", RETURN)).forecast(first_of({})),
+            ValueError,
+            "has no outage",
+        ),
+        (lambda m: m.forecast(first_of({}) | {"interval": -1}), ValueError, "interval is -1"),
+        (lambda m: m.dispatch(0, CLOSED, m.factors, np.nan), ValueError, "supply_mw is nan"),
+        (lambda m: m.dispatch(0, CLOSED, m.factors, -1), ValueError, "supply_mw is -1"),
+        (lambda m: m.value_curve(0, CLOSED, m.factors).value(-0.1), ValueError, "supply_mw is -0.1"),
+        (lambda m: m.power_range_mw(0, np.nan), ValueError, "energy_mwh of truck 0 is nan"),
+        (lambda m: m.power_range_mw(0, m.trucks["max_mwh"][0] + 0.01), ValueError, "energy_mwh"),
+        (lambda m: m.energy_after_mwh(0, -1, 0), ValueError, "energy_mwh"),
+        (lambda m: m.energy_after_mwh(0, m.trucks["min_mwh"][0], 0.01), ValueError, "power_mw of truck 0"),
+        (lambda m: m.energy_after_mwh(0, m.trucks["min_mwh"][0], -100), ValueError, "power_mw"),
+        (lambda m: m.outlook(m.timeline("storm"), -1), ValueError, "start is -1"),
+        (lambda m: m.outlook(m.timeline("storm"), 1), ValueError, "passes the horizon of 6"),
+        (lambda m: m.outlook(m.timeline("storm"), 0, np.ones(5)), ValueError, r"expected \(6,\),"),
+        (lambda m: m.outlook(m.timeline("storm"), 0, np.ones((2, 6))), ValueError, "survival has shape"),
+        (lambda m: m.outlook(m.timeline("storm"), 0, np.full(6, np.nan)), ValueError, "from 0 to 1"),
+        (lambda m: m.outlook(m.futures(first_of({}), 3, RNG), 0, np.ones((2, 6))), ValueError, r"or \(3, 6"),
+        (lambda m: m.outlook(calm_timeline(small(1))), ValueError, "the model's case needs"),
+        (lambda m: m.outlook(m.outlook(m.timeline("storm"))), TypeError, "give a Timeline"),
         (lambda m: SystemModel("tiny", Blackout()).futures(wander(m.case, 0, 2), 1, RNG), ValueError, "past"),
     ],
 )
