@@ -29,10 +29,21 @@ def fresh_process(code: str) -> str:
     return subprocess.run([sys.executable, "-c", code], check=True, capture_output=True, text=True).stdout
 
 
-# For the code of a fresh process. Unlike getrusage, these figures owe nothing to the parent process.
+# For the code of a fresh process. On Linux, getrusage's peak would include that of the parent process.
 MEGABYTES = """
-def megabytes(field):
-    return int(dict(line.split(":") for line in open("/proc/self/status"))[field].split()[0]) / 1024
+import sys
+import psutil
+
+def resident_mb():
+    return psutil.Process().memory_info().rss / 2**20
+
+def peak_mb():
+    if sys.platform == "linux":
+        return int(dict(line.split(":", 1) for line in open("/proc/self/status"))["VmHWM"].split()[0]) / 2**10
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset / 2**20
+    import resource
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20  # macOS counts bytes
 """
 
 

@@ -146,12 +146,12 @@ envs.reset(seed=0)
 for step in range(1, 2051):
     envs.step(envs.action_space.sample())
     if step in (100, 1025, 2050):
-        print(f"{megabytes('VmRSS'):.0f}")
+        print(f"{resident_mb():.0f}")
 """
     episode = """
 from mess_agents import make_agent, play
 play(make_agent("milp"), seed=0)
-print(f"{megabytes('VmHWM'):.0f}")
+print(f"{peak_mb():.0f}")
 """
     names = [
         f"1,024 environments, after {steps} steps" for steps in ("0.1 million", "1 million", "2 million")

@@ -13,7 +13,7 @@ from mess_env.planning import SystemModel
 
 
 def defined_on(page, name):
-    text = (Path(__file__).parents[1] / "docs" / page).read_text()
+    text = (Path(__file__).parents[1] / "docs" / page).read_text("utf-8")
     (code,) = (b for b in re.findall(r"^```python\n(.*?)^```", text, re.M | re.S) if f"class {name}(" in b)
     assert set(re.findall(r"^from (\S+)", code, re.M)) <= {"mess_agents", "mess_env", "mess_env.planning"}
     exec(code, namespace := {"__name__": page})

@@ -1,8 +1,9 @@
 """What to tell someone who lacks an optional package."""
 
-import shlex
 import sys
 from importlib.metadata import requires
+
+from mess_agents.shell import quote
 
 _EXTRA_OF_MODULE = {
     "stable_baselines3": "rl",
@@ -10,6 +11,8 @@ _EXTRA_OF_MODULE = {
     "tensorboard": "rl",
     "torch": "rl",
     "pandapower": "grid",
+    "dss": "opendss",
+    "pettingzoo": "multiagent",
     "dask": "cluster",
     "distributed": "cluster",
 }
@@ -21,7 +24,7 @@ def install_command(extra: str) -> str:
     packages = [
         package.strip() for package, _, marker in declared if extra in marker.replace('"', "'").split("'")
     ]
-    return " ".join([shlex.quote(sys.executable), "-m pip install", *(f'"{name}"' for name in packages)])
+    return " ".join([quote(sys.executable), "-m pip install", *(f'"{name}"' for name in packages)])
 
 
 def explain(error: ImportError) -> str:

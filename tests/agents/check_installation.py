@@ -40,7 +40,8 @@ def check(route: str, folder: Path) -> None:
         return done
 
     venv.create(folder / "venv", with_pip=True)
-    python, command = (folder / "venv" / "bin" / name for name in ("python", "mess-restore"))
+    scripts = folder / "venv" / ("Scripts" if sys.platform == "win32" else "bin")
+    python, command = (scripts / name for name in ("python", "mess-restore"))
     if route == "wheel":
         run("git", "clone", CHECKOUT, "source")
         run(python, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", "wheels", "./source")
@@ -68,7 +69,7 @@ def check(route: str, folder: Path) -> None:
         "tcp://127.0.0.1:8786",
     )
     remedy = run(command, "benchmark", *on_cluster, expect=1).stderr.splitlines()[-1]
-    run(*shlex.split(remedy))
+    run(*shlex.split(remedy.replace("\\", "/")))
     run(python, "-c", "import distributed")
     print(f"{route}: works; {costs}", flush=True)
 

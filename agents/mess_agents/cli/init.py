@@ -1,11 +1,12 @@
 """`mess-restore init`: a commented case to start from."""
 
-import shlex
 from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from mess_agents.shell import quote
 
 
 def init(
@@ -29,7 +30,7 @@ def init(
         if error.errno is None:  # our own refusal to overwrite
             raise
         raise CaseError(f"{path}: cannot be written: {error.strerror}") from None
-    quoted = shlex.quote(str(path))
+    quoted = quote(str(path))
     typer.echo(f"Wrote {path}. Edit it, then:")
     typer.echo(f"  mess-restore check {quoted}")
     typer.echo(f"  mess-restore run --case {quoted} --agent greedy --seed 0")

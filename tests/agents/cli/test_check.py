@@ -97,7 +97,7 @@ def test_check_lists_buses_and_junctions():
 def test_check_draws_the_names_and_overwrites_only_if_asked(tmp_path, file, names):
     path = tmp_path / "names.svg"
     assert invoke("check", file, "--picture", path).exit_code == 0
-    assert all(f"<!-- {name} -->" in path.read_text() for name in names)
+    assert all(f"<!-- {name} -->" in path.read_text("utf-8") for name in names)
     again = invoke("check", file, "--picture", path)
     assert (again.exit_code, "exists already" in again.stderr) == (1, True)
     assert invoke("check", file, "--picture", path, "--overwrite").exit_code == 0

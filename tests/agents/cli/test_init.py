@@ -12,7 +12,7 @@ def invoke(*arguments):
 
 
 def test_the_commands_that_init_suggests_work_as_they_are(tmp_path):
-    path = str(tmp_path / "my city.yaml")
+    path = str(tmp_path / "my city.yaml")  # its space gets it quoted, which keeps any backslashes
     suggested = [shlex.split(line)[1:] for line in invoke("init", path).stdout.splitlines()[1:]]
     assert [command[0] for command in suggested] == ["check", "run"]
     checked, played = (invoke(*command, "--json") for command in suggested)

@@ -116,7 +116,7 @@ def test_a_warning_about_the_case_is_one_line():
 def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     refusal = command("benchmark --agents greedy --seeds 20 --scheduler tcp://127.0.0.1:8786", expect=1)
-    *pip, package = shlex.split(refusal.stderr.splitlines()[-1])
+    *pip, package = shlex.split(refusal.stderr.splitlines()[-1].replace("\\", r"\\"))
     assert pip == [sys.executable, "-m", "pip", "install"] and package.startswith("dask[distributed]")
 
 

@@ -77,9 +77,9 @@ def test_storing_resuming_and_replay(tmp_path):
     loaded = load_results(folder)
     assert loaded.statistics["random"].ratio == first.statistics["random"].ratio
     assert loaded.episode("greedy", 24).case.name == "generated:3"
-    rows = list(csv.DictReader((folder / "episodes.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((folder / "episodes.csv").read_text("utf-8").splitlines()))
     assert [row["case"] for row in rows[:6]] == [f"generated:{n}" for n in CITIES]
-    assert json.loads((folder / "summary.json").read_text())["cities"] == CITIES
+    assert json.loads((folder / "summary.json").read_text("utf-8"))["cities"] == CITIES
     with pytest.raises(ValueError, match="--case generated:1 --seeds 20"):
         save_report(loaded, tmp_path / "report.html")
     benchmark("greedy", "tiny", [0], out=folder)

@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -12,6 +11,8 @@ from pathlib import Path
 import pytest
 
 from mess_agents import benchmark, load_results
+
+resource = pytest.importorskip("resource", reason="these tests need POSIX signals and resource limits")
 
 COMMAND = [Path(sys.executable).with_name("mess-restore"), "benchmark", "--case", "tiny", "--out", "out"]
 BOTH = ["--agents", "greedy,patient:act", "--seeds", "20:23"]

@@ -54,7 +54,7 @@ def test_a_method_pools_its_runs_and_is_stored(tmp_path):
     assert (method.mean_cost, method.run_sd) == pytest.approx((costs.mean(), costs.mean(axis=1).std(ddof=1)))
     assert method.difference == pytest.approx(costs.mean() - np.mean(alone.costs("greedy")))
     assert method.difference_low < method.difference < method.difference_high
-    assert "noise pools 3 training runs" in save_report(results, tmp_path / "report.html").read_text()
+    assert "noise pools 3 training runs" in save_report(results, tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_method_as_the_baseline_on_the_command_line():

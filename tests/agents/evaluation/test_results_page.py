@@ -28,7 +28,7 @@ def page(tmp_path, monkeypatch):
 
     def write(*arguments):
         importlib.import_module("results").main(list(arguments))
-        return (tmp_path / "docs" / "results.md").read_text()
+        return (tmp_path / "docs" / "results.md").read_text("utf-8")
 
     return write
 

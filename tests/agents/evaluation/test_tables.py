@@ -33,7 +33,7 @@ def test_a_name_that_looks_like_a_formula_stays_text_in_csv(name, tmp_path):
 
 def test_markup_in_a_name_stays_text_in_markdown(tmp_path):
     results = compare(MARKUP)
-    tokens = MarkdownIt().enable("table").parse(results.export(tmp_path / "table.md").read_text())
+    tokens = MarkdownIt().enable("table").parse(results.export(tmp_path / "table.md").read_text("utf-8"))
     inlines = [token.children for token in tokens if token.type == "inline"]
     assert all(child.type == "text" for children in inlines for child in children)
     cells = ["".join(child.content for child in children) for children in inlines]
@@ -45,7 +45,7 @@ def test_markup_in_a_name_stays_text_in_latex_and_in_the_terminal(tmp_path):
     assert (
         r"a\textbar{}b {*}c{*} \textless{}b\textgreater{}{[}red{]}x\_1{[}/red{]} \& 5\% "
         r"\$\textbackslash{}input\{y\} & "
-    ) in results.export(tmp_path / "table.tex").read_text()
+    ) in results.export(tmp_path / "table.tex").read_text("utf-8")
     assert MARKUP in str(results)
     assert "\x1b" not in str(compare("\x1b[2J"))
 
@@ -55,6 +55,6 @@ def test_an_export_replaces_a_file_only_when_asked(tmp_path):
     path.write_text("precious")
     with pytest.raises(FileExistsError):
         results.export(path)
-    assert path.read_text() == "precious"
+    assert path.read_text("utf-8") == "precious"
     results.export(path, overwrite=True)
-    assert json.loads(path.read_text())["agents"]["mine"]["costs"] == results.costs("mine")
+    assert json.loads(path.read_text("utf-8"))["agents"]["mine"]["costs"] == results.costs("mine")

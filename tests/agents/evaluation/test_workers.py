@@ -18,6 +18,8 @@ import pytest
 from mess_agents import benchmark
 from mess_env import load_case, save_case, save_disaster
 
+posix_only = pytest.mark.skipif(sys.platform == "win32", reason="it stops processes with POSIX signals")
+
 COMMANDS = Path(sys.executable).parent
 SEEDS = range(20, 24)
 CASE = load_case("tiny", {"trucks.1.power_mw": 0.4})
@@ -152,6 +154,7 @@ def has_ended(process):
         return True
 
 
+@posix_only
 def test_two_jobs_survive_a_killed_main_process_and_a_killed_worker(study):
     with study.holding(3, 4) as players, study.start("--jobs", 2) as main:
         workers = [psutil.Process(pid) for pid in players()]
@@ -170,6 +173,7 @@ def test_two_jobs_survive_a_killed_main_process_and_a_killed_worker(study):
     assert Counter(found.get("threads") for found in diagnostics)["1"] == len(SEEDS) + 1
 
 
+@posix_only
 def test_a_cluster_survives_a_killed_worker_and_a_killed_client(study, tmp_path):
     distributed = pytest.importorskip("distributed")
     local = {

@@ -97,7 +97,7 @@ def test_singapore_runs_on_the_full_road_graph(shared):
 
 def test_profiles_are_the_authors(shared):
     case = load_case("sioux_falls")
-    rows = list(csv.DictReader((shared / "paper" / "load_profiles.csv").read_text().splitlines()))
+    rows = list(csv.DictReader((shared / "paper" / "load_profiles.csv").read_text("utf-8").splitlines()))
     for suffix, profiles in (("", case.profiles), ("_realized", case.disasters[0].loads)):
         for profile in profiles:
             assert list(profile.factors) == [float(row[profile.name + suffix]) for row in rows]
