@@ -5,14 +5,14 @@ LOWEST ?= build/lowest
 LIBRARIES ?= build/libraries
 DEMO_AGENTS := random,greedy,no-mess,allocate,parked,milp,milp-full,learned
 
-.PHONY: demo test lint lowest libraries
+.PHONY: demo test lint docs lowest libraries
 
 demo: $(VENV)/.core  ## Compare the agents on the same disasters
 	$(BIN)/mess-restore benchmark --case sioux_falls --agents $(DEMO_AGENTS) --seeds 0:10 \
 		--no-shipped --jobs 2 --out results/demo
 	$(BIN)/mess-restore report results/demo --overwrite
 
-test: lint  ## Everything that CI runs
+test: lint  ## Everything that CI runs. The tests build the manual too
 	$(BIN)/pytest -q -n 2 --dist loadfile
 
 lint: $(VENV)/.dev
@@ -20,6 +20,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev  ## The manual, as build/site/index.html
+	$(BIN)/mkdocs build
 
 lowest:  ## Outside CI: the main job, with the lowest core versions that pyproject.toml allows
 	$(PYTHON) -m venv --clear $(LOWEST)

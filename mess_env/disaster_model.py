@@ -18,11 +18,11 @@ class DisasterModel(ABC):
 
     @abstractmethod
     def draw(self, case: Case, timeline: Timeline, rng: np.random.Generator) -> None:
-        """Draw a whole disaster into `timeline`."""
+        """Draw a whole disaster of `case` into `timeline`, from the generator `rng`."""
 
     @abstractmethod
     def draw_future(self, case: Case, timeline: Timeline, now: int, rng: np.random.Generator) -> None:
-        """Draw the rest of a disaster into `timeline`, given what has been seen of it.
+        """Draw the rest of a disaster of `case` into `timeline`, from `rng`, given what has been seen of it.
 
         The damage and estimates of intervals 0 to `now` are those that were seen, and so are the loads of the
         earlier intervals. Whatever this method writes over them is put back.

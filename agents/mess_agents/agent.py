@@ -23,7 +23,7 @@ class Agent(ABC):
     disaster_model: DisasterModel | None = None  # what draws the disasters; `play` sets it before `reset`
 
     def __init__(self, case: Case) -> None:
-        self.case = case
+        self.case = case  # the one that it plays
         self.fallbacks = 0  # decisions of this episode in which a solver failed
 
     def reset(self) -> None:
@@ -32,10 +32,16 @@ class Agent(ABC):
 
     @abstractmethod
     def act(self, observation: Any, action_mask: np.ndarray | None = None) -> Any:
-        """The action for this interval. `action_mask` is given in `discrete` mode."""
+        """The action for this interval, from an `observation` in `obs_mode`.
+
+        In `discrete` mode, `action_mask` has a flag for each choice of each entry of the action.
+        """
 
     def revise(self, observation: Any, action: Any) -> Any:
-        """New set-points, once routes and switches are locked and `observation` holds the realised loads."""
+        """New set-points, once routes and switches are locked and `observation` holds the realised loads.
+
+        `action` is what `act` returned. The result has the same form; its powers and supplies are executed.
+        """
         return action
 
     def diagnostics(self) -> dict[str, Any]:

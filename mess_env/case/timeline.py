@@ -21,7 +21,7 @@ class Timeline(NamedTuple):
     load_factor: NDArray[np.float64]  # (intervals, profiles) realised factors, those of solar profiles too
     branch_down: NDArray[np.bool_]  # (intervals, branches)
     road_down: NDArray[np.bool_]  # (intervals, roads)
-    generator_down: NDArray[np.bool_]  # (intervals, microgrids)
+    generator_down: NDArray[np.bool_]  # (intervals, microgrids) the generator has tripped
     estimate_h: NDArray[np.float64]  # (intervals,) the hour of return that the utility announces then, or 0
     grid_back: NDArray[np.bool_]  # (intervals,) by the end of the interval; the first one ends the episode
 

@@ -21,13 +21,13 @@ _COST_PARTS = ("interruption_cost", "generation_cost", "transport_cost", "batter
 class Episode:
     """One agent's play of one disaster, interval by interval."""
 
-    case: Case
-    disaster: Disaster
+    case: Case  # the one that was played
+    disaster: Disaster  # as a record, which replays it
     states: list[dict[str, Any]]  # `dict` observations: before each interval, and after the last
     infos: list[dict[str, Any]]  # of each interval
     decision_s: float  # mean seconds in `act` and `revise` per interval, without compiling
     fallbacks: int  # decisions in which a solver failed
-    diagnostics: dict[str, Any] = field(default_factory=dict)
+    diagnostics: dict[str, Any] = field(default_factory=dict)  # what `Agent.diagnostics` returned
     actions: list[Any] = field(default_factory=list)  # what each `act` and `revise` returned, as JSON values
 
     def total(self, key: str) -> float:

@@ -1,4 +1,4 @@
-"""An episode as one JSON file that needs no other. docs/pictures.md describes the format."""
+"""An episode as one JSON file that needs no other. docs/episode-files.md describes the format."""
 
 import json
 import os
@@ -71,7 +71,7 @@ def save_episode(
 
 
 def load_episode(path: str | os.PathLike[str]) -> Episode:
-    """The episode that `save_episode` wrote, or a `ValueError` that says what is wrong with the file."""
+    """The episode that `save_episode` wrote to `path`, or a `ValueError` that says what is wrong with it."""
     file = _read(Path(path))
     case = file.case
     if not 1 <= len(file.infos) == len(file.states) - 1 <= case.intervals:

@@ -29,7 +29,7 @@ def save_report(
     agents: Sequence[str] = (),
     disaster: int | str | None = None,
 ) -> Path:
-    """Write the comparison, the distribution of costs, and a replay of two `agents` on one `disaster`.
+    """Write a benchmark's `results` as a web page, with a replay of two `agents` on one `disaster`.
 
     By default these are the baseline and the best of the user's own agents, or else of the others, on the
     disaster in which their difference is the median. `disaster` is a seed, or a recorded one's name.

@@ -77,7 +77,7 @@ class Results:
         return sum(record.error is not None for records in self.records.values() for record in records)
 
     def costs(self, agent: str) -> list[float | None]:
-        """The total cost of each disaster in dollars, or None where the episode failed."""
+        """The total cost of `agent` in each disaster in dollars, or None where the episode failed."""
         return [record.cost for record in self.records[self._entry(agent).name]]
 
     @cached_property
@@ -98,7 +98,7 @@ class Results:
         return {name: self.methods.get(name) or self.statistics[name] for name in names}
 
     def sources(self, agent: str) -> dict[str, int]:
-        """How many episodes were `computed` now, `saved` by an earlier run, or `shipped`."""
+        """How many episodes of `agent` were `computed` now, `saved` by an earlier run, or `shipped`."""
         counts = Counter(self.source(record) for record in self.records[self._entry(agent).name])
         return {source: counts[source] for source in ("computed", "saved", "shipped")}
 
@@ -109,7 +109,10 @@ class Results:
         return "shipped" if record.shipped else "saved"
 
     def episode(self, agent: str, disaster: int | str) -> Episode:
-        """The whole episode, replayed from the saved actions. Shipped results have none: the agent plays."""
+        """The episode of `agent` in `disaster`, replayed from the saved actions.
+
+        Shipped results have no actions, so such an agent plays again.
+        """
         entry = self._entry(agent)
         if disaster not in self.disasters:
             raise ValueError(
