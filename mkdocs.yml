@@ -33,8 +33,9 @@ plugins:
           paths: [., agents]
           options:
             extensions: [docs/building/fields.py]
-            filters: ["!^_"]
+            filters: ["!^_", "!^(books|close_extras|played|system|table_files)$"]  # internal, or for a library
             heading_level: 3
+            line_length: 100
             members_order: source
             merge_init_into_class: true
             separate_signature: true

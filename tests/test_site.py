@@ -1,5 +1,6 @@
 """The manual builds as a site without a warning, needs no network, and covers every public name."""
 
+import html
 import importlib
 import re
 import subprocess
@@ -27,9 +28,15 @@ def test_no_page_loads_anything_from_elsewhere(pages):
         assert not re.findall(r'<(?:script|link|img)\b[^>]*(?:src|href)="(?:https?:)?//', page), name
 
 
-def test_formulas_and_snippets_are_filled_in(pages):
+def test_the_libraries_scripts_are_shown(pages):
+    shown = html.unescape(re.sub(r"<[^>]+>", "", pages["libraries"]))
+    scripts = sorted((ROOT / "examples" / "libraries").glob("*.py"))
+    assert scripts and all(script.read_text("utf-8").strip() in shown for script in scripts)
+
+
+def test_formulas_are_converted(pages):
     for name, page in pages.items():
-        assert 'class="arithmatex"' not in page and "--8&lt;--" not in page, name
+        assert 'class="arithmatex"' not in page, name
         for formula in re.findall(r"<math.*?</math>", page, re.S):
             assert "\\" not in formula, f"{name}: the converter does not know a command in {formula}"
 

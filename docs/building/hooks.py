@@ -43,6 +43,7 @@ def on_page_content(content: str, **_: object) -> str:
 
 def _as_mathml(formula: re.Match[str]) -> str:
     latex = html.unescape(formula[2]).replace("{aligned}", "{align*}")
+    latex = re.sub(r"\\tag\{(.*?)\}", r"\\qquad \\text{(\1)}", latex)
     return convert(latex, display="block" if formula[1] == "div" else "inline")
 
 

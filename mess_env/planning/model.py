@@ -27,11 +27,11 @@ from mess_env.simulator.topology import make_radial, trace_islands
 
 
 class Dispatch(NamedTuple):
-    """What one microgrid serves in one interval, in MW: its critical load, its other load, and each bus's."""
+    """What one microgrid serves in one interval, in MW."""
 
-    critical_mw: float
-    noncritical_mw: float
-    served_mw: FloatArray  # (buses + microgrids,) as in `info`
+    critical_mw: float  # of critical load
+    noncritical_mw: float  # of other load
+    served_mw: FloatArray  # (buses + microgrids,) at each bus, as in `info`
 
 
 class ValueCurve(NamedTuple):

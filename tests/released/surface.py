@@ -18,7 +18,6 @@ MODULES = [
     "mess_env.multiagent",
     "mess_agents",
     "mess_agents.milp",
-    "mess_agents.rules",
     "mess_agents.rl",
     "mess_agents.rl.vec_env",
     "mess_agents.report",
