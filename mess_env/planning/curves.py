@@ -37,6 +37,7 @@ class IslandWorkspace(NamedTuple):
     forest: Forest
     flow: DispatchWorkspace
     corners: FloatArray  # (MAX_PIECES, 2)
+    congested: BoolArray  # (1,)
 
 
 def new_curves(*shape: int) -> Curves:
@@ -44,7 +45,9 @@ def new_curves(*shape: int) -> Curves:
 
 
 def new_island_workspace(grid: Grid) -> IslandWorkspace:
-    return IslandWorkspace(new_forest(grid), new_dispatch_workspace(grid), np.zeros((MAX_PIECES, 2)))
+    return IslandWorkspace(
+        new_forest(grid), new_dispatch_workspace(grid), np.zeros((MAX_PIECES, 2)), np.zeros(1, bool)
+    )
 
 
 @kernel
@@ -65,15 +68,18 @@ def project(
     limit_mw: FloatArray,
     curves: Curves,
     islands: IslandWorkspace,
-) -> None:
+) -> bool:
     """Fill the curves of a feeder's microgrids for a span of intervals that share the topology `closed`.
 
     `limit_mw` (intervals, microgrids) is the most that can be put in, where a curve may end.
+    Returns whether a voltage or branch limit had a say, so that another topology might serve more.
     """
     set_topology(grid, f, closed, islands.forest)
+    islands.congested[0] = False
     for m in members(grid, grid.feeders[f]):
         for t in range(span[0], span[1]):
             curves.used[t, m] = _trace(grid, m, load_factor[t], limit_mw[t, m], curves.pieces[t, m], islands)
+    return islands.congested[0]
 
 
 @kernel
@@ -83,6 +89,7 @@ def _best_point(
     served = serve(
         grid, m, island(islands.forest, m), load_factor, SupplyLimit(limit_mw, np.inf, price), islands.flow
     )
+    islands.congested[0] |= served.congested
     return served.critical_mw + served.noncritical_mw, avoided_cost(grid, served)
 
 
