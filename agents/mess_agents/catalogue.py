@@ -37,7 +37,7 @@ class Suite:
     description: str
     case: str | range  # a built-in case, or the numbers of generated cities, which share the seeds out evenly
     seeds: range
-    left_out: tuple[str, ...] = ()  # agents that ship no results here, because they would take too long
+    left_out: tuple[str, ...] = ()  # agents that ship no results here, because they are slow on it
     is_validation: bool = False  # for tuning; no results ship
 
     @property
@@ -66,13 +66,25 @@ _AGENTS = (  # in the order of tables
         "milp",
         settings={"window_h": None, "scenarios": 0},
     ),
+    BuiltInAgent(
+        "milp-hedged",
+        "The MILP, hedging fuel and charge against all futures",
+        "milp",
+        settings={"window_h": None, "hedge": True, "scenarios": 10, "blocks": 28},
+    ),
     BuiltInAgent("learned", "The policy that ships for the case", "policy"),
     BuiltInAgent(
         "hindsight", "The MILP, told the disaster in advance", "oracle", "mess_agents.milp:hindsight_agent"
     ),
-    BuiltInAgent("bound", "A cost that no policy can go below", "oracle", "mess_agents.milp:lower_bound"),
+    BuiltInAgent(
+        "bound",
+        "A cost that no policy can go below",
+        "oracle",
+        "mess_agents.milp.bounds.episode:reference_bound",
+    ),
 )
 _FAR_SEEDS = range(1_000_000_000, 1_000_000_100)  # where no training script lands by default
+_OPTIMISERS = tuple(agent.name for agent in _AGENTS if agent.kind in ("milp", "oracle"))
 _FIRST_VALIDATION_SEED = 1000
 _TEST_SUITES = (
     Suite("sioux_falls", "The paper's first case", "sioux_falls", range(50)),
@@ -83,16 +95,21 @@ _TEST_SUITES = (
         "Sioux Falls in an outage of unknown length",
         "sioux_falls_uncertain",
         _FAR_SEEDS,
+        left_out=tuple(name for name in _OPTIMISERS if name != "milp-hedged"),
     ),
     Suite(
-        "singapore_uncertain", "Singapore in an outage of unknown length", "singapore_uncertain", _FAR_SEEDS
+        "singapore_uncertain",
+        "Singapore in an outage of unknown length",
+        "singapore_uncertain",
+        _FAR_SEEDS,
+        left_out=_OPTIMISERS,
     ),
     Suite(
         "unseen",
         "Fifty generated cities that are never trained on",
         TEST_CITIES[:50],
         _FAR_SEEDS,
-        left_out=("allocate", "parked", "milp", "milp-full", "bound"),
+        left_out=_OPTIMISERS,
     ),
 )
 _VALIDATION_SUITES = tuple(

@@ -10,7 +10,7 @@ import re
 import tempfile
 import uuid
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -90,6 +90,19 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
         f"{base!r} is neither an agent nor a file; {f'did you mean {close}? ' if close else ''}"
         f"Give one of {', '.join(AGENTS)}, the path of a trained policy, or module:callable"
     )
+
+
+def advise(specs: Iterable[AgentSpec], case: Case) -> None:
+    """Point to `milp-hedged` if it is not among the agents, and one of them is likely to waste fuel."""
+    planners = [(spec.name, spec.identity["settings"]) for spec in specs if spec.identity["kind"] == "milp"]
+    short = [
+        (name, own["window_h"]) for name, own in planners if own["window_h"] and own["mobility"] == "dynamic"
+    ]
+    if short and not any(own["hedge"] for _, own in planners):
+        from mess_agents.milp.advice import window_advice
+
+        if advice := window_advice(case, short[0][1]):
+            warnings.warn(f"{short[0][0]}: {advice}", stacklevel=3)
 
 
 def split_list(text: str) -> list[str]:

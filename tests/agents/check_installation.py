@@ -16,7 +16,7 @@ import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-AGENTS = ["greedy", "milp", "learned"]
+AGENTS = ["greedy", "milp", "milp-hedged", "learned"]
 EPISODE = """
 import importlib.util, sys
 import gymnasium as gym

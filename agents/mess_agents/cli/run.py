@@ -60,7 +60,7 @@ def run(
     from mess_agents.evaluation.playing.randomness import GlobalSeeds
     from mess_agents.evaluation.playing.task import Task
     from mess_agents.importing import resolve_disaster_model
-    from mess_agents.registry import resolve
+    from mess_agents.registry import advise, resolve
 
     seeds, recorded = ([seed or 0], []) if disaster is None else ([], [disaster])
     (chosen,) = disaster_specs(loaded, seeds, recorded)
@@ -68,6 +68,7 @@ def run(
         spec, model = resolve(agent, loaded), resolve_disaster_model(disaster_model)
         if spec.identity["kind"] == "bound" and (gif or episode_path):
             raise ValueError("bound is a cost, and has no episode to save")
+        advise([spec], loaded)
         task = Task(loaded, spec, chosen, GlobalSeeds.draw() if spec.is_own else None, model)
         record, episode = _play(task)
     if record.met_in_training:

@@ -25,7 +25,7 @@ from mess_agents.evaluation.storing.folder import ResultsFolder
 from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
 from mess_agents.evaluation.storing.references import Reference, shipped_for
 from mess_agents.importing import resolve_disaster_model
-from mess_agents.registry import AgentSpec, resolve
+from mess_agents.registry import AgentSpec, advise, resolve
 from mess_env.case import Case, Disaster, load_case
 from mess_env.case.errors import listing
 from mess_env.case.loading import CaseLike, DisasterLike
@@ -81,6 +81,7 @@ def benchmark(
     sample = case_of(case, specs[0].seed)  # the case, or the first city
     lineup = line_up(agents, sample, suite, baseline)
     named = lineup.agents
+    advise(named.values(), sample)
     if model is not None:
         named = {name: agent.facing(model) for name, agent in named.items()}
     references = shipped_for(case) if shipped and not recompute and model is None else []

@@ -2,9 +2,9 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,22 +13,35 @@ from mess_agents.milp.bounds.certify import certify
 from mess_agents.milp.fallback import safe_action
 from mess_agents.milp.model.arcs import ANYWHERE
 from mess_agents.milp.model.window import Certified, Plan, Window, build_window
+from mess_agents.milp.scenarios.hedging import draw_hedged
 from mess_agents.milp.scenarios.sampling import draw_scenarios
-from mess_agents.milp.search.decomposed import solve_decomposed
+from mess_agents.milp.search.decomposed import Search
+from mess_agents.milp.search.projection import Topologies
 from mess_agents.milp.settings import Settings
 from mess_agents.milp.solvers import SolveError
 from mess_env.case import Case
 from mess_env.jit import FloatArray, IntArray
-from mess_env.planning import SystemModel, Timeline
+from mess_env.planning import Outlook, SystemModel
 
 _REVISION_EFFORT = 0.25  # of the search that follows the realised loads; it starts from a good plan
+_Solver = Callable[[Window, Plan, Settings], Certified]
+
+
+class _Decision(NamedTuple):
+    """What `act` leaves for `revise`."""
+
+    observation: dict[str, Any]
+    window: Window
+    search: Search | None  # unless a solver found another plan
 
 
 class MILPAgent(Agent):
     """Plans a window ahead over reduced scenarios, and commits to the first interval's routes and switches.
 
     Once the loads are realised, it re-optimises the window with the forecast as its one scenario, and takes
-    the first interval's powers from that. The keyword arguments are the fields of `Settings`.
+    the first interval's powers from that. With `hedge`, it keeps all the scenarios for that too.
+
+    The keyword arguments are the fields of `Settings`.
     """
 
     action_mode = "full"
@@ -49,89 +62,88 @@ class MILPAgent(Agent):
         super().reset()
         if self._model.disaster_model is not self.disaster_model:
             self._model = SystemModel(self.case, self.disaster_model)
-        self._past: list[dict[str, Any]] = []  # the last observation of each interval
+        self._past: list[dict[str, Any]] = []  # for a disaster model; later ones replace earlier ones
         depots = self._model.trucks["depot"]
         self._bound_for = (
             depots.copy() if self.settings.mobility == "none" else np.full(len(depots), ANYWHERE)
         )
-        self._routes: list[tuple[int, IntArray]] = []  # of recent plans, with their first intervals
-        self._before: dict[str, Any] | None = None
+        self._routes: list[
+            tuple[IntArray, IntArray]
+        ] = []  # of recent plans, with their blocks' first intervals
+        self._topologies: Topologies = {}  # of the last plan
+        self._decision: _Decision | None = None
         self._certificates: list[dict[str, float]] = []
         self._time_limits = 0
 
     def act(
         self, observation: dict[str, Any], action_mask: np.ndarray | None = None
     ) -> dict[str, np.ndarray]:
-        self._before = None
+        """The routes and switches to commit to, with set-points for the forecast loads."""
+        self._decision, settings = None, self.settings
+        self._past.append(observation)
         try:
             window = self.window(observation)
-            plan = self._solve(window)
+            search = Search(window, settings.effort, settings.seed, self._topologies)
+            plan = self._prove(window, found := search.solve(*self._starts(window)))
         except (SolveError, ArithmeticError) as error:
             self._note_failure(observation["interval"], error, "taking a safe action")
             return safe_action(self._model, observation, self._bound_for)
-        self._before, self._routes = observation, [(window.start, plan.destination[0])]
-        return plan.action()
+        self._decision, self._routes = _Decision(observation, window, search if plan is found else None), []
+        self._topologies = search.topologies()
+        return self._follow(window, plan)
 
     def revise(self, observation: dict[str, Any], action: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Set-points for the realised loads."""
         self._past.append(observation)
-        if self._before is None:
+        if self._decision is None:
             return action
-        window = self._window(self._before, self._model.forecast(observation, self._intervals))
+        (before, window, search), settings = self._decision, self.settings
+        realised = self._best_guess(observation)
+        window = (window if settings.hedge else self._window(before, realised)).committed(action, realised)
         try:
-            plan = solve_decomposed(
-                window,
-                starts=self._starts(window),
-                effort=_REVISION_EFFORT * self.settings.effort,
-                seed=self.settings.seed,
-                locked=(action["destination"], action["closed"].astype(bool)),
-            )
+            if settings.hedge and search is not None:
+                plan = search.revise(window)
+            else:
+                plan = Search(
+                    window, _REVISION_EFFORT * settings.effort, settings.seed, self._topologies
+                ).solve(*self._starts(window))
         except ArithmeticError as error:
             self._note_failure(window.start, error, "keeping the first set-points")
             return action
-        self._routes.append((window.start, plan.destination[0]))
-        return plan.action()
+        if settings.method == "extensive":
+            plan = self._consult(self._extensive(), window, plan).plan
+        return self._follow(window, plan)
 
     def window(self, observation: dict[str, Any]) -> Window:
         """The problem that the agent solves at this observation."""
-        settings = self.settings
+        settings, seen = self.settings, (self._model, observation, self._past, self._intervals)
         if settings.mobility == "once":  # a truck that has set out for a microgrid is allocated to it
             heading = observation["truck_destination"]
             allocated = (self._bound_for == ANYWHERE) & (heading < len(self.case.microgrids))
             self._bound_for = np.where(allocated, heading, self._bound_for)
         if settings.scenarios == 0:
-            return self._window(observation, self._model.forecast(observation, self._intervals))
-        probability, timelines = draw_scenarios(
-            self._model,
-            observation,
-            self._past,
-            self._intervals,
-            settings.samples,
-            settings.scenarios,
-            settings.seed,
-        )
-        return self._window(observation, timelines, probability)
+            return self._window(observation, self._best_guess(observation))
+        if settings.hedge:
+            return self._window(observation, *draw_hedged(*seen, settings.scenarios, settings.seed))
+        probability, timelines = draw_scenarios(*seen, settings.samples, settings.scenarios, settings.seed)
+        return self._window(observation, self._model.outlook(timelines, observation["interval"]), probability)
 
     def diagnostics(self) -> dict[str, Any]:
         found = {"certificates": self._certificates, "time_limit_hits": self._time_limits}
         return {key: value for key, value in found.items() if value}
 
-    def _solve(self, window: Window) -> Plan:
-        """The search's plan, which stands if a solver then fails to improve or to certify it."""
-        settings = self.settings
-        plan = solve_decomposed(
-            window, starts=self._starts(window), effort=settings.effort, seed=settings.seed
-        )
-        bound = 0.0
+    def _prove(self, window: Window, plan: Plan) -> Plan:
+        """Let the solvers that the settings ask for export, certify and improve the search's plan."""
+        settings, bound = self.settings, 0.0
         if settings.export_mps is not None:
             from mess_agents.milp.model.extensive.solving import export_mps
 
             export_mps(window, Path(settings.export_mps, f"decision-{window.start:03d}.mps"))
-        for solver in self._solvers():
-            try:
-                plan, proven, timed_out = solver(window, plan, settings)
-                bound, self._time_limits = max(bound, proven), self._time_limits + timed_out
-            except (SolveError, ArithmeticError) as error:
-                self._note_failure(window.start, error, "keeping the search's plan")
+        if settings.certify:
+            plan, bound, _ = self._consult(certify, window, plan)
+        if settings.method == "extensive":
+            plan, proven, _ = self._consult(self._extensive(), window, plan)
+            bound = max(bound, proven)
         if settings.certify:
             gap = (plan.cost - bound) / plan.cost if plan.cost > 0.0 else 0.0
             self._certificates.append(
@@ -139,15 +151,32 @@ class MILPAgent(Agent):
             )
         return plan
 
-    def _solvers(self) -> Iterator[Callable[[Window, Plan, Settings], Certified]]:
-        if self.settings.certify:
-            yield certify
-        if self.settings.method == "extensive":
-            from mess_agents.milp.model.extensive.solving import (
-                solve_extensive,  # late: Pyomo is slow to import
-            )
+    def _consult(self, solver: _Solver, window: Window, plan: Plan) -> Certified:
+        """The plan stands if the solver fails."""
+        try:
+            answer = solver(window, plan, self.settings)
+        except (SolveError, ArithmeticError) as error:
+            self._note_failure(window.start, error, "keeping the search's plan")
+            return Certified(plan, 0.0, False)
+        self._time_limits += answer.timed_out
+        return answer
 
-            yield solve_extensive
+    @staticmethod
+    def _extensive() -> _Solver:
+        from mess_agents.milp.model.extensive.solving import solve_extensive  # late: Pyomo is slow to import
+
+        return solve_extensive
+
+    def _best_guess(self, observation: dict[str, Any]) -> Outlook:
+        survival = observation.get("outage_survival") if self.settings.hedge else None
+        return self._model.outlook(
+            self._model.forecast(observation, self._intervals), observation["interval"], survival
+        )
+
+    def _follow(self, window: Window, plan: Plan) -> dict[str, np.ndarray]:
+        """The plan's first action. The rest of it is kept, for the next search to start from."""
+        self._routes.append((window.start + window.edges[:-1], plan.destination))
+        return plan.action()
 
     @property
     def _intervals(self) -> int:
@@ -157,17 +186,29 @@ class MILPAgent(Agent):
         )
 
     def _window(
-        self, observation: dict[str, Any], timelines: Timeline, probability: FloatArray | None = None
+        self, observation: dict[str, Any], scenarios: Outlook, probability: FloatArray | None = None
     ) -> Window:
-        settle = self.settings.mobility == "once"
+        settings = self.settings
         return build_window(
-            self._model, observation, timelines, probability, bound_for=self._bound_for, settle=settle
+            self._model,
+            observation,
+            scenarios,
+            probability,
+            most_blocks=settings.blocks,
+            hedged=settings.hedge,
+            bound_for=self._bound_for,
+            settle=settings.mobility == "once",
         )
 
-    def _starts(self, window: Window) -> list[IntArray]:
-        """The last plans' routes, shifted to this window."""
-        intervals = window.start + np.arange(window.intervals)
-        return [routes.take(intervals - start, axis=1, mode="clip") for start, routes in self._routes]
+    def _starts(self, window: Window) -> tuple[list[IntArray], IntArray | None]:
+        """The last plans' routes, shifted to this window. Hedging keeps the scenarios, and their routes."""
+        intervals = window.start + window.edges[:-1]
+        shifted = [
+            routes[..., np.searchsorted(firsts, intervals, "right") - 1] for firsts, routes in self._routes
+        ]
+        if self.settings.hedge and shifted:
+            return [], shifted[-1][np.arange(len(window.probability)) % len(shifted[-1])]
+        return [routes[0] for routes in shifted], None
 
     def _note_failure(self, interval: int, error: Exception, remedy: str) -> None:
         self.fallbacks += 1

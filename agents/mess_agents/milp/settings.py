@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from mess_agents.catalogue import AGENTS
 
-REVISION = 1  # raise it with any change that moves a result, so that stored results are not reused
+REVISION = 2  # raise it with any change that moves a result, so that stored results are not reused
 
 
 class Settings(BaseModel):
@@ -17,6 +17,12 @@ class Settings(BaseModel):
     )
     samples: int = Field(2000, ge=1, le=10_000, description="Scenarios drawn before reduction")
     window_h: float | None = Field(12.0, gt=0, description="How far ahead it plans; none plans to the end")
+    hedge: bool = Field(
+        False, description="Weight by the chance that the outage lasts, and share the first set-points"
+    )
+    blocks: int | None = Field(
+        None, ge=4, description="The most that a window has; later ones span several intervals"
+    )
     mobility: Literal["dynamic", "once", "none"] = Field(
         "dynamic", description="Trucks move freely, stay at their first microgrid, or stay at the depot"
     )

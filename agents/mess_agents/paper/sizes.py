@@ -30,8 +30,8 @@ def count(scenarios: Sequence[Sequence[Arc]]) -> Size:
     """The size of the network that has these arcs in each of its `scenarios`."""
     return Size(
         sum(map(len, scenarios)),
-        sum(len({(arc.truck, arc.interval, arc.origin) for arc in arcs}) for arcs in scenarios),
-        sum(arc.end_interval - arc.interval - 1 for arcs in scenarios for arc in arcs),
+        sum(len({(arc.truck, arc.block, arc.origin) for arc in arcs}) for arcs in scenarios),
+        sum(arc.end_block - arc.block - 1 for arcs in scenarios for arc in arcs),
     )
 
 

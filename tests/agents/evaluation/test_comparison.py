@@ -220,7 +220,7 @@ def test_hindsight_and_the_bound_are_played_on_each_seeds_own_disaster():
 
     results = benchmark("greedy,hindsight,bound", "tiny", [20, 21])
     for seed, greedy, hindsight, bound in zip([20, 21], *map(results.costs, results.agents), strict=True):
-        assert bound == lower_bound(results.case, results.episode("greedy", seed).disaster)
+        assert bound == lower_bound(results.case, results.episode("greedy", seed).disaster, nodes=1)
         assert bound - 1e-3 <= hindsight <= greedy
     assert results.statistics["bound"].total_restored is None
     with pytest.raises(ValueError, match="has no episode"):

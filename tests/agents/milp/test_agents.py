@@ -9,6 +9,7 @@ import invariants
 from mess_agents import make_agent
 from mess_agents.evaluation.episode import play
 from mess_agents.milp import PRESETS, MILPAgent, agent, hindsight_agent, lower_bound
+from mess_agents.milp.model.extensive import solving
 from mess_agents.milp.solvers import SolveError
 from mess_env import Disaster, load_case
 from mess_env.case.recording import to_disaster, to_timeline
@@ -18,7 +19,11 @@ POLICIES = ["random", "greedy", *PRESETS]
 
 
 def quick_agent(name, case):
-    return MILPAgent(case, **QUICK | PRESETS[name]) if name in PRESETS else make_agent(name, case)
+    return (
+        MILPAgent(case, **PRESETS[name] | QUICK | {"scenarios": min(PRESETS[name].get("scenarios", 3), 3)})
+        if name in PRESETS
+        else make_agent(name, case)
+    )
 
 
 @pytest.mark.parametrize("name", [*POLICIES, "learned"])
@@ -111,14 +116,14 @@ def test_the_agent_takes_a_detour_while_a_road_is_down_and_the_short_way_after()
 
 
 def test_a_failed_solve_gives_a_safe_action_a_warning_and_a_count(monkeypatch):
-    solve = agent.solve_decomposed
+    search = agent.Search
 
-    def fail_in_odd_intervals(window, **options):
+    def fail_in_odd_intervals(window, *options):
         if window.start % 2:
             raise SolveError("out of memory")
-        return solve(window, **options)
+        return search(window, *options)
 
-    monkeypatch.setattr(agent, "solve_decomposed", fail_in_odd_intervals)
+    monkeypatch.setattr(agent, "Search", fail_in_odd_intervals)
     with pytest.warns(RuntimeWarning, match="out of memory"):
         episode = play(MILPAgent(load_case("tiny")), disaster="calm")
     assert episode.fallbacks == 3
@@ -140,6 +145,19 @@ def test_a_time_limit_is_reported_and_the_search_answer_stands():
     assert episode.total("cost") == pytest.approx(
         play(MILPAgent(case, **QUICK), seed=0).total("cost"), rel=0.02
     )
+
+
+def test_the_solver_also_makes_the_revision(monkeypatch):
+    solved, solve = [], solving.solve_extensive
+    monkeypatch.setattr(
+        solving, "solve_extensive", lambda *given: solved.append((given[0], solve(*given))) or solved[-1][1]
+    )
+    episode = play(MILPAgent(load_case("tiny"), method="extensive", **QUICK), seed=0)
+    assert len(solved) == 12
+    for (window, answer), info in zip(solved[1::2], episode.infos, strict=True):
+        assert window.scenarios.load_factor[0, 0] == pytest.approx(info["load_factor"])
+        assert (answer.plan.closed[0, 0] == info["closed"]).all()
+        assert answer.plan.supply_mw[0, 0] == pytest.approx(info["supply_mw"], abs=1e-6)
 
 
 def test_another_solver_can_be_named():

@@ -16,9 +16,8 @@ def yardsticks(seed):
     case = enumeration.random_case(seed)
     optimum, disaster = enumeration.exact_optimum(case, seed)
     hindsight = play(hindsight_agent(case, disaster), seed=seed).total("cost")
-    return (
-        np.array([lower_bound(case, disaster), lower_bound(case, disaster, nodes=1000), hindsight]) / optimum
-    )
+    costs = np.array([lower_bound(case, disaster), lower_bound(case, disaster, nodes=1000), hindsight])
+    return (costs + 1) / (optimum + 1)  # a dollar is added, since sunshine can make the optimum zero
 
 
 def test_the_exact_optimum_lies_between_the_bound_and_hindsight():

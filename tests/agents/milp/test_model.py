@@ -10,23 +10,23 @@ from gymnasium.error import ResetNeeded
 from scipy import optimize
 
 import cases
+import windows
 from mess_agents.evaluation.episode import play
 from mess_agents.milp import MILPAgent, Settings
 from mess_agents.milp.bounds.certify import certify
 from mess_agents.milp.model.extensive.model import build_model
 from mess_agents.milp.model.extensive.plans import load_plan
-from mess_agents.milp.model.extensive.solving import export_mps, solve_extensive
+from mess_agents.milp.model.extensive.solving import export_mps, solve_extensive, worst_violation
 from mess_agents.milp.model.window import build_window
-from mess_agents.milp.search.decomposed import solve_decomposed
+from mess_agents.milp.search.decomposed import Search, solve_decomposed
 from mess_env import MESSRestoreEnv, load_case
-from mess_env.case.recording import to_timeline
 from mess_env.planning import SystemModel
 
 
 def known_window(case, seed):
     env = MESSRestoreEnv(case, action_mode="full", obs_mode="dict")
-    start, _ = env.reset(seed=seed)
-    return env, build_window(SystemModel(case), start, to_timeline(env.disaster(), case))
+    start, model = env.reset(seed=seed)[0], SystemModel(case)
+    return env, build_window(model, start, model.outlook(model.timeline(env.disaster())))
 
 
 def assert_replays(env, plan):
@@ -106,20 +106,6 @@ def test_on_tiny_both_methods_and_the_rolling_agent_reach_the_optimum_by_enumera
     assert play(MILPAgent(case), seed=0).total("cost") == pytest.approx(optimum, rel=1e-7)
 
 
-def worst_violation(model):
-    worst = 0.0
-    for row in model.component_data_objects(pyo.Constraint):
-        worst = max(worst, -row.lslack(), -row.uslack())
-    for variable in model.component_data_objects(pyo.Var):
-        lower, upper = variable.bounds
-        worst = max(
-            worst,
-            0 if lower is None else lower - variable.value,
-            0 if upper is None else variable.value - upper,
-        )
-    return worst
-
-
 @pytest.mark.parametrize(
     ("case", "steps", "scenarios"),
     [
@@ -143,21 +129,46 @@ def test_the_decomposed_answer_is_a_solution_of_the_pyomo_model(case, steps, sce
         assert worst_violation(model) > 0.01
 
 
+@pytest.mark.parametrize(
+    ("case", "settings"),
+    [
+        (load_case("sioux_falls_uncertain"), {"scenarios": 2, "blocks": 12}),
+        (cases.stressed(), {"scenarios": 2, "blocks": 8}),
+        *((cases.uncertain(seed, interval_h=0.25), {"scenarios": 3, "blocks": 10}) for seed in range(3)),
+    ],
+)
+def test_a_hedged_plan_is_a_solution_of_its_pyomo_model_before_and_after_the_commit(case, settings):
+    agent, seen = MILPAgent(case, hedge=True, window_h=None, **settings), cases.wander(case, 2, 2)
+    window = agent.window(seen)
+    assert window.hours.max() > 2 * case.interval_h
+    search, model = Search(window, 1.0, 0), SystemModel(case)
+    plan = search.solve()
+    realised = model.outlook(model.forecast(seen | {"load_factor": 1.1 * seen["load_factor"]}), 2)
+    committed = window.committed(plan.action(), realised)
+    for problem, answer in ((window, plan), (committed, search.revise(committed))):
+        stated = build_model(problem)
+        load_plan(stated, answer)
+        assert worst_violation(stated) < 1e-6
+        assert pyo.value(stated.cost) == pytest.approx(answer.cost, rel=1e-6)
+    answer.supply_mw[1, 0] *= 0.5
+    load_plan(stated, answer)
+    assert max(abs(row.lslack()) for row in stated.same_first_supply.values()) > 0.01
+
+
 def test_decomposed_is_near_the_proven_optimum_of_varied_windows():
     gaps, in_mid_road, road_damage = [], 0, 0
-    for seed in range(30):
-        window = cases.small_window(seed)
+    for window in [*map(cases.small_window, range(15)), *map(windows.varied_window, range(12))]:
         found = solve_decomposed(window)
         best, bound, timed_out = solve_extensive(window, found, Settings())
         assert not timed_out
         assert bound == pytest.approx(best.cost, rel=1e-4)
+        assert best.cost <= found.cost <= best.cost * 1.01
         assert certify(window, found, Settings()).bound <= best.cost * (1 + 1e-7)
         gaps.append(found.cost / best.cost - 1)
         in_mid_road += (window.fleet["road"] >= 0).any()
         road_damage += window.scenarios.road_down.any()
-    assert np.mean(gaps) < 0.003
-    assert max(gaps) < 0.015
-    assert min(in_mid_road, road_damage) >= 10
+    assert np.mean(gaps) < 0.0005
+    assert min(in_mid_road, road_damage) >= 5
 
 
 def test_voltage_binds_in_those_windows():
@@ -183,7 +194,6 @@ def test_an_exported_model_has_the_same_optimum(tmp_path):
     window, path = cases.small_window(2), tmp_path / "window.mps"
     export_mps(window, path)
     highs = highspy.Highs()
-    highs.setOptionValue("threads", 1)
     highs.readModel(str(path))
     highs.run()
     assert highs.getObjectiveValue() == pytest.approx(

@@ -54,7 +54,11 @@ class CutGenerator:
     """Finds cuts for a window. Feeders with several microgrids get none."""
 
     def __init__(self, window: Window) -> None:
-        self._window, self._grid, self._projection = window, window.system.grid, Projection(window)
+        self._window, self._grid, self._projection = (
+            window,
+            window.system.grid,
+            Projection(window, effort=0.0),
+        )
         self._islands, self._switching = new_island_workspace(self._grid), new_switching_workspace(self._grid)
 
     def cuts(self, period: Period, part: LivePart, claims: dict[int, tuple[float, float]]) -> list[Cut]:
@@ -62,11 +66,14 @@ class CutGenerator:
         grid, (s, f, first, _), m = self._grid, period, part.microgrids[0]
         switches = np.array([b for b in part.branches if grid.branches["switchable"][b]], np.int64)
         loops = len(part.branches) - len(part.buses) + 1
-        if f in self._projection.shared_feeders or math.comb(len(switches), loops) > _MOST_CHOICES:
+        if (
+            grid.feeders[f].end_member - grid.feeders[f].first_member > 1
+            or math.comb(len(switches), loops) > _MOST_CHOICES
+        ):
             return []
         curves, asked = self._projection.problems[s].curves, {}
         for t, (supply_mw, value) in claims.items():
-            pieces = curves.pieces[t, m, : curves.used[t, m]]
+            pieces = curves.pieces[0, t, m, : curves.used[0, t, m]]
             filled_mw = np.diff(np.minimum(pieces["width_mw"].cumsum(), supply_mw), prepend=0.0)
             if filled_mw @ pieces["slope"] < value * (1.0 - _WORTH_A_CUT):
                 asked[t] = np.append(pieces["slope"], 0.0)[

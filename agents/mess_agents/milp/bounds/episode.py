@@ -26,6 +26,7 @@ from mess_env.planning.kernels import (
     travel_intervals,
 )
 
+_MOST_ARCS_FOR_CUTS = 2500
 _SOLVER_SLACK = 1e-7  # relative; HiGHS's optimum is exact only to its tolerances
 
 
@@ -37,9 +38,15 @@ def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
     # Trucks and fuel start alike in every disaster.
     start, _ = MESSRestoreEnv(case, obs_mode="dict").reset(seed=0)
     model = SystemModel(case)
-    window = build_window(model, start, model.timeline(disaster))
+    window = build_window(model, start, model.outlook(model.timeline(disaster)))
     bound = bound_scenario(window, CutGenerator(window), 0, _optimistic_arcs(window), nodes, math.inf).bound
     return max(bound, 0.0) * (1.0 - _SOLVER_SLACK)
+
+
+def reference_bound(case: Case, disaster: Disaster) -> float:
+    """The agent `bound`: `lower_bound`, with HiGHS's cutting planes at the root if they take only seconds."""
+    arcs = len(case.trucks) * case.intervals * len(case.sites) ** 2
+    return lower_bound(case, disaster, nodes=int(arcs <= _MOST_ARCS_FOR_CUTS))
 
 
 class _Distances:
@@ -62,7 +69,7 @@ class _Distances:
 
 
 def _optimistic_arcs(window: Window) -> list[Arc]:
-    road_map, road_down, intervals = window.system.map, window.scenarios.road_down[0], window.intervals
+    road_map, road_down, intervals = window.system.map, window.scenarios.road_down[0], window.blocks
     distances, sites = _Distances(road_map, road_down), range(len(road_map.sites))
     shortest, road_state = distances.km(0, 0), [road_state_with(road_map, down) for down in road_down]
     # A truck pays nothing for a way home that does not exist, and one-way roads can lead to such a place.

@@ -5,13 +5,21 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.milp.model.window import Plan, build_window
-from mess_agents.milp.search.decomposed import solve_decomposed
+from mess_agents.milp.model.window import Plan, Window, build_window
+from mess_agents.milp.search.decomposed import Search
 from mess_env.case import Case, Disaster
 from mess_env.planning import SystemModel
 
 _RESTARTS = 4
 _EFFORT = 8.0
+
+
+def _search(window: Window) -> Plan:
+    searches = [Search(window, _EFFORT, seed) for seed in range(_RESTARTS)]
+    plans = [search.solve() for search in searches]
+    best = int(np.argmin([plan.cost for plan in plans]))
+    last = Search(window, 2.0 * _EFFORT, _RESTARTS, searches[best].topologies())
+    return min(plans[best], last.solve([plan.destination[0] for plan in plans]), key=lambda plan: plan.cost)
 
 
 class _Hindsight(Agent):
@@ -21,16 +29,15 @@ class _Hindsight(Agent):
     def __init__(self, case: Case, disaster: Disaster) -> None:
         super().__init__(case)
         self._model = SystemModel(case)
-        self._timeline = self._model.timeline(disaster)
+        self._outlook = self._model.outlook(self._model.timeline(disaster))
         self._plan: Plan | None = None
 
     def act(
         self, observation: dict[str, Any], action_mask: np.ndarray | None = None
     ) -> dict[str, np.ndarray]:
         if self._plan is None:
-            window = build_window(self._model, observation, self._timeline, switch_freely=True)
-            plans = (solve_decomposed(window, effort=_EFFORT, seed=seed) for seed in range(_RESTARTS))
-            self._plan = min(plans, key=lambda plan: plan.cost)
+            window = build_window(self._model, observation, self._outlook, switch_freely=True)
+            self._plan = _search(window)
         return self._plan.action(int(observation["interval"]))
 
     def diagnostics(self) -> dict[str, Any]:
@@ -38,5 +45,9 @@ class _Hindsight(Agent):
 
 
 def hindsight_agent(case: Case, disaster: Disaster) -> Agent:
-    """An agent that knows `disaster` in advance, to be played on it. It is a yardstick, not a policy."""
+    """An agent that knows `disaster` in advance, to be played on it. It is a yardstick, not a policy.
+
+    It searches the whole episode several times, with a topology for each interval, and then once more from
+    the best routes.
+    """
     return _Hindsight(case, disaster)

@@ -8,7 +8,7 @@ its arcs, which makes the linear relaxation much tighter than one energy variabl
 import math
 from collections import defaultdict
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
@@ -23,6 +23,16 @@ from mess_env.planning.kernels import drained_mwh, reactive_range
 
 _CUT_ROUNDS = 2
 _SIMPLEX_COLUMNS = 15_000  # beyond these, interior points beat even a hot-started simplex method
+# The search finds the schedules. Without its own attempts at that, HiGHS gets its bound in half the time.
+_BOUND_FIRST: dict[str, Any] = {
+    "mip_heuristic_effort": 0.0,
+    **{
+        f"mip_heuristic_run_{name}": False
+        for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
+    },
+    "mip_pscost_minreliable": 0,
+    "mip_allow_restart": False,
+}
 _Terms = list[tuple[int, float]]  # (column, coefficient)
 
 
@@ -96,18 +106,19 @@ def bound_scenario(
         return Bounded(bound, None, False)
 
     highs.changeColsIntegrality(len(flows), np.array(flows), np.ones(len(flows), np.uint8))
-    highs.setOptionValue("mip_max_nodes", nodes)
+    for option, value in {"mip_max_nodes": nodes, **_BOUND_FIRST}.items():
+        highs.setOptionValue(option, value)
     highs.clearSolver()
     highs.run()
     info, routes = highs.getInfo(), None
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         routes, values = (
-            np.zeros((len(window.fleet), window.intervals), np.int64),
+            np.zeros((len(window.fleet), window.blocks), np.int64),
             highs.getSolution().col_value,
         )
         for arc, flow in zip(arcs, flows, strict=True):
             if values[flow] > 0.5:
-                routes[arc.truck, arc.interval : arc.end_interval] = arc.request
+                routes[arc.truck, arc.block : arc.end_block] = arc.request
     timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
     return Bounded(max(bound, info.mip_dual_bound), routes, timed_out)
 
@@ -142,7 +153,7 @@ def _add_fleet(
     model: _Model, window: Window, s: int, arcs: list[Arc]
 ) -> tuple[list[int], dict[tuple[int, int], _Terms]]:
     """Returns each arc's column, and by (interval, microgrid) the power that trucks put in."""
-    hours, trucks, weight = window.system.interval_h, window.system.trucks, window.scenarios.weight[s]
+    lengths, trucks, weight = window.hours, window.system.trucks, window.scenarios.weight[s]
     flows: list[int] = []
     from_trucks: dict[tuple[int, int], _Terms] = defaultdict(list)
     truck_balance, energy_balance = (
@@ -150,25 +161,26 @@ def _add_fleet(
         defaultdict(list),
     )  # by node: what leaves, less what enters
     for arc in arcs:
-        truck = trucks[arc.truck]
+        truck, last = trucks[arc.truck], arc.end_block - 1
+        hours = lengths[last]
         room_mwh = truck["max_mwh"] - truck["min_mwh"]
         flow, energy = model.column(arc.cost, 1.0), model.column()  # energy above the minimum, at the start
         model.row(-math.inf, [(energy, 1.0), (flow, -room_mwh)], 0.0)
         arriving = [(energy, 1.0)]
         if arc.plugged:
-            charge, discharge = (
-                model.column(weight[arc.interval] * hours * truck["cost_per_mwh"]) for _ in range(2)
-            )
+            charge, discharge = (model.column(weight[last] * hours * truck["cost_per_mwh"]) for _ in range(2))
             stored, taken = -drained_mwh(truck, -1.0, hours), drained_mwh(truck, 1.0, hours)
-            model.row(-math.inf, [(charge, 1.0), (discharge, 1.0), (flow, -truck["power_mw"])], 0.0)
+            model.row(
+                -math.inf, [(charge, 1.0), (discharge, 1.0), (flow, -truck["power_mw"] * arc.plugged)], 0.0
+            )
             model.row(-math.inf, [(energy, 1.0), (charge, stored), (flow, -room_mwh)], 0.0)
             model.row(0.0, [(energy, 1.0), (discharge, -taken)], math.inf)
             arriving += [(charge, stored), (discharge, -taken)]
-            from_trucks[arc.interval, arc.end_site] += [(discharge, 1.0), (charge, -1.0)]
-        start, end = (arc.truck, arc.interval, arc.origin), (arc.truck, arc.end_interval, arc.end_site)
+            from_trucks[last, arc.end_site] += [(discharge, 1.0), (charge, -1.0)]
+        start, end = (arc.truck, arc.block, arc.origin), (arc.truck, arc.end_block, arc.end_site)
         truck_balance[start].append((flow, 1.0))
         energy_balance[start].append((energy, 1.0))
-        if arc.end_interval < window.intervals:
+        if arc.end_block < window.blocks:
             truck_balance[end].append((flow, -1.0))
             energy_balance[end] += [(column, -share) for column, share in arriving]
         flows.append(flow)
@@ -183,13 +195,13 @@ def _add_fleet(
 def _add_grid(
     model: _Model, window: Window, s: int, from_trucks: dict[tuple[int, int], _Terms]
 ) -> list[_Island]:
-    grid, hours, scenarios = window.system.grid, window.system.interval_h, window.scenarios
+    grid, hours, scenarios = window.system.grid, window.hours, window.scenarios
     supply = {}
     for m, cost in enumerate(grid.microgrids["cost_per_mwh"]):
         generation = list(
             map(model.column, hours * cost * scenarios.weight[s], scenarios.generator_mw[s, :, m])
         )
-        model.row(-math.inf, ((column, hours) for column in generation), window.fuel_mwh[m])
+        model.row(-math.inf, zip(generation, hours, strict=True), window.fuel_mwh[m])
         for t, (column, solar_mw) in enumerate(zip(generation, scenarios.solar_mw[s, :, m], strict=True)):
             supply[t, m] = [(column, 1.0), *from_trucks[t, m]]
             supply[t, m] += [(model.column(0.0, solar_mw), 1.0)] if solar_mw else []
@@ -206,7 +218,7 @@ def _add_loads(
     model: _Model, window: Window, period: Period, part: LivePart, supply: dict[tuple[int, int], _Terms]
 ) -> _Island:
     """The microgrids of one live part pool their power."""
-    grid, hours = window.system.grid, window.system.interval_h
+    grid, hours = window.system.grid, window.hours
     buses = grid.buses[part.buses + grid.microgrids["local_bus"][part.microgrids].tolist()]
     island = _Island(period, part, np.where(buses["critical"], grid.critical_cost, grid.noncritical_cost), {})
     for t in range(period.first, period.end):
@@ -215,7 +227,7 @@ def _add_loads(
         served = list(
             map(
                 model.column,
-                -hours * window.scenarios.weight[period.scenario, t] * island.price_per_mwh,
+                -hours[t] * window.scenarios.weight[period.scenario, t] * island.price_per_mwh,
                 demand_mw,
             )
         )

@@ -1,12 +1,12 @@
 """The time-space network of section II: one layer per truck and scenario, without virtual nodes.
 
-A node is a site at the start of an interval. In the first interval the only node is the source, where the
-truck is now. Each arc is what the simulator does with a truck that is sent from a node to a site, until it
-is parked again, so travel times (1)-(3) allow for roads that fail or are repaired on the way.
+A node is a site at the start of a block. In the first block the only node is the source, where the truck is
+now. Each arc is what the simulator does with a truck that is sent from a node to a site, until a block ends
+with it parked, so travel times (1)-(3) allow for roads that fail or are repaired on the way.
 
-- A *holding* arc lasts one interval and has no driving. At a microgrid, the truck is `plugged` in.
-- A *moving* arc ends at another site, some intervals later.
-- A *source* arc is one of the first interval, and a *sink* arc one that ends with the window. In the last
+- A *holding* arc lasts one block and has no driving. At a microgrid, the truck is plugged in.
+- A *moving* arc ends at another site. If it gets there within a long block, it is plugged in for the rest.
+- A *source* arc is one of the first block, and a *sink* arc one that ends with the window. In the last
   window of an episode the recall leaves only sink arcs to depots, unless damage keeps the truck out.
 """
 
@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, as_index, kernel, record
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, as_index, inlined, kernel, record
 from mess_env.planning import Outlook
 from mess_env.planning.kernels import (
     NO_ROAD,
@@ -33,10 +33,16 @@ from mess_env.planning.kernels import (
     update_path_trees,
 )
 
-SOURCE = 0  # the origin of every arc of the first interval
+SOURCE = 0  # the origin of every arc of the first block
 ANYWHERE = -1
-# Arcs are stored by (truck, interval, origin, site asked for).
-ARC = record(cost="f8", end_interval="i4", end_site="i4", exists="?", plugged="?")
+# Arcs are stored by (truck, block, origin, site asked for).
+ARC = record(
+    cost="f8",  # weighted
+    plugged="f8",  # the share of its last block for which the truck is plugged in at `end_site`
+    end_block="i4",
+    end_site="i4",
+    exists="?",
+)
 FLEET = record(
     junction="i8",
     road="i8",
@@ -50,25 +56,30 @@ FLEET = record(
 class _RoadHistory(NamedTuple):
     """The roads through one scenario."""
 
-    road_down: BoolArray  # (intervals, roads)
-    path_trees: Records  # (intervals, sites, junctions)
-    weight: FloatArray  # (intervals,)
-    end_weight: FloatArray  # (intervals,)
+    edges: IntArray  # (blocks + 1,) in the episode's intervals
+    road_down: BoolArray  # (blocks, roads)
+    path_trees: Records  # (blocks, sites, junctions)
+    weight: FloatArray  # (blocks,)
+    end_weight: FloatArray  # (blocks,)
     intact: RoadState
-    start: int
 
 
-def build_arcs(system: System, start: int, fleet: Records, scenarios: Outlook, settle: bool) -> Records:
-    """Arcs by (scenario, truck, interval, origin, site). With `settle`, no arc leaves a microgrid."""
-    count, intervals = scenarios.weight.shape
-    sites, intact = len(system.map.sites), road_state_with(system.map)
-    arcs = np.zeros((count, len(fleet), intervals, sites, sites), ARC)
-    path_trees = np.zeros((intervals, sites, len(system.map.junctions)), PATH_NODE)
-    for s in range(count):
-        history = _RoadHistory(
-            scenarios.road_down[s], path_trees, scenarios.weight[s], scenarios.end_weight[s], intact, start
+def build_arcs(system: System, edges: IntArray, fleet: Records, scenarios: Outlook, settle: bool) -> Records:
+    """Arcs by (scenario, truck, block, origin, site). With `settle`, no arc leaves a microgrid."""
+    (count, blocks), sites = scenarios.weight.shape, len(system.map.sites)
+    arcs, intact = np.zeros((count, len(fleet), blocks, sites, sites), ARC), road_state_with(system.map)
+    path_trees, heap = np.zeros((blocks, sites, len(system.map.junctions)), PATH_NODE), new_heap(system.map)
+    for s, (down, *weights) in enumerate(
+        zip(scenarios.road_down, scenarios.weight, scenarios.end_weight, strict=True)
+    ):
+        _fill_layers(
+            system,
+            _RoadHistory(edges, down, path_trees, weights[0], weights[1], intact),
+            fleet,
+            settle,
+            heap,
+            arcs[s],
         )
-        _fill_layers(system, history, fleet, settle, new_heap(system.map), arcs[s])
     return arcs
 
 
@@ -83,17 +94,21 @@ def _fill_layers(
         update_path_trees(system.map, road_state, before.road_down, heap)
         before = road_state
     for k in range(len(fleet)):
-        truck, now = system.trucks[k], fleet[k]
-        at = Position(now.junction, now.road, now.km)
-        _fill_node(system, history, truck, 0, at, now.site, now.bound_for, arcs[k, 0, SOURCE])
-        for t in range(1, arcs.shape[1]):
-            for site in range(len(system.map.sites)):
-                stays = now.bound_for != ANYWHERE or (settle and site < system.map.first_depot)
-                at = Position(system.map.sites[site], NO_ROAD, 0.0)
-                _fill_node(system, history, truck, t, at, site, site if stays else ANYWHERE, arcs[k, t, site])
+        now = fleet[k]
+        for t in range(arcs.shape[1]):
+            for origin in range(len(system.map.sites) if t else 1):
+                stays = now.bound_for != ANYWHERE or (settle and origin < system.map.first_depot)
+                at, site, only = (
+                    Position(system.map.sites[origin], NO_ROAD, 0.0),
+                    origin,
+                    origin if stays else ANYWHERE,
+                )
+                if t == 0:
+                    at, site, only = Position(now.junction, now.road, now.km), now.site, now.bound_for
+                _fill_node(system, history, system.trucks[k], t, at, site, only, arcs[k, t, origin])
 
 
-@kernel
+@inlined
 def _fill_node(
     system: System,
     history: _RoadHistory,
@@ -104,18 +119,16 @@ def _fill_node(
     only: int,
     arcs: Records,
 ) -> None:
-    if only != ANYWHERE:
-        _trace(system, history, truck, t, at, site, only, arcs[only])
-        arcs[only].exists = True
-        return
     for wanted in range(len(arcs)):
-        _trace(system, history, truck, t, at, site, wanted, arcs[wanted])
-    if t > 0 and arcs[site].exists and history.start + len(history.road_down) < system.intervals:
+        if only in (ANYWHERE, wanted):
+            _trace(system, history, truck, t, at, site, wanted, arcs[wanted])
+            arcs[wanted].exists |= only == wanted
+    if only == ANYWHERE and t > 0 and arcs[site].exists and history.edges[-1] < system.intervals:
         for arc in arcs:
             arc.exists &= arc.end_site != ON_ROAD  # a trip that outlasts the window serves nothing
 
 
-@kernel
+@inlined
 def _trace(
     system: System,
     history: _RoadHistory,
@@ -127,30 +140,34 @@ def _trace(
     arc: Record,
 ) -> None:
     """Follow a request. Its arc exists unless the simulator would put another in its place at once."""
-    arc.cost, arc.exists, arc.plugged = 0.0, True, False
-    for t in range(first, len(history.road_down)):
-        road_state, later = (
-            RoadState(history.road_down[t], history.path_trees[t]),
-            system.intervals - history.start - t - 1,
-        )
-        made = move(system.map, road_state, at, wanted, truck.reach_km, later)
-        at, site = made.position, site_after(made, site)
-        billed = history.weight[t] * made.drove
+    arc.cost, blocks = 0.0, len(history.road_down)
+    for t in range(first, blocks):
+        road_state = RoadState(history.road_down[t], history.path_trees[t])
+        driving, plugged, plugged_at = 0, 0, ON_ROAD
+        for interval in range(history.edges[t], history.edges[t + 1]):
+            made = move(system.map, road_state, at, wanted, truck.reach_km, system.intervals - interval - 1)
+            at, site, driving = made.position, site_after(made, site), driving + made.drove
+            if not made.drove and 0 <= site < system.map.first_depot:
+                plugged, plugged_at = plugged + 1, site
+            if interval == history.edges[first]:
+                arc.exists = not made.recalled and (made.drove or made.arrived or site == ON_ROAD)
+        billed = history.weight[t] * driving
         if history.end_weight[t] > 0.0:
             billed += history.end_weight[t] * intervals_owed(
                 system.map, road_state, history.intact, at, truck.reach_km
             )
         arc.cost += truck.cost_per_interval * billed
-        arc.end_interval, arc.end_site = t + 1, site
-        if t == first:
-            arc.exists = not made.recalled and (made.drove or made.arrived or site == ON_ROAD)
-            arc.plugged = not made.drove and 0 <= site < system.map.first_depot
+        # A truck that is recalled within a long block ends it elsewhere, which is no matter in the last.
+        arc.end_block, arc.end_site = t + 1, plugged_at if plugged and t + 1 == blocks else site
+        arc.plugged = (
+            plugged / (history.edges[t + 1] - history.edges[t]) if plugged_at == arc.end_site else 0.0
+        )
         if site != ON_ROAD:
             return
 
 
 @kernel
-def follow(arcs: Records, requests: IntArray, plugged_at: IntArray) -> float:
+def follow(arcs: Records, requests: IntArray, plugged_at: IntArray, plugged: FloatArray) -> float:
     """Walk one truck's layer, and return the cost of the trip.
 
     A request that has no arc becomes a stay, or else the last site that has one: a depot, if any does.
@@ -163,20 +180,21 @@ def follow(arcs: Records, requests: IntArray, plugged_at: IntArray) -> float:
             while not arcs[t, origin, wanted].exists:
                 wanted -= 1
         arc = arcs[t, origin, wanted]
-        for during in range(t, arc.end_interval):
-            requests[during], plugged_at[during] = wanted, arc.end_site if arc.plugged else ON_ROAD
-        t, origin, cost = as_index(arc.end_interval), as_index(arc.end_site), cost + arc.cost
+        for during in range(t, arc.end_block):
+            requests[during], plugged_at[during] = wanted, ON_ROAD
+        t, origin, cost = as_index(arc.end_block), as_index(arc.end_site), cost + arc.cost
+        plugged_at[t - 1], plugged[t - 1] = origin if arc.plugged else ON_ROAD, arc.plugged
     return cost
 
 
 class Arc(NamedTuple):
     truck: int
-    interval: int
+    block: int
     origin: int
     request: int  # the site asked for
-    end_interval: int
+    end_block: int
     end_site: int
-    plugged: bool
+    plugged: float
     cost: float
 
 
@@ -187,7 +205,7 @@ def list_arcs(layers: Records) -> list[Arc]:
         reached = {(0, SOURCE)}
         for t, origin, request in np.argwhere(layer["exists"]).tolist():
             if (t, origin) in reached:
-                cost, end_interval, end_site, _, plugged = layer[t, origin, request].item()
-                found.append(Arc(k, t, origin, request, end_interval, end_site, plugged, cost))
-                reached.add((end_interval, end_site))
+                cost, plugged, end_block, end_site, _ = layer[t, origin, request].item()
+                found.append(Arc(k, t, origin, request, end_block, end_site, plugged, cost))
+                reached.add((end_block, end_site))
     return found

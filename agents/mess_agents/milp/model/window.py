@@ -1,18 +1,21 @@
 """One decision's problem, and an answer to it. Both methods read the first and write the second."""
 
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from mess_agents.milp.model.arcs import ANYWHERE, FLEET, build_arcs
+from mess_agents.milp.model.arcs import ANYWHERE, FLEET, SOURCE, build_arcs
+from mess_agents.milp.model.blocks import block_edges, in_blocks
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records
-from mess_env.planning import Outlook, SystemModel, Timeline
+from mess_env.planning import Outlook, SystemModel
 from mess_env.planning.kernels import System
+
+_NEGLIGIBLE_WEIGHT = 1e-3  # a window ends where the outage is this unlikely to last
 
 
 class Period(NamedTuple):
-    """Intervals in which a feeder keeps one topology, because its damage does not change."""
+    """Blocks in which a feeder keeps one topology. A change in its damage starts a new one."""
 
     scenario: int
     feeder: int
@@ -22,39 +25,58 @@ class Period(NamedTuple):
 
 @dataclass(frozen=True)
 class Window:
+    """The scenarios share the first block's destinations and switches, and if `hedged` its set-points too."""
+
     system: System
-    start: int  # the episode's interval that is the window's first
+    start: int  # the episode's interval that is the window's first block
+    edges: IntArray  # (blocks + 1,) in intervals from `start`
     probability: FloatArray  # (scenarios,)
-    scenarios: Outlook  # every field has an axis of scenarios in front
+    scenarios: Outlook  # by block; every field has an axis of scenarios in front
     fleet: Records  # (trucks,)
     fuel_mwh: FloatArray  # (microgrids,) above the reserve
-    arcs: Records  # (scenarios, trucks, intervals, origins, sites)
+    arcs: Records  # (scenarios, trucks, blocks, origins, sites)
     periods: list[Period]
+    hedged: bool = False
+    first_topology: BoolArray | None = None  # (branches,) once it is locked
 
     @property
-    def intervals(self) -> int:
-        return self.scenarios.load_factor.shape[1]
+    def blocks(self) -> int:
+        return len(self.edges) - 1
+
+    @property
+    def hours(self) -> FloatArray:
+        """The length of each block."""
+        return np.diff(self.edges) * self.system.interval_h
 
     def blackout_cost(self) -> FloatArray:
         """Each scenario's cost if nothing is served."""
-        grid = self.system.grid
-        weighted = self.scenarios.load_factor * self.scenarios.weight[..., None]
-        load_mwh = weighted.sum(axis=1) @ grid.profile_mw * self.system.interval_h
+        grid, hours = self.system.grid, self.scenarios.weight * self.hours
+        load_mwh = (self.scenarios.load_factor * hours[..., None]).sum(axis=1) @ grid.profile_mw
         return load_mwh @ (grid.critical_cost, grid.noncritical_cost)
+
+    def committed(self, action: dict[str, np.ndarray], realised: Outlook) -> Self:
+        """The window once the action's routes and switches are locked, and the first loads are known."""
+        arcs, scenarios = self.arcs.copy(), Outlook._make(map(np.copy, self.scenarios))
+        exists = arcs["exists"][:, :, 0, SOURCE]
+        chosen = exists & (np.arange(arcs.shape[-1]) == action["destination"][:, None])
+        exists[:] = np.where(chosen.any(axis=-1, keepdims=True), chosen, exists)
+        for name in ("load_factor", "generator_mw", "solar_mw"):
+            getattr(scenarios, name)[:, 0] = getattr(realised, name)[0]
+        return replace(self, arcs=arcs, scenarios=scenarios, first_topology=action["closed"].astype(bool))
 
 
 @dataclass(frozen=True)
 class Plan:
-    """The first interval's destinations and switches are the same in every scenario."""
+    """A solution of a window's model."""
 
-    destination: IntArray  # (scenarios, trucks, intervals)
-    power_mw: FloatArray  # (scenarios, trucks, intervals) discharge is positive
-    supply_mw: FloatArray  # (scenarios, intervals, microgrids)
-    closed: BoolArray  # (scenarios, intervals, branches)
+    destination: IntArray  # (scenarios, trucks, blocks)
+    power_mw: FloatArray  # (scenarios, trucks, blocks) the mean over each; discharge is positive
+    supply_mw: FloatArray  # (scenarios, blocks, microgrids)
+    closed: BoolArray  # (scenarios, blocks, branches)
     cost: float  # the objective (41)
 
     def action(self, t: int = 0) -> dict[str, np.ndarray]:
-        """An interval of the first scenario, as a `full` action."""
+        """A block of the first scenario, as a `full` action."""
         return {
             "destination": self.destination[0, :, t].copy(),
             "power_mw": self.power_mw[0, :, t].copy(),
@@ -69,7 +91,39 @@ class Certified(NamedTuple):
     timed_out: bool
 
 
-def _read_fleet(observation: dict[str, Any], bound_for: IntArray | int = ANYWHERE) -> Records:
+def build_window(
+    model: SystemModel,
+    observation: dict[str, Any],
+    scenarios: Outlook,
+    probability: FloatArray | None = None,
+    *,
+    most_blocks: int | None = None,
+    hedged: bool = False,
+    bound_for: IntArray | int = ANYWHERE,
+    settle: bool = False,
+    switch_freely: bool = False,
+) -> Window:
+    """The problem that starts from a `dict` observation, for one outlook or, with `probability`, several.
+
+    `bound_for` and `settle` restrict the trucks. With `switch_freely`, each block has its own topology.
+    So has the first of a `hedged` window, and there every block of a feeder with several microgrids.
+    """
+    system, start = model.system, int(observation["interval"])
+    if probability is None:
+        scenarios, probability = Outlook._make(series[None] for series in scenarios), np.ones(1)
+    intervals = int(np.count_nonzero(scenarios.weight.max(axis=0) > _NEGLIGIBLE_WEIGHT))
+    edges = block_edges(start, intervals, most_blocks)
+    scenarios, fleet = in_blocks(scenarios, edges), _read_fleet(observation, bound_for)
+    fuel_mwh = np.maximum(observation["fuel_mwh"] - system.grid.microgrids["reserve_mwh"], 0.0)
+    arcs = build_arcs(system, start + edges, fleet, scenarios, settle)
+    # Microgrids that share a feeder can pass fuel to each other by taking turns at its loads.
+    shared = system.grid.feeders["end_member"] - system.grid.feeders["first_member"] > 1
+    free_to_switch = switch_freely | (hedged & (shared[:, None] | (edges[1:-1] == 1)))
+    periods = _periods(system, scenarios, free_to_switch)
+    return Window(system, start, edges, probability, scenarios, fleet, fuel_mwh, arcs, periods, hedged)
+
+
+def _read_fleet(observation: dict[str, Any], bound_for: IntArray | int) -> Records:
     fleet = np.zeros(len(observation["truck_site"]), FLEET)
     for name in ("junction", "road", "km", "site", "energy_mwh"):
         fleet[name] = observation[f"truck_{name}"]
@@ -77,40 +131,11 @@ def _read_fleet(observation: dict[str, Any], bound_for: IntArray | int = ANYWHER
     return fleet
 
 
-def build_window(
-    model: SystemModel,
-    observation: dict[str, Any],
-    timelines: Timeline,
-    probability: FloatArray | None = None,
-    *,
-    bound_for: IntArray | int = ANYWHERE,
-    settle: bool = False,
-    switch_freely: bool = False,
-) -> Window:
-    """The problem that starts from a `dict` observation, over one timeline or, with `probability`, several.
-
-    It ends when the last of their outages does. `bound_for` and `settle` restrict the trucks.
-    With `switch_freely`, each interval has its own topology.
-    """
-    system, start, fleet = model.system, int(observation["interval"]), _read_fleet(observation, bound_for)
-    if probability is None:
-        timelines, probability = Timeline._make(series[None] for series in timelines), np.ones(1)
-    whole = model.outlook(timelines, start)
-    intervals = np.count_nonzero(whole.weight.any(axis=0))
-    scenarios = Outlook._make(np.ascontiguousarray(series[:, :intervals]) for series in whole)
-    fuel_mwh = np.maximum(observation["fuel_mwh"] - system.grid.microgrids["reserve_mwh"], 0.0)
-    arcs, periods = (
-        build_arcs(system, start, fleet, scenarios, settle),
-        _periods(system, scenarios, switch_freely),
-    )
-    return Window(system, start, probability, scenarios, fleet, fuel_mwh, arcs, periods)
-
-
-def _periods(system: System, scenarios: Outlook, switch_freely: bool) -> list[Period]:
+def _periods(system: System, scenarios: Outlook, free_to_switch: BoolArray) -> list[Period]:
     changed = np.diff(scenarios.branch_down, axis=1)
     periods = []
     for f, (first, end) in enumerate(system.grid.feeders[["first_branch", "end_branch"]].tolist()):
-        for s, changes in enumerate(np.logical_or(changed[:, :, first:end].any(axis=2), switch_freely)):
+        for s, changes in enumerate(changed[:, :, first:end].any(axis=2) | free_to_switch[f]):
             starts = [0, *(np.flatnonzero(changes) + 1).tolist()]
             periods += [
                 Period(s, f, *span) for span in zip(starts, [*starts[1:], len(changes) + 1], strict=True)

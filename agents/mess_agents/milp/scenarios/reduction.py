@@ -16,6 +16,7 @@ class _Neighbours(NamedTuple):
     second: np.ndarray
     detour: FloatArray  # probability times the distance that the second adds
     loss: FloatArray  # what deleting a scenario adds: the detours of all that it is nearest to
+    barrier: np.ndarray  # 0 for a kept scenario, and infinite for a deleted one
 
 
 def reduce_scenarios(
@@ -27,8 +28,9 @@ def reduce_scenarios(
     scenarios to their nearest kept one. At the end, each deleted scenario's probability goes to that one.
     """
     size = len(probability)
-    neighbours = _Neighbours(*np.zeros((2, size), np.int32), *np.zeros((2, size)))
-    _delete_down_to(distance, probability, count, np.arange(size, dtype=np.uint32), neighbours)
+    nearest, second = np.zeros((2, size), np.int32)
+    neighbours = _Neighbours(nearest, second, np.zeros(size), np.zeros(size), np.zeros(size, distance.dtype))
+    _delete_down_to(distance, probability, count, neighbours)
     gathered = np.bincount(neighbours.nearest, probability, size).astype(float)
     kept = np.argsort(-gathered, kind="stable")[: np.count_nonzero(gathered)]
     return kept, gathered[kept]
@@ -36,26 +38,37 @@ def reduce_scenarios(
 
 @kernel
 def _delete_down_to(
-    distance: np.ndarray, probability: FloatArray, count: int, kept: np.ndarray, neighbours: _Neighbours
+    distance: np.ndarray, probability: FloatArray, count: int, neighbours: _Neighbours
 ) -> None:
+    """Every scan goes block by block, and first asks in a way that vectorises whether a block matters."""
     for i in range(len(distance)):
-        _find_neighbours(i, distance[i], probability[i], kept, neighbours)
-    for left in range(len(kept) - 1, count - 1, -1):
-        place, least = 0, np.inf
-        for i in range(left + 1):
-            if neighbours.loss[kept[i]] <= least:  # of equals the last, since copies all lean on the first
-                place, least = i, neighbours.loss[kept[i]]
-        deleted, kept[place] = np.int32(kept[place]), kept[left]
+        _find_neighbours(i, distance[i], probability[i], neighbours)
+    for _ in range(len(distance) - count):
+        deleted = np.int32(_last_least(neighbours.loss))  # the last, since copies all lean on the first
+        neighbours.loss[deleted] = neighbours.barrier[deleted] = np.inf
         for first in range(0, len(distance), _BLOCK):
             nearest, second = (
                 neighbours.nearest[first : first + _BLOCK],
                 neighbours.second[first : first + _BLOCK],
             )
-            if _holds(nearest, second, deleted):  # seldom, and this test vectorises
+            if _holds(nearest, second, deleted):
                 for i in range(first, first + len(nearest)):
                     if nearest[i - first] == deleted or second[i - first] == deleted:
                         neighbours.loss[neighbours.nearest[i]] -= neighbours.detour[i]
-                        _find_neighbours(i, distance[i], probability[i], kept[:left], neighbours)
+                        _find_neighbours(i, distance[i], probability[i], neighbours)
+
+
+@inlined
+def _last_least(values: FloatArray) -> int:
+    place, least = 0, 1e300
+    for first in range(0, len(values), _BLOCK):
+        block, matters = values[first : first + _BLOCK], False
+        for i in range(len(block)):
+            matters |= block[i] <= least
+        for i in range(len(block) if matters else 0):
+            if block[i] <= least:
+                place, least = first + i, block[i]
+    return place
 
 
 @inlined
@@ -67,18 +80,23 @@ def _holds(one: np.ndarray, other: np.ndarray, value: np.int32) -> bool:
 
 
 @kernel
-def _find_neighbours(
-    i: int, distances: np.ndarray, probability: float, kept: np.ndarray, found: _Neighbours
-) -> None:
-    nearest = second = kept[0]
+def _find_neighbours(i: int, distances: np.ndarray, probability: float, found: _Neighbours) -> None:
+    nearest = second = 0
     least = next_least = distances.dtype.type(np.inf)
-    for place in range(len(kept)):
-        j = kept[place]
-        if distances[j] < next_least:
-            if distances[j] < least:
-                nearest, least, second, next_least = j, distances[j], nearest, least
-            else:
-                second, next_least = j, distances[j]
+    for first in range(0, len(distances), _BLOCK):
+        block, barrier, matters = (
+            distances[first : first + _BLOCK],
+            found.barrier[first : first + _BLOCK],
+            False,
+        )
+        for j in range(len(block)):
+            matters |= block[j] + barrier[j] < next_least
+        for j in range(len(block) if matters else 0):
+            if block[j] + barrier[j] < next_least:
+                if block[j] < least:
+                    nearest, least, second, next_least = first + j, block[j], nearest, least
+                else:
+                    second, next_least = first + j, block[j]
     found.nearest[i], found.second[i] = nearest, second
-    found.detour[i] = probability * (np.float64(next_least) - least) if len(kept) > 1 else 0.0
+    found.detour[i] = probability * (np.float64(next_least) - least) if next_least < np.inf else 0.0
     found.loss[nearest] += found.detour[i]

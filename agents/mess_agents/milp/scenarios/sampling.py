@@ -16,6 +16,7 @@ from mess_env.jit.intrinsics import count_bits
 from mess_env.planning import SystemModel, Timeline
 
 _BITS = 16
+_MOST_WORDS = 4000  # whose bits can be counted in 16 more
 _CHUNK = 250  # samples that are held whole at one time
 _LOAD_SHARE, _FLAG_SHARE = 0.5, 0.25
 _OWN_SHARES = {"grid_back": 1.0}  # how long the outage lasts matters as much as loads and damage together
@@ -82,14 +83,17 @@ def distances(model: SystemModel, samples: Samples) -> np.ndarray:
         total = float(between_neighbours.sum())
         return np.float32(share * (size - 1) / total if total else 0.0)
 
-    distance = np.zeros((size, size), np.float32)
-    _add_load_distance((load_mw * weight(_LOAD_SHARE, np.abs(np.diff(load_mw)))).astype(np.float32), distance)
+    loads = (load_mw * weight(_LOAD_SHARE, np.abs(np.diff(load_mw)))).astype(np.float32)
+    distance = np.empty((size, size), np.float32)
+    _load_distance(np.pad(loads, ((0, -len(loads) % 4), (0, 0))), distance)
     for name, words in samples.flags.items():
         if scale := weight(
             _OWN_SHARES.get(name, _FLAG_SHARE), np.bitwise_count(words[:, 1:] ^ words[:, :-1])
         ):
-            changes = np.bitwise_count(words).sum(axis=0).astype(np.float32)
-            _add_flag_distance(words, changes, scale, np.zeros(size, np.float32), distance)
+            for part in np.split(words, range(_MOST_WORDS, len(words), _MOST_WORDS)):
+                changes = np.bitwise_count(part).sum(axis=0).astype(np.float32)
+                _add_flag_distance(part, changes, scale, np.zeros(size, np.uint16), distance)
+    _mirror(distance)
     return distance
 
 
@@ -105,13 +109,17 @@ def _pack_changes(flags: BoolArray, guessed: BoolArray, words: np.ndarray) -> No
 
 
 @kernel
-def _add_load_distance(loads: np.ndarray, distance: np.ndarray) -> None:
+def _load_distance(loads: np.ndarray, distance: np.ndarray) -> None:
+    """Fills the lower triangle. Taking four features at a time spares most of the writing."""
     for i in range(len(distance)):
-        row = distance[i]
-        for feature in range(len(loads)):
-            values, own = loads[feature], loads[feature, i]
+        row = distance[i, : i + 1]
+        for j in range(len(row)):
+            row[j] = 0.0
+        for first in range(0, len(loads), 4):
+            a, b, c, d = loads[first], loads[first + 1], loads[first + 2], loads[first + 3]
+            own_a, own_b, own_c, own_d = a[i], b[i], c[i], d[i]
             for j in range(len(row)):
-                row[j] += abs(values[j] - own)
+                row[j] += abs(a[j] - own_a) + abs(b[j] - own_b) + (abs(c[j] - own_c) + abs(d[j] - own_d))
 
 
 @kernel
@@ -120,12 +128,21 @@ def _add_flag_distance(
 ) -> None:
     """Two samples differ by all their changes but those that they share; and most words hold no change."""
     for i in range(len(distance)):
+        row, own_changes = distance[i, : i + 1], changes[i]
         for word in range(len(words)):
             values, own = words[word], words[word, i]
             if own:
-                for j in range(len(shared)):
-                    shared[j] += np.float32(count_bits(np.uint16(values[j] & own)))
-        row, own_changes = distance[i], changes[i]
+                for j in range(len(row)):
+                    shared[j] += count_bits(np.uint16(values[j] & own))
         for j in range(len(row)):
-            row[j] += scale * (own_changes + changes[j] - shared[j] - shared[j])
-            shared[j] = 0.0
+            row[j] += scale * (own_changes + changes[j] - np.float32(2.0) * np.float32(shared[j]))
+            shared[j] = 0
+
+
+@kernel
+def _mirror(distance: np.ndarray) -> None:
+    """Copy the lower triangle to the upper one, in strips that stay in the processor's cache."""
+    for first in range(0, len(distance), _BITS):
+        for j in range(min(first + _BITS, len(distance))):
+            for i in range(np.uint32(max(first, j)), np.uint32(min(first + _BITS, len(distance)))):
+                distance[j, i] = distance[i, j]

@@ -13,9 +13,9 @@ def add_routing(model: pyo.ConcreteModel, sets: Sets) -> None:
     crossing, leaving, entering = defaultdict(list), defaultdict(list), defaultdict(list)
     for key, arc in sets.arcs.items():
         s, flow = key[0], model.on_arc[key]
-        leaving[s, arc.truck, arc.interval, arc.origin].append(flow)
-        entering[s, arc.truck, arc.end_interval, arc.end_site].append(flow)
-        for t in range(arc.interval, arc.end_interval):
+        leaving[s, arc.truck, arc.block, arc.origin].append(flow)
+        entering[s, arc.truck, arc.end_block, arc.end_site].append(flow)
+        for t in range(arc.block, arc.end_block):
             crossing[s, arc.truck, t].append(flow)
     add_constraints(model, "one_arc", {cut: sum(flows) == 1 for cut, flows in crossing.items()})  # (4)
     conserved = {
@@ -25,7 +25,7 @@ def add_routing(model: pyo.ConcreteModel, sets: Sets) -> None:
 
 
 def add_batteries(model: pyo.ConcreteModel, sets: Sets) -> None:
-    """(7)-(13): power flows only on a holding arc, in one direction, within the state of charge."""
+    """(7)-(13): power flows only while plugged in, in one direction, within the state of charge."""
     trucks, initial = sets.trucks, sets.window.fleet["energy_mwh"].tolist()
     steps = [(s, k, t) for s, t in sets.times for k in range(len(trucks))]
     model.charge = pyo.Var(list(sets.holding), domain=pyo.NonNegativeReals)
@@ -35,12 +35,16 @@ def add_batteries(model: pyo.ConcreteModel, sets: Sets) -> None:
     model.energy = pyo.Var(steps, bounds=lambda _, s, k, t: (trucks[k].min_mwh, trucks[k].max_mwh))  # (13)
 
     held = {plug: sum(model.on_arc[key] for key in keys) for plug, keys in sets.holding.items()}
+    share = {
+        plug: sum(sets.arcs[key].plugged * model.on_arc[key] for key in keys)
+        for plug, keys in sets.holding.items()
+    }
     for name, power in (
         ("charge_needs_plug", model.charge),
         ("discharge_needs_plug", model.discharge),
     ):  # (7), (8)
         add_constraints(
-            model, name, {plug: power[plug] <= trucks[plug[1]].power_mw * held[plug] for plug in held}
+            model, name, {plug: power[plug] <= trucks[plug[1]].power_mw * share[plug] for plug in held}
         )
 
     charge_flag, discharge_flag, one_way, balance = {}, {}, {}, {}
@@ -53,7 +57,7 @@ def add_batteries(model: pyo.ConcreteModel, sets: Sets) -> None:
         discharge_flag[step] = discharge <= truck.power_mw * model.discharging[step]
         one_way[step] = model.charging[step] + model.discharging[step] <= sum(held[plug] for plug in plugs)
         balance[step] = (
-            model.energy[step] == (model.energy[s, k, t - 1] if t else initial[k]) + sets.hours * stored
+            model.energy[step] == (model.energy[s, k, t - 1] if t else initial[k]) + sets.hours[t] * stored
         )
     add_constraints(model, "charge_flag", charge_flag)  # (9)
     add_constraints(model, "discharge_flag", discharge_flag)  # (10)

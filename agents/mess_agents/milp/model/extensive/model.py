@@ -1,6 +1,6 @@
 """The extensive form: every scenario's routes, batteries, topologies and flows in one MILP.
 
-Indices are s (scenario), t (interval of the window), k (truck), m (microgrid), i (bus) and b (branch).
+Indices are s (scenario), t (block of the window), k (truck), m (microgrid), i (bus) and b (branch).
 docs/milp.md lists where the model departs from the paper's text, and why.
 """
 
@@ -21,6 +21,7 @@ def build_model(window: Window) -> pyo.ConcreteModel:
     add_microgrids(model, sets)  # (33)-(38)
     add_power_flow(model, sets)  # (21)-(32)
     add_nonanticipativity(model, sets)  # (39)-(40)
+    add_hedging(model, sets)
     add_objective(model, sets)  # (41)
     model.sets = sets
     return model
@@ -48,7 +49,7 @@ def add_microgrids(model: pyo.ConcreteModel, sets: Sets) -> None:
     model.fuel = pyo.Var(cells, bounds=lambda _, s, t, m: (0, usable[m]))  # (38), above the reserve
     fuel_use = {
         (s, t, m): model.fuel[s, t, m]
-        == (model.fuel[s, t - 1, m] if t else usable[m]) - hours * model.generation[s, t, m]
+        == (model.fuel[s, t - 1, m] if t else usable[m]) - hours[t] * model.generation[s, t, m]
         for s, t, m in cells
     }
     add_constraints(model, "fuel_use", fuel_use)  # (37)
@@ -59,23 +60,38 @@ def add_nonanticipativity(model: pyo.ConcreteModel, sets: Sets) -> None:
     moves = {
         key: model.on_arc[key] == model.on_arc[0, *key[1:]]
         for key, arc in sets.arcs.items()
-        if key[0] and arc.interval == 0
+        if key[0] and arc.block == 0
     }
     switches = {
         (s, t, b): model.closed[s, t, b] == model.closed[0, t, b] for s, t, b in model.closed if s and t == 0
     }
     add_constraints(model, "same_first_move", moves)
     add_constraints(model, "same_first_topology", switches)
+    if (locked := sets.window.first_topology) is not None:
+        fixed = {(s, t, b): closed == int(locked[b]) for (s, t, b), closed in model.closed.items() if t == 0}
+        add_constraints(model, "locked_topology", fixed)
+
+
+def add_hedging(model: pyo.ConcreteModel, sets: Sets) -> None:
+    """In a hedged window, each scenario also starts with the first one's set-points."""
+    if sets.window.hedged:
+        supplies = {
+            (s, m): model.supply[s, t, m] == model.supply[0, t, m] for s, t, m in model.supply if s and t == 0
+        }
+        add_constraints(model, "same_first_supply", supplies)
+        for power in (model.charge, model.discharge):
+            rows = {key: power[key] == power[0, *key[1:]] for key in power if key[0] and key[2] == 0}
+            add_constraints(model, f"same_first_{power.name}", rows)
 
 
 def add_objective(model: pyo.ConcreteModel, sets: Sets) -> None:
     """(41): the expected cost of interruption, generation, battery wear and transport.
 
-    Each interval counts by its weight. The arcs' costs hold their weights already.
+    Each block counts by its length and its weight. The arcs' costs hold their weights already.
     """
     window, grid = sets.window, sets.window.system.grid
     chance = window.probability.tolist()
-    weight = (window.probability[:, None] * window.scenarios.weight).tolist()
+    weight = (window.probability[:, None] * window.scenarios.weight * window.hours).tolist()
     price = [grid.critical_cost if bus.critical else grid.noncritical_cost for bus in sets.buses]
     blackout = float(window.probability @ window.blackout_cost())
     restored = sum(weight[s][t] * price[i] * served for (s, t, i), served in model.served.items())
@@ -87,4 +103,4 @@ def add_objective(model: pyo.ConcreteModel, sets: Sets) -> None:
         for key in model.charge
     )
     transport = sum(chance[key[0]] * arc.cost * model.on_arc[key] for key, arc in sets.arcs.items())
-    model.cost = pyo.Objective(expr=blackout + sets.hours * (generation + battery - restored) + transport)
+    model.cost = pyo.Objective(expr=blackout + generation + battery - restored + transport)

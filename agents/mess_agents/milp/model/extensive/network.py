@@ -14,7 +14,7 @@ from mess_agents.milp.model.window import Period
 def add_radiality(model: pyo.ConcreteModel, sets: Sets) -> None:
     """(14)-(20): every live bus draws one fictitious unit from a microgrid, over as few branches as can be.
 
-    A topology is indexed by the first interval of its period. A damaged branch has no variable (20).
+    A topology is indexed by the first block of its period. A damaged branch has no variable (20).
     """
     switches = [(p.scenario, p.first, b) for p, (_, branches) in sets.live.items() for b in branches]
     model.closed = pyo.Var(
@@ -42,7 +42,7 @@ def add_power_flow(model: pyo.ConcreteModel, sets: Sets) -> None:
     load_factor, roots = sets.window.scenarios.load_factor.tolist(), {source.bus for source in sets.sources}
     lines, demand = [], {}
     band: dict[Key, tuple[float, float]] = {}
-    for period, t in _period_intervals(sets):
+    for period, t in _period_blocks(sets):
         s, feeder, (buses, branches) = period.scenario, sets.feeders[period.feeder], sets.live[period]
         lines += [(s, t, b) for b in branches]
         band |= {
@@ -56,7 +56,7 @@ def add_power_flow(model: pyo.ConcreteModel, sets: Sets) -> None:
     model.served = pyo.Var(list(demand), bounds=demand)  # (31)
 
     active, reactive, drop, rating = (dict[Key, Any]() for _ in range(4))
-    for period, t in _period_intervals(sets):
+    for period, t in _period_blocks(sets):
         active |= _balance(model, sets, period, t, reactive=False)
         reactive |= _balance(model, sets, period, t, reactive=True)
         drop |= _voltage_drops(model, sets, period, t)
@@ -67,7 +67,7 @@ def add_power_flow(model: pyo.ConcreteModel, sets: Sets) -> None:
     add_constraints(model, "branch_limit", rating)  # (25)-(28)
 
 
-def _period_intervals(sets: Sets) -> Iterator[tuple[Period, int]]:
+def _period_blocks(sets: Sets) -> Iterator[tuple[Period, int]]:
     return ((period, t) for period in sets.live for t in range(period.first, period.end))
 
 

@@ -26,11 +26,11 @@ def read_plan(model: pyo.ConcreteModel) -> Plan:
     sets: Sets = model.sets
     window = sets.window
     destination, power_mw = np.zeros(window.arcs.shape[:3], np.int64), np.zeros(window.arcs.shape[:3])
-    supply_mw = np.zeros((len(window.arcs), window.intervals, len(sets.sources)))
+    supply_mw = np.zeros((len(window.arcs), window.blocks, len(sets.sources)))
     closed = np.zeros_like(window.scenarios.branch_down)
     for key, arc in sets.arcs.items():
         if model.on_arc[key].value > 0.5:
-            destination[key[0], arc.truck, arc.interval : arc.end_interval] = arc.request
+            destination[key[0], arc.truck, arc.block : arc.end_block] = arc.request
     for plug in sets.holding:
         power_mw[plug[:3]] += model.discharge[plug].value - model.charge[plug].value
     for cell, supply in model.supply.items():
@@ -50,20 +50,20 @@ def _set(variable: pyo.Var, value: float) -> None:
 
 def _load_truck(model: pyo.ConcreteModel, sets: Sets, plan: Plan, s: int, k: int) -> None:
     truck, energy_mwh, t, origin = sets.trucks[k], sets.window.fleet["energy_mwh"][k], 0, SOURCE
-    while t < sets.window.intervals:
+    while t < sets.window.blocks:
         key = s, k, t, origin, int(plan.destination[s, k, t])
         arc = sets.arcs[key]
         _set(model.on_arc[key], 1)
-        if arc.plugged:
-            charge, discharge = max(-plan.power_mw[s, k, t], 0.0), max(plan.power_mw[s, k, t], 0.0)
-            _set(model.charge[s, k, t, arc.end_site], charge)
-            _set(model.discharge[s, k, t, arc.end_site], discharge)
-            _set(model.charging[s, k, t], charge > 0)
-            _set(model.discharging[s, k, t], discharge > 0)
-            energy_mwh -= drained_mwh(truck, plan.power_mw[s, k, t], sets.hours)
-        for during in range(t, arc.end_interval):
+        for during in range(t, arc.end_block):
+            if arc.plugged and during == arc.end_block - 1:
+                power_mw = plan.power_mw[s, k, during]
+                _set(model.charge[s, k, during, arc.end_site], max(-power_mw, 0.0))
+                _set(model.discharge[s, k, during, arc.end_site], max(power_mw, 0.0))
+                _set(model.charging[s, k, during], power_mw < 0.0)
+                _set(model.discharging[s, k, during], power_mw > 0.0)
+                energy_mwh -= drained_mwh(truck, power_mw, sets.hours[during])
             _set(model.energy[s, k, during], energy_mwh)
-        t, origin = arc.end_interval, arc.end_site
+        t, origin = arc.end_block, arc.end_site
 
 
 def _load_period(
@@ -104,4 +104,4 @@ def _load_period(
             _set(model.supply_mvar[s, t, m], points[0][1])
             _set(model.solar[s, t, m], solar_mw)
             _set(model.generation[s, t, m], generated_mw)
-            _set(model.fuel[s, t, m], fuel_before - sets.hours * generated_mw)
+            _set(model.fuel[s, t, m], fuel_before - sets.hours[t] * generated_mw)

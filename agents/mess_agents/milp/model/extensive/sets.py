@@ -17,7 +17,7 @@ Key = Any  # a tuple of indices
 @dataclass(frozen=True)
 class Sets:
     window: Window
-    hours: float
+    hours: list[float]  # of each block
     times: list[tuple[int, int]]  # (s, t)
     microgrids: range
     trucks: list[Any]  # these five hold the rows of the system's tables
@@ -37,7 +37,7 @@ def build_sets(window: Window) -> Sets:
     holding, plugs_at, live = defaultdict(list), defaultdict(list), {}
     for key, arc in arcs.items():
         if arc.plugged:
-            holding[key[0], arc.truck, arc.interval, arc.end_site].append(key)
+            holding[key[0], arc.truck, arc.end_block - 1, arc.end_site].append(key)
     for s, k, t, m in holding:
         plugs_at[s, t, m].append((s, k, t, m))
     for period in window.periods:
@@ -45,9 +45,9 @@ def build_sets(window: Window) -> Sets:
         live[period] = [i for part in parts for i in part.buses], [b for part in parts for b in part.branches]
     tables = map(_rows, (system.trucks, grid.microgrids, grid.feeders, grid.buses, grid.branches))
     trucks, sources, feeders, buses, branches = tables
-    times = [(s, t) for s in scenarios for t in range(window.intervals)]
+    times = [(s, t) for s in scenarios for t in range(window.blocks)]
     return Sets(
-        window, system.interval_h, times, range(len(sources)), trucks, sources, feeders, buses, branches,
+        window, window.hours.tolist(), times, range(len(sources)), trucks, sources, feeders, buses, branches,
         arcs, dict(holding), plugs_at, live,
     )  # fmt: skip
 
