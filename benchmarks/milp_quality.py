@@ -6,6 +6,7 @@ Episodes are kept under results/quality, so a stopped run resumes.
 """
 
 import sys
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -14,42 +15,50 @@ from common import print_table
 
 from mess_agents import Results, benchmark, make_agent, play
 from mess_agents.milp import Settings, hindsight_agent
-from mess_agents.milp.bounds.certify import certify
 from mess_agents.milp.model.extensive.solving import solve_extensive
 from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_env import MESSRestoreEnv, load_case
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
-import cases
+from windows import varied_window
 
+WINDOW_NODES = 2000
 WORK = Path("results/quality")
 
 
 def windows() -> None:
-    """`decomposed` against the proven optimum of the tests' small windows."""
-    gaps: dict[bool, list[float]] = {False: [], True: []}
-    for seed in range(200, 260):
-        window = cases.small_window(seed)
+    """`decomposed` against HiGHS, on windows that had no part in designing the search."""
+    gaps, unproven = defaultdict(list), 0
+    for seed in range(10_000, 10_300):
+        window = varied_window(seed)
         found = solve_decomposed(window)
-        gaps[len(window.fuel_mwh) > 2].append(
-            found.cost / solve_extensive(window, found, Settings()).plan.cost - 1
-        )
-    kinds = {"One microgrid per feeder": gaps[False], "A feeder with two microgrids": gaps[True]}
-    rows = ((name, len(found), f"{np.mean(found):.2%}", f"{max(found):.2%}") for name, found in kinds.items())
+        best, bound, _ = solve_extensive(window, found, Settings(nodes=WINDOW_NODES))
+        most = np.bincount(window.system.grid.microgrids["feeder"]).max()
+        kinds = {
+            "All": True,
+            "Intervals of 5 or 15 minutes": window.hours[0] < 0.5,
+            "Two or three microgrids on a feeder": most > 1,
+            "Hedged": window.hedged,
+            "With solar power": window.scenarios.solar_mw.any(),
+        }
+        for kind, holds in kinds.items():
+            gaps[kind] += [found.cost / best.cost - 1] * int(holds)
+        unproven += bound < best.cost * (1 - 1e-4)
+    rows = ((name, len(found), f"{np.mean(found):.3%}", f"{max(found):.2%}") for name, found in gaps.items())
     print_table(("Small windows", "Count", "Mean gap", "Worst gap"), rows)
+    print(f"HiGHS reached {WINDOW_NODES} nodes without a proof in {unproven} of them.")
 
 
 def certificates() -> None:
-    """The proven gap of full-size decisions, at hours 0, 6 and 12 of the `paper` disaster."""
-
-    def rows() -> Iterator[tuple[str, ...]]:
-        for name in ("sioux_falls", "sioux_falls_scarce"):
-            agent = make_agent("milp", name)
-            problems = [agent.window(state) for state in play(agent, disaster="paper").states[:13:6]]
-            proofs = [certify(window, solve_decomposed(window), Settings()) for window in problems]
-            yield f"`{name}`", *(f"{1 - proof.bound / proof.plan.cost:.1%}" for proof in proofs)
-
-    print_table(("Proven gap", "Hour 0", "Hour 6", "Hour 12"), rows())
+    """The proven gap of every decision of `milp` in the `paper` disaster."""
+    episode = play(make_agent("milp", certify=True, nodes=1), disaster="paper")
+    gaps = np.array([entry["gap"] for entry in episode.diagnostics["certificates"]])
+    print_table(
+        ("Hours", "Proven gap of each decision"),
+        ((f"{t} to {t + 5}", ", ".join(f"{gap:.2%}" for gap in gaps[t : t + 6])) for t in range(0, 24, 6)),
+    )
+    print(f"Mean {gaps.mean():.2%}, largest {gaps.max():.2%}, cost {episode.total('cost'):,.0f}.")
+    print(f"{episode.fallbacks} fallbacks, {episode.diagnostics.get('time_limit_hits', 0)} time-limit hits.")
 
 
 def paired(results: Results, agent: str) -> tuple[str, ...]:

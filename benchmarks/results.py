@@ -42,8 +42,7 @@ generated from `benchmarks/learning/` and the shipped reference results.
 - **Training** is CPU time on one thread and environment steps, per training seed. It counts every stage of
   the policy's lineage, with its validations and its teacher's solves.
 
-`milp` plans 12 hours ahead, which is too short where fuel is scarce. Judge a policy against the planners that
-look to the end too.
+Judge a policy against [`milp-hedged`](milp.md#hedging-milp-hedged) as well as against the paper's `milp`.
 
 Policies in bold ship with the package. Rows below them are [recipes](training.md#recipes); *transfer* starts
 from a policy of another case. The budgets are short and settings hardly tuned, so these rows do not show how
@@ -170,7 +169,7 @@ def absence_notes(suite: Suite, present: Iterable[str]) -> list[str]:
     """Which of the built-in agents have no row, and why."""
     missing = [name for name in AGENTS if name not in {*present, *suite.left_out}]
     reasons = {
-        "Left out of this suite, because they would take too long": suite.left_out,
+        "No results ship here for these slower agents, which `benchmark` plays when asked": suite.left_out,
         "No up-to-date results ship for": [name for name in missing if name not in shipped_policies()],
         "Policies with no result of their own here": [name for name in missing if name in shipped_policies()],
     }

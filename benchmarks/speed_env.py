@@ -40,15 +40,16 @@ def batched(episodes: int = 2, **arguments: object) -> Callable[[], float]:
     """The same for one environment of a batch. A call that only resets takes time, but counts as no step."""
     envs = gym.make_vec(mess_env.ENV_ID, num_envs=BATCH, **arguments)
     envs.action_space.seed(0)
-    actions, intervals = itertools.cycle([envs.action_space.sample() for _ in range(47)]), envs.case.intervals
+    actions = itertools.cycle([envs.action_space.sample() for _ in range(47)])
     envs.reset(seed=0)
 
-    def run(count: int) -> None:
-        for action in itertools.islice(actions, count):
-            envs.step(action)
+    def seconds_per_step(calls: int) -> float:
+        begun = time.perf_counter()
+        stepped = [envs.step(action)[4]["_cost"] for action in itertools.islice(actions, calls)]
+        return (time.perf_counter() - begun) / np.sum(stepped)
 
-    run(WARM_UP_BATCH_STEPS)
-    return lambda: seconds(lambda: run(episodes * (intervals + 1))) / (episodes * intervals * BATCH)
+    seconds_per_step(WARM_UP_BATCH_STEPS)
+    return lambda: seconds_per_step(25 * episodes)
 
 
 def rates() -> None:
@@ -57,6 +58,10 @@ def rates() -> None:
         "`gym.make`": single(gym.make(mess_env.ENV_ID)),
         f"{BATCH} environments": batched(),
         f"{BATCH} environments, two threads": batched(threads=2),
+        "`gym.make`, `sioux_falls_uncertain`": single(
+            gym.make(mess_env.ENV_ID, case="sioux_falls_uncertain")
+        ),
+        f"{BATCH} environments, `sioux_falls_uncertain`": batched(case="sioux_falls_uncertain"),
     }
     found = interleaved_medians(measures, 31)
     rows = ((name, f"{1 / each:,.0f}", f"{found['Pendulum-v1'] / each:.2f}") for name, each in found.items())
@@ -80,7 +85,7 @@ def growth() -> None:
     )
     many = interleaved_medians({name: batched(1, case=case) for name, case in cases.items()}, 5)
     batches = {name: mess_env.MESSRestoreVectorEnv(BATCH, case)._batch for name, case in cases.items()}
-    size = {name: array_bytes((batch.states, batch.exchange)) for name, batch in batches.items()}
+    size = {name: array_bytes((batch.states, batch.buffers)) for name, batch in batches.items()}
     rows = (
         [name, *(f"{found[name] / found['base']:.1f}" for found in (one, many, size))]
         for name in list(cases)[1:]

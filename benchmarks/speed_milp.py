@@ -6,9 +6,10 @@ from collections.abc import Callable
 from pathlib import Path
 
 import highspy
-from common import enlarged, interleaved_medians, print_table, seconds
+from common import MEGABYTES, enlarged, fresh_process, interleaved_medians, print_table, seconds
 
-from mess_agents.milp import MILPAgent
+from mess_agents import make_agent, play
+from mess_agents.milp import PRESETS, MILPAgent
 from mess_agents.milp.model.extensive.solving import export_mps
 from mess_env import Case, MESSRestoreEnv, load_case
 
@@ -74,8 +75,47 @@ def growth() -> None:
     )
 
 
+def hedged() -> None:
+    """`milp-hedged` beside `milp`, on a horizon ten times as long, and its memory."""
+
+    def episodes(name: str, case: str, seeds: range) -> Callable[[], float]:
+        agent = make_agent(name, case)
+        return lambda: seconds(lambda: [play(agent, seed=seed) for seed in seeds]) / len(seeds)
+
+    long = load_case(
+        "sioux_falls",
+        {"horizon_h": 240, "profiles.*.repeat": True, "microgrids.*.fuel_mwh": 320, "disasters": []},
+    )
+    measures = {
+        "An episode of `milp` on `sioux_falls`": episodes("milp", "sioux_falls", range(SEED, SEED + 2)),
+        "An episode of `milp-hedged` on `sioux_falls_uncertain`": episodes(
+            "milp-hedged", "sioux_falls_uncertain", range(SEED, SEED + 5)
+        ),
+        "A decision of `milp-hedged` on `sioux_falls`": decision(
+            load_case("sioux_falls"), **PRESETS["milp-hedged"]
+        ),
+        "The same over 240 hours": decision(long, **PRESETS["milp-hedged"]),
+    }
+    print_table(
+        ("Work", "Seconds"),
+        ((name, f"{each:.2f}") for name, each in interleaved_medians(measures, 1).items()),
+    )
+    episode = """
+from mess_agents import make_agent, play
+play(make_agent("milp-hedged", "singapore_uncertain"), seed=1000)
+print(f"{peak_mb():.0f}", end="")
+"""
+    print(
+        f"A `milp-hedged` episode on `singapore_uncertain` peaks at {fresh_process(MEGABYTES + episode)} MB."
+    )
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=float, default=600, help="seconds after which HiGHS is stopped")
-    against_highs(parser.parse_args().limit)
-    growth()
+    parser.add_argument(
+        "parts", nargs="*", default=["highs", "growth", "hedged"], help="default: %(default)s"
+    )
+    options = parser.parse_args()
+    for part in options.parts:
+        {"highs": lambda: against_highs(options.limit), "growth": growth, "hedged": hedged}[part]()

@@ -1,0 +1,111 @@
+"""Today's speed beside that of an earlier release. Prints a table of docs/speed.md. Needs a quiet machine.
+
+    git worktree add ../release 4457b42
+    python benchmarks/against_release.py ../release [--chicago chicago.yaml]
+
+Each version runs in a process of its own, which compiles from nothing. The two take turns at every measure.
+"""
+
+import argparse
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from common import interleaved_medians, print_table
+
+# Reads an expression from each line, and prints how long it took. It uses only names that both versions have.
+WORKER = """
+import functools, sys, time
+import gymnasium as gym
+
+@functools.cache
+def made(vector):
+    import mess_env
+    env = gym.make_vec(mess_env.ENV_ID, 256) if vector else gym.make(mess_env.ENV_ID)
+    env.reset(seed=0)
+    env.action_space.seed(0)
+    return env, [env.action_space.sample() for _ in range(47)]
+
+def step(vector, count):
+    env, actions = made(vector)
+    for i in range(count):
+        ended = env.step(actions[i % 47])[2]
+        if not vector and ended:
+            env.reset()
+
+@functools.cache
+def agent(name, case):
+    from mess_agents import make_agent
+    return make_agent(name, case)
+
+def decide(name, count, case="sioux_falls"):
+    from mess_env import MESSRestoreEnv
+    player = agent(name, case)
+    env = MESSRestoreEnv(player.case, action_mode=player.action_mode, obs_mode=player.obs_mode)
+    seen = env.reset(seed=1000)[0]
+    player.reset()
+    for _ in range(count):
+        action = player.act(seen)
+        seen = env.step(player.revise(env.commit(action), action) if player.revises else action)[0]
+
+for line in sys.stdin:
+    start = time.perf_counter()
+    eval(line)
+    print(time.perf_counter() - start, flush=True)
+"""
+
+
+def start(stack: ExitStack, root: Path) -> subprocess.Popen:
+    """A worker for the code under `root`, with an empty cache of compiled code."""
+    cache = stack.enter_context(tempfile.TemporaryDirectory())
+    path = os.pathsep.join(str(folder.resolve()) for folder in (root, root / "agents"))
+    environment = os.environ | {"PYTHONPATH": path, "NUMBA_CACHE_DIR": cache, "XDG_CACHE_HOME": cache}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    return stack.enter_context(
+        subprocess.Popen([sys.executable, "-c", WORKER], cwd=cache, env=environment, **pipes)
+    )
+
+
+def ask(worker: subprocess.Popen, expression: str) -> float:
+    print(expression, file=worker.stdin, flush=True)
+    return float(worker.stdout.readline())
+
+
+def rows(workers: list[subprocess.Popen], chicago: Path | None) -> Iterator[tuple[str, ...]]:
+    def compare(name: str, rounds: int, *expressions: str, warm_up: bool = True) -> tuple[str, ...]:
+        measures = {
+            i: partial(ask, worker, expressions[i % len(expressions)]) for i, worker in enumerate(workers)
+        }
+        for measure in measures.values() if warm_up else ():
+            measure()
+        then, now = interleaved_medians(measures, rounds).values()
+        return name, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"
+
+    yield compare("The first step, with compiling", 1, "step(False, 1)", warm_up=False)
+    yield compare("Then the first decision of `milp`", 1, "decide('milp', 1)", warm_up=False)
+    yield compare("2,400 steps of `gym.make`", 21, "step(False, 2400)")
+    for worker in workers:
+        ask(worker, "step(True, 1000)")
+    yield compare("50 steps of 256 environments", 21, "step(True, 50)")
+    for name, rounds in (("greedy", 21), ("learned", 21), ("milp", 3)):
+        yield compare(f"An episode of `{name}`", rounds, f"decide({name!r}, 24)")
+    if chicago:
+        decisions = (f"decide({name!r}, 6, {str(chicago.resolve())!r})" for name in ("milp", "milp-hedged"))
+        yield compare(
+            "Six decisions on Chicago: `milp` then, `milp-hedged` now", 1, *decisions, warm_up=False
+        )
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("release", type=Path, help="a checkout of it")
+    parser.add_argument("--chicago", type=Path, help="configs/cases/chicago.yaml, beside its data")
+    options = parser.parse_args()
+    with ExitStack() as stack:
+        workers = [start(stack, root) for root in (options.release, Path(__file__).parents[1])]
+        print_table(("Seconds", "Release", "Today", "Ratio"), rows(workers, options.chicago))
