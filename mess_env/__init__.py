@@ -1,4 +1,7 @@
-"""The problem: restoring power with mobile energy storage. Importing this registers `MESSRestore-v0`."""
+"""The problem: restoring power with mobile energy storage.
+
+Importing this registers `MESSRestore-v0` and `MESSRestoreCities-v0`.
+"""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -21,6 +24,8 @@ if TYPE_CHECKING:
     from mess_env.disaster_model import DisasterModel
     from mess_env.env import MESSRestoreEnv
     from mess_env.info import Trim
+    from mess_env.padded.env import MESSRestoreCitiesEnv
+    from mess_env.padded.padding import Padding
     from mess_env.simulator.trims import Reason
     from mess_env.vector import MESSRestoreVectorEnv
 
@@ -33,8 +38,10 @@ __all__ = [
     "CaseWarning",
     "Disaster",
     "DisasterModel",
+    "MESSRestoreCitiesEnv",
     "MESSRestoreEnv",
     "MESSRestoreVectorEnv",
+    "Padding",
     "Reason",
     "Timeline",
     "Trim",
@@ -47,8 +54,10 @@ __all__ = [
 _HOMES = {
     "DisasterModel": "disaster_model",
     "Timeline": "case.timeline",
+    "MESSRestoreCitiesEnv": "padded.env",
     "MESSRestoreEnv": "env",
     "MESSRestoreVectorEnv": "vector",
+    "Padding": "padded.padding",
     "Reason": "simulator.trims",
     "Trim": "info",
 }
@@ -58,6 +67,7 @@ gymnasium.register(
     entry_point="mess_env.env:MESSRestoreEnv",
     vector_entry_point="mess_env.vector:MESSRestoreVectorEnv",
 )
+gymnasium.register("MESSRestoreCities-v0", entry_point="mess_env.padded.env:MESSRestoreCitiesEnv")
 
 
 def __getattr__(name: str) -> Any:

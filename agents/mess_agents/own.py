@@ -8,9 +8,11 @@ import numpy as np
 
 from mess_agents.agent import Agent
 from mess_agents.importing import import_object as import_object
+from mess_agents.padded import PaddedAgent
 from mess_agents.team import Team, TeamAgent
 from mess_env.case import Case
 from mess_env.case.loading.documents import plain_numbers
+from mess_env.padded.padding import Padding, require_room
 
 
 class FunctionAgent(Agent):
@@ -37,6 +39,8 @@ def as_agent(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
     if _makes_agents(thing):
         thing, settings = thing(case, **settings), {}
     check(thing, settings, case)
+    if isinstance(thing, PaddedAgent):
+        return thing.for_case(case)
     if isinstance(thing, Agent):
         return thing
     if isinstance(thing, Team):
@@ -45,12 +49,15 @@ def as_agent(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
         from mess_agents.rl import model_agent
 
         return model_agent(thing, case, **settings)
-    return FunctionAgent(case, thing, settings)
+    agent, padding = FunctionAgent(case, thing, settings), _padding_of(thing)
+    return PaddedAgent(agent, padding) if padding else agent
 
 
 def check(thing: Any, settings: Mapping[str, Any], case: Case) -> None:
     """Refuse what cannot play `case`, without running any of it."""
-    if isinstance(thing, Agent) and thing.case.fingerprint != case.fingerprint:
+    if padding := _padding_of(thing):
+        require_room(padding, case)
+    elif isinstance(thing, Agent) and thing.case.fingerprint != case.fingerprint:
         raise ValueError(
             f"this {type(thing).__name__} was made for another case ({thing.case.name}) than the one to "
             f"play ({case.name}); give its class, or make it for this case"
@@ -70,6 +77,13 @@ def check(thing: Any, settings: Mapping[str, Any], case: Case) -> None:
 def is_model(thing: Any) -> bool:
     """Whether it is a Stable-Baselines3 model, found out without importing torch."""
     return any(base.__name__ == "BaseAlgorithm" for base in type(thing).__mro__)
+
+
+def _padding_of(thing: Any) -> Padding | None:
+    """That of a policy for `MESSRestoreCities-v0`, which can play any case that fits it."""
+    is_policy = isinstance(thing, PaddedAgent) or not isinstance(thing, Agent | Team)
+    padding = getattr(thing, "padding", None) if is_policy else None
+    return padding if isinstance(padding, Padding) else None
 
 
 def _makes_agents(thing: Any) -> bool:

@@ -1,6 +1,5 @@
 """The agents that play a Stable-Baselines3 model: on its own, or behind wrappers."""
 
-import copy
 from typing import Any
 
 import gymnasium as gym
@@ -8,11 +7,12 @@ import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
 
 from mess_agents.agent import Agent
+from mess_agents.rl.models.environments import make_env, make_recorder
 from mess_agents.rl.models.relay import Relay, evaluate, takes_masks
 from mess_agents.rl.models.wrappers import Wrappers
 from mess_agents.rl.seeds import FIRST_TRAINING_SEED
 from mess_env.case import Case
-from mess_env.env import MESSRestoreEnv
+from mess_env.padded.padding import Padding
 
 
 class ModelAgent(Agent):
@@ -35,13 +35,24 @@ class ModelAgent(Agent):
 
 
 class WrappedModelAgent(Agent):
-    """The same behind `wrappers`, which are made anew for each episode. The modes are those inside them."""
+    """The same behind `wrappers`, which are made anew for each episode. The modes are those inside them.
 
-    def __init__(self, case: Case, model: Any, action_mode: str, obs_mode: str, wrappers: Wrappers) -> None:
+    With a `padding`, the environment inside them is a padded one, and so are the observations and actions.
+    """
+
+    def __init__(
+        self,
+        case: Case,
+        model: Any,
+        action_mode: str,
+        obs_mode: str,
+        wrappers: Wrappers,
+        padding: Padding | None,
+    ) -> None:
         super().__init__(case)
         self.action_mode, self.obs_mode = action_mode, obs_mode
-        self._model, self._wrappers = model, wrappers
-        self._template: MESSRestoreEnv | None = None
+        self._model, self._wrappers, self._padding = model, wrappers, padding
+        self._template: gym.Env | None = None
         self._relay: Relay | None = None
 
     def reset(self) -> None:
@@ -57,7 +68,7 @@ class WrappedModelAgent(Agent):
 
         The second, so that whatever a wrapper carries over from the first is noticed too.
         """
-        recorder = _Recorder(self.case, action_mode=self.action_mode, obs_mode=self.obs_mode)
+        recorder = make_recorder(self.case, self.action_mode, self.obs_mode, self._padding)
         envs, inputs = self._wrappers.around(recorder), list[Any]()
         envs.seed(FIRST_TRAINING_SEED)
         evaluate(self._model, envs, [])
@@ -80,24 +91,5 @@ class WrappedModelAgent(Agent):
 
     def _new_relay(self) -> Relay:
         if self._template is None:
-            self._template = MESSRestoreEnv(self.case, action_mode=self.action_mode, obs_mode=self.obs_mode)
+            self._template = make_env(self.case, self.action_mode, self.obs_mode, self._padding)
         return Relay(self._model, self._wrappers.around, self._template)
-
-
-class _Recorder(MESSRestoreEnv):
-    """Keeps the observation, mask and action of each step of the last episode that was played to its end."""
-
-    finished: list[tuple[Any, Any, Any]]
-
-    def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:
-        observation, info = super().reset(**arguments)
-        self._seen, self._rows = copy.deepcopy(observation), list[Any]()
-        return observation, info
-
-    def step(self, action: Any) -> Any:
-        mask = self.action_masks() if isinstance(self.action_space, gym.spaces.MultiDiscrete) else None
-        self._rows.append((self._seen, mask, copy.deepcopy(action)))
-        result = super().step(action)
-        self._seen = copy.deepcopy(result[0])
-        self.finished = self._rows if result[2] or result[3] else []
-        return result

@@ -6,26 +6,33 @@ from typing import Any
 
 from mess_agents.agent import Agent
 from mess_agents.rl.models.agent import ModelAgent, WrappedModelAgent
+from mess_agents.rl.models.environments import CaseEnv, make_env
 from mess_agents.rl.models.spaces import describe, fits
 from mess_agents.rl.models.wrappers import Wrappers
 from mess_env.case import Case
-from mess_env.env import MESSRestoreEnv
+from mess_env.padded.actions import PADDED_ACTION_MODES
+from mess_env.padded.padding import Padding
 
 MODES = {"action_mode": ("continuous", "discrete", "full"), "obs_mode": ("flat", "dict")}
+_PADDED_MODES = {"action_mode": PADDED_ACTION_MODES, "obs_mode": ("flat",)}
 
 
 def in_fitting_modes(
-    model: Any, case: Case, settings: Mapping[str, Any], wrappers: Wrappers
-) -> tuple[Agent, MESSRestoreEnv]:
+    model: Any, case: Case, settings: Mapping[str, Any], wrappers: Wrappers, padding: Padding | None
+) -> tuple[Agent, CaseEnv]:
     """The agent in the one pair of modes in which the wrapped environment suits the model.
 
-    Also returns an environment in those modes. `settings` may fix either mode.
+    Also returns an environment in those modes. `settings` may fix either mode. With a `padding`, both the
+    agent and the environment have the padded spaces.
     """
-    found, problems = [], []
-    for modes in product(*([settings[key]] if key in settings else MODES[key] for key in MODES)):
-        env = MESSRestoreEnv(case, action_mode=modes[0], obs_mode=modes[1])
+    found, problems, offered = [], [], _PADDED_MODES if padding else MODES
+    for key in offered.keys() & settings.keys():
+        if settings[key] not in offered[key]:
+            raise ValueError(f"{key} is {settings[key]!r}; with a padding it is {' or '.join(offered[key])}")
+    for modes in product(*([settings[key]] if key in settings else offered[key] for key in MODES)):
+        env = make_env(case, modes[0], modes[1], padding)
         try:
-            found.append((_in_modes(model, env, modes, wrappers), env))
+            found.append((_in_modes(model, env, modes, wrappers, padding), env))
         except Exception as error:  # a wrapper that was written for other modes can fail in any way
             problems.append(error)
         if found and not wrappers:
@@ -50,7 +57,9 @@ class _Inexact(ValueError):
     """The spaces fit, but the agent would not act as the model does in a plain loop."""
 
 
-def _in_modes(model: Any, env: MESSRestoreEnv, modes: tuple[str, ...], wrappers: Wrappers) -> Agent:
+def _in_modes(
+    model: Any, env: CaseEnv, modes: tuple[str, ...], wrappers: Wrappers, padding: Padding | None
+) -> Agent:
     wrapped = wrappers.around(env)
     pairs = {
         "actions": (model.action_space, wrapped.action_space),
@@ -61,12 +70,12 @@ def _in_modes(model: Any, env: MESSRestoreEnv, modes: tuple[str, ...], wrappers:
         for what, (own, offered) in pairs.items()
         if not fits(own, offered)
     ]:
-        where = f"case {env.case.name}{' behind these wrappers' if wrappers else ''}"
+        where = f"{padding or f'case {env.case.name}'}{' behind these wrappers' if wrappers else ''}"
         matches = sum(type(own) is type(offered) for own, offered in pairs.values())
         raise _Misfit(f"it does not fit {where}: {', and '.join(differences)}", matches)
     if not wrappers:
         return ModelAgent(env.case, model, modes[0], modes[1])
-    agent = WrappedModelAgent(env.case, model, modes[0], modes[1], wrappers)
+    agent = WrappedModelAgent(env.case, model, modes[0], modes[1], wrappers, padding)
     try:
         agent.require_exact()
     except Exception as error:

@@ -17,9 +17,7 @@ import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from mess_env.env import MESSRestoreEnv
-
-_STATIC = ("case", "action_space", "observation_space", "observation_layout", "reward_scale")
+_STATIC = ("case", "action_space", "observation_space", "observation_layout", "reward_scale", "padding")
 
 
 def takes_masks(model: Any) -> bool:
@@ -58,8 +56,8 @@ class StandIn(gym.Env):
     An agent is told no rewards and no `info`, so they are NaN.
     """
 
-    def __init__(self, template: MESSRestoreEnv) -> None:
-        vars(self).update({name: getattr(template, name) for name in _STATIC})
+    def __init__(self, template: gym.Env) -> None:
+        vars(self).update({name: getattr(template, name) for name in _STATIC if hasattr(template, name)})
         self.observations: SimpleQueue[tuple[Any, Any] | None] = SimpleQueue()  # with masks; None stops
         self.actions: SimpleQueue[Any] = SimpleQueue()
         self._latest: tuple[Any, Any] | None = None
@@ -90,7 +88,7 @@ class StandIn(gym.Env):
 class Relay:
     """One episode of `model` behind `wrap`. Its thread ends when the relay is dropped."""
 
-    def __init__(self, model: Any, wrap: Callable[[gym.Env], VecEnv], template: MESSRestoreEnv) -> None:
+    def __init__(self, model: Any, wrap: Callable[[gym.Env], VecEnv], template: gym.Env) -> None:
         self._stand_in = stand_in = StandIn(template)
         self.inputs: list[Any] = []  # the observations that have reached the model
         self._failure: _Failure | None = None

@@ -22,6 +22,7 @@ class Traces(NamedTuple):
     original: Any  # a batch from before `VecNormalize`, or None
     off_policy: bool  # then there is an `original` even without `VecNormalize`
     seeds: range  # of its environments' first episodes; later ones meet disasters that no seed starts with
+    padded: bool = False  # then its observations have no case's layout, even if they have its size
 
     @classmethod
     def of(cls, fields: Mapping[str, Any]) -> Self:
@@ -44,20 +45,22 @@ class Traces(NamedTuple):
         if not self.transformed(case):
             return False if self.off_policy or _is_bounded_below(self.space) else None
         if self.off_policy:  # which cannot train with a further wrapper outside VecNormalize
-            return _look_raw(self.original, self.space, case)
+            return _look_raw(self.original, self.space, None if self.padded else case)
         return True
 
     def transformed(self, case: Case) -> bool:
         """Whether the model was given observations that the environment cannot have made."""
-        return self.given is not None and not _look_raw(self.given, self.space, case)
+        if self.given is None:
+            return False
+        return not _look_raw(self.given, self.space, None if self.padded else case)
 
 
-def _look_raw(batch: Any, space: spaces.Space, case: Case) -> bool:
-    """Raw observations lie within their space, and the flags of a `flat` one are 0 or 1."""
+def _look_raw(batch: Any, space: spaces.Space, case: Case | None) -> bool:
+    """Raw observations lie within their space, and the flags of a case's `flat` one are 0 or 1."""
     if isinstance(space, spaces.Dict):
         return all(_within(batch[key], part) for key, part in space.items())
-    layout = Layout(case)
-    if space != spaces.Box(0.0, 1.0, layout.shape):
+    layout = None if case is None else Layout(case)
+    if layout is None or space != spaces.Box(0.0, 1.0, layout.shape):
         return _within(batch, space)
     flags = [layout.split(batch).routes[..., HEADING], batch[..., layout.before_damage :]]
     return _within(batch, space) and all(np.isin(part, (0.0, 1.0)).all() for part in flags)

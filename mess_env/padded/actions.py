@@ -1,0 +1,97 @@
+"""Padded actions and their masks: those of a case that is as large as the padding."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium import spaces
+
+from mess_env.actions import POWER_CHOICES, SUPPLY_CHOICES
+from mess_env.case import Case
+from mess_env.padded.observations import padded_sites
+from mess_env.padded.padding import Padding, require_room
+
+PADDED_ACTION_MODES = ("continuous", "discrete")
+_NO_SITE = -1
+
+
+def padded_action_space(padding: Padding, action_mode: str) -> spaces.Box | spaces.MultiDiscrete:
+    """The space of the actions of every case that fits `padding`."""
+    if action_mode not in PADDED_ACTION_MODES:
+        raise ValueError(f"action_mode is {action_mode!r}; padded actions are continuous or discrete")
+    counts = [padding.trucks, padding.trucks, padding.microgrids]
+    if action_mode == "discrete":
+        return spaces.MultiDiscrete(np.repeat([padding.sites, POWER_CHOICES, SUPPLY_CHOICES], counts))
+    return spaces.Box(-1.0, 1.0, (padding.trucks * (padding.sites + 1) + padding.microgrids,), np.float32)
+
+
+class PaddedActions:
+    """Turns padded actions into those of `case`. Raises `ValueError` if it does not fit `padding`."""
+
+    def __init__(self, case: Case, padding: Padding, action_mode: str) -> None:
+        require_room(padding, case)
+        space = padded_action_space(padding, action_mode)
+        self._shape = space.shape
+        self._choices = space.nvec if isinstance(space, spaces.MultiDiscrete) else None
+        trucks, microgrids, sites = len(case.trucks), len(case.microgrids), padded_sites(case, padding)
+        self._own_site = np.full(padding.sites, _NO_SITE)
+        self._own_site[sites] = np.arange(len(sites))
+
+        rows = padding.trucks, padding.trucks, padding.microgrids
+        where, powers, levels = _parts(rows, (padding.sites if self._choices is None else 1, 1, 1))
+        where = where[:trucks, sites] if self._choices is None else where[:trucks]
+        self._entries = np.concatenate([where, powers[:trucks], levels[:microgrids]], axis=None)
+
+        where, powers, levels = _parts(rows, (padding.sites, POWER_CHOICES, SUPPLY_CHOICES))
+        self._flags = np.concatenate([where[:trucks, sites], powers[:trucks], levels[:microgrids]], axis=None)
+        # A distribution needs a choice to fall on, so an entry that belongs to nothing keeps one.
+        kept = (
+            where[trucks:, 0],
+            powers[trucks:, POWER_CHOICES // 2],
+            levels[microgrids:, SUPPLY_CHOICES // 2],
+        )
+        self._fixed_mask = np.zeros(where.size + powers.size + levels.size, bool)
+        self._fixed_mask[np.concatenate(kept)] = True
+
+    def unpad(self, action: Any, destinations: np.ndarray) -> np.ndarray:
+        """The case's own action. A truck that is sent to no real site keeps its entry of `destinations`."""
+        own = self._read(action)[self._entries]
+        if self._choices is None:
+            return own
+        own = own.astype(np.int64)
+        sites = self._own_site[own[: len(destinations)]]
+        own[: len(destinations)] = np.where(sites == _NO_SITE, destinations, sites)
+        return own
+
+    def pad_mask(self, mask: np.ndarray) -> np.ndarray:
+        """The padded action mask, as a new array, from the case's own."""
+        padded = self._fixed_mask.copy()
+        padded[self._flags] = mask
+        return padded
+
+    def _read(self, action: Any) -> np.ndarray:
+        try:
+            numbers = np.asarray(action, np.float64)
+        except (TypeError, ValueError) as error:
+            raise ValueError(
+                f"action must be an array of numbers with shape {self._shape}: {error}"
+            ) from None
+        if numbers.shape != self._shape:
+            raise ValueError(f"action has shape {numbers.shape}; expected the padded shape {self._shape}")
+        if self._choices is None:
+            valid = np.isfinite(numbers)
+        else:
+            valid = (numbers >= 0) & (numbers < self._choices) & (numbers == np.floor(numbers))
+        if not valid.all():
+            at = int(valid.argmin())
+            wanted = "finite number"
+            if self._choices is not None:
+                wanted = f"whole number from 0 to {self._choices[at] - 1}"
+            raise ValueError(f"action holds {numbers[at]:g} at [{at}]; expected a {wanted}")
+        return numbers
+
+
+def _parts(rows: tuple[int, ...], columns: tuple[int, ...]) -> list[np.ndarray]:
+    """The positions of tables with these numbers of `rows` and `columns`, when they are laid end to end."""
+    ends = np.cumsum(np.multiply(rows, columns))
+    parts = np.split(np.arange(ends[-1]), ends[:-1])
+    return [part.reshape(shape) for part, *shape in zip(parts, rows, columns, strict=True)]
