@@ -15,4 +15,4 @@ as_index: Any = np.int64  # from a table's narrower or unsigned integers
 
 def record(**fields: str) -> np.dtype:
     """The row type of a table that kernels use. Its rows have their fields as attributes in Python too."""
-    return np.dtype((np.record, list(fields.items())), align=True)
+    return np.dtype((np.record, np.dtype(list(fields.items()), align=True)))

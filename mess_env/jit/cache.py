@@ -59,7 +59,7 @@ class KernelCache(NullCache):
     def _file_name(self, signature: tuple[Any, ...]) -> str:
         settings = _CONFIG.BOUNDSCHECK, _CONFIG.OPT, _CONFIG.DEBUGINFO_DEFAULT, self._codegen.magic_tuple()
         versions = sys.version, numba.__version__, np.__version__, _compiler_digest()
-        inputs = self._digest, [describe_type(kind) for kind in signature], settings, versions
+        inputs = self._digest, [describe_type(kind.target) for kind in signature], settings, versions
         return f"{self._function.__name__}-{hashlib.sha256(repr(inputs).encode()).hexdigest()[:24]}.nbc"
 
     @functools.cached_property

@@ -48,5 +48,5 @@ def inlined(function: _Function) -> _Function:
 
 
 def view(function: _Function) -> _Function:
-    """Mark a function that returns part of an array. A kernel may not, so it is inlined into its callers."""
+    """Like `inlined`, for a function that returns rows of a table, which a call would copy."""
     return cast(_Function, numba.njit(inline="always")(function))

@@ -12,6 +12,7 @@ from typing import Any
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from mess_env.jit.arguments import Arguments, unpack
 from mess_env.jit.cache import KernelCache, compile_lock
 from mess_env.jit.linking import OPTIONS, EntryCompiler
 
@@ -33,7 +34,7 @@ class KernelDispatcher(CPUDispatcher):
 
     def __init__(self, kernel: Callable[..., Any]) -> None:
         def entry(arguments: tuple[Any, ...]) -> Any:
-            return kernel(*arguments)
+            return kernel(*unpack(arguments))
 
         entry.__module__, entry.__qualname__ = kernel.__module__, kernel.__qualname__
         super().__init__(entry, targetoptions=OPTIONS | {"nogil": True}, pipeline_class=EntryCompiler)
@@ -46,13 +47,21 @@ class KernelDispatcher(CPUDispatcher):
         start = time.perf_counter()
         try:
             with global_compiler_lock:
-                if self._cache.find(sig):
-                    return super().compile(sig)
+                if sig in self.overloads:  # another thread was quicker
+                    return self.overloads[sig].entry_point
+                in_memory = (Arguments(*sig),)
+                if self._cache.find(in_memory):
+                    return super().compile(in_memory)
                 _announce()
                 with compile_lock(), _without_garbage_collection():
-                    return super().compile(sig)
+                    return super().compile(in_memory)
         finally:
             _spent.seconds += time.perf_counter() - start
+
+    def add_overload(self, cres: Any) -> None:
+        """File a compiled function under the type of the tuple that Python passes."""
+        [arguments] = cres.signature.args
+        super().add_overload(cres._replace(signature=cres.signature.replace(args=(arguments.target,))))
 
 
 @functools.cache

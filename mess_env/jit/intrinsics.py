@@ -4,10 +4,12 @@ import threading
 from typing import Any
 
 import numpy as np
-from numba.core import types
+from llvmlite import ir
+from numba.core import cgutils, types
 from numba.extending import lower_builtin, type_callable
 
 _COUNTING = threading.Lock()
+_CACHE_LINE_BYTES, _PREFETCHED_BYTES = 64, 2048
 
 
 def take_next(counter: np.ndarray) -> int:
@@ -23,6 +25,11 @@ def count_bits(word: Any) -> Any:
     return np.bitwise_count(word)
 
 
+def prefetch(array: np.ndarray) -> None:
+    """Start to load a contiguous array into the processor's cache, or the first 2 kB of a larger one."""
+
+
+type_callable(prefetch)(lambda context: lambda array: types.none)
 type_callable(take_next)(lambda context: lambda counter: counter.dtype)
 type_callable(count_bits)(lambda context: lambda word: word)
 
@@ -36,3 +43,16 @@ def _atomic_increment(context: Any, builder: Any, signature: Any, arguments: Any
 @lower_builtin(count_bits, types.Integer)
 def _population_count(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.ctpop(arguments[0])
+
+
+@lower_builtin(prefetch, types.Array)
+def _prefetch(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array, size = context.make_array(signature.args[0])(context, builder, arguments[0]), cgutils.intp_t
+    first, end = builder.bitcast(array.data, cgutils.voidptr_t), builder.mul(array.nitems, array.itemsize)
+    end = builder.select(builder.icmp_signed("<", end, size(_PREFETCHED_BYTES)), end, size(_PREFETCHED_BYTES))
+    options = [cgutils.int32_t(option) for option in (0, 3, 1)]  # to read, into every level, as data
+    kind = ir.FunctionType(ir.VoidType(), [first.type, *(option.type for option in options)])
+    instruction = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0i8")
+    with cgutils.for_range_slice(builder, size(0), end, size(_CACHE_LINE_BYTES)) as (offset, _):
+        builder.call(instruction, [builder.gep(first, [offset]), *options])
+    return context.get_dummy_value()

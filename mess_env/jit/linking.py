@@ -8,6 +8,7 @@ optimised as a whole.
 from collections.abc import Callable
 from typing import Any
 
+import numba
 from llvmlite import binding
 from numba.core import compiler, types
 from numba.core.codegen import JITCodeLibrary
@@ -16,9 +17,11 @@ from numba.core.registry import cpu_target
 from numba.core.typing.templates import AbstractTemplate, infer, infer_global
 from numba.extending import lower_builtin
 
+from mess_env.jit.pipeline import FunctionCompiler
 from mess_env.jit.references import as_passed
 
 OPTIONS: dict[str, Any] = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_CONFIG: Any = numba.config
 
 
 class _Library(JITCodeLibrary):
@@ -47,10 +50,15 @@ class _EntryLibrary(_Library):
     """Holds a kernel that Python calls, with private copies of all the functions that it reaches."""
 
     def _optimize_final_module(self) -> None:
+        """One round of LLVM's passes, without unrolling: most loops are short, and gain nothing from it."""
         for function in self._final_module.functions:
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = "internal"
-        super()._optimize_final_module()
+        tuning = binding.create_pipeline_tuning_options(speed_level=min(int(_CONFIG.OPT), 2))
+        tuning.loop_vectorization = bool(_CONFIG.LOOP_VECTORIZE)
+        tuning.loop_unrolling = tuning.loop_interleaving = False
+        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        builder.getModulePassManager().run(self._final_module, builder)
 
 
 class EntryCompiler(compiler.Compiler):
@@ -90,4 +98,5 @@ def _translate(function: Callable[..., Any], args: tuple[Any, ...], inline: bool
     cpu_target.options.parse_as_flags(flags, OPTIONS | {"forceinline": inline})
     flags.no_compile = flags.no_cpython_wrapper = True
     library = _FunctionLibrary(target.codegen(), function.__qualname__)
-    return compiler.compile_extra(cpu_target.typing_context, target, function, args, None, flags, {}, library)
+    translator = FunctionCompiler(cpu_target.typing_context, target, library, args, None, flags, {})
+    return translator.compile_extra(function)

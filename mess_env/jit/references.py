@@ -4,9 +4,11 @@ Numba passes a tuple as all its numbers, seven or more for each array. With the 
 state have, that is most of what the compiler would work on.
 """
 
+import functools
 from typing import Any
 
 from numba.core import cgutils, types
+from numba.core.datamodel import default_manager
 from numba.core.datamodel.models import PrimitiveModel
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import lower_cast, lower_getattr_generic, register_model
@@ -35,7 +37,7 @@ def as_passed(kind: types.Type) -> types.Type:
 @register_model(Reference)
 class _Model(PrimitiveModel):
     def __init__(self, manager: Any, kind: Reference) -> None:
-        super().__init__(manager, kind, manager.lookup(kind.target).get_value_type().as_pointer())
+        super().__init__(manager, kind, cgutils.voidptr_t)  # the tuple's type would fill pages of text
 
     def from_argument(self, builder: Any, value: Any) -> Any:
         if "alwaysinline" not in builder.function.attributes:
@@ -53,12 +55,34 @@ class _Fields(AttributeTemplate):
 
 
 @lower_getattr_generic(Reference)
-def _read_field(context: Any, builder: Any, reference: Reference, value: Any, name: str) -> Any:
-    index = reference.target.fields.index(name)
-    field = cgutils.gep_inbounds(builder, value, 0, index)
-    return field if isinstance(as_passed(reference.target.types[index]), Reference) else builder.load(field)
+def _read_attribute(context: Any, builder: Any, reference: Reference, value: Any, name: str) -> Any:
+    return read_field(context, builder, reference.target, value, reference.target.fields.index(name))
+
+
+def read_field(context: Any, builder: Any, kind: types.BaseTuple, address: Any, index: int) -> Any:
+    """A field of the tuple at `address`, in the form in which it is passed."""
+    field = field_address(context, builder, kind, address, index)
+    if isinstance(as_passed(kind.types[index]), Reference):
+        return field
+    return builder.load(builder.bitcast(field, context.get_value_type(kind.types[index]).as_pointer()))
+
+
+def field_address(context: Any, builder: Any, kind: types.BaseTuple, address: Any, index: int) -> Any:
+    """Where that field is."""
+    return builder.gep(address, [cgutils.intp_t(_offsets(context.target_data, kind)[index])], inbounds=True)
+
+
+@functools.cache
+def _offsets(target_data: Any, kind: types.BaseTuple) -> list[int]:
+    """Of a tuple's fields, in bytes."""
+    offsets, end = [], 0
+    for part in kind.types:
+        field = default_manager[part].get_value_type()
+        offsets.append(end + -end % field.get_abi_alignment(target_data))
+        end = offsets[-1] + field.get_abi_size(target_data)
+    return offsets
 
 
 @lower_cast(types.BaseNamedTuple, Reference)
 def _refer(context: Any, builder: Any, source: Any, target: Reference, value: Any) -> Any:
-    return cgutils.alloca_once_value(builder, value)
+    return builder.bitcast(cgutils.alloca_once_value(builder, value), cgutils.voidptr_t)

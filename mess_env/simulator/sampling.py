@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.case.timeline import Moment, Timeline
-from mess_env.jit import BoolArray, FloatArray, inlined, kernel, view
+from mess_env.jit import BoolArray, FloatArray, inlined, kernel
 from mess_env.numerics.hashing import mix, normal, substream, uniform
 from mess_env.numerics.vectors import copy_into
 from mess_env.simulator.beliefs import note_errors
@@ -34,7 +34,7 @@ def prior(uncertainty: Uncertainty) -> Belief:
     return Belief(0, _BEFORE, np.zeros(uncertainty.forecast.shape[1]), uncertainty.grid_return.survival)
 
 
-@view
+@inlined
 def at(timeline: Timeline, t: int) -> Timeline:
     """A view of one interval, in which every series is a vector."""
     return Timeline(
@@ -47,7 +47,7 @@ def at(timeline: Timeline, t: int) -> Timeline:
     )
 
 
-@view
+@inlined
 def one_of(timelines: Timeline, i: int) -> Timeline:
     """A view of one of several timelines."""
     return Timeline(

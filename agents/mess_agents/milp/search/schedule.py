@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.jit import FloatArray, IntArray, Records, inlined, kernel, record, view
+from mess_env.jit import FloatArray, IntArray, Records, inlined, kernel, record
 from mess_env.numerics.vectors import copy_into
 from mess_env.planning.curves import Curves, value_at, wanted_at
 
@@ -63,7 +63,7 @@ def copy_schedule(target: Schedule, source: Schedule) -> None:
     target.gain[0] = source.gain[0]
 
 
-@view
+@inlined
 def curve(problem: Problem, option: int, t: int, m: int) -> Records:
     """The pieces of a microgrid's value curve in a block."""
     return problem.curves.pieces[option, t, m, : problem.curves.used[option, t, m]]
