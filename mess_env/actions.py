@@ -109,9 +109,9 @@ def decode(system: System, mode: int, packed: FloatArray, decision: Decision) ->
     for k in range(trucks):
         if mode == CONTINUOUS:
             scores, best = packed[k * sites : (k + 1) * sites], 0
-            for site in range(sites):
-                if scores[site] > scores[best]:
-                    best = site
+            highest = scores[0]
+            for site in range(1, sites):
+                best, highest = site if scores[site] > highest else best, max(highest, scores[site])
             decision.destination[k] = best
         else:
             decision.destination[k] = np.int64(packed[k])

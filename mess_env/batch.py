@@ -14,7 +14,8 @@ from mess_env.case.recording import to_disaster, to_timeline
 from mess_env.case.timeline import Moment, Timeline, calm_timeline, repeat, take
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, inlined, kernel, specialised
-from mess_env.jit.intrinsics import take_next
+from mess_env.jit.intrinsics import prefetch, take_next
+from mess_env.numerics.vectors import copy_into
 from mess_env.observations import observation_space
 from mess_env.observations.flat import (
     ObservationBuffers,
@@ -43,6 +44,8 @@ from mess_env.simulator.system import System, build_system
 NEXT_KEY, RESET, COMMIT, DISPATCH = 1, 2, 4, 8
 _SEEDS = 1 << 63
 _PADDED = 16  # keeps the threads' counters in separate cache lines
+_MOST_HELD_BACK = 6  # environments; they take about as long as another thread needs to report that it is done
+_NO_COPY = np.zeros((0, 0), np.float32)
 
 
 class Buffers(NamedTuple):
@@ -54,7 +57,7 @@ class Buffers(NamedTuple):
     observations: ObservationBuffers
     scales: Scales
     action_mode: int
-    queues: np.ndarray  # (threads, _PADDED) each thread's next environment, and its end
+    queues: np.ndarray  # (threads + 1, _PADDED) each queue's next environment, and its end
 
 
 @kernel
@@ -66,27 +69,55 @@ def advance(
     work: Workspace,
     decision: Decision,
     thread: int,
+    flat_copy: np.ndarray,
 ) -> None:
-    """Work through this thread's own environments, and then help the others with theirs."""
-    for turn in range(len(buffers.queues)):
-        queue = buffers.queues[(thread + turn) % len(buffers.queues)]
+    """Work through this thread's own environments, and then help the others with theirs.
+
+    The last queue is left to thread 0, the caller's. So the others end first, and it need not sleep until
+    they do. Unless `flat_copy` is empty, it gets every environment's flat observation.
+    """
+    threads = len(buffers.queues) - 1
+    for turn in range(threads + (thread == 0)):
+        queue = buffers.queues[(thread + turn) % threads if turn < threads else threads]
         i = take_next(queue)
         while i < queue[1]:
-            _advance_one(system, states, recordings, buffers, work, decision, i)
+            if i + 1 < queue[1]:
+                _prefetch_environment(states, buffers, i + 1)
+            if len(flat_copy):
+                prefetch(flat_copy[i])
+            _advance_one(system, select(states, i), recordings, buffers, work, decision, i)
+            if len(flat_copy):
+                copy_into(flat_copy[i], buffers.observations.flat[i])
             i = take_next(queue)
+
+
+@inlined
+def _prefetch_environment(states: State, buffers: Buffers, i: int) -> None:
+    """A large batch does not fit in the processor's nearer caches."""
+    prefetch(states.path_trees[i])
+    prefetch(states.forest.nodes[i])
+    prefetch(states.forest.closed[i])
+    prefetch(states.present.branch_down[i])
+    prefetch(states.closed[i])
+    prefetch(states.trucks[i])
+    prefetch(states.microgrids[i])
+    prefetch(buffers.actions[i])
+    prefetch(buffers.observations.flat[i])
+    prefetch(buffers.observations.travel_intervals[i])
+    prefetch(buffers.observations.demand_mw[i])
 
 
 @inlined
 def _advance_one(
     system: System,
-    states: State,
+    state: State,
     recordings: Timeline,
     buffers: Buffers,
     work: Workspace,
     decision: Decision,
     i: int,
 ) -> None:
-    command, state, seen = buffers.commands[i], select(states, i), buffers.observations
+    command, seen = buffers.commands[i], buffers.observations
     if command & NEXT_KEY:
         state.episode.key, state.episode.recorded = following_key(state.episode.key), False
     if command & RESET:
@@ -144,9 +175,10 @@ class Batch:
             new_observation_buffers(system, count),
             find_scales(system),
             self.actions.mode,
-            np.zeros((self.threads, _PADDED), np.int64),
+            np.zeros((self.threads + 1, _PADDED), np.int64),
         )
-        bounds = np.linspace(0, count, self.threads + 1).astype(np.int64)
+        held_back = min(_MOST_HELD_BACK, count // (8 * self.threads))
+        bounds = np.append(np.linspace(0, count - held_back, self.threads + 1).astype(np.int64), count)
         self._full_queues = self.buffers.queues.copy()
         self._full_queues[:, 0], self._full_queues[:, 1] = bounds[:-1], bounds[1:]
         self.seeds: list[int | None] = [None] * count  # the last that each environment was reset with
@@ -172,22 +204,37 @@ class Batch:
 
     def run(self, commands: int | np.ndarray) -> None:
         """Carry out a command for each environment, with the actions in `buffers`."""
+        self._run(commands, _NO_COPY)
+
+    def run_and_observe(self, commands: int | np.ndarray) -> Any:
+        """`run`, and then `observations`. The threads share the copying of flat ones."""
+        if not self._flat:
+            self.run(commands)
+            return self.snapshots()
+        flat_copy = np.empty_like(self.buffers.observations.flat)
+        self._run(commands, flat_copy)
+        return flat_copy
+
+    def _run(self, commands: int | np.ndarray, flat_copy: np.ndarray) -> None:
         self.buffers.commands[:], self.buffers.queues[:] = commands, self._full_queues
         if self.disaster_model:
             for i in np.flatnonzero(self.buffers.commands & NEXT_KEY).tolist():
                 self.buffers.commands[i] &= ~NEXT_KEY
                 self._start(i, None, None)
         common = self.system, self.states, self.recordings, self.buffers
+        own = (*common, *self._per_thread[0], flat_copy)
         if self._advance is None:
             # Argument types never change, so later calls can skip Numba's look-up of the right version.
-            self._advance = specialised(advance, *common, *self._per_thread[0])
+            self._advance = specialised(advance, *own)
         if self.threads == 1:
-            self._advance(common + self._per_thread[0])
+            self._advance(own)
             return
         self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
-        others = [self._pool.submit(self._advance, common + share) for share in self._per_thread[1:]]
+        others = [
+            self._pool.submit(self._advance, (*common, *share, flat_copy)) for share in self._per_thread[1:]
+        ]
         try:
-            self._advance(common + self._per_thread[0])
+            self._advance(own)
         finally:
             for other in others:
                 other.result()
@@ -265,8 +312,11 @@ class Batch:
 
     def breakdown(self) -> dict[str, FloatArray]:
         """The last interval's costs in dollars and loads in MWh, each (environments,)."""
-        table = self.states.breakdown.view(np.float64).reshape(self.count, -1)
-        return dict(zip(BREAKDOWN, table.T.copy(), strict=True))
+        return dict(zip(BREAKDOWN, self.breakdown_table(), strict=True))
+
+    def breakdown_table(self) -> FloatArray:
+        """The same as one new array, with a row for each name in `BREAKDOWN`."""
+        return self.states.breakdown.view(np.float64).reshape(self.count, -1).T.copy()
 
     def timeline(self, i: int) -> Timeline:
         """An environment's whole disaster."""

@@ -15,9 +15,11 @@ from mess_env.case import Case
 from mess_env.disaster_model import DisasterModel
 from mess_env.info import Reporter, is_fixed
 from mess_env.observations import flat_layout
+from mess_env.simulator.state import BREAKDOWN
 from mess_env.specs import CaseArgument, JsonSpec, read_case
 
 _SHARED_ATTRIBUTES = ("case", "observation_layout", "reward_scale", "render_mode", "spec")
+_COST_KEYS = tuple((key, f"_{key}") for key in BREAKDOWN)
 
 
 class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
@@ -123,15 +125,15 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
                 f"environments {np.flatnonzero(restarting).tolist()} have ended; reset them first"
             )
         batch.buffers.actions[:] = batch.actions.pack(actions, (self.num_envs,))
-        batch.run(np.where(restarting, NEXT_KEY | RESET, COMMIT | DISPATCH))
+        observations = batch.run_and_observe(np.where(restarting, NEXT_KEY | RESET, COMMIT | DISPATCH))
 
         info = self._fixed_infos() if self._fixed_info else self._costs(restarting)
-        rewards, terminated, truncated = -info["cost"] / self.reward_scale, self._ended(), self._truncated()
+        rewards, terminated, truncated = info["cost"] / -self.reward_scale, self._ended(), self._truncated()
         if mode == AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
-            final = self._final_entries(info, ended)
-            batch.run(np.where(ended, NEXT_KEY | RESET, 0))
+            final = self._final_entries(observations, info, ended)
+            observations = batch.run_and_observe(np.where(ended, NEXT_KEY | RESET, 0))
             info = (self._fixed_infos() if self._fixed_info else info) | final
-        return batch.observations(), rewards, terminated, truncated, info
+        return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
         """In `discrete` mode, each environment's flags, (environments, choices)."""
@@ -188,10 +190,12 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
         return self._batch.states.episode["interval"] >= self._step_limit
 
     def _costs(self, restarting: np.ndarray) -> dict[str, Any]:
+        table = self._batch.breakdown_table()
+        np.copyto(table, 0.0, where=restarting)
+        stepped = (~restarting)[None].repeat(len(table), axis=0)
         info = {}
-        for key, values in self._batch.breakdown().items():
-            values[restarting] = 0.0
-            info[key], info[f"_{key}"] = values, ~restarting
+        for row, (key, mask_key) in enumerate(_COST_KEYS):
+            info[key], info[mask_key] = table[row], stepped[row]
         return info
 
     def _fixed_infos(self) -> dict[str, Any]:
@@ -211,8 +215,8 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
             raise ValueError(f"seeds must be whole numbers from 0; got {seed}")
         return [None if item is None else int(item) for item in seeds]
 
-    def _final_entries(self, info: dict[str, Any], ended: np.ndarray) -> dict[str, Any]:
-        observations, final = self._batch.observations(), np.full(self.num_envs, None, object)
+    def _final_entries(self, observations: Any, info: dict[str, Any], ended: np.ndarray) -> dict[str, Any]:
+        final = np.full(self.num_envs, None, object)
         for i in np.flatnonzero(ended).tolist():
             final[i] = _row(observations, i)
         final_info = {key: (values.T * ended).T for key, values in info.items()}

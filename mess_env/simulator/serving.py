@@ -25,6 +25,7 @@ _VOLTAGE_SCALE = 20.0  # makes a voltage row about as large as a power row
 _POINT = record(
     demand_mw="f8",
     mvar_per_mw="f8",
+    ahead_mw="f8",  # the demand of its class at nearer nodes
     flow_mw="f8",  # into the node
     flow_mvar="f8",
     drop_pu="f8",
@@ -116,12 +117,14 @@ def _serve_by_priority(
     served_mw: FloatArray,
 ) -> float:
     """Critical loads first, and within a class the nearest first. Returns the critical load served."""
-    critical_mw = critical_ahead = other_ahead = 0.0
+    critical_mw = other_mw = 0.0
     for i in range(len(nodes)):
         bus, point = grid.buses[nodes[i].bus], points[i]
         demand_mw = bus.load_mw * load_factor[bus.profile]
         point.demand_mw, point.mvar_per_mw, point.critical = demand_mw, bus.mvar_per_mw, bus.critical
-        critical_mw += demand_mw if bus.critical else 0.0
+        point.ahead_mw = critical_mw if point.critical else other_mw
+        critical_part_mw = demand_mw if point.critical else 0.0
+        critical_mw, other_mw = critical_mw + critical_part_mw, other_mw + (demand_mw - critical_part_mw)
     critical_mw = min(supply.total_mw, critical_mw) if grid.critical_cost > supply.price else 0.0
     other_mw = (
         min(supply.total_mw - critical_mw, supply.noncritical_mw)
@@ -130,9 +133,7 @@ def _serve_by_priority(
     )
     for i in range(len(points)):
         point = points[i]
-        left_mw = critical_mw - critical_ahead if point.critical else other_mw - other_ahead
-        critical_ahead += point.demand_mw if point.critical else 0.0
-        other_ahead += 0.0 if point.critical else point.demand_mw
+        left_mw = (critical_mw if point.critical else other_mw) - point.ahead_mw
         served = served_mw[i] = min(point.demand_mw, max(left_mw, 0.0))
         point.flow_mw, point.flow_mvar = served, served * point.mvar_per_mw
     return critical_mw
@@ -152,9 +153,8 @@ def _read_answer(program: Program, points: Records, served_mw: FloatArray) -> fl
 def _trace_flows(nodes: Records, points: Records) -> None:
     """Power balance (21)-(22), from the leaves inwards. Each flow starts as the node's own load."""
     for i in range(len(points) - 1, 0, -1):
-        parent = points[nodes[i].parent]
-        parent.flow_mw += points[i].flow_mw
-        parent.flow_mvar += points[i].flow_mvar
+        point, parent = points[i], points[nodes[i].parent]
+        parent.flow_mw, parent.flow_mvar = parent.flow_mw + point.flow_mw, parent.flow_mvar + point.flow_mvar
 
 
 @inlined
@@ -168,7 +168,7 @@ def _most_broken_limit(
         worst, found = excess, (_REACTIVE, 0, 0)
     points[0].drop_pu = points[1].drop_pu = 0.0
     max_drop, max_rise = feeder.max_drop_pu, feeder.max_rise_pu
-    for i in range(np.uint32(FIRST_FED), np.uint32(len(points))):
+    for i in range(FIRST_FED, len(points)):
         node, branch, point = nodes[i], branches[np.uint32(nodes[i].branch)], points[i]
         drop = points[node.parent].drop_pu + (branch.r_pu * point.flow_mw + branch.x_pu * point.flow_mvar)
         point.drop_pu = drop

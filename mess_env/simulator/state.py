@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.case.timeline import Timeline, take
-from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, record, view
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, inlined, record, view
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, new_switching_workspace
 from mess_env.simulator.routes import PATH_NODE, Heap, RoadState, new_heap, road_state_with
 from mess_env.simulator.sampling import at
@@ -111,6 +111,7 @@ class Workspace(NamedTuple):
     intact: RoadState
     branch_was_down: BoolArray
     road_was_down: BoolArray
+    stale_feeders: IntArray
 
 
 def new_states(system: System, calm: Timeline, count: int, by_bus: bool) -> State:
@@ -161,7 +162,7 @@ def select(states: State, i: int) -> State:
     )
 
 
-@view
+@inlined
 def roads_of(state: State) -> RoadState:
     return RoadState(state.present.road_down, state.path_trees)
 
@@ -182,4 +183,5 @@ def new_workspace(system: System) -> Workspace:
         road_state_with(road_map),
         np.zeros(len(grid.branches), bool),
         np.zeros(len(road_map.roads), bool),
+        np.zeros(len(grid.feeders), np.int64),
     )

@@ -11,7 +11,7 @@ from mess_env.simulator.power import execute_set_points
 from mess_env.simulator.roads import Position
 from mess_env.simulator.routes import NO_ROAD, copy_path_trees, update_path_trees
 from mess_env.simulator.state import Decision, State, Workspace, roads_of
-from mess_env.simulator.switching import reconfigure
+from mess_env.simulator.switching import look_up, reconfigure
 from mess_env.simulator.system import Grid, System
 from mess_env.simulator.topology import island, make_radial, members, trace_islands
 
@@ -56,6 +56,7 @@ def begin_interval(system: System, state: State, recording: Timeline, work: Work
         sampling.draw_interval(
             system.uncertainty, episode.key, t, episode.last_interval, 0, state.error, present
         )
+    stale = _look_up_topologies(system.grid, state, work)
     if present.estimate_h[0] > 0.0:
         episode.estimates, episode.estimate_h = episode.estimates + 1, present.estimate_h[0]
         episode.log_estimate_sum += math.log(episode.estimate_h)
@@ -63,7 +64,8 @@ def begin_interval(system: System, state: State, recording: Timeline, work: Work
         law = system.uncertainty.grid_return
         update_survival(law, t, episode.estimates, episode.log_estimate_sum, state.survival)
     update_path_trees(system.map, roads_of(state), work.road_was_down, work.heap)
-    _apply_switching_rule(system, state, work)
+    for i in range(stale):
+        _apply_switching_rule(system, state, work.stale_feeders[i], work)
 
 
 @inlined
@@ -120,16 +122,27 @@ def _switch(grid: Grid, state: State, closed: BoolArray, work: Workspace) -> Non
 
 
 @inlined
-def _apply_switching_rule(system: System, state: State, work: Workspace) -> None:
-    episode, grid, down = state.episode, system.grid, state.present.branch_down
+def _look_up_topologies(grid: Grid, state: State, work: Workspace) -> int:
+    """List in `work.stale_feeders` those that the switching rule must visit, and count them."""
+    episode, down, count = state.episode, state.present.branch_down, 0
     for f in range(len(grid.feeders)):
-        feeder = grid.feeders[f]
-        if episode.interval == 0 or episode.switched or damage_differs(feeder, down, work.branch_was_down):
-            entry = reconfigure(system, f, down, state.forest, work.table, work.switching, work.flow)
-            _sum_loads(grid, feeder, state)
-            for m in members(grid, feeder):
-                state.microgrids[m].deliverable_mw = work.table.deliverable_mw[m, entry]
+        changed = damage_differs(grid.feeders[f], down, work.branch_was_down)
+        work.stale_feeders[count] = f
+        count += changed | episode.switched | (episode.interval == 0)
+    for i in range(count):
+        look_up(grid, work.stale_feeders[i], down, work.table)
     episode.switched = False
+    return count
+
+
+@inlined
+def _apply_switching_rule(system: System, state: State, f: int, work: Workspace) -> None:
+    grid, down = system.grid, state.present.branch_down
+    deliverable_mw = reconfigure(system, f, down, state.forest, work.table, work.switching, work.flow)
+    _sum_loads(grid, grid.feeders[f], state)
+    microgrids = members(grid, grid.feeders[f])
+    for i in range(len(microgrids)):
+        state.microgrids[microgrids[i]].deliverable_mw = deliverable_mw[i]
 
 
 @inlined

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.jit import BoolArray, FloatArray, Record, as_index, inlined, kernel
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, as_index, inlined, kernel
+from mess_env.jit.intrinsics import prefetch
 from mess_env.numerics.hashing import mix
+from mess_env.numerics.vectors import copy_into
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, lower_losses
 from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, serve
 from mess_env.simulator.system import Grid, System
@@ -20,19 +22,21 @@ _TABLE_WORDS = 1 << 17  # per feeder
 
 
 class TopologyTable(NamedTuple):
-    damage: np.ndarray  # (feeders, entries, words) one bit per branch
-    closed: np.ndarray  # (feeders, entries, words) the same; all zero in an unused entry
-    deliverable_mw: FloatArray  # (microgrids, entries)
-    key: np.ndarray  # (words,) scratch
+    """An entry holds the damage and the closed branches, as one bit per branch, and then `deliverable_mw`."""
+
+    entries: np.ndarray  # (feeders, entries, 2 * words + most members) all zero if unused
+    deliverable_mw: FloatArray  # the same memory, so that an entry is one load from it
+    keys: np.ndarray  # (feeders, words) the damage that `look_up` was last given
+    slots: IntArray  # (feeders,) the entry in which that belongs
 
 
 def new_table(grid: Grid) -> TopologyTable:
-    words = int((grid.feeders["end_branch"] - grid.feeders["first_branch"]).max()) // 64 + 1
-    entries = max(1, _TABLE_WORDS // words)
-    damage, closed = np.zeros((2, len(grid.feeders), entries, words), np.uint64)
-    return TopologyTable(
-        damage, closed, np.zeros((len(grid.microgrids), entries)), np.zeros(words, np.uint64)
-    )
+    feeders = grid.feeders
+    words = int((feeders["end_branch"] - feeders["first_branch"]).max()) // 64 + 1
+    width = 2 * words + int((feeders["end_member"] - feeders["first_member"]).max())
+    entries = np.zeros((len(feeders), max(1, _TABLE_WORDS // words), width), np.uint64)
+    keys, slots = np.zeros((len(feeders), words), np.uint64), np.zeros(len(feeders), np.int64)
+    return TopologyTable(entries, entries.view(np.float64), keys, slots)
 
 
 @kernel
@@ -46,6 +50,17 @@ def apply_rule(
 
 
 @inlined
+def look_up(grid: Grid, f: int, down: BoolArray, table: TopologyTable) -> None:
+    """Start to fetch the entry for a feeder's damage. That is slow, so do other work before `reconfigure`."""
+    feeder, digest = grid.feeders[f], np.uint64(0)
+    _pack(down[feeder.first_branch : feeder.end_branch], table.keys[f])
+    for w in range(table.keys.shape[1]):
+        digest = mix(digest ^ table.keys[f, w])
+    table.slots[f] = as_index(digest % np.uint64(table.entries.shape[1]))
+    prefetch(table.entries[f, table.slots[f]])
+
+
+@inlined
 def reconfigure(
     system: System,
     f: int,
@@ -54,44 +69,46 @@ def reconfigure(
     table: TopologyTable,
     switching: SwitchingWorkspace,
     flow: DispatchWorkspace,
-) -> int:
-    """Give feeder `f` the rule's topology, and return its entry in the table."""
-    grid, feeder = system.grid, system.grid.feeders[f]
-    first, end = feeder.first_branch, feeder.end_branch
-    _pack(down[first:end], table.key)
-    digest = np.uint64(0)
-    for word in table.key:
-        digest = mix(digest ^ word)
-    entry = as_index(digest % np.uint64(table.damage.shape[1]))
+) -> FloatArray:
+    """After `look_up`, give feeder `f` the rule's topology, and return each member's `deliverable_mw`."""
+    grid, feeder, key = system.grid, system.grid.feeders[f], table.keys[f]
+    entry, words = table.entries[f, table.slots[f]], len(key)
+    deliverable_mw = table.deliverable_mw[f, table.slots[f]][2 * words :]
+    closed, closed_bits = forest.closed[feeder.first_branch : feeder.end_branch], entry[words : 2 * words]
 
     known = True
-    for w in range(len(table.key)):
-        known &= table.damage[f, entry, w] == table.key[w]
+    for w in range(words):
+        known &= entry[w] == key[w]
     if known:
-        _unpack(table.closed[f, entry], forest.closed[first:end])
+        _unpack(closed_bits, closed)
         trace_islands(grid, feeder, forest)
-        return entry
+        return deliverable_mw
 
     apply_rule(grid, feeder, down, forest, switching)
-    peak = system.uncertainty.forecast[feeder.peak_interval]
-    for m in members(grid, feeder):
+    peak, microgrids = system.uncertainty.forecast[feeder.peak_interval], members(grid, feeder)
+    for i in range(len(microgrids)):
+        m = microgrids[i]
         served = serve(grid, m, island(forest, m), peak, SupplyLimit(np.inf, 0.0, 0.0), flow)
-        table.deliverable_mw[m, entry] = served.critical_mw
-    _pack(forest.closed[first:end], table.closed[f, entry])
-    _pack(down[first:end], table.damage[f, entry])
-    return entry
+        deliverable_mw[i] = served.critical_mw
+    _pack(closed, closed_bits)
+    copy_into(entry[:words], key)
+    return deliverable_mw
 
 
 @inlined
 def _pack(flags: BoolArray, words: np.ndarray) -> None:
     """One more bit is set after the last flag, so that no key equals an unused entry's."""
     for w in range(len(words)):
-        words[w] = 0
-    for i in range(len(flags) + 1):
-        words[i >> 6] |= np.uint64(i == len(flags) or flags[i]) << np.uint64(i & 63)
+        word, part = np.uint64(0), flags[64 * w : 64 * w + 64]
+        for i in range(len(part)):
+            word |= np.uint64(part[i]) << np.uint64(i)
+        words[w] = word
+    words[len(flags) >> 6] |= np.uint64(1) << np.uint64(len(flags) & 63)
 
 
 @inlined
 def _unpack(words: np.ndarray, flags: BoolArray) -> None:
-    for i in range(len(flags)):
-        flags[i] = (words[i >> 6] >> np.uint64(i & 63)) & np.uint64(1)
+    for w in range(len(words)):
+        word, part = words[w], flags[64 * w : 64 * w + 64]
+        for i in range(len(part)):
+            part[i] = (word >> np.uint64(i)) & np.uint64(1)

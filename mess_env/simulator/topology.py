@@ -13,7 +13,6 @@ from mess_env.jit import (
     inlined,
     kernel,
     record,
-    view,
 )
 from mess_env.simulator import trims
 from mess_env.simulator.system import Grid
@@ -40,12 +39,12 @@ def new_forest(grid: Grid, *batch: int) -> Forest:
     )
 
 
-@view
+@inlined
 def island(forest: Forest, microgrid: int) -> Records:
     return forest.nodes[forest.spans[microgrid, 0] : forest.spans[microgrid, 1]]
 
 
-@view
+@inlined
 def members(grid: Grid, feeder: Record) -> IntArray:
     return grid.members[feeder.first_member : feeder.end_member]
 
@@ -53,24 +52,25 @@ def members(grid: Grid, feeder: Record) -> IntArray:
 @kernel
 def trace_islands(grid: Grid, feeder: Record, forest: Forest) -> None:
     """Trace a feeder's islands, breadth first, along closed branches. These must be radial."""
-    nodes, end = forest.nodes, feeder.first_bus + feeder.first_member
+    start = feeder.first_bus + feeder.first_member
     for m in members(grid, feeder):
-        start = end
-        for bus in (grid.microgrids[m].local_bus, grid.microgrids[m].bus):
-            node = nodes[end]
-            node.bus, node.parent, node.branch = bus, 0, NO_BRANCH
-            end += 1
-        slot = start + 1
-        while slot < end:
-            bus, fed_by = grid.buses[nodes[slot].bus], nodes[slot].branch
+        nodes = forest.nodes[start:]
+        nodes[0].bus, nodes[1].bus = grid.microgrids[m].local_bus, grid.microgrids[m].bus
+        for node in nodes[:FIRST_FED]:
+            node.parent, node.branch = 0, NO_BRANCH
+        slot, count = 1, FIRST_FED
+        while slot < count:
+            parent = nodes[np.uint64(slot)]
+            bus, fed_by = grid.buses[parent.bus], parent.branch
             for i in range(bus.first_link, bus.end_link):
                 link = grid.links[i]
                 if forest.closed[link.via] and link.via != fed_by:
-                    node = nodes[end]
-                    node.bus, node.parent, node.branch = link.neighbour, slot - start, link.via
-                    end += 1
+                    node = nodes[np.uint64(count)]
+                    node.bus, node.parent, node.branch = link.neighbour, slot, link.via
+                    count += 1
             slot += 1
-        forest.spans[m, 0], forest.spans[m, 1] = start, end
+        forest.spans[m, 0], forest.spans[m, 1] = start, start + count
+        start += count
 
 
 @kernel

@@ -51,6 +51,13 @@ def test_a_batch_equals_single_environments(action_mode, obs_mode, threads, auto
     native.close()
 
 
+def test_threads_leave_no_environment_of_a_large_batch_out():
+    runs = [trajectory(MESSRestoreVectorEnv(50, "tiny", threads=threads), 0, 12) for threads in (1, 3)]
+    singles = gym.make_vec("MESSRestore-v0", num_envs=50, vectorization_mode="sync", case="tiny")
+    assert data_equivalence(*runs, exact=True)
+    assert data_equivalence(runs[0], trajectory(singles, 0, 12), exact=True)
+
+
 def test_a_topology_table_that_overflows_changes_nothing(monkeypatch):
     expected = trajectory(MESSRestoreVectorEnv(16), 0, 60)
     monkeypatch.setattr(switching, "_TABLE_WORDS", 3)

@@ -6,6 +6,7 @@ import pytest
 
 import cases
 from mess_env import Disaster, MESSRestoreEnv, Reason, load_case
+from mess_env.simulator import switching
 
 CASE = load_case("sioux_falls")
 BRANCHES = CASE.feeders[2].network.branches
@@ -106,3 +107,14 @@ def test_a_request_is_repaired_and_each_repair_named():
         "b/1-2": Reason.JOINS_MICROGRIDS,
         "b/3-4": Reason.DAMAGED,
     }
+
+
+@pytest.mark.parametrize("branches", [1, 63, 64, 65, 130])
+def test_the_table_keeps_each_branch_of_a_feeder_of_any_size(branches):
+    down, found = np.random.default_rng(0).random((2, branches)) < 0.5
+    words = np.ones(3, np.uint64)
+    switching._pack(down, words)
+    switching._unpack(words, found)
+    assert (found == down).all()
+    switching._pack(np.zeros_like(down), words)
+    assert words.any()
