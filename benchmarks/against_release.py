@@ -1,9 +1,11 @@
-"""Today's speed beside that of an earlier release. Prints a table of docs/speed.md. Needs a quiet machine.
+"""Today's speed beside that of an earlier release. Prints tables of docs/speed.md. Needs a quiet machine.
 
     git worktree add ../release 4457b42
+    python benchmarks/against_release.py ../release --only compiling [--rounds 3]
     python benchmarks/against_release.py ../release [--chicago chicago.yaml]
 
 Each version runs in a process of its own, which compiles from nothing. The two take turns at every measure.
+Compiling is measured in CPU time, and the rest in wall-clock time.
 """
 
 import argparse
@@ -16,9 +18,11 @@ from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from common import interleaved_medians, print_table
 
-# Reads an expression from each line, and prints how long it took. It uses only names that both versions have.
+# Reads an expression from each line, and prints its wall-clock and CPU seconds.
+# It uses only names that both versions have.
 WORKER = """
 import functools, sys, time
 import gymnasium as gym
@@ -54,10 +58,14 @@ def decide(name, count, case="sioux_falls"):
         seen = env.step(player.revise(env.commit(action), action) if player.revises else action)[0]
 
 for line in sys.stdin:
-    start = time.perf_counter()
+    wall, cpu = time.perf_counter(), time.process_time()
     eval(line)
-    print(time.perf_counter() - start, flush=True)
+    print(time.perf_counter() - wall, time.process_time() - cpu, flush=True)
 """
+COMPILING = {
+    "The first step, with compiling": "step(False, 1)",
+    "Then the first decision of `milp`": "decide('milp', 1)",
+}
 
 
 def start(stack: ExitStack, root: Path) -> subprocess.Popen:
@@ -71,9 +79,25 @@ def start(stack: ExitStack, root: Path) -> subprocess.Popen:
     )
 
 
-def ask(worker: subprocess.Popen, expression: str) -> float:
+def ask(worker: subprocess.Popen, expression: str, cpu: bool = False) -> float:
     print(expression, file=worker.stdin, flush=True)
-    return float(worker.stdout.readline())
+    return float(worker.stdout.readline().split()[cpu])
+
+
+def row(name: str, then: float, now: float) -> tuple[str, ...]:
+    return name, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"
+
+
+def compiling(stack: ExitStack, roots: list[Path], rounds: int) -> list[subprocess.Popen]:
+    """Print the medians over rounds of new workers, and return those of the last round."""
+    taken = []
+    for _ in range(rounds):
+        stack.close()
+        workers = [start(stack, root) for root in roots]
+        taken.append([[ask(worker, each, cpu=True) for worker in workers] for each in COMPILING.values()])
+    found = zip(COMPILING, np.median(taken, axis=0), strict=True)
+    print_table(("CPU seconds", "Release", "Today", "Ratio"), (row(name, *pair) for name, pair in found))
+    return workers
 
 
 def rows(workers: list[subprocess.Popen], chicago: Path | None) -> Iterator[tuple[str, ...]]:
@@ -83,11 +107,8 @@ def rows(workers: list[subprocess.Popen], chicago: Path | None) -> Iterator[tupl
         }
         for measure in measures.values() if warm_up else ():
             measure()
-        then, now = interleaved_medians(measures, rounds).values()
-        return name, f"{then:.3g}", f"{now:.3g}", f"{now / then:.2f}"
+        return row(name, *interleaved_medians(measures, rounds).values())
 
-    yield compare("The first step, with compiling", 1, "step(False, 1)", warm_up=False)
-    yield compare("Then the first decision of `milp`", 1, "decide('milp', 1)", warm_up=False)
     yield compare("2,400 steps of `gym.make`", 21, "step(False, 2400)")
     for worker in workers:
         ask(worker, "step(True, 1000)")
@@ -105,7 +126,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("release", type=Path, help="a checkout of it")
     parser.add_argument("--chicago", type=Path, help="configs/cases/chicago.yaml, beside its data")
+    parser.add_argument("--only", choices=["compiling"], help="leave out the other measures")
+    parser.add_argument("--rounds", type=int, default=1, help="how often each version compiles")
     options = parser.parse_args()
     with ExitStack() as stack:
-        workers = [start(stack, root) for root in (options.release, Path(__file__).parents[1])]
-        print_table(("Seconds", "Release", "Today", "Ratio"), rows(workers, options.chicago))
+        workers = compiling(stack, [options.release, Path(__file__).parents[1]], options.rounds)
+        if not options.only:
+            print_table(("Seconds", "Release", "Today", "Ratio"), rows(workers, options.chicago))
