@@ -77,6 +77,7 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
         self.observation_layout = flat_layout(batch.system)
         self.reward_scale = batch.reward_scale
         self._started = False
+        self._committed = np.zeros(num_envs, bool)
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
@@ -106,8 +107,26 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
         seeds = self._seeds(seed)
         super().reset(seed=seeds[0])
         self._batch.reset({i: seeds[i] for i in np.flatnonzero(mask).tolist()}, recording, self)
-        self._started = True
+        self._started, self._committed[mask] = True, False
         return self._batch.observations(), self._fixed_infos() if self._fixed_info else {}
+
+    def commit(self, actions: Any) -> Any:
+        """Lock destinations and switches, and return the observations with realised loads.
+
+        As in a single environment, the next `step` finishes the interval and reads only the set-points. An
+        environment whose episode has ended is left as it is.
+
+        Args:
+            actions: An element of `action_space`. Its set-points are not read.
+        """
+        self._require_reset("commit")
+        if self._committed.any():
+            raise RuntimeError("this interval is committed already; call step() to finish it")
+        batch = self._batch
+        batch.buffers.actions[:] = batch.actions.pack(actions, (self.num_envs,))
+        self._committed = ~(self._ended() | self._truncated())
+        batch.run(COMMIT * self._committed)
+        return batch.observations()
 
     def step(self, actions: Any) -> tuple[Any, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]:
         """Play one interval in every environment.
@@ -125,7 +144,10 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
                 f"environments {np.flatnonzero(restarting).tolist()} have ended; reset them first"
             )
         batch.buffers.actions[:] = batch.actions.pack(actions, (self.num_envs,))
-        observations = batch.run_and_observe(np.where(restarting, NEXT_KEY | RESET, COMMIT | DISPATCH))
+        commands = np.where(
+            restarting, NEXT_KEY | RESET, np.where(self._committed, DISPATCH, COMMIT | DISPATCH)
+        )
+        observations, self._committed[:] = batch.run_and_observe(commands), False
 
         info = self._fixed_infos() if self._fixed_info else self._costs(restarting)
         rewards, terminated, truncated = info["cost"] / -self.reward_scale, self._ended(), self._truncated()

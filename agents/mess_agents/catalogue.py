@@ -72,7 +72,8 @@ _AGENTS = (  # in the order of tables
         "milp",
         settings={"window_h": None, "hedge": True, "scenarios": 10, "blocks": 28},
     ),
-    BuiltInAgent("learned", "The policy that ships for the case", "policy"),
+    BuiltInAgent("general", "One learned policy for any case", "policy"),
+    BuiltInAgent("learned", "The policy that ships for the case, or else `general`", "policy"),
     BuiltInAgent(
         "hindsight", "The MILP, told the disaster in advance", "oracle", "mess_agents.milp:hindsight_agent"
     ),
@@ -84,7 +85,7 @@ _AGENTS = (  # in the order of tables
     ),
 )
 _FAR_SEEDS = range(1_000_000_000, 1_000_000_100)  # where no training script lands by default
-_OPTIMISERS = tuple(agent.name for agent in _AGENTS if agent.kind in ("milp", "oracle"))
+_SLOW = ("no-mess", "allocate", "parked", "milp-full", "bound")
 _FIRST_VALIDATION_SEED = 1000
 _TEST_SUITES = (
     Suite("sioux_falls", "The paper's first case", "sioux_falls", range(50)),
@@ -95,21 +96,21 @@ _TEST_SUITES = (
         "Sioux Falls in an outage of unknown length",
         "sioux_falls_uncertain",
         _FAR_SEEDS,
-        left_out=tuple(name for name in _OPTIMISERS if name != "milp-hedged"),
+        left_out=_SLOW,
     ),
     Suite(
         "singapore_uncertain",
         "Singapore in an outage of unknown length",
         "singapore_uncertain",
         _FAR_SEEDS,
-        left_out=_OPTIMISERS,
+        left_out=_SLOW,
     ),
     Suite(
         "unseen",
         "Fifty generated cities that are never trained on",
         TEST_CITIES[:50],
         _FAR_SEEDS,
-        left_out=_OPTIMISERS,
+        left_out=_SLOW,
     ),
 )
 _VALIDATION_SUITES = tuple(

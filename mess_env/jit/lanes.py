@@ -27,6 +27,16 @@ def raised(vector: Any, other: Any, gain: np.float32) -> Any:
     return np.maximum(vector, other + gain)
 
 
+def added(vector: Any, other: Any, factor: np.float32) -> Any:
+    """`vector + other * factor`."""
+    return vector + other * factor
+
+
+def blended(vector: Any, other: Any, share: np.float32) -> Any:
+    """The point that lies a `share` of the way from `vector` to `other`."""
+    return vector + (other - vector) * share
+
+
 class _Lanes(types.Type):
     pass
 
@@ -41,6 +51,8 @@ _LANES = _Lanes("lanes")
 type_callable(load)(lambda context: lambda values, at: _LANES)
 type_callable(store)(lambda context: lambda values, at, vector: types.none)
 type_callable(raised)(lambda context: lambda vector, other, gain: _LANES)
+type_callable(added)(lambda context: lambda vector, other, factor: _LANES)
+type_callable(blended)(lambda context: lambda vector, other, share: _LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -59,11 +71,25 @@ def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return context.get_dummy_value()
 
 
+def _in_every_lane(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(_VECTOR(None), number, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
+
+
 @lower_builtin(raised, _Lanes, _Lanes, types.float32)
 def _raised(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     vector, other, gain = arguments
-    first = builder.insert_element(_VECTOR(None), gain, ir.IntType(32)(0))
-    other = builder.fadd(
-        other, builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), LANES)(None))
-    )
+    other = builder.fadd(other, _in_every_lane(builder, gain))
     return builder.select(builder.fcmp_ordered(">", other, vector), other, vector)
+
+
+@lower_builtin(added, _Lanes, _Lanes, types.float32)
+def _added(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector, other, factor = arguments
+    return builder.fadd(vector, builder.fmul(other, _in_every_lane(builder, factor)))
+
+
+@lower_builtin(blended, _Lanes, _Lanes, types.float32)
+def _blended(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    vector, other, share = arguments
+    return builder.fadd(vector, builder.fmul(builder.fsub(other, vector), _in_every_lane(builder, share)))

@@ -24,7 +24,8 @@ from mess_env.simulator.routes import (
     update_path_trees,
 )
 from mess_env.simulator.serving import SupplyLimit, avoided_cost, serve
-from mess_env.simulator.supply import reactive_range
+from mess_env.simulator.step import damage_differs
+from mess_env.simulator.supply import headroom_mw, reactive_range, solar_mw
 from mess_env.simulator.switching import apply_rule
 from mess_env.simulator.system import Grid, Map, System
 from mess_env.simulator.topology import island, make_radial, members, trace_islands
@@ -46,8 +47,10 @@ __all__ = [
     "battery_range_mw",
     "can_close",
     "copy_path_trees",
+    "damage_differs",
     "drain_per_mwh",
     "drained_mwh",
+    "headroom_mw",
     "intervals_owed",
     "island",
     "make_radial",
@@ -60,6 +63,7 @@ __all__ = [
     "road_state_with",
     "serve",
     "site_after",
+    "solar_mw",
     "trace_islands",
     "trace_loop",
     "travel_intervals",

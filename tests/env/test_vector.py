@@ -96,3 +96,25 @@ def test_misuse_is_refused():
         envs.step(actions)
     with pytest.raises(ResetNeeded, match="have ended"):
         envs.step(actions)
+
+
+def test_a_batch_commits_as_single_environments_do():
+    envs = gym.make_vec("MESSRestore-v0", 3, case="sioux_falls_uncertain", obs_mode="dict")
+    singles = [MESSRestoreEnv("sioux_falls_uncertain", obs_mode="dict") for _ in range(3)]
+    envs.action_space.seed(0)
+    envs.reset(seed=1000)
+    ended, restarts = [not single.reset(seed=1000 + i) for i, single in enumerate(singles)], 0
+    for _ in range(80):
+        first, second = envs.action_space.sample(), envs.action_space.sample()
+        realised = envs.commit(first)
+        with pytest.raises(RuntimeError, match="committed already"):
+            envs.commit(first)
+        rewards = envs.step(second)[1]
+        for i, single in enumerate(singles):
+            if ended[i]:
+                ended[i], restarts = not single.reset(), restarts + 1
+                continue
+            np.testing.assert_equal(single.commit(first[i]), {key: rows[i] for key, rows in realised.items()})
+            _, reward, ended[i], _, _ = single.step(second[i])
+            assert reward == rewards[i]
+    assert restarts >= 3

@@ -11,12 +11,19 @@ from mess_agents.cli.options import CASE_HELP, AsJson, Assignments, DisasterMode
 if TYPE_CHECKING:
     from mess_agents.rl.training.run import Run
 
-_RECIPE_HELP = "fleet, dagger, fine_tune, polish, maskable_ppo, ppo, sac, td3, or a recipe file."
+_RECIPE_HELP = (
+    "adapt, general, fleet, dagger, fine_tune, polish, maskable_ppo, ppo, sac, td3, or a recipe file."
+)
+_CITIES_HELP = (
+    "In place of --case: `training`, generated cities such as 0:1000, or cases with commas between."
+)
 
 
 def train(
-    case: Annotated[str, typer.Option(help=CASE_HELP)] = "sioux_falls",
-    recipe: Annotated[str, typer.Option(help=_RECIPE_HELP)] = "fleet",
+    case: Annotated[str | None, typer.Option(help=CASE_HELP, show_default="sioux_falls")] = None,
+    recipe: Annotated[
+        str | None, typer.Option(help=_RECIPE_HELP, show_default="adapt, but fleet on a built-in case")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(help="The run's folder.", show_default="runs/CASE-RECIPE-SEED")
     ] = None,
@@ -29,26 +36,41 @@ def train(
         typer.Option("--with", metavar="KEY=VALUE", help="Change a value of the recipe. May be repeated."),
     ] = None,
     start_from: Annotated[
-        str | None, typer.Option(metavar="POLICY", help="A fleet policy of any case: a path, or `learned`.")
+        str | None, typer.Option(metavar="POLICY", help="Of any case: a path, `general` or `learned`.")
     ] = None,
     assignments: Assignments = None,
     disaster_model: DisasterModelName = None,
     threads: Annotated[int, typer.Option(min=1, help="Of torch.")] = 1,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Discard the run in the folder.")] = False,
     as_json: AsJson = False,
+    cities: Annotated[str | None, typer.Option(help=_CITIES_HELP)] = None,
 ) -> None:
     """Train a policy. After an interruption, the same command resumes."""
-    from mess_agents.rl.loading import POLICY_FILE, starting_policy
-    from mess_agents.rl.recipe import load_recipe
+    from mess_agents.registry import split_list
+    from mess_agents.rl.cities import Cities
+    from mess_agents.rl.loading import POLICY_FILE
+    from mess_agents.rl.plan import plan_run
     from mess_env.case import load_case, parse_overrides
+    from mess_env.case.loading import BUILT_IN_CASES
 
-    system = load_case(case, parse_overrides(assignments))
+    if case is not None and cities is not None:
+        raise ValueError("give --case or --cities, not both")
+    case, overrides = case or "sioux_falls", parse_overrides(assignments)
+    if cities is None:
+        system, label = Cities((load_case(case, overrides),)), Path(case).stem.replace(":", "-")
+    else:
+        system, label = Cities.parse(split_list(cities), overrides), "cities"
+    # Scripts rely on the folder's name, so it does not follow the choice of a default recipe.
+    folder = out or Path("runs", f"{label}-{Path(recipe or 'fleet').stem}-{seed}")
     options = {"steps": steps, "disaster_model": disaster_model}
-    plan = load_recipe(
-        recipe, parse_overrides(changes) | {key: v for key, v in options.items() if v is not None}
+    plan, parent = plan_run(
+        system,
+        recipe,
+        parse_overrides(changes) | {key: value for key, value in options.items() if value is not None},
+        start_from,
+        is_built_in=cities is None and case in BUILT_IN_CASES,
+        earlier=None if overwrite else folder / POLICY_FILE,
     )
-    parent = starting_policy(start_from, system) if start_from else None
-    folder = out or Path("runs", f"{Path(case).stem}-{Path(recipe).stem}-{seed}")
     require_writable([folder / POLICY_FILE], overwrite=True)
 
     import torch

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
+from mess_agents.rl.general import network
+from mess_agents.rl.general.agent import GeneralAgent
 from mess_agents.rl.networks import fleet, mlp
 from mess_agents.rl.networks.blocks import Layout
 from mess_agents.rl.networks.fleet_actor import FleetActor
@@ -16,7 +18,8 @@ from mess_agents.rl.networks.macro_actions import MacroActions
 from mess_agents.rl.policy import Policy
 from mess_env.case import Case, CaseWarning
 
-POLICY_FOLDER = Path(__file__).parent / "policies"  # holds CASE.npz
+POLICY_FOLDER = Path(__file__).parent / "policies"  # holds CASE.npz, and GENERAL_POLICY
+GENERAL_POLICY = POLICY_FOLDER / "general.npz"
 POLICY_FILE = "policy.npz"  # in a run's folder
 
 
@@ -52,6 +55,10 @@ def require_weights(policy: Policy, layout: Layout, name: str) -> None:
         shapes = {fleet.stored_name(key): shape for key, shape in named.items()}
     else:
         shapes = mlp.weight_shapes(layout, recipe)
+    _require_shapes(policy, shapes, name)
+
+
+def _require_shapes(policy: Policy, shapes: dict[str, tuple[int, ...]], name: str) -> None:
     for key, shape in shapes.items():
         array = policy.weights.get(key)
         if array is None or array.shape != shape or array.dtype.kind != "f" or not np.isfinite(array).all():
@@ -62,18 +69,30 @@ def policy_path(source: str | os.PathLike[str], case: Case) -> Path:
     """The file that holds a policy.
 
     Args:
-        source: `learned`, a run's folder, or a file, which stands for itself.
-        case: Decides which shipped policy `learned` is.
+        source: `learned`, `general`, a run's folder, or a file, which stands for itself.
+        case: Decides which shipped policy `learned` is. With none of its own, it warns and is `general`.
     """
-    if source == "learned":
-        return _shipped_for(case)
+    if source != "learned":
+        return _file_of(source)
+    if shipped := _shipped_for(case):
+        return shipped
+    message = "no `learned` policy ships for this case, so `general` plays in its place"
+    warnings.warn(f"{message}; `mess-restore train` can adapt that to the case", CaseWarning, stacklevel=2)
+    return GENERAL_POLICY
+
+
+def _file_of(source: str | os.PathLike[str]) -> Path:
+    if source == "general":
+        return GENERAL_POLICY
     path = Path(source)
     if path.is_dir() and not (path / POLICY_FILE).is_file():
         raise FileNotFoundError(
             f"{path} holds no {POLICY_FILE}; give a folder that `mess-restore train` wrote"
         )
     if not path.exists():
-        raise FileNotFoundError(f"{path} does not exist; give `learned`, a policy file or a run's folder")
+        raise FileNotFoundError(
+            f"{path} does not exist; give `learned`, `general`, a policy file or a run's folder"
+        )
     return path / POLICY_FILE if path.is_dir() else path
 
 
@@ -92,6 +111,7 @@ def model_agent(model: Any, case: Case, **settings: Any) -> Agent:
             `vecnormalize`: a `VecNormalize`, the path of its pickle, which can run any code, or "none".
             `frame_stack`: the `n_stack` of a `VecFrameStack`.
             `action_mode`, `obs_mode`: of the environment inside the wrappers, if that is ambiguous.
+            `padding`: for a model of `MESSRestoreCities-v0`, a `Padding`, its fields, or "none".
 
     Raises:
         ValueError: If the model does not fit the case, or cannot be played as it was trained.
@@ -105,8 +125,8 @@ def load_agent(source: str | os.PathLike[str], case: Case, **settings: Any) -> A
     """The agent for a stored policy.
 
     Args:
-        source: `learned`, a policy file, a run's folder, or a Stable-Baselines3 `.zip`. A `.zip` holds
-            pickles, which can run any code: give only those that you trust.
+        source: `learned`, `general`, a policy file, a run's folder, or a Stable-Baselines3 `.zip`. A `.zip`
+            holds pickles, which can run any code: give only those that you trust.
         case: The case to play.
         **settings: For a `.zip`, those of `model_agent`.
 
@@ -125,8 +145,11 @@ def load_agent(source: str | os.PathLike[str], case: Case, **settings: Any) -> A
             f"{source}: there is no setting {next(iter(settings))}; "
             "only a Stable-Baselines3 model takes settings"
         )
-    policy = Policy.load(path)
-    agent, origin = LearnedAgent(case, policy, f"policy {path.name}"), policy.stage.origin
+    policy, name = Policy.load(path), f"policy {path.name}"
+    if policy.stage.recipe.network == "general":  # it is made for any case
+        _require_shapes(policy, network.weight_shapes(policy.stage.recipe.width), name)
+        return GeneralAgent(case, policy)
+    agent, origin = LearnedAgent(case, policy, name), policy.stage.origin
     if origin.fingerprint != case.fingerprint:
         message = (
             f"policy {path.name} was trained on case {origin.case} ({origin.fingerprint}), whose values "
@@ -136,25 +159,23 @@ def load_agent(source: str | os.PathLike[str], case: Case, **settings: Any) -> A
     return agent
 
 
-def starting_policy(source: str, case: Case) -> Policy:
-    """For training to go on from. Where `learned` has no policy for the case, that of Sioux Falls serves."""
+def starting_policy(source: str, case: Case | None, network: str | None = None) -> Policy:
+    """For training a `network` to go on from. `case` is None for many cities.
+
+    Where `learned` has no policy with that network for the case, `general` serves, or that of Sioux Falls.
+    """
     if source != "learned":
-        return Policy.load(policy_path(source, case))
-    try:
-        return Policy.load(_shipped_for(case))
-    except ValueError:
-        return Policy.load(POLICY_FOLDER / "sioux_falls.npz")
+        return Policy.load(_file_of(source))
+    own = Policy.load(shipped) if case and (shipped := _shipped_for(case)) else None
+    if own and network in (None, own.stage.recipe.network):
+        return own
+    return Policy.load(GENERAL_POLICY if network == "general" else POLICY_FOLDER / "sioux_falls.npz")
 
 
-def _shipped_for(case: Case) -> Path:
+def _shipped_for(case: Case) -> Path | None:
     """The policy of this very system or, failing that, of the built-in case whose name it has kept."""
-    shipped, fingerprint = {path.stem: path for path in sorted(POLICY_FOLDER.glob("*.npz"))}, case.fingerprint
+    shipped = {path.stem: path for path in sorted(POLICY_FOLDER.glob("*.npz")) if path != GENERAL_POLICY}
     for path in shipped.values():
-        if Policy.load(path).stage.origin.fingerprint == fingerprint:
+        if Policy.load(path).stage.origin.fingerprint == case.fingerprint:
             return path
-    if case.name not in shipped:
-        raise ValueError(
-            f"no `learned` policy ships for case {case.name} yet, only for {', '.join(shipped)}; "
-            "train one with `mess-restore train`, and give its folder as the agent"
-        )
-    return shipped[case.name]
+    return shipped.get(case.name)

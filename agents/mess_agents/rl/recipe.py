@@ -22,7 +22,7 @@ class Recipe(BaseModel):
 
     name: str
     algorithm: Literal["maskable_ppo", "ppo", "sac", "td3", "dagger"]
-    network: Literal["mlp", "fleet"] = "mlp"
+    network: Literal["mlp", "fleet", "general"] = "mlp"
     width: int = Field(64, ge=2, le=4096)
     steps: int = Field(ge=1)
     rounds: int = Field(20, ge=1)
@@ -35,6 +35,7 @@ class Recipe(BaseModel):
     settings: dict[str, Any] = {}
     teacher: dict[str, Any] = {}
     disaster_model: str | None = None  # module:object; only training imports it
+    start_from: Literal["general"] | None = None  # unless the command names a policy
 
     @property
     def action_mode(self) -> Literal["continuous", "discrete"]:
@@ -49,6 +50,8 @@ class Recipe(BaseModel):
     @property
     def seeds_per_round(self) -> int:
         """At most. DAgger seeds every episode; the others seed each environment once, and then play on."""
+        if self.network == "general":  # it has seeds of its own
+            return 0
         return self.steps // self.rounds + 1 if self.algorithm == "dagger" else self.envs // self.repeats
 
     @model_validator(mode="after")
@@ -57,6 +60,10 @@ class Recipe(BaseModel):
             "the fleet network needs algorithm ppo or dagger": (
                 self.network == "fleet" and self.algorithm not in ("ppo", "dagger")
             ),
+            "the general network needs algorithm ppo, and repeats of 2 or more": (
+                self.network == "general" and (self.algorithm != "ppo" or self.repeats < 2)
+            ),
+            "the general network takes no shaping": self.network == "general" and self.shaping,
             "dagger needs network: fleet": self.algorithm == "dagger" and self.network != "fleet",
             "only dagger has a teacher": self.teacher and self.algorithm != "dagger",
             "repeats and entropy are for ppo and maskable_ppo": (

@@ -5,6 +5,7 @@ import numpy as np
 TEST_SEEDS = (range(50), range(1_000_000_000, 1_000_000_100))
 VALIDATION_SEEDS = range(1000, 2000)
 FIRST_TRAINING_SEED = 1_000_000
+GENERAL_TRAINING_SEEDS = range(2**32, 2**62)  # the general network draws a new one for every disaster
 
 
 def round_seeds(run_seed: int, round_number: int, count: int) -> range:

@@ -40,8 +40,8 @@ def test_learned_follows_the_system_and_then_the_name(tiny):
     changed = load_case("sioux_falls", {"load_error": 0.05})
     with pytest.warns(CaseWarning, match="values differ"):
         load_agent("learned", changed)
-    with pytest.raises(ValueError, match=r"no `learned` policy ships for case tiny.*mess-restore train"):
-        load_agent("learned", tiny)
+    with pytest.warns(CaseWarning, match=r"no `learned` policy ships for this case.*mess-restore train"):
+        assert policy_path("learned", tiny).name == "general.npz"
 
 
 def with_header(**changes):

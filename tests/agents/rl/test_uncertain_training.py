@@ -106,12 +106,6 @@ def test_a_policy_is_refused_on_a_case_with_other_features(brief, tiny, tmp_path
         load_agent(tmp_path, load_case("tiny", TRIPS))
 
 
-@pytest.mark.parametrize("case", ["sioux_falls_uncertain", "singapore_uncertain"])
-def test_learned_says_that_no_policy_ships_yet(case):
-    with pytest.raises(ValueError, match=f"no `learned` policy ships for case {case} yet.*train"):
-        make_agent("learned", case)
-
-
 @pytest.mark.parametrize(
     ("name", "changes"), [("fleet", {}), ("dagger", {"teacher.scenarios": 2, "teacher.samples": 4})]
 )

@@ -13,7 +13,8 @@ from mess_agents.rl.archive import describe_problems
 from mess_agents.rl.policy import Origin
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.training.demonstrations import Demonstrations, Source, record
-from mess_agents.rl.training.learner import Learner, OnProgress
+from mess_agents.rl.training.learner import Learner
+from mess_agents.rl.training.trainer import OnProgress
 from mess_env.case import Case
 
 _ENTROPY_BONUS = 0.1  # so that RL can still explore from the clone

@@ -1,13 +1,14 @@
 """A recipe's Stable-Baselines3 model, and one round of its training."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from sb3_contrib import MaskablePPO
 from stable_baselines3 import PPO, SAC, TD3
 from stable_baselines3.common.callbacks import ConvertCallback
+from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.noise import NormalActionNoise
 from stable_baselines3.common.vec_env import VecEnv
 
@@ -18,11 +19,10 @@ from mess_agents.rl.seeds import FIRST_TRAINING_SEED, VALIDATION_SEEDS, round_se
 from mess_agents.rl.training.fleet_policy import FleetPolicy, MacroActionWrapper
 from mess_agents.rl.training.mlp_policy import export_mlp, mlp_options
 from mess_agents.rl.training.shaping import MaskablePairedBuffer, PairedBuffer, ShapedReward
+from mess_agents.rl.training.trainer import OnProgress, Trainer
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.case import Case
 from mess_env.case.errors import choices
-
-OnProgress = Callable[[int], object]  # is told the steps taken so far
 
 _ALGORITHMS: dict[str, Any] = {
     "maskable_ppo": MaskablePPO,
@@ -46,8 +46,8 @@ _SAMPLE_EPISODES = 64
 _TD3_EXPLORATION = 0.2  # standard deviation of the noise on its actions
 
 
-class Learner:
-    """Each round seeds all chance anew, so the model's state is all that a checkpoint needs."""
+class Learner(Trainer):
+    """Trains a two-layer or a fleet network on one case."""
 
     def __init__(self, case: Case, recipe: Recipe, seed: int) -> None:
         self.case, self.recipe, self.seed = case, recipe, seed
@@ -57,8 +57,17 @@ class Learner:
         self.macro_actions = MacroActions(case)
         self.model = self._build_model()
 
+    @property
+    def steps(self) -> int:
+        return self.model.num_timesteps
+
+    def log_to(self, logger: Logger) -> None:
+        self.model.set_logger(logger)
+
+    def start_from(self, weights: Mapping[str, np.ndarray]) -> None:
+        self.model.policy.load_weights(weights)
+
     def train(self, round_number: int, report: OnProgress) -> None:
-        """Rounds count from 0. The learning rate and the entropy bonus fall in a line from round to round."""
         model, recipe = self.model, self.recipe
         remaining = 1.0 - round_number / recipe.rounds
         model.lr_schedule = lambda _: recipe.learning_rate * remaining
@@ -71,6 +80,8 @@ class Learner:
             self._refill_replay_buffer()
         callback = ConvertCallback(lambda *_: report(model.num_timesteps) is not False)
         model.learn(self._steps_due(round_number), callback, log_interval=None, reset_num_timesteps=False)
+        if returns := [episode["r"] for episode in model.ep_info_buffer or ()]:
+            model.logger.record("rollout/ep_rew_mean", sum(returns) / len(returns))
 
     def predict(self, observations: np.ndarray, masks: np.ndarray | None = None) -> np.ndarray:
         """The environment's actions for a batch, by the deterministic policy."""
@@ -81,7 +92,6 @@ class Learner:
         return output
 
     def validate(self) -> float:
-        """The mean cost of the deterministic policy on the validation seeds, in dollars."""
         envs, cost = self._validation, 0.0
         envs.seed(VALIDATION_SEEDS.start)
         observations, in_first_episode = envs.reset(), np.ones(envs.num_envs, bool)
@@ -93,12 +103,10 @@ class Learner:
         return cost
 
     def weights(self) -> dict[str, np.ndarray]:
-        """The policy's present weights, as a policy file holds them."""
         policy = self.model.policy
         return policy.arrays() if self.recipe.network == "fleet" else export_mlp(policy)
 
     def state(self) -> dict[str, Any]:
-        """The steps taken, the weights and the optimisers' state, as tensors and plain values."""
         model = self.model
         state = {"steps": model.num_timesteps, "parameters": model.get_parameters()}
         if getattr(model, "log_ent_coef", None) is not None:
@@ -106,7 +114,6 @@ class Learner:
         return state
 
     def restore(self, state: dict[str, Any]) -> None:
-        """Go on from what `state` returned."""
         self.model.num_timesteps = state["steps"]
         self.model.set_parameters(state["parameters"])
         if "log_ent_coef" in state:

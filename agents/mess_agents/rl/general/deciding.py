@@ -1,0 +1,304 @@
+"""One decision: look ahead, and let each truck and then each microgrid choose among its options."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mess_agents.rl.general import features
+from mess_agents.rl.general.balances import cut_blocks, fill_loads, fill_present, fill_sources
+from mess_agents.rl.general.borders import move_borders
+from mess_agents.rl.general.feeders import copy_topology, follow_damage, measure_present
+from mess_agents.rl.general.network import SUPPLY, TRUCK, Weights, score
+from mess_agents.rl.general.options import list_supply_options, list_truck_options, supply_mw
+from mess_agents.rl.general.prices import fuelled_mw, note_prices, price_fuel
+from mess_agents.rl.general.tables import UNPRICED, Constants, Lookahead, Networks, Seen, is_possible
+from mess_agents.rl.general.trips import (
+    add_stop,
+    follow_plan,
+    mode_power_mw,
+    power_range_mw,
+    value_trips,
+)
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, inlined, kernel
+from mess_env.numerics.vectors import copy_into
+from mess_env.planning.kernels import drained_mwh, members
+
+
+class Actions(NamedTuple):
+    """`full` actions, and what `revise` needs to work them out again for the realised loads."""
+
+    destination: IntArray  # (rows, trucks)
+    power_mw: FloatArray  # (rows, trucks)
+    supply_mw: FloatArray  # (rows, microgrids)
+    closed: BoolArray  # (rows, branches)
+    modes: IntArray  # (rows, trucks) UNPLUGGED for a truck that is not plugged in
+    shares: FloatArray  # (rows, microgrids) of the other load that fuel could serve
+    order: IntArray  # (rows, trucks)
+
+
+class Choices(NamedTuple):
+    """A decision's record, for training. A row's choosers are its trucks in turn, then its microgrids."""
+
+    features: np.ndarray  # (rows, choosers, MAX_OPTIONS, FEATURES)
+    logits: np.ndarray  # (rows, choosers, MAX_OPTIONS)
+    counts: IntArray  # (rows, choosers) of options
+    chosen: IntArray  # (rows, choosers)
+    noise: FloatArray  # (rows, choosers, MAX_OPTIONS) is added to the logits, to explore
+    cost_to_go: (
+        FloatArray  # (rows,) dollars, this interval included, as the look-ahead expects after the choices
+    )
+    options: Records  # (MAX_OPTIONS + 1,) scratch
+    city: np.ndarray  # (CITY_FEATURES,) scratch
+
+
+class Workspace(NamedTuple):
+    """All that a decision reads and writes."""
+
+    case: Constants
+    seen: Seen
+    weights: Weights
+    networks: Networks
+    ahead: Lookahead
+    actions: Actions
+    choices: Choices
+
+
+PREPARE, DECIDE, REVISE = range(3)
+UNPLUGGED = -1  # in place of a truck's mode
+_SMALL_SHARE = 0.05
+
+
+@kernel
+def run(work: Workspace, task: int) -> None:
+    """One entry for all tasks, so that what they share is compiled once."""
+    case, seen, networks = work.case, work.seen, work.networks
+    if not is_possible(case, seen):
+        raise ValueError("the observation holds a value that no running episode of this case can have")
+    follow_damage(case, seen.branch_down, networks, task == PREPARE)
+    for f in range(len(case.grid.feeders)):
+        if not _is_shared(case, f):
+            copy_topology(case, f, networks.chosen, networks.rule)
+            measure_present(case, f, seen, networks.chosen, networks)
+    if task == DECIDE:
+        cut_blocks(case, seen, work.ahead)
+    for row in range(len(seen.fuel_mwh)):
+        if task == DECIDE:
+            _decide(work, row)
+        elif task == REVISE:
+            _revise(work, row)
+
+
+@inlined
+def _is_shared(case: Constants, f: int) -> bool:
+    return case.grid.feeders[f].end_member - case.grid.feeders[f].first_member > 1
+
+
+@inlined
+def _decide(work: Workspace, row: int) -> None:
+    """Each truck plans at the prices that those before it leave. The microgrids then know all their plans."""
+    case, seen, ahead, actions = work.case, work.seen, work.ahead, work.actions
+    _fill_balances(work, row)
+    _order_trucks(case, seen, row, ahead)
+    for m in range(len(ahead.microgrids)):
+        _price_own_fuel(case, m, 0, ahead)
+    features.describe_city(case, seen, row, ahead, work.choices.city)
+    cost = _blackout_cost(case, ahead)
+    for turn in range(len(ahead.order)):
+        cost += _choose_for_truck(work, row, turn)
+    for f in range(len(case.grid.feeders)):
+        if _is_shared(case, f):
+            _set_borders(work, row, f, 1)
+    for m in range(len(ahead.microgrids)):
+        cost -= _choose_for_microgrid(work, row, m)
+    work.choices.cost_to_go[row] = cost
+    copy_into(actions.closed[row], work.networks.chosen.closed)
+    copy_into(actions.order[row], ahead.order)
+
+
+@inlined
+def _fill_balances(work: Workspace, row: int) -> None:
+    case, seen, ahead, networks = work.case, work.seen, work.ahead, work.networks
+    for f in range(len(case.grid.feeders)):
+        if _is_shared(case, f):
+            copy_topology(case, f, networks.chosen, networks.rule)
+        for m in members(case.grid, case.grid.feeders[f]):
+            if row == 0:
+                fill_sources(case, seen, m, ahead)
+            if row == 0 or _is_shared(case, f):
+                fill_loads(case, m, ahead.count[0], networks, ahead)
+            fill_present(case, seen, row, m, networks, ahead)
+            ahead.microgrids[m].pieces = UNPRICED
+            for j in range(ahead.count[0]):
+                ahead.balances[m, j].trucks = 0.0
+        if _is_shared(case, f):
+            _set_borders(work, row, f, ahead.count[0])
+
+
+@kernel
+def _set_borders(work: Workspace, row: int, f: int, end: int) -> None:
+    case, seen, ahead, networks = work.case, work.seen, work.ahead, work.networks
+    move_borders(case, f, end, seen.branch_down, networks, ahead)
+    measure_present(case, f, seen, networks.chosen, networks)
+    for m in members(case.grid, case.grid.feeders[f]):
+        fill_present(case, seen, row, m, networks, ahead)
+        ahead.microgrids[m].pieces = UNPRICED
+
+
+@inlined
+def _order_trucks(case: Constants, seen: Seen, row: int, ahead: Lookahead) -> None:
+    """By their state and ratings alone, so that their order in the case has no say."""
+    for k in range(len(ahead.order)):
+        at = k
+        while at > 0 and _comes_before(case, seen, row, k, ahead.order[at - 1]):
+            ahead.order[at], at = ahead.order[at - 1], at - 1
+        ahead.order[at], ahead.headings[k] = k, seen.truck_destination[row, k]
+
+
+@inlined
+def _comes_before(case: Constants, seen: Seen, row: int, one: int, other: int) -> bool:
+    first, second = _rank(case, seen, row, one), _rank(case, seen, row, other)
+    for i in range(len(first)):
+        if abs(first[i] - second[i]) > 1e-9:
+            return first[i] < second[i]
+    return False
+
+
+@kernel
+def _rank(case: Constants, seen: Seen, row: int, k: int) -> tuple[float, ...]:
+    truck, destination = case.trucks[k], seen.truck_destination[row, k]
+    return (
+        1.0 * (destination >= len(case.grid.microgrids)),
+        1.0 * abs(seen.travel_intervals[row, k, destination]),
+        -truck.power_mw,
+        -truck.max_mwh,
+        -truck.reach_km,
+        truck.cost_per_interval,
+        truck.cost_per_mwh,
+        -truck.charge_efficiency * truck.discharge_efficiency,
+        -seen.truck_energy_mwh[row, k],
+        1.0 * seen.truck_junction[row, k],
+        seen.truck_km[row, k],
+        1.0 * case.junctions[destination],
+    )
+
+
+@kernel
+def _price_own_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
+    """As `price_fuel`, and note the prices of a small share of the tank."""
+    value = price_fuel(case, m, first, ahead)
+    note_prices(case, m, _SMALL_SHARE * ahead.microgrids[m].fuel_mwh + 1e-6, ahead)
+    return value
+
+
+@inlined
+def _blackout_cost(case: Constants, ahead: Lookahead) -> float:
+    grid, cost = case.grid, 0.0
+    for p in range(len(grid.profile_mw)):
+        hourly = grid.profile_mw[p, 0] * grid.critical_cost + grid.profile_mw[p, 1] * grid.noncritical_cost
+        for j in range(ahead.count[0]):
+            cost += hourly * ahead.factors[j, p] * ahead.blocks[j].hours * ahead.blocks[j].weight
+    return cost
+
+
+@inlined
+def _choose_for_truck(work: Workspace, row: int, turn: int) -> float:
+    """Returns what its plan costs in driving and wear."""
+    case, seen, ahead, options, k = (
+        work.case,
+        work.seen,
+        work.ahead,
+        work.choices.options,
+        work.ahead.order[turn],
+    )
+    for m in range(len(ahead.microgrids)):
+        if ahead.microgrids[m].pieces == UNPRICED:
+            price_fuel(case, m, 0, ahead)
+        note_prices(case, m, case.trucks[k].max_mwh - case.trucks[k].min_mwh + 1e-6, ahead)
+    value_trips(case, k, seen.travel_intervals[row, k], ahead)
+    count = list_truck_options(case, seen, row, k, ahead, options)
+    for i in range(count):
+        out = work.choices.features[row, turn, i]
+        features.describe_truck_option(case, seen, row, turn, options[i], options[0], ahead, out)
+    return _adopt(work, row, k, options[_choose(work, TRUCK, row, turn, count)])
+
+
+@inlined
+def _adopt(work: Workspace, row: int, k: int, option: Record) -> float:
+    """Make an option the truck's action, and the start of its plan. Returns the plan's cost."""
+    case, ahead, actions, truck = work.case, work.ahead, work.actions, work.case.trucks[k]
+    is_plugged_in = option.travel == 0 and option.site < len(ahead.microgrids)
+    actions.destination[row, k] = ahead.headings[k] = option.site
+    actions.power_mw[row, k], actions.modes[row, k] = (
+        option.power_mw,
+        option.mode if is_plugged_in else UNPLUGGED,
+    )
+    cost = (option.travel + case.home[k, option.site]) * truck.cost_per_interval
+    if is_plugged_in:
+        cost += add_stop(case, k, option.site, 0, option.power_mw, ahead)
+    energy_mwh = work.seen.truck_energy_mwh[row, k] - drained_mwh(truck, option.power_mw, case.interval_h)
+    return cost + follow_plan(
+        case, k, option.site, max(option.travel, 1), option.travel > 0, energy_mwh, ahead
+    )
+
+
+@inlined
+def _choose_for_microgrid(work: Workspace, row: int, m: int) -> float:
+    """Returns the value of all that it is then expected to serve."""
+    case, ahead, options, chooser = work.case, work.ahead, work.choices.options, len(work.ahead.order) + m
+    value, balance = price_fuel(case, m, 0, ahead), ahead.balances[m, 0]
+    _price_own_fuel(case, m, 1, ahead)
+    count = list_supply_options(case, m, ahead, options)
+    for i in range(count if count > 1 else 0):
+        out = work.choices.features[row, chooser, i]
+        features.describe_supply_option(case, work.seen, m, options[i], options[0], ahead, out)
+    option = options[_choose(work, SUPPLY, row, chooser, count)]
+    if count > 1:
+        share = option.power_mw / fuelled_mw(balance)[1]
+    else:  # the generator has nothing to give, unless the realised loads leave it something
+        margin = case.grid.noncritical_cost - case.grid.microgrids[m].cost_per_mwh
+        share = 1.0 * (ahead.microgrids[m].price_of_less < margin)
+    work.actions.shares[row, m], work.actions.supply_mw[row, m] = share, supply_mw(balance, share)
+    return value + option.value - options[0].value
+
+
+@kernel
+def _choose(work: Workspace, head: int, row: int, chooser: int, count: int) -> int:
+    choices, best, chosen = work.choices, -math.inf, 0
+    for i in range(count if count > 1 else 0):
+        inputs = choices.features[row, chooser, i]
+        copy_into(inputs[features.FEATURES - features.CITY_FEATURES :], choices.city)
+        logit = choices.logits[row, chooser, i] = score(work.weights, head, inputs)
+        if logit + choices.noise[row, chooser, i] > best:
+            best, chosen = logit + choices.noise[row, chooser, i], i
+    choices.counts[row, chooser], choices.chosen[row, chooser] = count, chosen
+    return chosen
+
+
+@inlined
+def _revise(work: Workspace, row: int) -> None:
+    """Keep each truck's mode and each microgrid's share, and work out the MW for the realised loads."""
+    case, seen, ahead, networks, actions = work.case, work.seen, work.ahead, work.networks, work.actions
+    copy_into(networks.chosen.closed, actions.closed[row])
+    for f in range(len(case.grid.feeders)):
+        if _is_shared(case, f):
+            measure_present(case, f, seen, networks.chosen, networks)
+    for m in range(len(ahead.microgrids)):
+        fill_present(case, seen, row, m, networks, ahead)
+        ahead.balances[m, 0].trucks = 0.0
+    for k in actions.order[row]:
+        if actions.modes[row, k] != UNPLUGGED:
+            ahead.balances[actions.destination[row, k], 0].trucks += actions.power_mw[row, k]
+    for k in actions.order[row]:
+        if actions.modes[row, k] != UNPLUGGED:
+            balance, planned_mw = ahead.balances[actions.destination[row, k], 0], actions.power_mw[row, k]
+            balance.trucks -= planned_mw
+            least_mw, most_mw = power_range_mw(
+                case.trucks[k], balance, seen.truck_energy_mwh[row, k], case.interval_h
+            )
+            actions.power_mw[row, k] = mode_power_mw(
+                balance, actions.modes[row, k], planned_mw, least_mw, most_mw
+            )
+            balance.trucks += actions.power_mw[row, k]
+    for m in range(len(ahead.microgrids)):
+        actions.supply_mw[row, m] = supply_mw(ahead.balances[m, 0], actions.shares[row, m])
