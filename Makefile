@@ -3,14 +3,17 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 LIBRARIES ?= build/libraries
-DEMO_AGENTS := random,greedy,no-mess,allocate,parked,milp,milp-full,learned
+DEMO := $(BIN)/mess-restore benchmark --no-shipped --jobs 2
 
 .PHONY: demo test lint docs lowest libraries
 
-demo: $(VENV)/.core  ## Compare the agents on the same disasters
-	$(BIN)/mess-restore benchmark --case sioux_falls --agents $(DEMO_AGENTS) --seeds 0:10 \
-		--no-shipped --jobs 2 --out results/demo
+demo: $(VENV)/.core  ## Compare the agents in the paper's case, and in an outage of unknown length
+	$(DEMO) --case sioux_falls --seeds 0:10 --out results/demo \
+		--agents random,greedy,no-mess,allocate,milp,milp-hedged,general,learned
 	$(BIN)/mess-restore report results/demo --overwrite
+	$(DEMO) --case sioux_falls_uncertain --seeds 1000000000:1000000006 --out results/demo-uncertain \
+		--agents greedy,milp,milp-forecast,milp-hedged,general,learned
+	$(BIN)/mess-restore report results/demo-uncertain --overwrite
 
 test: lint  ## Everything that CI runs. The tests build the manual too
 	$(BIN)/pytest -q -n 2 --dist loadfile

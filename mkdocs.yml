@@ -60,6 +60,7 @@ nav:
   - Agents:
       - benchmarking.md
       - training.md
+      - general.md
       - own-models.md
       - libraries.md
       - planning.md

@@ -16,7 +16,7 @@ import venv
 from pathlib import Path
 
 CHECKOUT = Path(__file__).resolve().parents[2]
-AGENTS = ["greedy", "milp", "milp-hedged", "learned"]
+AGENTS = ["greedy", "milp", "milp-hedged", "general", "learned"]
 EPISODE = """
 import importlib.util, sys
 import gymnasium as gym
@@ -50,9 +50,11 @@ def check(route: str, folder: Path) -> None:
         run(python, "-m", "pip", "install", f"git+{CHECKOUT.as_uri()}")
 
     run(python, "-c", EPISODE)
-    compare = (command, "benchmark", "--agents", ",".join(AGENTS), "--seeds", "0", "--recompute", "--json")
-    costs = {name: found["mean_cost"] for name, found in json.loads(run(*compare).stdout)["agents"].items()}
-    assert list(costs) == AGENTS and min(costs.values()) > 0, costs
+    compare = (command, "benchmark", "--agents", ",".join(AGENTS), "--seeds", "1000", "--recompute", "--json")
+    for case in ("sioux_falls_uncertain", "generated:7"):
+        found = json.loads(run(*compare, "--case", case).stdout)["agents"]
+        costs = {name: figures["mean_cost"] for name, figures in found.items()}
+        assert list(costs) == AGENTS and min(costs.values()) > 0, costs
     suite = json.loads(run(command, "benchmark", "--suite", "tiny", "--out", "results", "--json").stdout)
     assert suite["agents"]["greedy"]["sources"]["shipped"] == 10
     run(command, "report", "results")

@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
 import cases
-from mess_env import MESSRestoreVectorEnv
+from mess_env import MESSRestoreEnv, MESSRestoreVectorEnv
 from mess_env.simulator import switching
 from mess_env.simulator.state import BREAKDOWN
 
@@ -103,7 +103,9 @@ def test_a_batch_commits_as_single_environments_do():
     singles = [MESSRestoreEnv("sioux_falls_uncertain", obs_mode="dict") for _ in range(3)]
     envs.action_space.seed(0)
     envs.reset(seed=1000)
-    ended, restarts = [not single.reset(seed=1000 + i) for i, single in enumerate(singles)], 0
+    for i, single in enumerate(singles):
+        single.reset(seed=1000 + i)
+    ended, restarts = [False] * 3, 0
     for _ in range(80):
         first, second = envs.action_space.sample(), envs.action_space.sample()
         realised = envs.commit(first)
@@ -112,7 +114,8 @@ def test_a_batch_commits_as_single_environments_do():
         rewards = envs.step(second)[1]
         for i, single in enumerate(singles):
             if ended[i]:
-                ended[i], restarts = not single.reset(), restarts + 1
+                single.reset()
+                ended[i], restarts = False, restarts + 1
                 continue
             np.testing.assert_equal(single.commit(first[i]), {key: rows[i] for key, rows in realised.items()})
             _, reward, ended[i], _, _ = single.step(second[i])

@@ -31,7 +31,9 @@ VARIED = {
     "no fuel": lambda: small(2, **{"microgrids.*.fuel_mwh": 0}),
     "dear fuel": lambda: small(2, **{"microgrids.*.generation_cost_per_kwh": 50}),
     "sites at one junction": lambda: small(3, **{"microgrids.*.junction": "d"}),
-    "long": lambda: generate_city(3, horizon_h=72, interval_h=0.25, microgrids=3, feeders=1, grid_return=True),
+    "long": lambda: generate_city(
+        3, horizon_h=72, interval_h=0.25, microgrids=3, feeders=1, grid_return=True
+    ),
     "large": lambda: generate_city(4, microgrids=12, feeders=7, trucks=10, horizon_h=12),
 }
 
@@ -49,6 +51,7 @@ def one_microgrid(loads, fuel_mwh, generator_mw, **changes):
     wires = {"base_kv": 10, "buses": buses, "branches": branches}
     limits = {"generator_mw": generator_mw, "generator_mvar": 9, "fuel_mwh": fuel_mwh, "reserve_mwh": 0}
     fields = {
+        "name": "one",
         "horizon_h": len(loads),
         "critical_cost_per_kwh": 10,
         "noncritical_cost_per_kwh": 2,
@@ -99,10 +102,16 @@ def test_a_truck_fetches_what_the_peak_needs_in_a_case_worked_by_hand():
 
 def test_a_microgrid_without_fuel_hands_its_load_to_the_other_on_its_feeder():
     fields = one_microgrid([1, 1], 100, 5).model_dump()
-    fields["microgrids"] = [*fields["microgrids"], fields["microgrids"][0] | {"name": "dry", "bus": "3", "fuel_mwh": 0}]
+    fields["microgrids"] = [
+        *fields["microgrids"],
+        fields["microgrids"][0] | {"name": "dry", "bus": "3", "fuel_mwh": 0},
+    ]
     wires = fields["feeders"][0]["network"]
     wires["buses"] = [*wires["buses"], wires["buses"][0] | {"name": "3"}]
-    wires["branches"] = [*wires["branches"], wires["branches"][0] | {"from_bus": "3", "r_ohm": 1e-5, "x_ohm": 1e-5}]
+    wires["branches"] = [
+        *wires["branches"],
+        wires["branches"][0] | {"from_bus": "3", "r_ohm": 1e-5, "x_ohm": 1e-5},
+    ]
     case = Case.model_validate(fields)
     assert play(make_agent("greedy", case), seed=0).summary()["critical_restored"] == 0
     assert play(untrained(case), seed=0).total("cost") == pytest.approx(4 * 500)
@@ -122,7 +131,10 @@ def test_it_plays_any_case_with_actions_that_the_simulator_takes_as_they_are(nam
 
 def test_it_is_cheaper_than_greedy_over_validation_cities():
     cities = [generate_city(number) for number in VALIDATION_CITIES[:12]]
-    costs = [[play(make_agent(a, c), seed=1000).total("cost") for a in ("general", "greedy")] for c in cities]
+    costs = [
+        [play(make_agent(name, city), seed=seed).total("cost") for name in ("general", "greedy")]
+        for seed, city in enumerate(cities, 1000)
+    ]
     assert np.median([ours / theirs for ours, theirs in costs]) < 0.97
 
 

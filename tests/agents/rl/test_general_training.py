@@ -66,7 +66,11 @@ def test_training_lowers_the_cost_of_a_poor_start(tmp_path, tiny):
     start = shipped()
     weights = {name: 0 * array for name, array in start.weights.items()}
     for head in HEADS:
-        weights[f"{head}_in"][0], weights[f"{head}_hidden"][:], weights[f"{head}_out"][:] = 1, np.eye(32), 0.08
+        weights[f"{head}_in"][0], weights[f"{head}_hidden"][:], weights[f"{head}_out"][:] = (
+            1,
+            np.eye(32),
+            0.08,
+        )
     recipe = load_recipe("general", BRIEF | {"steps": 6000, "envs": 32, "learning_rate": 0.01})
     curve = list(Run(tiny, recipe, tmp_path, parent=Policy(start.lineage, weights)).rounds())
     assert curve[-1].cost < 0.8 * curve[0].cost
@@ -88,9 +92,15 @@ def test_a_run_over_cities_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
 
 def test_training_meets_only_its_own_cities_and_no_held_out_seed(monkeypatch):
     met, explore = [], Player.explore
-    monkeypatch.setattr(Player, "explore", lambda p, seed, *a: met.append((p._envs.case, seed)) or explore(p, seed, *a))
-    GeneralLearner(Cities(range(5, 8)), load_recipe("general", BRIEF | {"rounds": 1}), 0).train(0, lambda _: None)
-    assert {case.fingerprint for case, _ in met} <= {load_case(f"generated:{n}").fingerprint for n in (5, 6, 7)}
+    monkeypatch.setattr(
+        Player, "explore", lambda p, seed, *a: met.append((p._envs.case, seed)) or explore(p, seed, *a)
+    )
+    GeneralLearner(Cities(range(5, 8)), load_recipe("general", BRIEF | {"rounds": 1}), 0).train(
+        0, lambda _: None
+    )
+    assert {case.fingerprint for case, _ in met} <= {
+        load_case(f"generated:{n}").fingerprint for n in (5, 6, 7)
+    }
     assert all(seed in make_agent("general").training_seeds and seed > 2**31 for _, seed in met)
 
 
@@ -127,7 +137,9 @@ def test_a_users_case_starts_from_general(tmp_path, monkeypatch):
 def test_commands_that_meant_the_fleet_network_still_get_it(
     tiny, changes, start_from, is_built_in, earlier, recipe, parent
 ):
-    plan, start = plan_run(Cities((tiny,)), None, changes, start_from, is_built_in=is_built_in, earlier=earlier)
+    plan, start = plan_run(
+        Cities((tiny,)), None, changes, start_from, is_built_in=is_built_in, earlier=earlier
+    )
     assert (plan.name, start and start.stage.recipe.network) == (recipe, parent)
 
 

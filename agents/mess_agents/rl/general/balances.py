@@ -14,7 +14,7 @@ def cut_blocks(case: Constants, seen: Seen, ahead: Lookahead) -> None:
     now, span = seen.interval[0], 1
     while now + span < case.intervals and seen.outage_survival[now + span - 1] >= _LEAST_CHANCE:
         span += 1
-    count = ahead.count[0] = min(span, MAX_BLOCKS)
+    count = ahead.used[0] = min(span, MAX_BLOCKS)
     ahead.left[0] = case.intervals - now
     for j in range(1, count + 1):
         part = (j - 1) / max(count - 1, 1)
@@ -42,11 +42,18 @@ def fill_sources(case: Constants, seen: Seen, m: int, ahead: Lookahead) -> None:
     """A running generator is taken to go on. A tripped one counts by the chance that it is back."""
     grid = case.grid
     local, profile = grid.buses[grid.microgrids[m].local_bus], grid.feeders[grid.microgrids[m].feeder].profile
-    for j in range(ahead.count[0]):
+    for j in range(ahead.used[0]):
         balance, factors = ahead.balances[m, j], ahead.factors[j]
         running = ahead.blocks[j].restarted if seen.generator_down[m] else 1.0
+        running *= _pays(case, m)
         balance.generator, balance.solar = headroom_mw(grid, m, factors) * running, solar_mw(grid, m, factors)
         balance.factor, balance.local = factors[profile], local.load_mw * factors[local.profile]
+
+
+@inlined
+def _pays(case: Constants, m: int) -> bool:
+    """A generator that costs more than any load is worth stays off."""
+    return case.grid.microgrids[m].cost_per_mwh < case.grid.critical_cost
 
 
 @kernel
@@ -78,7 +85,7 @@ def fill_present(case: Constants, seen: Seen, row: int, m: int, networks: Networ
     """The first block's exact loads, and a generator that is held to the fuel that is left."""
     grid, balance, own = case.grid, ahead.balances[m, 0], networks.chosen.islands[m]
     fuel_mwh = ahead.microgrids[m].fuel_mwh = max(seen.fuel_mwh[row, m] - grid.microgrids[m].reserve_mwh, 0.0)
-    limit_mw = 0.0 if seen.generator_down[m] else headroom_mw(grid, m, seen.load_factor)
+    limit_mw = 0.0 if seen.generator_down[m] else headroom_mw(grid, m, seen.load_factor) * _pays(case, m)
     balance.critical, balance.other = own.critical_now_mw, own.other_now_mw
     balance.generator = min(limit_mw, fuel_mwh / case.interval_h)
     balance.solar = solar_mw(grid, m, seen.load_factor)

@@ -100,17 +100,16 @@ def _decide(work: Workspace, row: int) -> None:
     case, seen, ahead, actions = work.case, work.seen, work.ahead, work.actions
     _fill_balances(work, row)
     _order_trucks(case, seen, row, ahead)
-    for m in range(len(ahead.microgrids)):
-        _price_own_fuel(case, m, 0, ahead)
-    features.describe_city(case, seen, row, ahead, work.choices.city)
+    _survey_city(work, row)
     cost = _blackout_cost(case, ahead)
     for turn in range(len(ahead.order)):
         cost += _choose_for_truck(work, row, turn)
     for f in range(len(case.grid.feeders)):
         if _is_shared(case, f):
             _set_borders(work, row, f, 1)
+    cost -= _survey_city(work, row)
     for m in range(len(ahead.microgrids)):
-        cost -= _choose_for_microgrid(work, row, m)
+        cost += _choose_for_microgrid(work, row, m)
     work.choices.cost_to_go[row] = cost
     copy_into(actions.closed[row], work.networks.chosen.closed)
     copy_into(actions.order[row], ahead.order)
@@ -126,13 +125,13 @@ def _fill_balances(work: Workspace, row: int) -> None:
             if row == 0:
                 fill_sources(case, seen, m, ahead)
             if row == 0 or _is_shared(case, f):
-                fill_loads(case, m, ahead.count[0], networks, ahead)
+                fill_loads(case, m, ahead.used[0], networks, ahead)
             fill_present(case, seen, row, m, networks, ahead)
             ahead.microgrids[m].pieces = UNPRICED
-            for j in range(ahead.count[0]):
+            for j in range(ahead.used[0]):
                 ahead.balances[m, j].trucks = 0.0
         if _is_shared(case, f):
-            _set_borders(work, row, f, ahead.count[0])
+            _set_borders(work, row, f, ahead.used[0])
 
 
 @kernel
@@ -184,6 +183,16 @@ def _rank(case: Constants, seen: Seen, row: int, k: int) -> tuple[float, ...]:
 
 
 @kernel
+def _survey_city(work: Workspace, row: int) -> float:
+    """Price all fuel and describe the city. Returns the value of all that the microgrids expect to serve."""
+    value = 0.0
+    for m in range(len(work.ahead.microgrids)):
+        value += _price_own_fuel(work.case, m, 0, work.ahead)
+    features.describe_city(work.case, work.seen, row, work.ahead, work.choices.city)
+    return value
+
+
+@kernel
 def _price_own_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
     """As `price_fuel`, and note the prices of a small share of the tank."""
     value = price_fuel(case, m, first, ahead)
@@ -196,7 +205,7 @@ def _blackout_cost(case: Constants, ahead: Lookahead) -> float:
     grid, cost = case.grid, 0.0
     for p in range(len(grid.profile_mw)):
         hourly = grid.profile_mw[p, 0] * grid.critical_cost + grid.profile_mw[p, 1] * grid.noncritical_cost
-        for j in range(ahead.count[0]):
+        for j in range(ahead.used[0]):
             cost += hourly * ahead.factors[j, p] * ahead.blocks[j].hours * ahead.blocks[j].weight
     return cost
 
@@ -244,9 +253,9 @@ def _adopt(work: Workspace, row: int, k: int, option: Record) -> float:
 
 @inlined
 def _choose_for_microgrid(work: Workspace, row: int, m: int) -> float:
-    """Returns the value of all that it is then expected to serve."""
+    """Returns the regret of its choice, in dollars."""
     case, ahead, options, chooser = work.case, work.ahead, work.choices.options, len(work.ahead.order) + m
-    value, balance = price_fuel(case, m, 0, ahead), ahead.balances[m, 0]
+    balance = ahead.balances[m, 0]
     _price_own_fuel(case, m, 1, ahead)
     count = list_supply_options(case, m, ahead, options)
     for i in range(count if count > 1 else 0):
@@ -259,7 +268,7 @@ def _choose_for_microgrid(work: Workspace, row: int, m: int) -> float:
         margin = case.grid.noncritical_cost - case.grid.microgrids[m].cost_per_mwh
         share = 1.0 * (ahead.microgrids[m].price_of_less < margin)
     work.actions.shares[row, m], work.actions.supply_mw[row, m] = share, supply_mw(balance, share)
-    return value + option.value - options[0].value
+    return options[0].value - option.value
 
 
 @kernel

@@ -33,12 +33,12 @@ def _put(features: np.ndarray, at: int, values: tuple[float, ...]) -> None:
 @inlined
 def _block_in(case: Constants, hours: float, ahead: Lookahead) -> int:
     """The block of that hour, or else the last."""
-    return ahead.block_at[min(int(hours / case.interval_h), ahead.blocks[ahead.count[0]].start - 1)]
+    return ahead.block_at[min(int(hours / case.interval_h), ahead.blocks[ahead.used[0]].start - 1)]
 
 
 @inlined
 def _chance_in(case: Constants, hours: float, ahead: Lookahead) -> float:
-    is_within = hours < ahead.blocks[ahead.count[0]].start * case.interval_h
+    is_within = hours < ahead.blocks[ahead.used[0]].start * case.interval_h
     return ahead.blocks[_block_in(case, hours, ahead)].weight * is_within
 
 
@@ -46,7 +46,7 @@ def _chance_in(case: Constants, hours: float, ahead: Lookahead) -> float:
 def describe_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city: np.ndarray) -> None:
     """The prices, the time that is left, the risks, and the state of fuel and charge as a whole."""
     grid, expected_h, certain_h = case.grid, 0.0, 0.0
-    for block in ahead.blocks[: ahead.count[0]]:
+    for block in ahead.blocks[: ahead.used[0]]:
         expected_h, certain_h = (
             expected_h + block.weight * block.hours,
             certain_h + block.weight**2 * block.hours,
@@ -97,7 +97,7 @@ def _describe_site(
     margin = other_cost - case.grid.microgrids[m].cost_per_mwh
     spare_mw = least_mw = first.generator + first.solar + first.trucks - first.critical
     soon_mwh = later_mwh = unaided_mwh = 0.0
-    for i in range(j, ahead.count[0]):
+    for i in range(j, ahead.used[0]):
         balance, block = ahead.balances[m, i], ahead.blocks[i]
         short_mw = balance.critical - balance.generator - balance.solar
         unaided_mwh += max(short_mw, 0.0) * block.hours * block.weight
@@ -149,7 +149,7 @@ def describe_truck_option(
     truck, energy_mwh, travel = case.trucks[k], seen.truck_energy_mwh[row, k], seen.travel_intervals[row, k]
     usable_mwh, dollars = max(truck.max_mwh - truck.min_mwh, 1e-9), _dollars(case, truck.power_mw)
     after_mwh = energy_mwh - drained_mwh(truck, option.power_mw, hours)
-    j = ahead.block_at[min(option.travel, ahead.blocks[ahead.count[0]].start - 1)]
+    j = ahead.block_at[min(option.travel, ahead.blocks[ahead.used[0]].start - 1)]
     empty, full = (
         value_later(case, k, site, j, truck.min_mwh, ahead),
         value_later(case, k, site, j, truck.max_mwh, ahead),
@@ -203,6 +203,10 @@ def describe_supply_option(
     critical_mw, usable_mw = fuelled_mw(balance)
     fuel_mwh, share = own.fuel_mwh - (critical_mw + option.power_mw) * hours, option.power_mw / usable_mw
     margin, dollars = grid.noncritical_cost - grid.microgrids[m].cost_per_mwh, _dollars(case, usable_mw)
+    fleet_mw = fleet_mwh = 0.0
+    for k in ahead.order:
+        fleet_mw += case.trucks[k].power_mw
+        fleet_mwh += case.trucks[k].max_mwh - case.trucks[k].min_mwh
     step_mwh = 0.15 * max(fuel_mwh, 0.0) + 1e-6
     value = fuel_value(case, m, fuel_mwh, ahead)
     kept_mwh, all_mwh = wanted_mwh(m, margin * 1.000001, ahead), ahead.fuel_curves[m, own.pieces, 0]
@@ -223,10 +227,13 @@ def describe_supply_option(
         _squash(grid.microgrids[m].cost_per_mwh, margin),
         (2.0 * share - 1.0) * _squash(fuel_mwh - kept_mwh, 0.3 * kept_mwh + step_mwh),
         share - best.power_mw / usable_mw,
-        0.0,
-        0.0,
-        0.0,
-        0.0,
+        2.0 * _squash(fleet_mw, balance.generator) - 1.0,
+        _squash(fuel_mwh - kept_mwh, 2.0 * fleet_mwh + step_mwh),
+        2.0 * _squash(balance.generator, balance.critical) - 1.0,
+        _squash(
+            margin * step_mwh - (value - fuel_value(case, m, fuel_mwh - step_mwh, ahead)),
+            0.1 * margin * step_mwh,
+        ),
     )
     _put(out, 0, values)
     _describe_site(case, seen, m, 0, 0.5 * balance.critical + 0.5 * usable_mw, 2.0 * step_mwh, ahead, out)

@@ -47,8 +47,8 @@ def pack(weights: Mapping[str, np.ndarray]) -> Weights:
         for layer, name in ((first[i], f"{head}_in"), (second[i], f"{head}_hidden")):
             layer[: len(weights[name]), :width], layer[-1, :width] = weights[name], weights[f"{name}_bias"]
         out[i, :width] = weights[f"{head}_out"]
-    flat = (layer.reshape(len(HEADS), -1) for layer in (first, second))
-    return Weights(*flat, out, np.zeros((2, padded), np.float32), np.zeros(LANES, np.float32))
+    scratch, zeros = np.zeros((2, padded), np.float32), np.zeros(LANES, np.float32)
+    return Weights(first.reshape(len(HEADS), -1), second.reshape(len(HEADS), -1), out, scratch, zeros)
 
 
 @kernel

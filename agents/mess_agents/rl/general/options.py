@@ -7,6 +7,7 @@ from mess_agents.rl.general.trips import (
     mode_power_mw,
     power_gain,
     power_range_mw,
+    tie_break,
     trip_value,
     value_later,
 )
@@ -42,7 +43,13 @@ def list_truck_options(
                 count = _insert(options, count, value, site, travel[site], FIXED, 0.0)
         elif site >= microgrids:
             count = _insert(
-                options, count, value_later(case, k, site, 0, energy_mwh, ahead), site, 0, FIXED, 0.0
+                options,
+                count,
+                value_later(case, k, site, 0, energy_mwh, ahead) - tie_break(case, site),
+                site,
+                0,
+                FIXED,
+                0.0,
             )
         elif case.home[k, site] < ahead.left[0] or home > ahead.left[0]:
             count = _list_powers(case, k, site, energy_mwh, ahead, options, count)
@@ -76,7 +83,7 @@ def _list_powers(
             is_new &= other.site != m or abs(other.power_mw - power_mw) > _SAME * truck.power_mw
         if is_new:
             value = value_later(case, k, m, 0, energy_mwh - drained_mwh(truck, power_mw, hours), ahead)
-            value += power_gain(case, k, m, 0, power_mw, ahead) * hours
+            value += power_gain(case, k, m, 0, power_mw, ahead) * hours - tie_break(case, m)
             count = _insert(options, count, value, m, 0, mode, power_mw)
     return count
 
@@ -133,4 +140,5 @@ def wanted_mwh(m: int, price: float, ahead: Lookahead) -> float:
 def supply_mw(balance: Record, share: float) -> float:
     """The critical load, the other load that needs no fuel, and a `share` of the rest that can be served."""
     free_mw = clip(balance.solar + balance.trucks - balance.critical, 0.0, balance.other)
-    return balance.critical + free_mw + share * fuelled_mw(balance)[1]
+    critical_mw = clip(balance.generator + balance.solar + balance.trucks, 0.0, balance.critical)
+    return critical_mw + free_mw + share * fuelled_mw(balance)[1]

@@ -41,7 +41,7 @@ def price_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
 
     Weights only fall, so the critical loads are in order already, and so are the others. The two are merged.
     """
-    grid, own, curve, count = case.grid, ahead.microgrids[m], ahead.fuel_curves[m], ahead.count[0]
+    grid, own, curve, count = case.grid, ahead.microgrids[m], ahead.fuel_curves[m], ahead.used[0]
     critical_margin = grid.critical_cost - grid.microgrids[m].cost_per_mwh
     other_margin = grid.noncritical_cost - grid.microgrids[m].cost_per_mwh
     i = first if critical_margin > 0.0 else count

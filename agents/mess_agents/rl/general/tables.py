@@ -90,7 +90,7 @@ class Topology(NamedTuple):
 class Lookahead(NamedTuple):
     """The rest of the outage as the policy reckons with it."""
 
-    count: IntArray  # (1,) of blocks in use
+    used: IntArray  # (1,) how many blocks
     left: IntArray  # (1,) intervals to the horizon
     blocks: Records  # (MAX_BLOCKS + 1,) the one after the last marks the end
     block_at: IntArray  # (intervals,) of each coming interval

@@ -23,7 +23,7 @@ _TIE = 0.01  # dollars. Above the rounding of the values, so that a plan does no
 @kernel
 def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead) -> None:
     """Fill `values` and `staying`, from the last block back. A truck leaves only the depot that it is at."""
-    count, sites, microgrids = ahead.count[0], case.home.shape[1], len(ahead.microgrids)
+    count, sites, microgrids = ahead.used[0], case.home.shape[1], len(ahead.microgrids)
     for site in range(sites):
         store(ahead.values, _at(case, count, site), load(ahead.lanes, _ZEROS))
     for j in range(count - 1, 0, -1):
@@ -156,6 +156,12 @@ def _place(arrival: int, ahead: Lookahead) -> tuple[int, float]:
 
 
 @inlined
+def tie_break(case: Constants, site: int) -> float:
+    """Far less than a cent, so that the map decides between sites of equal value, and not their order."""
+    return 1e-8 * case.junctions[site]
+
+
+@inlined
 def value_later(case: Constants, k: int, site: int, j: int, energy_mwh: float, ahead: Lookahead) -> float:
     """What the truck can gain after block j, if it ends that at `site`."""
     return _read(ahead.values, _at(case, j + 1, site), case.trucks[k], energy_mwh)
@@ -167,7 +173,8 @@ def trip_value(
 ) -> float:
     """Of leaving for `site` at the start of block j, from a place that is `home` intervals from a depot."""
     arrival, value = ahead.blocks[j].start + travel, -_trip_cost(case, k, home, site, travel, j, ahead)
-    if arrival >= ahead.blocks[ahead.count[0]].start:
+    value -= tie_break(case, site)
+    if arrival >= ahead.blocks[ahead.used[0]].start:
         return value
     there, share = _place(arrival, ahead)
     early = _read(ahead.staying, _at(case, there, site), case.trucks[k], energy_mwh)
@@ -207,7 +214,7 @@ def follow_plan(
     case: Constants, k: int, site: int, arrival: int, must_stay: bool, energy_mwh: float, ahead: Lookahead
 ) -> float:
     """Enter the truck's best plan in the balances, from its `arrival` at `site` on. Returns its cost."""
-    count, truck, cost = ahead.count[0], case.trucks[k], 0.0
+    count, truck, cost = ahead.used[0], case.trucks[k], 0.0
     while arrival < ahead.blocks[count].start:
         j, target = ahead.block_at[arrival], site
         best, home = _read(ahead.staying, _at(case, j, site), truck, energy_mwh) + _TIE, case.home[k, site]

@@ -52,7 +52,8 @@ class Player:
     def explore(self, seed: int, generator: np.random.Generator, gae_lambda: float) -> tuple[Decisions, int]:
         """The decisions of episodes in which options are drawn by their scores, and the steps taken."""
         choices, observation, ended = self._actor.choices, self._reset(seed), False
-        parts, places, expected, costs, chances = [], [], [], [], []
+        costs: list[np.ndarray] = []
+        parts, places, expected, chances = [], [], [], []
         while not ended:
             choices.noise[:] = generator.gumbel(size=choices.noise.shape)
             self._actor.decide(observation, batched=True)
@@ -65,7 +66,7 @@ class Player:
             places.append(rows + len(costs) * self._envs.num_envs)
             expected.append(choices.cost_to_go.copy())
             survival = observation.get("outage_survival")
-            chances.append(1.0 if survival is None else survival[0, len(costs)])
+            chances.append(1.0 if survival is None else survival[0][len(costs)])
             observation, paid, ended = self._step()
             costs.append(paid)
         choices.noise[:] = 0.0
