@@ -1,13 +1,12 @@
 """How good the MILP agent's answers are. Prints tables of docs/milp.md; nothing here is timed.
 
-    python benchmarks/milp_quality.py [windows] [certificates] [effort] [stochastic] [switching]
+    python benchmarks/milp_quality.py [windows] [certificates] [effort] [switching]
 
 Episodes are kept under results/quality, so a stopped run resumes.
 """
 
 import sys
 from collections import defaultdict
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -55,7 +54,7 @@ def certificates() -> None:
     gaps = np.array([entry["gap"] for entry in episode.diagnostics["certificates"]])
     print_table(
         ("Hours", "Proven gap of each decision"),
-        ((f"{t} to {t + 5}", ", ".join(f"{gap:.2%}" for gap in gaps[t : t + 6])) for t in range(0, 24, 6)),
+        ((f"{t} to {t + 5}", ", ".join(f"{gap:z.2%}" for gap in gaps[t : t + 6])) for t in range(0, 24, 6)),
     )
     print(f"Mean {gaps.mean():.2%}, largest {gaps.max():.2%}, cost {episode.total('cost'):,.0f}.")
     print(f"{episode.fallbacks} fallbacks, {episode.diagnostics.get('time_limit_hits', 0)} time-limit hits.")
@@ -72,19 +71,6 @@ def effort() -> None:
     print_table(
         ("`milp`", "Ten times the effort", "Difference", "95% interval"), [paired(results, "milp[effort=10]")]
     )
-
-
-def stochastic() -> None:
-    def rows() -> Iterator[tuple[str, ...]]:
-        for label, times in (("Default", 1), ("Five times", 5)):
-            rates = {"damage.branches.mean_up_h": 250 / times, "damage.roads.mean_up_h": 300 / times}
-            case, agents = load_case("sioux_falls", rates), ["milp", "milp[scenarios=0]"]
-            yield (
-                label,
-                *paired(benchmark(agents, case, range(50), out=WORK / f"damage-{times}"), agents[1]),
-            )
-
-    print_table(("Failure rates", "10 scenarios", "Forecast alone", "Difference", "95% interval"), rows())
 
 
 def switching() -> None:
@@ -107,6 +93,6 @@ def switching() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (windows, certificates, effort, stochastic, switching)}
+    PARTS = {part.__name__: part for part in (windows, certificates, effort, switching)}
     for chosen in sys.argv[1:] or PARTS:
         PARTS[chosen]()

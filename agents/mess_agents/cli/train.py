@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from mess_agents.rl.training.run import Run
 
 _RECIPE_HELP = (
-    "adapt, general, fleet, dagger, fine_tune, polish, maskable_ppo, ppo, sac, td3, or a recipe file."
+    "adapt, adapt_long, general, fleet, dagger, fine_tune, polish, maskable_ppo, ppo, sac, td3, "
+    "or a recipe file."
 )
 _CITIES_HELP = (
     "In place of --case: `training`, generated cities such as 0:1000, or cases with commas between."

@@ -36,7 +36,7 @@ def page(tmp_path, monkeypatch):
 def test_missing_results_are_named(page):
     text = page()
     assert "## falls" in text and "## towns" in text and "## tuning" not in text and "| Agent" not in text
-    assert "would take too long: `milp`." in text and "No up-to-date results ship for: `random`" in text
+    assert "plays when asked: `milp`." in text and "No up-to-date results ship for: `random`" in text
 
 
 def test_figures_are_those_of_benchmark(page, tmp_path):

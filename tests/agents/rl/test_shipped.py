@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mess_agents.evaluation.episode import play
+from mess_agents import benchmark
+from mess_agents.catalogue import SUITES
 from mess_agents.rl import load_agent, policy_path
 from mess_agents.rl.policy import Policy
 from mess_agents.rl.recipe import load_recipe
@@ -15,27 +16,33 @@ from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.case import load_case
 
 ROOT = Path(__file__).parents[3]
-CASES = ["sioux_falls", "sioux_falls_scarce", "singapore"]
+CASES = ["sioux_falls", "sioux_falls_scarce", "singapore"]  # whose `learned` is a fleet network
+PUBLISHED = [
+    *((name, "learned") for name in [*CASES, "sioux_falls_uncertain", "singapore_uncertain"]),
+    ("unseen", "general"),
+    ("sioux_falls", "general"),
+]
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_shipped_policy_has_its_published_cost(name):
-    agent = load_agent("learned", load_case(name))
-    costs = [play(agent, seed=seed).total("cost") for seed in range(50)]
-    published = json.loads((ROOT / "benchmarks" / "learning" / name / "learned.json").read_text())["costs"]
+@pytest.mark.parametrize(("suite", "agent"), PUBLISHED)
+def test_a_shipped_policy_has_its_published_cost(suite, agent):
+    costs = benchmark(agent, suite=suite).costs(agent)
+    published = json.loads((ROOT / "benchmarks" / "learning" / suite / f"{agent}.json").read_text())["costs"]
     assert np.mean(costs) == pytest.approx(np.mean(published), rel=1e-4)
-    section = (
-        (ROOT / "docs" / "results.md").read_text(encoding="utf-8").split(f"## {name}\n")[1].split("## ")[0]
-    )
-    assert f"| **`learned`** | {np.mean(published):,.0f} |" in section
+    page = (ROOT / "docs" / "results.md").read_text(encoding="utf-8")
+    assert f"| **`{agent}`** | {np.mean(published):,.0f} |" in page.split(f"## {suite}\n")[1].split("## ")[0]
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_shipped_policy_is_small_and_comes_from_finished_runs_of_shipped_recipes(name):
-    case = load_case(name)
-    path = policy_path("learned", case)
+@pytest.mark.parametrize(("suite", "agent"), PUBLISHED[:-1])
+def test_a_shipped_policy_is_small_and_comes_from_finished_runs_of_shipped_recipes(suite, agent):
+    case = load_case(SUITES[suite].case if agent == "learned" else "tiny")
+    path = policy_path(agent, case)
     policy = Policy.load(path)
-    assert path.stat().st_size < 2_000_000 and policy.stage.origin.fingerprint == case.fingerprint
+    assert path.stat().st_size < 2_000_000
+    if agent == "learned":
+        assert policy.stage.origin.fingerprint == case.fingerprint
+    else:
+        assert [stage.origin.case for stage in policy.lineage.stages] == ["cities 0:1000000000"]
     for stage in policy.lineage.stages:
         assert stage.recipe == load_recipe(stage.recipe.name)
         assert len(stage.curve) == stage.recipe.rounds + 1
@@ -55,10 +62,11 @@ def test_a_shipped_policy_chooses_as_it_does_in_torch(name):
         observations = envs.step(actions)[0]
 
 
-def test_learned_runs_without_torch():
+def test_shipped_policies_run_without_torch():
     script = (
         "import sys, mess_agents\n"
         "mess_agents.play(mess_agents.make_agent('learned'), seed=0)\n"
+        "mess_agents.play(mess_agents.make_agent('general'), seed=0)\n"
         "assert not {'torch', 'stable_baselines3'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)

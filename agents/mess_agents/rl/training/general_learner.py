@@ -159,19 +159,14 @@ class GeneralLearner(Trainer):
 
 def _join(parts: list[Decisions], cities: np.ndarray) -> Decisions:
     """Each city's advantages are divided by the root of their spread, or a few would drown the rest."""
-    counts, (_, city) = (
-        np.array([len(part.advantage) for part in parts]),
-        np.unique(cities, return_inverse=True),
-    )
+    counts = np.array([len(part.advantage) for part in parts])
+    city = np.unique(cities, return_inverse=True)[1]
     squares = np.bincount(city, [np.square(part.advantage, dtype=float).sum() for part in parts])
     spread = np.sqrt(squares / np.maximum(np.bincount(city, counts), 1))
     data = Decisions._make(map(np.concatenate, zip(*parts, strict=True)))
     advantage = data.advantage / np.sqrt(np.repeat(spread[city], counts) + 1e-12)
-    return data._replace(
-        advantage=(advantage / np.sqrt(np.square(advantage).sum() / max(len(advantage), 1) + 1e-24)).astype(
-            np.float32
-        )
-    )
+    advantage /= np.sqrt(np.square(advantage).sum() / max(len(advantage), 1) + 1e-24)
+    return data._replace(advantage=advantage.astype(np.float32))
 
 
 def _initial(name: str, shape: tuple[int, ...], generator: torch.Generator) -> Tensor:
