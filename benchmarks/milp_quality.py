@@ -1,8 +1,6 @@
 """How good the MILP agent's answers are. Prints tables of docs/milp.md; nothing here is timed.
 
-    python benchmarks/milp_quality.py [windows] [certificates] [effort] [switching]
-
-Episodes are kept under results/quality, so a stopped run resumes.
+    python benchmarks/milp_quality.py [windows] [certificates] [switching]
 """
 
 import sys
@@ -12,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from common import print_table
 
-from mess_agents import Results, benchmark, make_agent, play
+from mess_agents import make_agent, play
 from mess_agents.milp import Settings, hindsight_agent
 from mess_agents.milp.model.extensive.solving import solve_extensive
 from mess_agents.milp.search.decomposed import solve_decomposed
@@ -22,7 +20,6 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from windows import varied_window
 
 WINDOW_NODES = 2000
-WORK = Path("results/quality")
 
 
 def windows() -> None:
@@ -60,19 +57,6 @@ def certificates() -> None:
     print(f"{episode.fallbacks} fallbacks, {episode.diagnostics.get('time_limit_hits', 0)} time-limit hits.")
 
 
-def paired(results: Results, agent: str) -> tuple[str, ...]:
-    base, other = results.statistics["milp"].mean_cost, results.statistics[agent]
-    interval = f"{other.difference_low / base:+.2%} to {other.difference_high / base:+.2%}"
-    return f"{base:,.0f}", f"{other.mean_cost:,.0f}", f"{other.difference / base:+.2%}", interval
-
-
-def effort() -> None:
-    results = benchmark(["milp", "milp[effort=10]"], "sioux_falls", range(20), out=WORK / "effort")
-    print_table(
-        ("`milp`", "Ten times the effort", "Difference", "95% interval"), [paired(results, "milp[effort=10]")]
-    )
-
-
 def switching() -> None:
     """What the switching rule costs: hindsight's schedule, replayed with the rule's topologies."""
     case, ratios = load_case("sioux_falls"), []
@@ -93,6 +77,6 @@ def switching() -> None:
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (windows, certificates, effort, switching)}
+    PARTS = {part.__name__: part for part in (windows, certificates, switching)}
     for chosen in sys.argv[1:] or PARTS:
         PARTS[chosen]()

@@ -217,4 +217,4 @@ def test_damaged_weights_are_refused(tiny, tmp_path):
 def test_a_stored_general_policy_keeps_its_cost():
     """Its weights are tied to today's inputs and options. To change those, add a new kind of network."""
     agent = load_agent(Path(__file__).parent / "v1" / "general.npz", load_case("generated:1000000004"))
-    assert play(agent, seed=1000).total("cost") == pytest.approx(PINNED, rel=1e-6)
+    assert play(agent, seed=1000).total("cost") == pytest.approx(520_998.56, rel=1e-6)

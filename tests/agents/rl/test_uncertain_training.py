@@ -10,7 +10,7 @@ import torch
 from typer.testing import CliRunner
 
 from cases import Blackout
-from mess_agents import make_agent, play
+from mess_agents import play
 from mess_agents.cli import app
 from mess_agents.rl import load_agent
 from mess_agents.rl.networks.blocks import HEADROOM
