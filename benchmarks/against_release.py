@@ -45,12 +45,12 @@ def step(vector, count):
 @functools.cache
 def agent(name, case):
     from mess_agents import make_agent
-    return make_agent(name, case)
+    from mess_env import MESSRestoreEnv
+    player = make_agent(name, case)
+    return player, MESSRestoreEnv(player.case, action_mode=player.action_mode, obs_mode=player.obs_mode)
 
 def decide(name, count, case="sioux_falls"):
-    from mess_env import MESSRestoreEnv
-    player = agent(name, case)
-    env = MESSRestoreEnv(player.case, action_mode=player.action_mode, obs_mode=player.obs_mode)
+    player, env = agent(name, case)
     seen = env.reset(seed=1000)[0]
     player.reset()
     for _ in range(count):

@@ -1,6 +1,6 @@
 """How good the MILP agent's answers are. Prints tables of docs/milp.md; nothing here is timed.
 
-    python benchmarks/milp_quality.py [windows] [certificates] [switching]
+python benchmarks/milp_quality.py [windows] [certificates] [switching]
 """
 
 import sys

@@ -84,7 +84,7 @@ class GreedyAgent(Agent):
         net_mw = np.maximum(critical_mw - solar_mw, 0.0)
         generated = np.minimum(net_mw, generator_mw)
         fuel_mwh = observation["fuel_mwh"] - self._model.microgrids["reserve_mwh"]
-        lasting = np.diff(np.minimum(generated.cumsum(axis=0) * hours, fuel_mwh), axis=0, prepend=0.0) / hours
+        lasting = _increments(np.minimum(generated.cumsum(axis=0) * hours, fuel_mwh)) / hours
         return _Balance(
             shortfall_mw=net_mw - lasting,
             spare_mw=generator_mw - generated,
@@ -97,31 +97,35 @@ class GreedyAgent(Agent):
     def _assign(self, k: int, observation: dict[str, Any], balance: _Balance) -> tuple[int, float]:
         """Truck k's site and power. What it will deliver or draw is taken off the balance."""
         truck, hours = self._model.trucks[k], self.case.interval_h
-        energy_mwh, travel = observation["truck_energy_mwh"][k], observation["travel_intervals"][k]
-        fill_mw, empty_mw = battery_range_mw(truck, energy_mwh, 1.0)
+        travel, rating_mw = observation["travel_intervals"][k].tolist(), float(truck["power_mw"])
+        fill_mw, empty_mw = battery_range_mw(truck, observation["truck_energy_mwh"][k], 1.0)
         room_mwh, stock_mwh = -fill_mw, empty_mw  # in one hour, so as many MWh
         stay = max(1, round(_VISIT_H / hours))
-        best_rate, best = 1e-6, None
-        for m in np.flatnonzero(travel[: len(self.case.microgrids)] >= 0):
-            visit = slice(travel[m], travel[m] + stay)
-            # Where fuel will run out, energy helps at any time: the generator can rest.
-            resting_mw = balance.generator_mw[visit, m] - balance.spare_mw[visit, m]
-            need_mw = balance.shortfall_mw[visit, m] + resting_mw * (balance.surplus_mwh[m] < 0.0)
-            options = [(1.0, need_mw, stock_mwh)]
-            if balance.shortfall_mw[travel[m] + 1 :].max(initial=0.0) > 1e-6:
+        short = np.flatnonzero((balance.shortfall_mw > 1e-6).any(axis=1))
+        last_short, best_rate, best = short[-1] if len(short) else 0, 1e-6, None
+        for m, drive in enumerate(travel[: len(self.case.microgrids)]):
+            if not 0 <= drive < len(balance.shortfall_mw):
+                continue
+            visit, surplus_mwh = slice(drive, drive + stay), balance.surplus_mwh[m]
+            need_mw, spare_mw = balance.shortfall_mw[visit, m], balance.spare_mw[visit, m]
+            if surplus_mwh < 0.0:  # where fuel will run out, energy helps at any time: the generator can rest
+                need_mw = need_mw + (balance.generator_mw[visit, m] - spare_mw)
+            options, spent = [(1.0, need_mw, stock_mwh)], np.arange(drive + 1, drive + 1 + len(need_mw))
+            if last_short > drive:
                 sun_mw = balance.spare_solar_mw[visit, m]
-                spare_mwh = max(balance.surplus_mwh[m], 0.0) + sun_mw.sum() * hours
-                options.append((-1.0, balance.spare_mw[visit, m] + sun_mw, min(room_mwh, spare_mwh)))
+                spare_mwh = max(surplus_mwh, 0.0) + sun_mw.sum() * hours
+                options.append((-1.0, spare_mw + sun_mw, min(room_mwh, spare_mwh)))
             for sign, limit_mw, budget_mwh in options:
-                moved_mwh = np.minimum(np.minimum(limit_mw, truck["power_mw"]).cumsum() * hours, budget_mwh)
-                rate = (moved_mwh / (travel[m] + 1 + np.arange(len(moved_mwh)))).max(initial=0.0)
+                moved_mwh = np.minimum(np.minimum(limit_mw, rating_mw).cumsum() * hours, budget_mwh)
+                rate = max(0.0, *(moved_mwh / spent).tolist())
                 # A trip is worth starting in proportion to the load that the truck can then move.
-                rate *= 1.0 if travel[m] == 0 else budget_mwh / (stock_mwh + room_mwh)
+                rate *= 1.0 if drive == 0 else budget_mwh / (stock_mwh + room_mwh)
                 if rate > best_rate:
-                    best_rate, best = rate, (m, visit, sign, np.diff(moved_mwh, prepend=0.0) / hours)
+                    best_rate, best = rate, (m, visit, sign, moved_mwh)
         if best is None:
             return int(observation["truck_destination"][k]), 0.0
-        m, visit, sign, power_mw = best
+        m, visit, sign, moved_mwh = best
+        power_mw = _increments(moved_mwh) / hours
         sun_mw = np.minimum(balance.spare_solar_mw[visit, m], power_mw) * (sign < 0)
         balance.spare_solar_mw[visit, m] -= sun_mw
         claimed = balance.shortfall_mw if sign > 0 else balance.spare_mw
@@ -129,3 +133,10 @@ class GreedyAgent(Agent):
         claimed[visit, m] -= covered_mw
         balance.surplus_mwh[m] += (power_mw - covered_mw if sign > 0 else sun_mw - power_mw).sum() * hours
         return int(m), sign * power_mw[0] if travel[m] == 0 else 0.0
+
+
+def _increments(totals: FloatArray) -> FloatArray:
+    """The inverse of a cumulative sum along the first axis."""
+    steps = totals.copy()
+    steps[1:] -= totals[:-1]
+    return steps
