@@ -44,7 +44,7 @@ def costs(case: Path | None, policy: Path | None, work: Path) -> None:
         untrained = Path(folder, "untrained.npz")
         Policy(shipped.lineage, {name: 0 * array for name, array in shipped.weights.items()}).save(untrained)
         agents = {"greedy": "greedy", "untrained": untrained, "general": "general"}
-        print_table(("Cost over `milp-hedged`", *heading), _rows(agents, case, policy, work))
+        print_table(("Case or suite", *heading), _rows(agents, case, policy, work))
     won = benchmark("general", suite="unseen", baseline="greedy").statistics["general"].cities_won
     print(f"On `unseen`, `general` is cheaper than `greedy` in {won:.0f}% of the cities.")
 
