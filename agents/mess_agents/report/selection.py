@@ -48,7 +48,7 @@ def select(results: Results, agents: Sequence[str], disaster: int | str | None) 
 
 
 def _by_interest(results: Results) -> list[str]:
-    """The baseline, the user's own agents, `learned`, and then the rest, cheapest first."""
+    """The baseline, the user's own agents, the shipped policies, and then the rest, cheapest first."""
     kinds = {entry.name: entry.cache_key.agent["kind"] for entry in results.plan.agents}
     return sorted(
         (agent for agent, statistics in results.statistics.items() if statistics.decision_s is not None),
