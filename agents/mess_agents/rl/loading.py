@@ -175,7 +175,8 @@ def starting_policy(source: str, case: Case | None, network: str | None = None) 
 def _shipped_for(case: Case) -> Path | None:
     """The policy of this very system or, failing that, of the built-in case whose name it has kept."""
     shipped = {path.stem: path for path in sorted(POLICY_FOLDER.glob("*.npz")) if path != GENERAL_POLICY}
+    fingerprint = case.fingerprint
     for path in shipped.values():
-        if Policy.load(path).stage.origin.fingerprint == case.fingerprint:
+        if Policy.load(path).stage.origin.fingerprint == fingerprint:
             return path
     return shipped.get(case.name)

@@ -8,7 +8,7 @@ import numpy as np
 from mess_agents.rl.general import features
 from mess_agents.rl.general.balances import cut_blocks, fill_loads, fill_present, fill_sources
 from mess_agents.rl.general.borders import move_borders
-from mess_agents.rl.general.feeders import copy_topology, follow_damage, measure_present
+from mess_agents.rl.general.feeders import copy_topology, follow_damage, is_shared, measure_present
 from mess_agents.rl.general.network import SUPPLY, TRUCK, Weights, score
 from mess_agents.rl.general.options import list_supply_options, list_truck_options, supply_mw
 from mess_agents.rl.general.prices import fuelled_mw, note_prices, price_fuel
@@ -77,7 +77,7 @@ def run(work: Workspace, task: int) -> None:
         raise ValueError("the observation holds a value that no running episode of this case can have")
     follow_damage(case, seen.branch_down, networks, task == PREPARE)
     for f in range(len(case.grid.feeders)):
-        if not _is_shared(case, f):
+        if not is_shared(case, f):
             copy_topology(case, f, networks.chosen, networks.rule)
             measure_present(case, f, seen, networks.chosen, networks)
     if task == DECIDE:
@@ -87,11 +87,6 @@ def run(work: Workspace, task: int) -> None:
             _decide(work, row)
         elif task == REVISE:
             _revise(work, row)
-
-
-@inlined
-def _is_shared(case: Constants, f: int) -> bool:
-    return case.grid.feeders[f].end_member - case.grid.feeders[f].first_member > 1
 
 
 @inlined
@@ -105,7 +100,7 @@ def _decide(work: Workspace, row: int) -> None:
     for turn in range(len(ahead.order)):
         cost += _choose_for_truck(work, row, turn)
     for f in range(len(case.grid.feeders)):
-        if _is_shared(case, f):
+        if is_shared(case, f):
             _set_borders(work, row, f, 1)
     cost -= _survey_city(work, row)
     for m in range(len(ahead.microgrids)):
@@ -119,18 +114,18 @@ def _decide(work: Workspace, row: int) -> None:
 def _fill_balances(work: Workspace, row: int) -> None:
     case, seen, ahead, networks = work.case, work.seen, work.ahead, work.networks
     for f in range(len(case.grid.feeders)):
-        if _is_shared(case, f):
+        if is_shared(case, f):
             copy_topology(case, f, networks.chosen, networks.rule)
         for m in members(case.grid, case.grid.feeders[f]):
             if row == 0:
                 fill_sources(case, seen, m, ahead)
-            if row == 0 or _is_shared(case, f):
+            if row == 0 or is_shared(case, f):
                 fill_loads(case, m, ahead.used[0], networks, ahead)
             fill_present(case, seen, row, m, networks, ahead)
             ahead.microgrids[m].pieces = UNPRICED
             for j in range(ahead.used[0]):
                 ahead.balances[m, j].trucks = 0.0
-        if _is_shared(case, f):
+        if is_shared(case, f):
             _set_borders(work, row, f, ahead.used[0])
 
 
@@ -290,7 +285,7 @@ def _revise(work: Workspace, row: int) -> None:
     case, seen, ahead, networks, actions = work.case, work.seen, work.ahead, work.networks, work.actions
     copy_into(networks.chosen.closed, actions.closed[row])
     for f in range(len(case.grid.feeders)):
-        if _is_shared(case, f):
+        if is_shared(case, f):
             measure_present(case, f, seen, networks.chosen, networks)
     for m in range(len(ahead.microgrids)):
         fill_present(case, seen, row, m, networks, ahead)

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mess_agents.rl.general.feeders import is_shared
 from mess_agents.rl.general.options import EARLY, EVENLY, LATE, wanted_mwh
 from mess_agents.rl.general.prices import fuel_value, fuelled_mw
 from mess_agents.rl.general.tables import Constants, Lookahead, Seen
@@ -122,15 +123,9 @@ def _describe_site(
         2.0 * _squash(first.critical, 2.0 * power_mw) - 1.0,
         _squash(first.solar, first.critical),
         1.0 * seen.generator_down[m],
-        1.0 * _is_shared(case, m),
+        1.0 * is_shared(case, case.grid.microgrids[m].feeder),
     )
     _put(out, OWN_FEATURES, values)
-
-
-@inlined
-def _is_shared(case: Constants, m: int) -> bool:
-    feeder = case.grid.feeders[case.grid.microgrids[m].feeder]
-    return feeder.end_member - feeder.first_member > 1
 
 
 @kernel

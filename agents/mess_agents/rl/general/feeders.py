@@ -11,6 +11,12 @@ from mess_env.planning.kernels import SupplyLimit, apply_rule, damage_differs, i
 LEVEL_STEP = 0.25  # level i is this much times i below the feeder's peak
 
 
+@inlined
+def is_shared(case: Constants, f: int) -> bool:
+    """Whether the feeder has more than one microgrid."""
+    return case.grid.feeders[f].end_member - case.grid.feeders[f].first_member > 1
+
+
 @kernel
 def follow_damage(case: Constants, down: BoolArray, networks: Networks, every_feeder: bool) -> None:
     """Bring the simulator's topology up to date, on the feeders whose damage has changed or on all."""

@@ -4,6 +4,7 @@ from mess_agents.rl.general.prices import clip, fuel_value, fuelled_mw
 from mess_agents.rl.general.tables import Constants, Lookahead, Seen
 from mess_agents.rl.general.trips import (
     FIXED,
+    TIE,
     mode_power_mw,
     power_gain,
     power_range_mw,
@@ -24,7 +25,6 @@ OPTION = record(
 )
 EVENLY, LATE, EARLY, NONE, HALF, ALL = range(6)  # a microgrid's modes: how it spends fuel on other load
 _SAME = 1e-3  # of the largest power: options that are closer are one
-_TIE = 0.01  # dollars
 
 
 @kernel
@@ -72,7 +72,7 @@ def _home_intervals(seen: Seen, row: int, k: int, ahead: Lookahead) -> int:
 def _list_powers(
     case: Constants, k: int, m: int, energy_mwh: float, ahead: Lookahead, options: Records, count: int
 ) -> int:
-    """The four modes that follow the loads, and then nothing and half of the most each way."""
+    """No power, the four modes that follow the loads, and then half of the most each way."""
     truck, balance, hours = case.trucks[k], ahead.balances[m, 0], case.interval_h
     least_mw, most_mw = power_range_mw(truck, balance, energy_mwh, hours)
     for i in range(FIXED + 3):
@@ -93,8 +93,8 @@ def _insert(
     options: Records, count: int, value: float, site: int, travel: int, mode: int, power_mw: float
 ) -> int:
     """Keep the best `MAX_OPTIONS` in order. Of equal ones, the shorter trip and then the earlier is first."""
-    at, value = count, value - _TIE * travel
-    while at > 0 and value > options[at - 1].value + _TIE * (site == options[at - 1].site):
+    at, value = count, value - TIE * travel
+    while at > 0 and value > options[at - 1].value + TIE * (site == options[at - 1].site):
         options[at], at = options[at - 1], at - 1
     new = options[at]
     new.value, new.site, new.travel, new.mode, new.power_mw = value, site, travel, mode, power_mw

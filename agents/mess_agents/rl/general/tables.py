@@ -6,13 +6,13 @@ import numpy as np
 
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records, inlined, record
 from mess_env.jit.lanes import LANES
+from mess_env.observations.flat import NO_ROUTE
 from mess_env.planning import SystemModel
 from mess_env.planning.curves import IslandWorkspace, new_island_workspace
 from mess_env.planning.kernels import Grid, SwitchingWorkspace, new_switching_workspace
 
 MAX_BLOCKS = 24
 LOAD_LEVELS = 3  # at which an island is dispatched, to learn what share of its load the network can carry
-NO_ROUTE = -1
 _LARGEST = 1e12
 UNPRICED = -1  # in place of a fuel curve's pieces: it is out of date
 

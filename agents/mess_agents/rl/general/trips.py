@@ -17,7 +17,7 @@ from mess_env.planning.kernels import battery_range_mw, drain_per_mwh, drained_m
 # A truck's power is set to bring what the sun and the trucks give to one of these levels, or is fixed.
 CRITICAL_BEYOND_GENERATOR, ALL_BEYOND_GENERATOR, CRITICAL_LOAD, ALL_LOAD, FIXED = range(5)
 _ZEROS, _ONES, _RAMP = 3 * LANES, 4 * LANES, 5 * LANES  # in `Lookahead.lanes`
-_TIE = 0.01  # dollars. Above the rounding of the values, so that a plan does nothing that gains nothing
+TIE = 0.01  # dollars. Above the rounding of the values, so that a plan does nothing that gains nothing
 
 
 @kernel
@@ -31,10 +31,9 @@ def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead)
             value = load(ahead.values, _at(case, j + 1, site))
             hours = _plugged_hours(case, k, site, j, ahead.blocks[j].start, ahead)
             if hours > 0.0:
-                discharging = _after_discharging(case, k, site, j, hours, value, ahead)
-                value = raised(
-                    discharging, _after_charging(case, k, site, j, hours, value, ahead), np.float32(0)
-                )
+                discharged = _after_exchange(case, k, site, j, hours, True, value, ahead)
+                charged = _after_exchange(case, k, site, j, hours, False, value, ahead)
+                value = raised(discharged, charged, np.float32(0))
             store(ahead.staying, _at(case, j, site), value)
         for site in range(sites):
             value = load(ahead.staying, _at(case, j, site))
@@ -72,35 +71,20 @@ def _plugged_hours(case: Constants, k: int, site: int, j: int, start: int, ahead
 
 
 @inlined
-def _after_discharging(
-    case: Constants, k: int, m: int, j: int, hours: float, value: Any, ahead: Lookahead
+def _after_exchange(
+    case: Constants, k: int, m: int, j: int, hours: float, discharging: bool, value: Any, ahead: Lookahead
 ) -> Any:
-    truck, balance, curve = case.trucks[k], ahead.balances[m, j], power_curve(case, m, j, True, ahead)
-    start_mw, drain = balance.solar + balance.trucks, drain_per_mwh(truck, True)
-    level_mwh, wear = _level_mwh(truck) / drain, truck.cost_per_mwh * ahead.blocks[j].weight
-    reached_mw = 0.0
-    for edge_mw, price in _steps_up(curve):
-        power_mw = min(edge_mw - start_mw, truck.power_mw)
-        if power_mw > reached_mw and price > wear:
+    """`value`, if the truck may first discharge, or else charge, at the prices that can pay."""
+    truck, balance, curve = case.trucks[k], ahead.balances[m, j], power_curve(case, m, j, discharging, ahead)
+    start_mw, sign = balance.solar + balance.trucks, 1.0 if discharging else -1.0
+    level_mwh = _level_mwh(truck) / drain_per_mwh(truck, discharging)
+    wear, reached_mw = truck.cost_per_mwh * ahead.blocks[j].weight, 0.0
+    for edge_mw, price in _steps_up(curve) if discharging else _steps_down(curve):
+        power_mw = min(sign * (edge_mw - start_mw), truck.power_mw)
+        can_pay = price > wear if discharging else price < curve.first_price
+        if power_mw > reached_mw and can_pay:
             levels = (power_mw - reached_mw) * hours / level_mwh
-            value = _shifted(value, -levels, (price - wear) * level_mwh, ahead.lanes)
-            reached_mw = power_mw
-    return value
-
-
-@inlined
-def _after_charging(
-    case: Constants, k: int, m: int, j: int, hours: float, value: Any, ahead: Lookahead
-) -> Any:
-    truck, balance, curve = case.trucks[k], ahead.balances[m, j], power_curve(case, m, j, False, ahead)
-    start_mw, drain = balance.solar + balance.trucks, drain_per_mwh(truck, False)
-    level_mwh, wear = _level_mwh(truck) / drain, truck.cost_per_mwh * ahead.blocks[j].weight
-    reached_mw = 0.0
-    for edge_mw, price in _steps_down(curve):
-        power_mw = min(start_mw - edge_mw, truck.power_mw)
-        if power_mw > reached_mw and price < curve.first_price:
-            levels = (power_mw - reached_mw) * hours / level_mwh
-            value = _shifted(value, levels, (price + wear) * level_mwh, ahead.lanes)
+            value = _shifted(value, -sign * levels, (price - sign * wear) * level_mwh, ahead.lanes)
             reached_mw = power_mw
     return value
 
@@ -217,7 +201,7 @@ def follow_plan(
     count, truck, cost = ahead.used[0], case.trucks[k], 0.0
     while arrival < ahead.blocks[count].start:
         j, target = ahead.block_at[arrival], site
-        best, home = _read(ahead.staying, _at(case, j, site), truck, energy_mwh) + _TIE, case.home[k, site]
+        best, home = _read(ahead.staying, _at(case, j, site), truck, energy_mwh) + TIE, case.home[k, site]
         must_stay = must_stay or _read(ahead.values, _at(case, j, site), truck, energy_mwh) <= best
         for m in range(0 if must_stay else len(ahead.microgrids)):
             if m != site and case.travel[k, site, m] >= 0:
@@ -249,7 +233,7 @@ def _best_power_mw(
         if power_mw != last_mw:
             value = value_later(case, k, m, j, energy_mwh - drained_mwh(truck, power_mw, hours), ahead)
             value, last_mw = value + power_gain(case, k, m, j, power_mw, ahead) * hours, power_mw
-            if value > best + _TIE:
+            if value > best + TIE:
                 best, best_mw = value, power_mw
     return best_mw
 
