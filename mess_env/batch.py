@@ -9,12 +9,13 @@ from gymnasium import Env
 from gymnasium.vector import VectorEnv
 
 from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
-from mess_env.case import Case, Disaster, load_disaster
+from mess_env.case import Case, Disaster
 from mess_env.case.recording import to_disaster, to_timeline
 from mess_env.case.timeline import Moment, Timeline, calm_timeline, repeat, take
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, inlined, kernel, specialised
 from mess_env.jit.intrinsics import prefetch, take_next
+from mess_env.loading import load_disaster
 from mess_env.numerics.vectors import copy_into
 from mess_env.observations import observation_space
 from mess_env.observations.flat import (

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from gymnasium.envs.registration import EnvSpec
 
-from mess_env.case import Case, load_case
-from mess_env.case.loading import CaseLike
+from mess_env.case import Case
 from mess_env.case.validation.findings import validate
+from mess_env.loading import CaseLike, load_case
 
 CaseArgument = CaseLike | Mapping[str, Any]
 

@@ -7,8 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
-from mess_env.case import TEST_CITIES, VALIDATION_CITIES
 from mess_env.case.errors import choices
+from mess_env.cities import TEST_CITIES, VALIDATION_CITIES
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from mess_agents.importing import import_object as import_object
 from mess_agents.padded import PaddedAgent
 from mess_agents.team import Team, TeamAgent
 from mess_env.case import Case
-from mess_env.case.loading.documents import plain_numbers
 from mess_env.padded.padding import Padding, require_room
+from mess_env.readers.documents import plain_numbers
 
 
 class FunctionAgent(Agent):

@@ -22,10 +22,10 @@ from mess_agents import own
 from mess_agents.agent import Agent
 from mess_agents.catalogue import AGENTS, BuiltInAgent
 from mess_agents.importing import IMPORTABLE
-from mess_env.case import Case, CaseWarning, load_case, parse_overrides
+from mess_env.case import Case, CaseWarning
 from mess_env.case.errors import choices, nearest
-from mess_env.case.loading import CaseLike
 from mess_env.disaster_model import DisasterModel
+from mess_env.loading import CaseLike, load_case, parse_overrides
 
 _WITH_SETTINGS = re.compile(r"([^\[\]]+)\[(.*)\]")
 

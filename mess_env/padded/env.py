@@ -8,8 +8,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.error import ResetNeeded
 
-from mess_env.case import TRAINING_CITIES, Case, CaseWarning
+from mess_env.case import Case, CaseWarning
 from mess_env.case.errors import brief
+from mess_env.cities import TRAINING_CITIES
 from mess_env.disaster_model import DisasterModel
 from mess_env.env import MESSRestoreEnv
 from mess_env.info import BREAKDOWN

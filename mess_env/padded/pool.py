@@ -6,11 +6,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
-from mess_env.case import TEST_CITIES, Case, generate_city, load_case
+from mess_env.case import Case
 from mess_env.case.errors import brief
-from mess_env.case.generating.city import PREFIX
-from mess_env.case.generating.settings import draw_settings
-from mess_env.case.loading import CaseLike
+from mess_env.cities import TEST_CITIES, generate_city
+from mess_env.cities.city import PREFIX
+from mess_env.cities.settings import draw_settings
+from mess_env.loading import CaseLike, load_case
 from mess_env.padded.padding import Padding, require_counts, require_room
 
 CitiesLike = Iterable[int | CaseLike] | CaseLike

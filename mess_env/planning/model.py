@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mess_env.case import Case, load_case, load_disaster
-from mess_env.case.loading import CaseLike, DisasterLike
+from mess_env.case import Case
 from mess_env.case.recording import to_timeline
 from mess_env.case.timeline import Timeline
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, Records
+from mess_env.loading import CaseLike, DisasterLike, load_case, load_disaster
 from mess_env.planning import checks, curves
 from mess_env.planning.futures import Forecaster, Observation
 from mess_env.planning.outlook import Outlook, build_outlook

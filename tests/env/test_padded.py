@@ -13,8 +13,8 @@ from gymnasium.utils.env_checker import check_env
 
 from mess_env import CaseWarning, MESSRestoreCitiesEnv, MESSRestoreEnv, Padding, generate_city, load_case
 from mess_env.case import TEST_CITIES, TRAINING_CITIES, VALIDATION_CITIES
-from mess_env.case.generating.settings import draw_settings
-from mess_env.case.loading.cases import BUILT_IN_CASES
+from mess_env.cities.settings import draw_settings
+from mess_env.loading.cases import BUILT_IN_CASES
 
 SMALL = {"buses": 10, "junctions": 12, "horizon_h": 6, "interval_h": 1}
 FEATURES = ("grid_return", "trips", "solar", "persistent_errors")

@@ -22,7 +22,7 @@ from mess_agents.cli.options import (
     require_writable,
     stdout_to_stderr,
 )
-from mess_env.case import parse_overrides
+from mess_env.loading import parse_overrides
 
 _DEFAULT_AGENTS = "random,greedy,no-mess,milp"
 _NAMED = re.compile(r"([\w .+-]+)=(.+)")

@@ -40,9 +40,9 @@ def check(
 
     Exits with 1 if there is an error or a likely mistake, and with 0 if there are only warnings.
     """
-    from mess_env.case import parse_overrides
-    from mess_env.case.loading.inspection import inspect_file
     from mess_env.case.summary import list_nodes, summarise, summary_warnings
+    from mess_env.loading import parse_overrides
+    from mess_env.loading.inspection import inspect_file
 
     found = inspect_file(file, parse_overrides(assignments), case)
     summary = summarise(found.content) if found.content else {}

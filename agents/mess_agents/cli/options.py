@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from mess_agents.catalogue import AGENTS, BuiltInAgent, Suite
-from mess_env.case.loading import BUILT_IN_CASES
+from mess_env.loading import BUILT_IN_CASES
 
 CASE_HELP = f"{', '.join(BUILT_IN_CASES)}, generated:N, or a case file."
 AGENT_HELP = (

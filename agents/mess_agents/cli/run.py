@@ -17,7 +17,7 @@ from mess_agents.cli.options import (
     require_writable,
     stdout_to_stderr,
 )
-from mess_env.case import load_case, parse_overrides, save_disaster
+from mess_env.loading import load_case, parse_overrides, save_disaster
 
 if TYPE_CHECKING:
     from mess_agents.evaluation.episode import Episode

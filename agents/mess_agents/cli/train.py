@@ -51,8 +51,7 @@ def train(
     from mess_agents.rl.cities import Cities
     from mess_agents.rl.loading import POLICY_FILE
     from mess_agents.rl.plan import plan_run
-    from mess_env.case import load_case, parse_overrides
-    from mess_env.case.loading import BUILT_IN_CASES
+    from mess_env.loading import BUILT_IN_CASES, load_case, parse_overrides
 
     if case is not None and cities is not None:
         raise ValueError("give --case or --cities, not both")

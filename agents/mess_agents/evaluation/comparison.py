@@ -26,10 +26,10 @@ from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
 from mess_agents.evaluation.storing.references import Reference, shipped_for
 from mess_agents.importing import resolve_disaster_model
 from mess_agents.registry import AgentSpec, advise, resolve
-from mess_env.case import Case, Disaster, load_case
+from mess_env.case import Case, Disaster
 from mess_env.case.errors import listing
-from mess_env.case.loading import CaseLike, DisasterLike
 from mess_env.disaster_model import DisasterModel
+from mess_env.loading import CaseLike, DisasterLike, load_case
 
 _DEFAULT_SEEDS = range(10)
 

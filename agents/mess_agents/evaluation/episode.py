@@ -9,10 +9,10 @@ import numpy as np
 
 from mess_agents.agent import Agent
 from mess_env.case import Case, Disaster
-from mess_env.case.loading import DisasterLike
 from mess_env.disaster_model import DisasterModel
 from mess_env.env import MESSRestoreEnv
 from mess_env.jit import compile_seconds
+from mess_env.loading import DisasterLike
 
 _COST_PARTS = ("interruption_cost", "generation_cost", "transport_cost", "battery_cost")
 

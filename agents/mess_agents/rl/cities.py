@@ -8,7 +8,9 @@ from typing import Any, Self
 
 from mess_agents.rl.policy import Origin
 from mess_env import ENV_ID
-from mess_env.case import TEST_CITIES, TRAINING_CITIES, VALIDATION_CITIES, Case, load_case
+from mess_env.case import Case
+from mess_env.cities import TEST_CITIES, TRAINING_CITIES, VALIDATION_CITIES
+from mess_env.loading import load_case
 
 _RANGE, _GENERATED = re.compile(r"(\d+):(\d+)"), re.compile(r"generated:(\d+)")
 

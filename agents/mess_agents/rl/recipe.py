@@ -10,7 +10,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_valida
 from mess_agents.rl.archive import FORMAT_VERSION, describe_problems, require_version
 from mess_agents.rl.seeds import VALIDATION_SEEDS
 from mess_env.case.errors import choices
-from mess_env.case.loading.documents import plain_numbers, read_settings
+from mess_env.readers.documents import plain_numbers, read_settings
 
 RECIPE_FOLDER = Path(__file__).parent / "recipes"
 

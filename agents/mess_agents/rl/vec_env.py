@@ -11,8 +11,8 @@ from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
 from mess_agents.rl.seeds import FIRST_TRAINING_SEED, TEST_SEEDS
-from mess_env.case.loading import CaseLike
 from mess_env.disaster_model import DisasterModel
+from mess_env.loading import CaseLike
 from mess_env.vector import MESSRestoreVectorEnv
 
 __all__ = ["MESSRestoreVecEnv"]

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from mess_env.case import CaseError, CaseWarning, load_case
-from mess_env.case.loading.inspection import inspect_file
+from mess_env.loading.inspection import inspect_file
 
 SHARED = Path(__file__).parents[4] / "shared" / "data"
 

@@ -51,8 +51,8 @@ def test_fingerprints_never_change(name, fingerprint):
 
 def test_built_in_cases_load_without_warnings_readers_or_heavy_libraries():
     code = (
-        "import sys; from mess_env.case.loading.cases import *; [load_case(name) for name in BUILT_IN_CASES];"
-        "heavy = {'networkx', 'scipy', 'pandapower', 'numba', 'mess_env.case.loading.readers'};"
+        "import sys; from mess_env.loading.cases import *; [load_case(name) for name in BUILT_IN_CASES];"
+        "heavy = {'networkx', 'scipy', 'pandapower', 'numba', 'mess_env.readers.formats'};"
         "print(heavy & set(sys.modules))"
     )
     done = subprocess.run(

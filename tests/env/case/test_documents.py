@@ -7,7 +7,7 @@ import pytest
 
 from mess_agents import make_agent
 from mess_env.case import CaseError, load_case, parse_overrides
-from mess_env.case.loading.documents import parse_json, read_document
+from mess_env.readers.documents import parse_json, read_document
 
 NUMBERS = {"0.50": 0.5, "1e-3": 0.001, "3.0E+4": 30000.0, ".5": 0.5, "2.": 2.0, "0.00001": 1e-5, "+3": 3}
 NUMBERS |= {"007": 7, "-0.10": -0.1, "-.inf": -math.inf}

@@ -11,7 +11,7 @@ import pytest
 from mess_env import CaseError, generate_city, load_case, save_case
 from mess_env.case import TEST_CITIES, TRAINING_CITIES, VALIDATION_CITIES
 from mess_env.case.cut_off import expected_cut_off_share
-from mess_env.case.loading.inspection import inspect_file
+from mess_env.loading.inspection import inspect_file
 
 # A number means one city for ever: shipped results, policies and users' papers depend on it.
 PINNED = {

@@ -8,7 +8,7 @@ import pytest
 
 from invariants import play_checked
 from mess_env.case import Case, CaseError, load_case, save_case
-from mess_env.case.loading.inspection import inspect_file
+from mess_env.loading.inspection import inspect_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::mess_env.case.CaseWarning")
 

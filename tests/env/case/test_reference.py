@@ -9,9 +9,9 @@ import pytest
 
 from mess_env.case import Case, limits
 from mess_env.case.fields import shapes
-from mess_env.case.loading.readers.source import NetworkOptions
-from mess_env.case.loading.readers.table_options import TableOptions
 from mess_env.case.schema import Part
+from mess_env.readers.source import NetworkOptions
+from mess_env.readers.table_options import TableOptions
 
 REFERENCE = Path(__file__).parents[3] / "docs" / "case-reference.md"
 UNITS = {

@@ -2,7 +2,7 @@ import networkx as nx
 import pytest
 
 from mess_env.case import CaseWarning, load_case
-from mess_env.case.loading.inspection import inspect_file
+from mess_env.loading.inspection import inspect_file
 
 MILE = 1.609344
 

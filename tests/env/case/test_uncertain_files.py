@@ -8,8 +8,8 @@ import pytest
 
 from cases import uncertain
 from mess_env import Disaster, MESSRestoreEnv, load_case, load_disaster, save_disaster
-from mess_env.case.loading.inspection import inspect_file
 from mess_env.case.summary import summarise
+from mess_env.loading.inspection import inspect_file
 
 STORM = Disaster(
     name="storm",

@@ -6,7 +6,9 @@ from functools import cache, lru_cache
 from pydantic import BaseModel, ConfigDict
 
 from mess_agents.catalogue import Suite
-from mess_env.case import Case, generate_city, load_case
+from mess_env.case import Case
+from mess_env.cities import generate_city
+from mess_env.loading import load_case
 
 _city = lru_cache(maxsize=4)(generate_city)  # a city's episodes are played one after the other
 

@@ -9,8 +9,8 @@ from typing import Annotated
 
 from mess_agents.evaluation.playing.cities import Cities, case_of
 from mess_agents.evaluation.playing.records import Document, stored_as
-from mess_env.case import Case, Disaster, load_disaster
-from mess_env.case.loading import DisasterLike
+from mess_env.case import Case, Disaster
+from mess_env.loading import DisasterLike, load_disaster
 
 _MOST_SEEDS = 1_000_000
 

@@ -17,8 +17,9 @@ from pydantic import ValidationError
 from mess_agents.evaluation.playing.cities import Cities
 from mess_agents.evaluation.playing.records import EpisodeId, Record
 from mess_agents.evaluation.storing.manifest import Manifest
-from mess_env.case import Case, load_case, save_case
+from mess_env.case import Case
 from mess_env.files import write_atomically
+from mess_env.loading import load_case, save_case
 
 TABLES = ("summary.csv", "summary.json", "summary.md", "summary.tex", "episodes.csv")
 _MANIFEST, _CASE, _EPISODES, _UNFINISHED = "benchmark.json", "case.json", "episodes", "unfinished"

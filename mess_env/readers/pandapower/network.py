@@ -1,0 +1,241 @@
+"""Feeders from pandapower networks and their JSON files.
+
+The JSON is read as plain data. pandapower's own reader would import whichever classes the file names.
+"""
+
+import json
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from numbers import Real
+from typing import Any
+
+from mess_env.case import limits
+from mess_env.case.errors import CaseError, listing
+from mess_env.case.fields import Fields
+from mess_env.readers.links import feeder, main_voltage, warn_left_out, within_limit
+from mess_env.readers.pandapower.tables import Element, read_table, tables_of
+from mess_env.readers.source import Source
+
+_UNLIMITED_KA = 1_000  # converters write 99999 for no limit
+_SOURCES = ("gen", "sgen", "asymmetric_sgen", "storage")
+_UNREPRESENTED = (
+    "shunt",
+    "ward",
+    "xward",
+    "motor",
+    "svc",
+    "ssc",
+    "tcsc",
+    "vsc",
+    "dcline",
+    "line_dc",
+    "load_dc",
+)
+_WINDINGS = ("hv", "mv", "lv")
+
+
+def is_pandapower(content: Any) -> bool:
+    """Whether this is a network object, or the parsed content of its JSON file."""
+    return isinstance(content, Mapping) and (content.get("_class") == "pandapowerNet" or "bus" in content)
+
+
+def read_pandapower(net: Any, source: Source) -> Fields:
+    """The feeder in a network object, or in the parsed content of its JSON file."""
+    return _Converter(tables_of(net, source), source).network()
+
+
+class _Converter:
+    def __init__(self, net: Mapping[str, Any], source: Source) -> None:
+        self._net = net
+        self._source = source
+        self._only_switches = source.option("only_switches")
+        self._left_out: dict[str, list[Any]] = defaultdict(list)
+        self._all_buses = self._indexed("bus")
+        self._geodata = {row.key: row for row in self._table("bus_geodata")}  # before pandapower 3
+        self._buses = {key: self._bus(bus) for key, bus in self._all_buses.items() if bus.in_service}
+        within_limit(len(self._buses), "buses", source)
+        if not self._buses:
+            raise CaseError(f"{source}: the network has no bus in service")
+        self._left_out["buses out of service"] = [key for key in self._all_buses if key not in self._buses]
+        self._switches: dict[tuple[str, Any], list[Element]] = defaultdict(list)
+        for switch in self._table("switch"):
+            self._switches[str(switch.columns.get("et")), switch.reference("element")].append(switch)
+        self._add_loads()
+        self._base_kv = main_voltage(map(self._kv, self._buses))
+
+    def network(self) -> Fields:
+        branches = [*self._lines(), *self._transformers(), *self._impedances(), *self._couplers()]
+        branches += self._three_winding_transformers()
+        for name in _SOURCES + _UNREPRESENTED:
+            home = (
+                "a microgrid's `solar` can name this file"
+                if name == "sgen"
+                else "sources belong under `microgrids`"
+            )
+            what = f"`{name}` elements" + (f" ({home})" if name in _SOURCES else "")
+            self._left_out[what] = [element.key for element in self._table(name) if element.in_service]
+        warn_left_out(self._source, self._left_out)
+        kept = [branch for branch in branches if branch is not None]
+        return feeder(self._base_kv, list(self._buses.values()), kept, self._source)
+
+    def _table(self, name: str) -> list[Element]:
+        return read_table(self._net, name, self._source)
+
+    def _indexed(self, name: str) -> dict[Any, Element]:
+        elements = self._table(name)
+        if repeated := [key for key, count in Counter(each.key for each in elements).items() if count > 1]:
+            raise CaseError(
+                f"{self._source}: the table {name} repeats the index {listing(repeated)}; make each unique"
+            )
+        return {element.key: element for element in elements}
+
+    def _bus(self, bus: Element) -> Fields:
+        name = bus.columns.get("name") if self._source.option("bus_names") == "name" else bus.key
+        if not isinstance(name, str | Real) or name != name:
+            raise CaseError(f"{bus.place}: the bus has no name; name it, or use `bus_names: index`")
+        position = _position(self._geodata.get(bus.key, bus))
+        return Fields({"name": str(name), "load_mw": 0.0, "load_mvar": 0.0, **position}, bus.place)
+
+    def _kv(self, key: Any) -> float:
+        return self._all_buses[key].positive("vn_kv")
+
+    def _bus_key(self, element: Element, column: str) -> Any:
+        if (key := element.reference(column)) not in self._all_buses:
+            raise CaseError(f"{element.place}: {column} is {key}, which is not in the bus table")
+        return key
+
+    def _add_loads(self) -> None:
+        for table, phases in (("load", [""]), ("asymmetric_load", ["_a", "_b", "_c"])):
+            for load in self._table(table):
+                bus = self._buses.get(self._bus_key(load, "bus"))
+                if bus is None or not load.in_service:
+                    self._left_out[f"`{table}` elements out of service"].append(load.key)
+                    continue
+                scaling = load.number("scaling", 1)
+                bus["load_mw"] += scaling * sum(load.number(f"p{phase}_mw") for phase in phases)
+                bus["load_mvar"] += scaling * sum(load.number(f"q{phase}_mvar", 0) for phase in phases)
+                if len(phases) > 1:
+                    self._left_out["the imbalance between phases of `asymmetric_load`"].append(load.key)
+                if any(load.number(column, 0) for column in load.columns if str(column).startswith("const_")):
+                    self._left_out["the voltage dependence of `load`"].append(load.key)
+
+    def _branch(
+        self,
+        element: Element,
+        ends: list[Any],
+        per_unit: complex,
+        rating_mva: float | None,
+        switches: list[Element],
+        length_km: float | None = None,
+    ) -> Fields | None:
+        """A branch, from its impedance per unit on a base of 1 MVA."""
+        if not all(end in self._buses for end in ends):
+            self._left_out["branches at buses out of service"].append(element.place.rpartition(", ")[2])
+            return None
+        is_open = not (element.in_service and all(switch.columns.get("closed", True) for switch in switches))
+        fields = {
+            "from_bus": self._buses[ends[0]]["name"],
+            "to_bus": self._buses[ends[1]]["name"],
+            "r_ohm": per_unit.real * self._base_kv**2,
+            "x_ohm": per_unit.imag * self._base_kv**2,
+            "rating_mva": rating_mva,
+            "length_km": length_km,
+            "normally_open": is_open,
+            "switchable": is_open or bool(switches) or not self._only_switches,
+        }
+        return Fields(fields, element.place)
+
+    def _ends(self, element: Element, *columns: str) -> list[Any]:
+        return [self._bus_key(element, column) for column in columns]
+
+    def _lines(self) -> Iterator[Fields | None]:
+        for line in self._table("line"):
+            ends, parallel = self._ends(line, "from_bus", "to_bus"), line.positive("parallel", 1)
+            kv, ka = self._kv(ends[0]), line.number("max_i_ka", 0)
+            km = line.number("length_km")
+            ohm = complex(line.number("r_ohm_per_km"), line.number("x_ohm_per_km")) * km
+            rating = (
+                math.sqrt(3) * kv * ka * line.number("df", 1) * parallel if 0 < ka < _UNLIMITED_KA else None
+            )
+            if line.number("c_nf_per_km", 0) or line.number("g_us_per_km", 0):
+                self._left_out["the charging of `line`"].append(line.key)
+            yield self._branch(line, ends, ohm / parallel / kv**2, rating, self._switches["l", line.key], km)
+
+    def _transformers(self) -> Iterator[Fields | None]:
+        for trafo in self._table("trafo"):
+            ends = self._ends(trafo, "hv_bus", "lv_bus")
+            mva = trafo.positive("sn_mva") * trafo.positive("parallel", 1)
+            high, low = (
+                trafo.positive(f"vn_{side}_kv") / self._kv(end)
+                for side, end in zip(("hv", "lv"), ends, strict=True)
+            )
+            if _is_tapped(trafo) or not math.isclose(high, low):
+                self._left_out["the tap or off-nominal ratio of `trafo`"].append(trafo.key)
+            if trafo.number("pfe_kw", 0) or trafo.number("i0_percent", 0):
+                self._left_out["the no-load losses of `trafo`"].append(trafo.key)
+            per_unit = _short_circuit(trafo, "") / mva * low**2
+            yield self._branch(
+                trafo, ends, per_unit, mva * trafo.number("df", 1), self._switches["t", trafo.key]
+            )
+
+    def _three_winding_transformers(self) -> Iterator[Fields | None]:
+        """Each becomes a star of three branches around a bus of its own."""
+        for trafo in self._table("trafo3w"):
+            mva = [trafo.positive(f"sn_{side}_mva") for side in _WINDINGS]
+            # vk_hv lies between hv and mv, vk_mv between mv and lv, and vk_lv between lv and hv.
+            delta = [
+                _short_circuit(trafo, f"_{_WINDINGS[i]}") / min(mva[i], mva[(i + 1) % 3]) for i in range(3)
+            ]
+            star = f"trafo3w_{trafo.key}"
+            self._buses[star] = Fields({"name": star, "load_mw": 0.0, "load_mvar": 0.0}, trafo.place)
+            self._left_out["taps, no-load losses and negative star resistances of `trafo3w`"].append(
+                trafo.key
+            )
+            for i, end in enumerate(self._ends(trafo, *(f"{side}_bus" for side in _WINDINGS))):
+                arm = (delta[i] + delta[i - 1] - delta[i - 2]) / 2
+                switches = [
+                    switch for switch in self._switches["t3", trafo.key] if switch.reference("bus") == end
+                ]
+                yield self._branch(trafo, [end, star], complex(max(arm.real, 0), arm.imag), mva[i], switches)
+
+    def _impedances(self) -> Iterator[Fields | None]:
+        for element in self._table("impedance"):
+            forward = complex(element.number("rft_pu"), element.number("xft_pu"))
+            if forward != complex(
+                element.number("rtf_pu", forward.real), element.number("xtf_pu", forward.imag)
+            ):
+                self._left_out["the reverse values of `impedance`"].append(element.key)
+            ends = self._ends(element, "from_bus", "to_bus")
+            yield self._branch(element, ends, forward / element.positive("sn_mva"), None, [])
+
+    def _couplers(self) -> Iterator[Fields | None]:
+        """Switches between two buses. pandapower's power flow splits their impedance 2:1 into r and x."""
+        for switch in self._table("switch"):
+            if switch.columns.get("et") == "b":
+                ends = self._ends(switch, "bus", "element")
+                kv, ka = self._kv(ends[0]), switch.number("in_ka", 0)
+                per_unit = switch.number("z_ohm", 0) * complex(2, 1) / math.sqrt(5) / kv**2
+                yield self._branch(switch, ends, per_unit, math.sqrt(3) * kv * ka or None, [switch], 0.0)
+
+
+def _position(row: Element) -> dict[str, float]:
+    """A bus's `x` and `y`, from its GeoJSON point or from columns of those names. They may be absent."""
+    try:
+        geo = row.columns.get("geo")
+        point = json.loads(geo) if isinstance(geo, str) else geo
+        x, y = map(float, point["coordinates"][:2] if point else (row.columns["x"], row.columns["y"]))
+    except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
+        return {}
+    return {"x": x, "y": y} if abs(x) + abs(y) < limits.MAGNITUDE else {}
+
+
+def _is_tapped(trafo: Element) -> bool:
+    neutral = trafo.number("tap_neutral", 0)
+    return trafo.number("tap_pos", neutral) != neutral
+
+
+def _short_circuit(trafo: Element, winding: str) -> complex:
+    """A transformer's impedance, per unit of its own rating."""
+    magnitude, real = trafo.number(f"vk{winding}_percent") / 100, trafo.number(f"vkr{winding}_percent") / 100
+    return complex(real, math.copysign(math.sqrt(max(magnitude * magnitude - real * real, 0)), magnitude))

@@ -1,0 +1,54 @@
+"""Load data with a row for each day and a column for each time of day, as meters often export it."""
+
+import re
+from itertools import pairwise
+
+from mess_env.case import limits
+from mess_env.case.errors import CaseError, listing, warn
+from mess_env.readers.series import timestamps
+from mess_env.readers.series.time_columns import Role
+from mess_env.readers.tables.grid import Grid, Row, looks_numeric
+from mess_env.readers.tables.sheet import Header, Sheet
+
+_PERIOD = re.compile(r"(?:h|hh|he|hr|hour|p|period|sp|v|value)?[ _]?(\d{1,3})(?:\.0)?", re.IGNORECASE)
+_DAYS = ({Role.DATE}, {Role.MONTH, Role.DAY}, {Role.YEAR, Role.MONTH, Role.DAY})
+
+
+def times_across(headings: list[str], roles: dict[int, Role]) -> dict[int, str]:
+    """For each column that stands for a time of day, that time; empty if the times run down the table."""
+    stamps = {n: timestamps.parse(heading) for n, heading in enumerate(headings) if n not in roles}
+    clocks = {n: headings[n] for n, stamp in stamps.items() if stamp and stamp.clock_h is not None}
+    if len(clocks) >= 12:
+        return clocks
+    numbers = {n: int(found[1]) for n in stamps if (found := _PERIOD.fullmatch(headings[n]))}
+    is_daily = set(roles.values()) - {Role.INDEX} in _DAYS
+    if is_daily and len(numbers) in (24, 48, 96) and all(b == a + 1 for a, b in pairwise(numbers.values())):
+        minutes = range(0, 1440, 1440 // len(numbers))
+        return {n: f"{minute // 60}:{minute % 60:02}" for n, minute in zip(numbers, minutes, strict=True)}
+    return {}
+
+
+def stacked(
+    sheet: Sheet, clocks: dict[int, str], roles: dict[int, Role], name: str, decimal: str | None
+) -> Sheet:
+    """The loaded sheet with a row for each step: its columns of text and dates, `time`, and `name`."""
+    if len(sheet.rows) * len(clocks) * 4 > limits.VALUES:
+        raise CaseError(f"{sheet.grid}: the table has too many days; choose one series with `where`")
+    others = [n for n in range(len(sheet.header)) if n not in clocks]
+    kept = [n for n in others if n in roles or not looks_numeric(sheet.rows[0].cells[n])]
+    unused = [sheet.label(n) for n in others if n not in kept]
+    warn(
+        f"{sheet.header_place}: each row is read as a day of {len(clocks)} steps"
+        + (f"; left out {listing(unused)}" if unused else "")
+    )
+    times = list(clocks.values())
+    if (last := timestamps.parse(times[-1])) and last.clock_h == 0 and not last.date:
+        times[-1] = "24:00"
+    rows = [
+        Row([*(row.cells[n] for n in kept), time, row.cells[column]], row.number)
+        for row in sheet.rows
+        for column, time in zip(clocks, times, strict=True)
+    ]
+    grid = Grid(sheet.grid.path, rows.__iter__, sheet.grid.title, sheet.grid.delimiter)
+    header = Header([*(sheet.header[n] for n in kept), "time", name], sheet.header_row, 0)
+    return Sheet(grid, header, decimal)

@@ -1,0 +1,110 @@
+"""Where a table of load data begins, and the units that its header states. It may have no header at all."""
+
+import re
+from itertools import islice, zip_longest
+
+from mess_env.case.errors import CaseError, warn
+from mess_env.case.fields import compact
+from mess_env.readers.series.time_columns import is_time_heading
+from mess_env.readers.series.timestamps import looks_like_time
+from mess_env.readers.tables.grid import DASHES, UNKNOWN, Grid, Row, looks_numeric
+from mess_env.readers.tables.sheet import HEADER_WITHIN_ROWS, Header
+from mess_env.readers.tables.workbook import UNSAVED_FORMULA
+
+_POWER = r"[kmg](?:wh?|var?h?)|watts?|(?:kilo|mega)watts?(?:hours?)?"
+_POWER_UNIT = re.compile(
+    rf"(?i:(?:(?<![a-z])|(?<=load)|(?<=demand)|(?<=power)|(?<=total))(?:{_POWER})(?![a-z]))"
+    r"|(?<=[a-z])(?:kW|KW|MW|GW)[hH]?(?![a-z])|(?<=[(\[])(?:W|VA|A)(?=[)\]])"
+    r"|(?<![A-Za-z])Wh(?![a-z])|(?<=_)wh$|(?i:(?:(?<=load_)|(?<=power_))w$)"
+)
+_UNIT_CELL = re.compile(rf"{_POWER}|wh?|pu|h|hours|min|minutes|s|utc|hhmm(ss)?|")
+
+
+def power_unit(text: str) -> str | None:
+    """The unit of power, energy or current that a heading names, such as kW."""
+    found = _POWER_UNIT.search(text)
+    return found[0] if found else None
+
+
+def find_series_header(grid: Grid) -> tuple[Header, list[str]]:
+    """The header, and for each column what a row of units below it says. No header gives empty headings."""
+    rows = list(islice(grid.rows(), HEADER_WITHIN_ROWS + 20))
+    body = _first_data_row(rows)
+    if body is None or body == len(rows):
+        raise CaseError(f"{grid}: found no factors; give each profile a column, and each step a row")
+    above = rows[:body]
+    if not above:
+        if len(rows) > 2 and rows[0].cells == ["0"] and rows[1].cells != ["0"]:
+            warn(f"{grid}, row {rows[0].number}: 0 is taken as a value; if it is a heading, give it a name")
+        width = max(len(row.cells) for row in rows)
+        if width >= 12 and width > len(rows):
+            raise CaseError(
+                f"{grid}: the steps seem to run across the table; give each profile a column with a heading, "
+                "and each step a row"
+            )
+        return Header([""] * width, rows[0].number, 0), [""] * width
+    has_units = len(above) > 1 and _is_row_of_units(above[-1], above[-2])
+    units = above.pop().cells if has_units else []
+    top = above[-1]
+    if len(above) > 1 and _filled(top) == 1 and _filled(above[-2]) == _filled(rows[body]) - 1 > 0:
+        top = (
+            above[-2] if top.cells[0] and not above[-2].cells[0] else top
+        )  # pandas' row for the index's name
+    pairs = list(zip_longest(top.cells, units, fillvalue=""))
+    headings = [
+        f"{heading} {unit}" if compact(unit) and is_time_heading(compact(heading + unit)) else heading
+        for heading, unit in pairs
+    ]
+    return Header(headings, top.number, rows[body].number - 1), [unit for _, unit in pairs]
+
+
+def _filled(row: Row) -> int:
+    return sum(map(bool, row.cells))
+
+
+def _is_row_of_units(row: Row, above: Row) -> bool:
+    words = [compact(cell) for cell in row.cells]
+    fits = all(map(_UNIT_CELL.fullmatch, words[1:])) and (
+        _UNIT_CELL.fullmatch(words[0]) or words[0] in ("unit", "units")
+    )
+    return bool(fits) and _filled(above) >= _filled(row)
+
+
+def _is_value(cell: str) -> bool:
+    """A number or a time; a title that only mentions a date is neither."""
+    is_time = looks_like_time(cell) and len(re.findall(r"[^\W\d_]{4,}", cell)) <= 2
+    return is_time or looks_numeric(cell) or cell == UNSAVED_FORMULA
+
+
+def _first_data_row(rows: list[Row]) -> int | None:
+    """The row below the one with most headings of time, or else the first that is like the later rows."""
+    later = [row.cells for row in rows if any(map(_is_value, row.cells))][-15:]
+    if not later:
+        return None
+    shares = [sum(map(_is_value, column)) for column in zip_longest(*later, fillvalue="")]
+    first = next(n for n, share in enumerate(shares) if 2 * share >= max(shares))
+    width = sorted(sum(map(bool, cells)) for cells in later)[len(later) // 2]
+
+    def starts_with_value(row: Row) -> bool:
+        return first < len(row.cells) and _is_value(row.cells[first])
+
+    scores = [
+        0 if starts_with_value(row) or _is_label(row) else sum(is_time_heading(compact(c)) for c in row.cells)
+        for row in rows[:HEADER_WITHIN_ROWS]
+    ]
+    if any(scores):
+        top = scores.index(max(scores))
+        return top + 1 + (top + 2 < len(rows) and _is_row_of_units(rows[top + 1], rows[top]))
+    for number, row in enumerate(rows):
+        is_title = _filled(row) < width and not all(map(starts_with_value, rows[number + 1 : number + 2]))
+        is_title = is_title or (_filled(row) < width - 1 and _is_label(row))
+        is_missing = number and first < len(row.cells) and row.cells[first].lower() in UNKNOWN | DASHES - {""}
+        if (starts_with_value(row) and not is_title) or is_missing:
+            return number
+    return None
+
+
+def _is_label(row: Row) -> bool:
+    """A line of a preamble, such as `Date,2031-01-06` or `Interval,15`."""
+    cells = [cell for cell in row.cells if cell]
+    return len(cells) == 2 and (looks_like_time(cells[1]) or cells[1] in ("15", "30", "60"))

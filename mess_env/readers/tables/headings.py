@@ -1,0 +1,137 @@
+"""The spellings by which a column is known, in the form that `compact` gives them."""
+
+from functools import cache
+from itertools import product
+from typing import Any, Literal, NamedTuple
+
+from mess_env.case.fields import compact, shapes
+from mess_env.case.schema import Branch, Bus, Disaster, Junction, Part
+from mess_env.readers.source import KM_PER_UNIT, UNIT_SPELLINGS
+
+
+class Column(NamedTuple):
+    """What a column gives. A `secondary` spelling counts only if no other column gives the field."""
+
+    field: str
+    kind: Literal["name", "number", "truth", "negated truth"]
+    scale: float | None = 1.0  # None if the heading lacks the unit
+    secondary: bool = False
+
+
+Headings = dict[str, Column]
+
+UNITS: dict[str, dict[str, float]] = {
+    **{mega: {mega: 1.0, f"k{mega[1:]}": 0.001} for mega in ("mw", "mwh", "mvar", "mva")},
+    "km": {
+        spelling: KM_PER_UNIT[unit] for unit, spellings in UNIT_SPELLINGS.items() for spelling in spellings
+    },
+    "ohm": {"ohm": 1.0, "ohms": 1.0},
+    "h": {"h": 1.0, "hours": 1.0, "min": 1 / 60},
+}
+_SYNONYMS = {
+    "from_bus": "from fbus bus1 sendingbus",
+    "to_bus": "to tbus bus2 receivingbus",
+    "from_junction": "from fromnode fromnodeid u source initnode",
+    "to_junction": "to tonode tonodeid v target termnode",
+    "load_mw": "p pd pl",
+    "load_mvar": "q qd ql",
+    "r_ohm": "resistance",
+    "x_ohm": "reactance",
+    "length_km": "distance",
+    "normally_open": "tie",
+    "x": "lon lng longitude xcoord",
+    "y": "lat latitude ycoord",
+}
+_NAME_SYNONYMS = {Bus: "bus busid busi busno node", Junction: "junction node nodeid osmid"}
+
+
+def _phrases(*choices: str) -> list[str]:
+    """Every phrase of one word from each choice; `-` stands for no word."""
+    return ["".join(words).replace("-", "") for words in product(*map(str.split, choices))]
+
+
+def _secondary(field: str, kind: Any, words: list[str], units: dict[str, float] | None = None) -> Headings:
+    if units is None:
+        return dict.fromkeys(words, Column(field, kind, secondary=True))
+    return {
+        word + joint + unit: Column(field, kind, scale, secondary=True)
+        for word, joint, (unit, scale) in product(words, ("", "in"), units.items())
+    }
+
+
+def _load_headings() -> Headings:
+    known: Headings = {}
+    for letter, adjectives, unit in (("p", "active real", "mw"), ("q", "reactive", "mvar")):
+        symbols = f"- {letter} {letter}l {letter}d"
+        words = _phrases("- nominal peak", symbols, "- load demand") + _phrases("load demand", symbols)
+        words += _phrases("- load", adjectives, "- power", "- load demand", symbols)
+        known |= _secondary(f"load_{unit}", "number", words, UNITS[unit])
+        named = [word for word in words if letter in word[:1] + word[-1:] or word.startswith(adjectives[:4])]
+        known |= _secondary(f"load_{unit}_pu", "number", named, {"pu": 1.0})
+    return known
+
+
+def _branch_headings() -> Headings:
+    known: Headings = {}
+    for field, ends in (("from_bus", "from sending send start"), ("to_bus", "to receiving receive end")):
+        words = _phrases(ends, "- end", "- bus node", "- no number id") + _phrases("bus node", ends)
+        known |= _secondary(field, "name", words)
+    lengths_km = UNITS["km"] | {"kft": 0.3048, "1000ft": 0.3048}
+    per_km = {word: 1 / km for unit, km in lengths_km.items() for word in _phrases("ohm ohms", "- per", unit)}
+    for letter, noun in (("r", "resistance"), ("x", "reactance")):
+        words = _phrases("- line branch", f"{letter} {letter}1 {letter}ij {noun} {noun}{letter}")
+        known |= _secondary(f"{letter}_ohm", "number", words, UNITS["ohm"])
+        known |= _secondary(f"{letter}_ohm_per_km", "number", words, per_km)
+        known |= _secondary(f"{letter}_ohm_pu", "number", words, {"pu": 1.0, "perunit": 1.0})
+    known |= _secondary("length_km", "number", _phrases("- line", "length len distance"), lengths_km)
+    known |= dict.fromkeys(("length", "distance"), Column("length_km", "number", None, secondary=True))
+    known |= _secondary("normally_open", "truth", _phrases("- is", "tie tieline tieswitch open"))
+    states = _phrases("switch line branch normal", "status state") + _phrases("- is normally", "closed")
+    known |= _secondary("normally_open", "negated truth", states)
+    return known | dict.fromkeys(("inservice", "status"), Column("normally_open", "negated truth"))
+
+
+BASES: Headings = {
+    **_secondary("base_kv", "number", _phrases("basevoltage nominalvoltage vbase", "kv")),
+    **dict.fromkeys(("basekv", "vnkv", "kv"), Column("base_kv", "number")),
+    **_secondary("base_mva", "number", ["base", "sbase", "basepower"], UNITS["mva"]),
+}
+
+
+@cache
+def headings(model: type[Part]) -> Headings:
+    """Every spelling of every column of a model's table."""
+    known = _field_headings(model)
+    if model is Branch:
+        known = {word: column for word, column in known.items() if column.field != "length_km"}
+        return _branch_headings() | known
+    if model is Bus:
+        names = _secondary("name", "name", _phrases("bus node", "no number num id name index"))
+        return names | _load_headings() | known
+    return known
+
+
+def _field_headings(model: type[Part]) -> Headings:
+    known: Headings = {}
+    for field, info in model.model_fields.items():
+        if field in shapes(model) or "tuple" in str(info.annotation):
+            continue
+        kind: Any = next(
+            (k for t, k in (("bool", "truth"), ("float", "number")) if t in str(info.annotation)), "name"
+        )
+        stem, _, unit = field.rpartition("_")
+        synonyms = _SYNONYMS.get(field, "").split()
+        if unit in UNITS and "_per_" not in field:
+            for word in (compact(stem), *synonyms):
+                known[word] = Column(field, kind, None)
+                known |= {word + other: Column(field, kind, scale) for other, scale in UNITS[unit].items()}
+        else:
+            known |= dict.fromkeys((compact(field), *synonyms), Column(field, kind))
+    if "name" in known:
+        known |= dict.fromkeys([*_NAME_SYNONYMS.get(model, "").split(), "id"], known["name"])
+    return known
+
+
+GRID_RETURN: Headings = {
+    word: column for word, column in headings(Disaster).items() if column.field == "grid_return_h"
+}

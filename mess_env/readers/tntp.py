@@ -1,0 +1,146 @@
+"""Road maps from TNTP files, the format of the Transportation Networks for Research collection."""
+
+import math
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from mess_env.case.errors import CaseError, brief, warn
+from mess_env.case.fields import Fields
+from mess_env.readers.links import distinct, two_way_roads, within_limit
+from mess_env.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
+from mess_env.readers.text import find_in
+
+_METADATA = re.compile(r"\s*<([^<>]*)>(.*)")
+_NODE = re.compile(r"[0-9]{1,18}(\.0*)?")
+_NODE_HEADER = re.compile(r"[~\s]*node\w*\s+x", re.IGNORECASE)
+_STATED_UNIT = re.compile(r"length[\s_]{0,3}[(\[]?\s{0,3}([a-z]+)")
+
+
+def read_tntp(source: Source) -> Fields:
+    """The fields of the `RoadMap` in a network file, with coordinates from the node file beside it."""
+    lines = source.text_of_few_lines().split("\n")
+    metadata = {
+        " ".join(match[1].upper().split()): match[2].strip()
+        for line in lines
+        if (match := _METADATA.match(line))
+    }
+    if not metadata and _NODE_HEADER.match(next(filter(str.strip, lines))):
+        warn(f"{source}: a node file holds no roads; it is read along with NAME_net.tntp, if that is named")
+        nodes_at = _positions(source.path, source)
+        return Fields(
+            {"junctions": [{"name": str(node), **at} for node, at in nodes_at.items()]}, str(source)
+        )
+    if "TOTAL OD FLOW" in metadata or not metadata:
+        raise CaseError(f"{source}: there is no <NUMBER OF LINKS> line; name the network file, NAME_net.tntp")
+    counts = {
+        key: _count(metadata, key, source)
+        for key in ("NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE")
+    }
+    within_limit(counts["NUMBER OF NODES"], "junctions", source)
+    within_limit(counts["NUMBER OF LINKS"] // 2, "roads", source)
+    km_per_unit = _km_per_unit(lines, source) * source.option("length_scale")
+    within_limit(sum(line.lstrip()[:1].isdigit() for line in lines) // 2, "roads", source)
+    links = list(_links(lines, km_per_unit, source))
+    announced = f"{source}: <NUMBER OF LINKS> is {counts['NUMBER OF LINKS']}, and the file holds {len(links)}"
+    if len(links) < counts["NUMBER OF LINKS"]:
+        raise CaseError(f"{announced}; it may be cut short, else correct the number")
+    if len(links) > counts["NUMBER OF LINKS"] > 0:
+        warn(f"{announced}; all were read")
+
+    nodes = {int(link[end]) for link in links for end in ("from_junction", "to_junction")}
+    if nodes <= (numbered := set(range(1, counts["NUMBER OF NODES"] + 1))):
+        nodes = numbered
+    elif len(nodes) != counts["NUMBER OF NODES"] > 0:
+        warn(f"{source}: <NUMBER OF NODES> is {counts['NUMBER OF NODES']}, and the links name {len(nodes)}")
+    positions = _positions_beside(source)
+    first_through = counts["FIRST THRU NODE"]
+    junctions = [
+        {"name": str(node), "through": node >= first_through or first_through <= 1, **positions.get(node, {})}
+        for node in sorted(nodes)
+    ]
+    roads = distinct(two_way_roads(links, source, same_length=False), source)
+    return Fields({"junctions": junctions, "roads": roads}, str(source))
+
+
+def _count(metadata: dict[str, str], key: str, source: Source) -> int:
+    value = metadata.get(key, "0").partition("~")[0].strip("; \t")
+    if not _NODE.fullmatch(value):
+        raise CaseError(f"{source}: found {brief(value)} as <{key}>; it must be a whole number")
+    return int(value.partition(".")[0])
+
+
+def _km_per_unit(lines: list[str], source: Source) -> float:
+    """The format has no unit of length, but a file's column headings may name one."""
+    if unit := source.option("length_unit"):
+        return KM_PER_UNIT[unit]
+    stated = {word for line in lines if "~" in line for word in _STATED_UNIT.findall(line.lower())}
+    for unit, spellings in UNIT_SPELLINGS.items():
+        if stated.intersection(spellings):
+            return KM_PER_UNIT[unit]
+    warn(
+        f"{source}: the file names no unit of length, so km are assumed; set `length_unit` to km, m, mi or ft"
+    )
+    return 1.0
+
+
+def _cells(line: str) -> list[str]:
+    return line.partition("~")[0].replace(";", " ").split()
+
+
+def _links(lines: list[str], km_per_unit: float, source: Source) -> Iterator[Fields]:
+    width = 0
+    for number, line in enumerate(lines, 1):
+        cells, place = _cells(line), f"{source}, line {number}"
+        if not cells or _METADATA.match(line) or (not width and "node" in line.lower()):
+            continue
+        if len(cells) < 4 or not (_NODE.fullmatch(cells[0]) and _NODE.fullmatch(cells[1])):
+            raise CaseError(
+                f"{place}: found {brief(line.strip())}; a link starts with two nodes, capacity and length"
+            )
+        width = width or len(cells)
+        if len(cells) < width and ";" not in line:
+            raise CaseError(f"{place}: found {len(cells)} values, and {width} in the first link; cut short?")
+        length = _float(cells[3])
+        if not 0 <= length < math.inf:
+            raise CaseError(
+                f"{place}: found {brief(cells[3])} as the length; it must be a number such as 2.5"
+            )
+        start, end = (str(int(cell.partition(".")[0])) for cell in cells[:2])
+        yield Fields(
+            {"from_junction": start, "to_junction": end, "length_km": tidy(length * km_per_unit)}, place
+        )
+
+
+def _float(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _positions(path: Path, source: Source) -> dict[int, dict[str, float]]:
+    """The coordinates in a node file."""
+    positions = {}
+    for number, line in enumerate(source.text_of_few_lines(path).split("\n"), 1):
+        cells = _cells(line)
+        if not cells or not _NODE.fullmatch(cells[0]):
+            continue
+        if len(cells) < 3 or not math.isfinite(_float(cells[1]) + _float(cells[2])):
+            raise CaseError(
+                f"{path}, line {number}: found {brief(line.strip())}; give a node, its x and its y"
+            )
+        positions[int(cells[0].partition(".")[0])] = {"x": float(cells[1]), "y": float(cells[2])}
+    return positions
+
+
+def _positions_beside(source: Source) -> dict[int, dict[str, float]]:
+    """Those in NAME_node.tntp, if it lies beside NAME_net.tntp. The map does without them otherwise."""
+    name = source.path.name.lower()
+    stem = name.removesuffix("net.tntp")
+    path = find_in(source.path.parent, f"{stem}node.tntp", f"{stem}nodes.tntp") if stem != name else None
+    try:
+        return _positions(path, source) if path else {}
+    except CaseError as error:
+        warn(f"{error}; the map has no coordinates")
+        return {}
