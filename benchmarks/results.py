@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 from measurements import Measurement, by_method, measure_suite, shipped_policies
 
 from mess_agents.catalogue import AGENTS, BASELINES, SUITES, Suite
-from mess_agents.evaluation.playing.cities import Cities, case_of, suite_case
+from mess_agents.evaluation.playing.cities import CitySuite, case_of, suite_case
 from mess_agents.evaluation.playing.records import CacheKey
 from mess_agents.evaluation.reporting.contrasts import Grid, difference, ratios
 from mess_agents.evaluation.reporting.results import SCORE_ZERO
@@ -179,7 +179,7 @@ def absence_notes(suite: Suite, present: Iterable[str]) -> list[str]:
 def section(suite: Suite) -> str:
     """The page's section on `suite`."""
     played_on, known, methods = suite_case(suite), current_references(suite), by_method(suite)
-    cities = list(played_on.number_by_seed.values()) if isinstance(played_on, Cities) else None
+    cities = list(played_on.number_by_seed.values()) if isinstance(played_on, CitySuite) else None
     rows = {name: reference_row(name, reference) for name, reference in known.items()}
     rows |= {name: learned_row(name, runs) for name, runs in methods.items()}
     baseline = next((name for name in BASELINES if name in known), None)

@@ -11,7 +11,7 @@ from gymnasium.vector import VectorEnv
 from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
 from mess_env.case import Case, Disaster
 from mess_env.case.recording import to_disaster, to_timeline
-from mess_env.case.timeline import Moment, Timeline, calm_timeline, repeat, take
+from mess_env.case.timeline import Moment, Timeline, nominal_timeline, repeat, take
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, inlined, kernel, specialised
 from mess_env.jit.intrinsics import prefetch, take_next
@@ -165,10 +165,10 @@ class Batch:
         self.actions = Actions(system, action_mode)
         self.observation_space, self._flat = observation_space(system, obs_mode), obs_mode == "flat"
         self.reward_scale = _mean_blackout_cost(system) or 1.0
-        self._calm = calm_timeline(case)
-        self.states = new_states(system, self._calm, count, by_bus)
+        self._nominal = nominal_timeline(case)
+        self.states = new_states(system, self._nominal, count, by_bus)
         # The timelines that are read and not drawn: one that all environments replay, or one for each.
-        self.recordings = repeat(self._calm, count if disaster_model else 1)
+        self.recordings = repeat(self._nominal, count if disaster_model else 1)
         self.buffers = Buffers(
             np.zeros(count, np.int64),
             np.zeros((count, self.actions.size)),
@@ -272,7 +272,7 @@ class Batch:
         episodes = self.states.episode
         key = following_key(episodes["key"][i]) if seed is None else seed % _SEEDS
         if recording is None and self.disaster_model:
-            recording = self._draw(self._calm, prior(self.system.uncertainty), int(key))
+            recording = self._draw(self._nominal, prior(self.system.uncertainty), int(key))
         episodes["key"][i], episodes["recorded"][i] = key, recording is not None
         if seed is not None:
             self.seeds[i] = seed
@@ -324,7 +324,7 @@ class Batch:
         key, recorded = self.states.episode[["key", "recorded"]][i].item()
         if recorded:
             return take(self.recordings, min(i, len(self.recordings.grid_back) - 1))
-        return self._draw(self._calm, prior(self.system.uncertainty), key)
+        return self._draw(self._nominal, prior(self.system.uncertainty), key)
 
     def disaster(self, i: int) -> Disaster:
         """An environment's whole disaster, in the form that is saved and replayed."""

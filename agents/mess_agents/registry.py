@@ -18,7 +18,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from mess_agents import own
+from mess_agents import user_agents
 from mess_agents.agent import Agent
 from mess_agents.catalogue import AGENTS, BuiltInAgent
 from mess_agents.importing import IMPORTABLE
@@ -84,7 +84,7 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
     if os.path.exists(base):
         return _policy(name, base, settings, case)
     if match := IMPORTABLE.fullmatch(base):
-        return _own(name, own.import_object(match[1], match[2]), settings, case)
+        return _own(name, user_agents.import_object(match[1], match[2]), settings, case)
     close = nearest(base, AGENTS)
     raise ValueError(
         f"{base!r} is neither an agent nor a file; {f'did you mean {close}? ' if close else ''}"
@@ -195,10 +195,12 @@ def _load_quietly(path: Path, settings: Settings, case: Case) -> Agent:
 
 
 def _own(name: str, thing: Any, settings: Settings, case: Case) -> AgentSpec:
-    own.check(thing, settings, case)
-    if own.is_model(thing):  # here, so that a misfit is refused once, and while it has its environment
-        thing, settings = own.as_agent(thing, settings, case), {}
-    build = partial(own.as_agent, thing, settings)
+    user_agents.check(thing, settings, case)
+    if user_agents.is_model(
+        thing
+    ):  # here, so that a misfit is refused once, and while it has its environment
+        thing, settings = user_agents.as_agent(thing, settings, case), {}
+    build = partial(user_agents.as_agent, thing, settings)
     return AgentSpec(name, _new_own_identity(), build, source=_source_of(thing))
 
 

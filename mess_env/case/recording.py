@@ -10,8 +10,8 @@ from mess_env.case.timeline import (
     TIME_TOLERANCE_H,
     Timeline,
     branch_labels,
-    calm_timeline,
     interval_means,
+    nominal_timeline,
     outage_intervals,
     unsupported,
 )
@@ -22,7 +22,7 @@ _NAMING_FIELDS = ("feeder", "branch", "road", "generator")
 
 def to_timeline(disaster: Disaster, case: CaseFields) -> Timeline:
     """Lay a recorded disaster out on the case, or say all that does not fit."""
-    timeline = calm_timeline(case)
+    timeline = nominal_timeline(case)
     problems = [
         *_lay_outages(disaster, case, timeline),
         *_lay_loads(disaster, case, timeline),

@@ -67,7 +67,7 @@ def branch_labels(case: CaseFields) -> list[tuple[str, str]]:
     return [(feeder.name, branch.label) for feeder in case.feeders for branch in feeder.network.branches]
 
 
-def calm_timeline(case: CaseFields) -> Timeline:
+def nominal_timeline(case: CaseFields) -> Timeline:
     """Every profile follows its forecast, nothing fails, and the outage lasts until the horizon."""
     counts = len(branch_labels(case)), len(case.road_map.roads), len(case.microgrids)
     down = [np.zeros((case.intervals, count), bool) for count in counts]

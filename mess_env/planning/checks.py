@@ -26,15 +26,15 @@ def require_within(name: str, value: float, least: float, most: float = np.inf) 
         raise ValueError(f"{name} is {value:g}; give a number {wanted}")
 
 
-def observed_shapes(system: System, calm: Timeline) -> dict[str, tuple[int, ...] | None]:
+def observed_shapes(system: System, nominal: Timeline) -> dict[str, tuple[int, ...] | None]:
     """The keys that tie an observation to its case. None marks a feature that the case does not have."""
-    profiles, microgrids = calm.load_factor.shape[1:], calm.generator_down.shape[1:]
+    profiles, microgrids = nominal.load_factor.shape[1:], nominal.generator_down.shape[1:]
     shapes: dict[str, tuple[int, ...] | None] = {
         "interval": (),
-        "load_forecast": calm.load_factor.shape,
+        "load_forecast": nominal.load_factor.shape,
         "load_factor": profiles,
-        "road_down": calm.road_down.shape[1:],
-        "branch_down": calm.branch_down.shape[1:],
+        "road_down": nominal.road_down.shape[1:],
+        "branch_down": nominal.branch_down.shape[1:],
         "fuel_mwh": microgrids,
         "truck_energy_mwh": system.trucks.shape,
         "generator_down": microgrids,
@@ -59,22 +59,22 @@ def require_observation(observation: Any, shapes: Mapping[str, tuple[int, ...] |
             raise ValueError(f"the observation has {has}, but those of the model's case have {needs}")
 
 
-def require_timeline(timeline: Any, calm: Timeline, start: int) -> None:
-    """One or several timelines must have the columns of `calm`, and end by its horizon."""
+def require_timeline(timeline: Any, nominal: Timeline, start: int) -> None:
+    """One or several timelines must have the columns of `nominal`, and end by its horizon."""
     if not isinstance(timeline, Timeline):
         raise TypeError(f"the timeline is of type {type(timeline).__name__}; give a Timeline")
     rows = np.shape(timeline.grid_back)
-    for name, series, whole in zip(Timeline._fields, timeline, calm, strict=True):
+    for name, series, whole in zip(Timeline._fields, timeline, nominal, strict=True):
         if not rows or np.shape(series) != rows + whole.shape[1:]:
             raise ValueError(
                 f"the timeline's {name} has shape {np.shape(series)}, "
                 f"but the model's case needs {(rows or whole.shape[:1]) + whole.shape[1:]}"
             )
     require_whole("start", start, 0)
-    if start + rows[-1] > len(calm.grid_back):
+    if start + rows[-1] > len(nominal.grid_back):
         raise ValueError(
             f"a timeline of {rows[-1]} intervals that begins at start={start} passes the horizon of "
-            f"{len(calm.grid_back)}; give the interval of the observation that it came from"
+            f"{len(nominal.grid_back)}; give the interval of the observation that it came from"
         )
 
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from mess_env.case.schema import Case
-from mess_env.case.timeline import Moment, Timeline, calm_timeline, repeat, take
+from mess_env.case.timeline import Moment, Timeline, nominal_timeline, repeat, take
 from mess_env.disaster_model import DisasterModel
 from mess_env.planning.checks import observed_shapes, require_observation, require_whole
 from mess_env.simulator.futures import draw_timeline
@@ -20,8 +20,13 @@ class Forecaster:
     """Makes timelines that begin with an observation's interval and cover at most `intervals`."""
 
     def __init__(self, case: Case, system: System, disaster_model: DisasterModel | None) -> None:
-        self._case, self._system, self._model, self.calm = case, system, disaster_model, calm_timeline(case)
-        self._shapes = observed_shapes(system, self.calm)
+        self._case, self._system, self._model, self.nominal = (
+            case,
+            system,
+            disaster_model,
+            nominal_timeline(case),
+        )
+        self._shapes = observed_shapes(system, self.nominal)
 
     def best_guess(self, observation: Observation, intervals: int | None) -> Timeline:
         """Today's damage stays, profiles follow their forecast, and the grid returns at its median."""
@@ -33,7 +38,7 @@ class Forecaster:
         if now >= self._system.intervals:
             raise ValueError("the episode has ended, so this observation has no future")
         span = slice(now, None if intervals is None else now + intervals)
-        timeline = Timeline._make(map(np.copy, take(self.calm, span)))
+        timeline = Timeline._make(map(np.copy, take(self.nominal, span)))
         timeline.load_factor[:] = observation["load_forecast"][span]
         timeline.load_factor[0] = observation["load_factor"]
         for name, series in timeline._asdict().items():
@@ -77,7 +82,7 @@ class Forecaster:
             raise ValueError(
                 f"a disaster model needs all that was seen, but `past` lacks interval {missing[0]}"
             )
-        seen, latest_h = Timeline._make(map(np.copy, self.calm)), 0.0
+        seen, latest_h = Timeline._make(map(np.copy, self.nominal)), 0.0
         for t in range(now + 1):
             for series, first in zip(seen, take(self.best_guess(by_interval[t], 1), 0), strict=True):
                 series[t] = first

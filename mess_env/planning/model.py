@@ -175,7 +175,7 @@ class SystemModel:
         `survival` to weight each interval by the chance that the outage lasts that long instead. It spans
         the whole horizon, and may have a row for each of several timelines.
         """
-        checks.require_timeline(timeline, self.forecaster.calm, start)
+        checks.require_timeline(timeline, self.forecaster.nominal, start)
         if survival is not None:
             survival = checks.as_survival(survival, timeline, self.system.intervals)
         return build_outlook(self.system, timeline, start, survival)

@@ -12,8 +12,8 @@ from mess_env.render.scene import Fields, Frame, Scene
 from mess_env.render.text import describe
 
 if TYPE_CHECKING:
+    from mess_env.render.display import Display
     from mess_env.render.picture import Picture
-    from mess_env.render.window import Window
 
 _MODES = ("rgb_array", "human", "ansi")
 
@@ -63,8 +63,8 @@ class Viewer:
         return Picture(self._scene)
 
     @cached_property
-    def _window(self) -> "Window | None":
-        from mess_env.render.window import open_window
+    def _window(self) -> "Display | None":
+        from mess_env.render.display import open_window
 
         window = open_window(self._scene.case.name)
         if window is None:

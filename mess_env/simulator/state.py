@@ -114,11 +114,11 @@ class Workspace(NamedTuple):
     stale_feeders: IntArray
 
 
-def new_states(system: System, calm: Timeline, count: int, by_bus: bool) -> State:
-    """`calm` is any timeline of the case. Without `by_bus`, `served_mw` and `voltage_pu` are not kept."""
+def new_states(system: System, nominal: Timeline, count: int, by_bus: bool) -> State:
+    """`nominal` is any timeline of the case. Without `by_bus`, `served_mw` and `voltage_pu` are not kept."""
     grid, road_map, uncertainty = system.grid, system.map, system.uncertainty
     path_trees = np.zeros((count, len(road_map.sites), len(road_map.junctions)), PATH_NODE)
-    present, profiles = take(calm, np.zeros(count, int)), uncertainty.forecast.shape[1]
+    present, profiles = take(nominal, np.zeros(count, int)), uncertainty.forecast.shape[1]
     return State(
         episode=np.zeros(count, EPISODE),
         breakdown=np.zeros(count, _BREAKDOWN),

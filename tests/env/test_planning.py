@@ -6,7 +6,7 @@ import pytest
 
 from cases import Blackout, small, stressed, uncertain, wander
 from mess_env import CaseError, Disaster, MESSRestoreEnv, Reason, load_case
-from mess_env.case.timeline import calm_timeline
+from mess_env.case.timeline import nominal_timeline
 from mess_env.planning import SystemModel
 
 CASES = {
@@ -338,7 +338,7 @@ def first_of(overrides):
         (lambda m: m.outlook(m.timeline("storm"), 0, np.ones((2, 6))), ValueError, "survival has shape"),
         (lambda m: m.outlook(m.timeline("storm"), 0, np.full(6, np.nan)), ValueError, "from 0 to 1"),
         (lambda m: m.outlook(m.futures(first_of({}), 3, RNG), 0, np.ones((2, 6))), ValueError, r"or \(3, 6"),
-        (lambda m: m.outlook(calm_timeline(small(1))), ValueError, "the model's case needs"),
+        (lambda m: m.outlook(nominal_timeline(small(1))), ValueError, "the model's case needs"),
         (lambda m: m.outlook(m.outlook(m.timeline("storm"))), TypeError, "give a Timeline"),
         (lambda m: SystemModel("tiny", Blackout()).futures(wander(m.case, 0, 2), 1, RNG), ValueError, "past"),
     ],

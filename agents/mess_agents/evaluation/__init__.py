@@ -2,7 +2,7 @@
 
 `comparison.benchmark` drives the four folders. Each part imports only from those listed after it.
 
-    lineup          which agents take part, under which names, and the baseline
+    agent_list          which agents take part, under which names, and the baseline
     reporting/      statistics, tables and `Results`
     storing/        the results folder, the shipped results, and when a stored result is used again
     distributing/   running tasks in this process, in several, or on a cluster

@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from mess_agents.catalogue import find_suite
+from mess_agents.evaluation.agent_list import AgentList, list_agents
 from mess_agents.evaluation.distributing.cluster import on_cluster
 from mess_agents.evaluation.distributing.local import Records, in_processes, in_this_process
-from mess_agents.evaluation.lineup import Lineup, line_up
-from mess_agents.evaluation.playing.cities import Cities, case_of, suite_case
+from mess_agents.evaluation.playing.cities import CitySuite, case_of, suite_case
 from mess_agents.evaluation.playing.disasters import DisasterSpec, disaster_specs
 from mess_agents.evaluation.playing.randomness import GlobalSeeds
 from mess_agents.evaluation.playing.records import CacheKey, EpisodeId, Record
@@ -38,7 +38,7 @@ _References = list[tuple[str, Reference]]  # with their agents' names
 
 def benchmark(
     agents: Any = (),
-    case: CaseLike | Cities | None = None,
+    case: CaseLike | CitySuite | None = None,
     seeds: Iterable[int] | str | None = None,
     *,
     suite: str | None = None,
@@ -79,14 +79,20 @@ def benchmark(
     model = resolve_disaster_model(disaster_model)
     case, specs = _case_and_disasters(case, overrides, seeds, disasters, suite)
     sample = case_of(case, specs[0].seed)  # the case, or the first city
-    lineup = line_up(agents, sample, suite, baseline)
-    named = lineup.agents
+    agent_list = list_agents(agents, sample, suite, baseline)
+    named = agent_list.agents
     advise(named.values(), sample)
     if model is not None:
         named = {name: agent.facing(model) for name, agent in named.items()}
     references = shipped_for(case) if shipped and not recompute and model is None else []
-    reference_costs = _reference_costs(case, specs, references, lineup)
-    if baseline not in {None, *named, *lineup.methods, *reference_costs, *(a.name for a in named.values())}:
+    reference_costs = _reference_costs(case, specs, references, agent_list)
+    if baseline not in {
+        None,
+        *named,
+        *agent_list.methods,
+        *reference_costs,
+        *(a.name for a in named.values()),
+    }:
         raise ValueError(f"the baseline {baseline} is not among the agents ({listing(named)})")
     tasks, run = _tasks(case, named, specs, model), partial(_run, jobs=jobs, scheduler=scheduler)
     code_digests = {name: reuse.code_digest(agent) for name, agent in named.items()}
@@ -98,14 +104,14 @@ def benchmark(
         elif folder and not recompute:
             tasks = reuse.resume_own_agents(folder, tasks, code_digests, run)
         manifest = Manifest(
-            format_version=2 if isinstance(case, Cities) or lineup.methods or model is not None else 1,
+            format_version=2 if isinstance(case, CitySuite) or agent_list.methods or model is not None else 1,
             suite=suite,
-            cities=case if isinstance(case, Cities) else None,
-            methods=lineup.methods,
+            cities=case if isinstance(case, CitySuite) else None,
+            methods=agent_list.methods,
             agents=[_entry(name, own[0], code_digests[name]) for name, own in tasks.items()],
             disasters=specs,
             disaster_model=None if model is None else type(model).__name__,
-            baseline=lineup.baseline,
+            baseline=agent_list.baseline,
             reference_costs=reference_costs,
         )
         if folder:
@@ -132,12 +138,12 @@ def _check_options(jobs: int, scheduler: str | None, recompute: bool, reuse_own:
 
 
 def _case_and_disasters(
-    case: CaseLike | Cities | None,
+    case: CaseLike | CitySuite | None,
     overrides: Mapping[str, Any] | None,
     seeds: Iterable[int] | str | None,
     recorded: Iterable[DisasterLike] | DisasterLike,
     suite_name: str | None,
-) -> tuple[Case | Cities, list[DisasterSpec]]:
+) -> tuple[Case | CitySuite, list[DisasterSpec]]:
     recorded = [recorded] if isinstance(recorded, str | os.PathLike | Disaster) else list(recorded)
     if suite_name is not None:
         if case is not None or seeds is not None or recorded or overrides:
@@ -146,17 +152,21 @@ def _case_and_disasters(
         case, seeds = suite_case(suite), suite.seeds
     if seeds is None:
         seeds = () if recorded else _DEFAULT_SEEDS
-    if not isinstance(case, Cities):
+    if not isinstance(case, CitySuite):
         case = load_case("sioux_falls" if case is None else case, overrides)
     return case, disaster_specs(case, seeds, recorded)
 
 
 def _reference_costs(
-    case: Case | Cities, disasters: list[DisasterSpec], references: _References, lineup: Lineup
+    case: Case | CitySuite, disasters: list[DisasterSpec], references: _References, agent_list: AgentList
 ) -> dict[str, list[float | None]]:
     """Shipped costs of the agents that scores and differences refer to, if they are not playing."""
-    playing, sample = {agent.name for agent in lineup.agents.values()}, case_of(case, disasters[0].seed)
-    needed = {lineup.baseline} if isinstance(case, Cities) else {SCORE_ZERO, SCORE_HUNDRED, lineup.baseline}
+    playing, sample = {agent.name for agent in agent_list.agents.values()}, case_of(case, disasters[0].seed)
+    needed = (
+        {agent_list.baseline}
+        if isinstance(case, CitySuite)
+        else {SCORE_ZERO, SCORE_HUNDRED, agent_list.baseline}
+    )
     found: dict[str, list[float | None]] = {}
     for name, reference in references:
         if name in needed - playing:
@@ -168,7 +178,7 @@ def _reference_costs(
 
 
 def _tasks(
-    case: Case | Cities,
+    case: Case | CitySuite,
     agents: Mapping[str, AgentSpec],
     disasters: list[DisasterSpec],
     model: DisasterModel | None,

@@ -12,7 +12,7 @@ from mess_agents.agent import Agent
 from mess_agents.milp.bounds.certify import certify
 from mess_agents.milp.fallback import safe_action
 from mess_agents.milp.model.arcs import ANYWHERE
-from mess_agents.milp.model.window import Certified, Plan, Window, build_window
+from mess_agents.milp.model.window import Certified, Plan, PlanningWindow, build_window
 from mess_agents.milp.scenarios.hedging import draw_hedged
 from mess_agents.milp.scenarios.sampling import draw_scenarios
 from mess_agents.milp.search.decomposed import Search
@@ -24,14 +24,14 @@ from mess_env.jit import FloatArray, IntArray
 from mess_env.planning import Outlook, SystemModel
 
 _REVISION_EFFORT = 0.25  # of the search that follows the realised loads; it starts from a good plan
-_Solver = Callable[[Window, Plan, Settings], Certified]
+_Solver = Callable[[PlanningWindow, Plan, Settings], Certified]
 
 
 class _Decision(NamedTuple):
     """What `act` leaves for `revise`."""
 
     observation: dict[str, Any]
-    window: Window
+    window: PlanningWindow
     search: Search | None  # unless a solver found another plan
 
 
@@ -114,7 +114,7 @@ class MILPAgent(Agent):
             plan = self._consult(self._extensive(), window, plan).plan
         return self._follow(window, plan)
 
-    def window(self, observation: dict[str, Any]) -> Window:
+    def window(self, observation: dict[str, Any]) -> PlanningWindow:
         """The problem that the agent solves at this observation."""
         settings, seen = self.settings, (self._model, observation, self._past, self._intervals)
         if settings.mobility == "once":  # a truck that has set out for a microgrid is allocated to it
@@ -132,7 +132,7 @@ class MILPAgent(Agent):
         found = {"certificates": self._certificates, "time_limit_hits": self._time_limits}
         return {key: value for key, value in found.items() if value}
 
-    def _prove(self, window: Window, plan: Plan) -> Plan:
+    def _prove(self, window: PlanningWindow, plan: Plan) -> Plan:
         """Let the solvers that the settings ask for export, certify and improve the search's plan."""
         settings, bound = self.settings, 0.0
         if settings.export_mps is not None:
@@ -151,7 +151,7 @@ class MILPAgent(Agent):
             )
         return plan
 
-    def _consult(self, solver: _Solver, window: Window, plan: Plan) -> Certified:
+    def _consult(self, solver: _Solver, window: PlanningWindow, plan: Plan) -> Certified:
         """The plan stands if the solver fails."""
         try:
             answer = solver(window, plan, self.settings)
@@ -173,7 +173,7 @@ class MILPAgent(Agent):
             self._model.forecast(observation, self._intervals), observation["interval"], survival
         )
 
-    def _follow(self, window: Window, plan: Plan) -> dict[str, np.ndarray]:
+    def _follow(self, window: PlanningWindow, plan: Plan) -> dict[str, np.ndarray]:
         """The plan's first action. The rest of it is kept, for the next search to start from."""
         self._routes.append((window.start + window.edges[:-1], plan.destination))
         return plan.action()
@@ -187,7 +187,7 @@ class MILPAgent(Agent):
 
     def _window(
         self, observation: dict[str, Any], scenarios: Outlook, probability: FloatArray | None = None
-    ) -> Window:
+    ) -> PlanningWindow:
         settings = self.settings
         return build_window(
             self._model,
@@ -200,7 +200,7 @@ class MILPAgent(Agent):
             settle=settings.mobility == "once",
         )
 
-    def _starts(self, window: Window) -> tuple[list[IntArray], IntArray | None]:
+    def _starts(self, window: PlanningWindow) -> tuple[list[IntArray], IntArray | None]:
         """The last plans' routes, shifted to this window. Hedging keeps the scenarios, and their routes."""
         intervals = window.start + window.edges[:-1]
         shifted = [

@@ -12,7 +12,7 @@ from mess_env.readers.links import within_limit
 from mess_env.readers.series.day_rows import stacked, times_across
 from mess_env.readers.series.factors import factors_of
 from mess_env.readers.series.layout import find_series_header, power_unit
-from mess_env.readers.series.time_axis import Window, choose_window, rows_in
+from mess_env.readers.series.time_axis import TimeRange, choose_window, rows_in
 from mess_env.readers.series.time_columns import Role, counts_from_zero, find_roles
 from mess_env.readers.series.times import Times, readings
 from mess_env.readers.source import Source
@@ -185,7 +185,7 @@ def _without_text(sheet: Sheet, loads: dict[int, str], left_out: list[str]) -> d
     return numeric or loads
 
 
-def _window(sheet: Sheet, columns: _Columns, source: Source) -> Window:
+def _window(sheet: Sheet, columns: _Columns, source: Source) -> TimeRange:
     """The rows to use. A `step_h` that the user gives counts before the table's times."""
     given = source.keys.get("step_h")
     step_h = float(given) if isinstance(given, int | float) and 0 < given < math.inf else None
@@ -199,7 +199,7 @@ def _window(sheet: Sheet, columns: _Columns, source: Source) -> Window:
             raise
         warn(f"{error.problems[0].partition('; ')[0]}; with `step_h`, the rows are taken as they stand")
         duration_h = source.option("duration_h")
-        return Window(sheet.rows[: rows_in(duration_h, step_h) if duration_h and step_h else None], None)
+        return TimeRange(sheet.rows[: rows_in(duration_h, step_h) if duration_h and step_h else None], None)
     if step_h and window.step_h and abs(window.step_h - step_h) > 0.02 * step_h:
         warn(f"{sheet.header_place}: the times are {window.step_h:g} h apart, but `step_h` {step_h:g} counts")
     if not found and not step_h and len(sheet.rows) in _SUSPECT_LENGTHS:

@@ -20,14 +20,14 @@ _LATEST_H = 1e6  # either side of the year 2000
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
-class Window(NamedTuple):
+class TimeRange(NamedTuple):
     """The rows to use, in order, and the time that each covers; None if the table does not show it."""
 
     rows: list[Row]
     step_h: float | None
 
 
-def choose_window(sheet: Sheet, candidates: list[Times], source: Source) -> Window:
+def choose_window(sheet: Sheet, candidates: list[Times], source: Source) -> TimeRange:
     """Apply `start` and `duration_h`, and check the steps in between. Faults elsewhere do no harm."""
     axis = _choose_axis(sheet, [_Axis(sheet, times) for times in candidates], source)
     start, duration_h = source.option("start"), source.option("duration_h")
@@ -47,7 +47,7 @@ def choose_window(sheet: Sheet, candidates: list[Times], source: Source) -> Wind
         warn(f"{sheet.place(row)}: the first row, {row.cells[axis.times.column]}, starts the episode")
     if axis.times.doubt and "step_h" not in source.keys:
         warn(axis.times.doubt)
-    return Window([sheet.rows[n] for n in order], step_h)
+    return TimeRange([sheet.rows[n] for n in order], step_h)
 
 
 def rows_in(duration_h: float, step_h: float) -> int:

@@ -10,14 +10,14 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecFrameStack, VecNormalize
 
 from mess_agents import benchmark, make_agent, play
-from mess_agents.evaluation.playing.cities import Cities
+from mess_agents.evaluation.playing.cities import CitySuite
 from mess_env import MESSRestoreEnv, Padding, generate_city
 from mess_env.case import TEST_CITIES
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*these cities include test cities")
 
 CITY_BY_SEED = {1003: TEST_CITIES[8], 1004: 15}  # of different sizes, and both short
-CITIES = Cities(name="two", fingerprint="two", number_by_seed=CITY_BY_SEED)
+CITIES = CitySuite(name="two", fingerprint="two", number_by_seed=CITY_BY_SEED)
 
 
 def make(cities="tiny", **arguments):

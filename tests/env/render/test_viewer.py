@@ -11,7 +11,7 @@ from PIL import Image, ImageSequence
 
 import mess_env
 from mess_env.render import Viewer, save_gif, style
-from mess_env.render.window import Window
+from mess_env.render.display import Display
 
 
 def pixels_of(colour, picture):
@@ -100,7 +100,7 @@ def test_window_shows_each_picture_until_it_is_closed(storm, monkeypatch):
     plt.switch_backend("agg")
     case, states, infos = storm
     figure = plt.figure()
-    monkeypatch.setattr("mess_env.render.window.open_window", lambda title: Window(figure))
+    monkeypatch.setattr("mess_env.render.display.open_window", lambda title: Display(figure))
     viewer, expected = Viewer(case, "human"), Viewer(case, "rgb_array").render(states[1], infos[0])
     assert viewer.render(states[1], infos[0]) is None
     plt.close(figure)

@@ -3,14 +3,14 @@ import pytest
 from scipy import linalg, stats
 
 from mess_env import load_case
-from mess_env.case.timeline import calm_timeline, repeat
+from mess_env.case.timeline import nominal_timeline, repeat
 from mess_env.simulator.sampling import draw_futures, prior
 from mess_env.simulator.uncertainty import build_uncertainty
 
 
 def draw_timelines(case, seeds):
     """The forecast, and the disasters of the first seeds."""
-    uncertainty, timelines = build_uncertainty(case), repeat(calm_timeline(case), seeds)
+    uncertainty, timelines = build_uncertainty(case), repeat(nominal_timeline(case), seeds)
     draw_futures(uncertainty, prior(uncertainty), np.arange(seeds, dtype=np.uint64), timelines)
     return uncertainty.forecast, timelines
 

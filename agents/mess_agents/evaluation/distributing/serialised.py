@@ -14,11 +14,11 @@ from typing import Any
 import cloudpickle
 
 from mess_agents.evaluation.playing.disasters import DisasterSpec
-from mess_agents.evaluation.playing.own_code import is_own_function, own_modules
 from mess_agents.evaluation.playing.records import Record
 from mess_agents.evaluation.playing.task import Task
+from mess_agents.evaluation.playing.user_code import is_own_function, own_modules
 from mess_agents.evaluation.playing.versions import versions
-from mess_agents.own import is_model
+from mess_agents.user_agents import is_model
 
 _FOR_TRAINING = ("_logger", "replay_buffer", "rollout_buffer")  # a model acts without these
 _CACHED_FUNCTION: Any = type(functools.cache(len))

@@ -13,7 +13,7 @@ from mess_env.loading import load_case
 _city = lru_cache(maxsize=4)(generate_city)  # a city's episodes are played one after the other
 
 
-class Cities(BaseModel):
+class CitySuite(BaseModel):
     """Which city each seed is played in. It holds no case, because a city's number is enough to make it."""
 
     model_config = ConfigDict(frozen=True)
@@ -23,14 +23,14 @@ class Cities(BaseModel):
     number_by_seed: dict[int, int]
 
 
-def suite_case(suite: Suite) -> Case | Cities:
+def suite_case(suite: Suite) -> Case | CitySuite:
     """What `suite` is played on."""
     if isinstance(suite.case, str):
         return load_case(suite.case)
     return _cities(suite.name, suite.case, suite.seeds)
 
 
-def case_of(played_on: Case | Cities, seed: int | None) -> Case:
+def case_of(played_on: Case | CitySuite, seed: int | None) -> Case:
     """The case in which the disaster of `seed` is played."""
     if isinstance(played_on, Case):
         return played_on
@@ -41,10 +41,10 @@ def case_of(played_on: Case | Cities, seed: int | None) -> Case:
 
 
 @cache
-def _cities(name: str, numbers: range, seeds: range) -> Cities:
+def _cities(name: str, numbers: range, seeds: range) -> CitySuite:
     """No two cities share a seed: it would give them the same luck, such as an early return of the grid."""
     by_seed = {seed: numbers[row * len(numbers) // len(seeds)] for row, seed in enumerate(seeds)}
     content = " ".join(f"{seed}:{_city(number).fingerprint}" for seed, number in by_seed.items())
-    return Cities(
+    return CitySuite(
         name=name, fingerprint=hashlib.sha256(content.encode()).hexdigest()[:16], number_by_seed=by_seed
     )

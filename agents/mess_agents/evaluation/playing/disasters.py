@@ -7,7 +7,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import Annotated
 
-from mess_agents.evaluation.playing.cities import Cities, case_of
+from mess_agents.evaluation.playing.cities import CitySuite, case_of
 from mess_agents.evaluation.playing.records import Document, stored_as
 from mess_env.case import Case, Disaster
 from mess_env.loading import DisasterLike, load_disaster
@@ -39,7 +39,7 @@ class DisasterSpec(Document):
 
 
 def disaster_specs(
-    case: Case | Cities, seeds: Iterable[int] | str, recorded: Iterable[DisasterLike]
+    case: Case | CitySuite, seeds: Iterable[int] | str, recorded: Iterable[DisasterLike]
 ) -> list[DisasterSpec]:
     """The disasters of `seeds`, and then the `recorded` ones, each a name in `case`, a file or an object."""
     if not isinstance(seeds, Iterable):

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from mess_agents.evaluation.playing.cities import Cities
+from mess_agents.evaluation.playing.cities import CitySuite
 from mess_env import ENV_ID
 from mess_env.case import Case, Disaster
 
@@ -36,7 +36,7 @@ class CacheKey(Document):
     agent: dict[str, Any]  # `AgentSpec.identity`
 
     @classmethod
-    def of(cls, case: Case | Cities, identity: dict[str, Any]) -> "CacheKey":
+    def of(cls, case: Case | CitySuite, identity: dict[str, Any]) -> "CacheKey":
         """The key of the agent with this `identity` on `case`, in today's environment."""
         return cls(environment=ENV_ID, case_fingerprint=case.fingerprint, agent=identity)
 

@@ -9,11 +9,11 @@ from typing import Any
 
 from mess_agents.agent import Agent
 from mess_agents.evaluation.episode import Episode, play
-from mess_agents.evaluation.playing.cities import Cities, case_of
+from mess_agents.evaluation.playing.cities import CitySuite, case_of
 from mess_agents.evaluation.playing.disasters import DisasterSpec
-from mess_agents.evaluation.playing.own_code import is_own_file
 from mess_agents.evaluation.playing.randomness import GlobalSeeds
 from mess_agents.evaluation.playing.records import ActionLog, CacheKey, EpisodeId, Record
+from mess_agents.evaluation.playing.user_code import is_own_file
 from mess_agents.evaluation.playing.versions import versions
 from mess_agents.extras import explain
 from mess_agents.registry import AgentSpec
@@ -26,7 +26,7 @@ from mess_env.env import MESSRestoreEnv
 class Task:
     """An agent that is to play a disaster of a case."""
 
-    case: Case | Cities  # among cities, the disaster's seed picks one
+    case: Case | CitySuite  # among cities, the disaster's seed picks one
     agent: AgentSpec
     disaster: DisasterSpec
     global_seeds: GlobalSeeds | None = None  # for a user's own agent; built-in ones have their own generators

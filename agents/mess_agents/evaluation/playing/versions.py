@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 
-from mess_agents.evaluation.playing.own_code import PROJECT_FOLDERS, digest_of_files
+from mess_agents.evaluation.playing.user_code import PROJECT_FOLDERS, digest_of_files
 
 _PACKAGES = (
     "mess-restore",

@@ -13,7 +13,7 @@ from typing import Any
 
 from mess_agents.catalogue import AGENTS
 from mess_agents.evaluation.episode import Episode
-from mess_agents.evaluation.playing.cities import Cities, case_of
+from mess_agents.evaluation.playing.cities import CitySuite, case_of
 from mess_agents.evaluation.playing.disasters import DisasterSpec
 from mess_agents.evaluation.playing.records import EpisodeId, Record
 from mess_agents.evaluation.playing.replay import replay
@@ -38,7 +38,7 @@ class Results:
     Methods take an agent by its name in the table, and a disaster by its seed or its name.
     """
 
-    played_on: Case | Cities
+    played_on: Case | CitySuite
     plan: Manifest
     records: Mapping[str, list[Record]]  # by agent, in the order of `disasters`
     played: frozenset[EpisodeId] = frozenset()  # what this run computed

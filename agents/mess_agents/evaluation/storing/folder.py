@@ -14,7 +14,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 from pydantic import ValidationError
 
-from mess_agents.evaluation.playing.cities import Cities
+from mess_agents.evaluation.playing.cities import CitySuite
 from mess_agents.evaluation.playing.records import EpisodeId, Record
 from mess_agents.evaluation.storing.manifest import Manifest
 from mess_env.case import Case
@@ -51,7 +51,7 @@ class ResultsFolder:
                 )
             yield
 
-    def begin(self, manifest: Manifest, case: Case | Cities) -> None:
+    def begin(self, manifest: Manifest, case: Case | CitySuite) -> None:
         """Note that a run has begun. Until some run has finished, the folder's top describes this one too."""
         if not (self.path / TABLES[0]).exists():
             _describe(self.path, manifest, case)
@@ -93,7 +93,7 @@ class ResultsFolder:
         """Whether `manifest` has anything to read."""
         return ((self._unfinished if unfinished else self.path) / _MANIFEST).is_file()
 
-    def case(self, unfinished: bool = False) -> Case | Cities:
+    def case(self, unfinished: bool = False) -> Case | CitySuite:
         """The case or the cities that go with `manifest`."""
         if cities := self.manifest(unfinished).cities:
             return cities
@@ -131,7 +131,7 @@ class ResultsFolder:
                 raise FileExistsError(f"{self._unfinished} holds {path.name}, which no benchmark wrote")
 
 
-def _describe(folder: Path, manifest: Manifest, case: Case | Cities) -> None:
+def _describe(folder: Path, manifest: Manifest, case: Case | CitySuite) -> None:
     write_atomically(folder / _MANIFEST, manifest.to_json(indent=1), overwrite=True)
     if isinstance(case, Case):
         save_case(case, folder / _CASE, overwrite=True)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from mess_agents.evaluation.playing.cities import Cities
+from mess_agents.evaluation.playing.cities import CitySuite
 from mess_agents.evaluation.playing.disasters import DisasterSpec
 from mess_agents.evaluation.playing.records import Document, StoredCacheKey, stored_as
 
@@ -25,7 +25,7 @@ class Manifest(Document):
 
     format_version: Literal[1, 2] = 1  # 2 if it uses a field that version 1 lacks
     suite: str | None = None
-    cities: Cities | None = None  # in place of `case.json`
+    cities: CitySuite | None = None  # in place of `case.json`
     agents: list[AgentEntry]
     methods: dict[str, list[str]] = Field(
         default_factory=dict

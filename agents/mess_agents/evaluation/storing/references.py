@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Literal
 
 from mess_agents.catalogue import AGENTS, SUITES, find_suite
-from mess_agents.evaluation.playing.cities import Cities
+from mess_agents.evaluation.playing.cities import CitySuite
 from mess_agents.evaluation.playing.disasters import DisasterSpec
 from mess_agents.evaluation.playing.records import TIME_LIMIT_HITS, Document, Record, StoredCacheKey
 from mess_env.case import Case
@@ -59,7 +59,7 @@ def reference_agents(suite: str) -> list[str]:
     return [name for name, reference in references(suite).items() if seeds <= set(reference.seeds)]
 
 
-def shipped_for(case: Case | Cities) -> list[tuple[str, Reference]]:
+def shipped_for(case: Case | CitySuite) -> list[tuple[str, Reference]]:
     """All shipped results on this very system, whatever it is called, with their agents' names."""
     fingerprint = case.fingerprint
     found = (item for suite in SUITES for item in references(suite).items())

@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from mess_agents.evaluation.playing.own_code import own_files_digest
 from mess_agents.evaluation.playing.records import EpisodeId, Record
 from mess_agents.evaluation.playing.task import Task
+from mess_agents.evaluation.playing.user_code import own_files_digest
 from mess_agents.evaluation.playing.versions import same_code
 from mess_agents.evaluation.storing.folder import ResultsFolder
 from mess_agents.evaluation.storing.manifest import AgentEntry

@@ -3,12 +3,12 @@
 from mess_agents.milp.bounds.cuts import CutGenerator
 from mess_agents.milp.bounds.relaxation import bound_scenario
 from mess_agents.milp.model.arcs import list_arcs
-from mess_agents.milp.model.window import Certified, Plan, Window
+from mess_agents.milp.model.window import Certified, Plan, PlanningWindow
 from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_agents.milp.settings import Settings
 
 
-def certify(window: Window, plan: Plan, settings: Settings) -> Certified:
+def certify(window: PlanningWindow, plan: Plan, settings: Settings) -> Certified:
     """Bound each scenario on its own, as if it were known in advance, and take the expectation.
 
     With `settings.nodes`, HiGHS branches to raise the bounds, and its routes restart the search.

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mess_agents.milp.model.live_parts import LivePart
-from mess_agents.milp.model.window import Period, Window
+from mess_agents.milp.model.window import Period, PlanningWindow
 from mess_agents.milp.search.projection import Projection
 from mess_env.jit import BoolArray, FloatArray, Record, kernel
 from mess_env.planning.curves import IslandWorkspace, new_island_workspace
@@ -53,7 +53,7 @@ class _PricePoints(NamedTuple):
 class CutGenerator:
     """Finds cuts for a window. Feeders with several microgrids get none."""
 
-    def __init__(self, window: Window) -> None:
+    def __init__(self, window: PlanningWindow) -> None:
         self._window, self._grid, self._projection = (
             window,
             window.system.grid,

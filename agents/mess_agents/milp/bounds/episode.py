@@ -12,7 +12,7 @@ import numpy as np
 from mess_agents.milp.bounds.cuts import CutGenerator
 from mess_agents.milp.bounds.relaxation import bound_scenario
 from mess_agents.milp.model.arcs import SOURCE, Arc
-from mess_agents.milp.model.window import Window, build_window
+from mess_agents.milp.model.window import PlanningWindow, build_window
 from mess_env.case import Case, Disaster
 from mess_env.env import MESSRestoreEnv
 from mess_env.jit import BoolArray, FloatArray
@@ -68,7 +68,7 @@ class _Distances:
         return self._known[down.tobytes()]
 
 
-def _optimistic_arcs(window: Window) -> list[Arc]:
+def _optimistic_arcs(window: PlanningWindow) -> list[Arc]:
     road_map, road_down, intervals = window.system.map, window.scenarios.road_down[0], window.blocks
     distances, sites = _Distances(road_map, road_down), range(len(road_map.sites))
     shortest, road_state = distances.km(0, 0), [road_state_with(road_map, down) for down in road_down]

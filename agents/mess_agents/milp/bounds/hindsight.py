@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.milp.model.window import Plan, Window, build_window
+from mess_agents.milp.model.window import Plan, PlanningWindow, build_window
 from mess_agents.milp.search.decomposed import Search
 from mess_env.case import Case, Disaster
 from mess_env.planning import SystemModel
@@ -14,7 +14,7 @@ _RESTARTS = 4
 _EFFORT = 8.0
 
 
-def _search(window: Window) -> Plan:
+def _search(window: PlanningWindow) -> Plan:
     searches = [Search(window, _EFFORT, seed) for seed in range(_RESTARTS)]
     plans = [search.solve() for search in searches]
     best = int(np.argmin([plan.cost for plan in plans]))

@@ -16,7 +16,7 @@ import numpy as np
 from mess_agents.milp.bounds.cuts import CutGenerator
 from mess_agents.milp.model.arcs import Arc
 from mess_agents.milp.model.live_parts import LivePart, live_parts
-from mess_agents.milp.model.window import Period, Window
+from mess_agents.milp.model.window import Period, PlanningWindow
 from mess_agents.milp.solvers import SolveError, in_own_thread
 from mess_env.jit import FloatArray, IntArray
 from mess_env.planning.kernels import drained_mwh, reactive_range
@@ -81,7 +81,12 @@ class _Model:
 
 @in_own_thread
 def bound_scenario(
-    window: Window, cut_generator: CutGenerator, s: int, arcs: list[Arc], nodes: int, time_limit_s: float
+    window: PlanningWindow,
+    cut_generator: CutGenerator,
+    s: int,
+    arcs: list[Arc],
+    nodes: int,
+    time_limit_s: float,
 ) -> Bounded:
     """With no `nodes` the linear relaxation is solved; else HiGHS branches on the arcs.
 
@@ -150,7 +155,7 @@ def _add_cuts(
 
 
 def _add_fleet(
-    model: _Model, window: Window, s: int, arcs: list[Arc]
+    model: _Model, window: PlanningWindow, s: int, arcs: list[Arc]
 ) -> tuple[list[int], dict[tuple[int, int], _Terms]]:
     """Returns each arc's column, and by (interval, microgrid) the power that trucks put in."""
     lengths, trucks, weight = window.hours, window.system.trucks, window.scenarios.weight[s]
@@ -193,7 +198,7 @@ def _add_fleet(
 
 
 def _add_grid(
-    model: _Model, window: Window, s: int, from_trucks: dict[tuple[int, int], _Terms]
+    model: _Model, window: PlanningWindow, s: int, from_trucks: dict[tuple[int, int], _Terms]
 ) -> list[_Island]:
     grid, hours, scenarios = window.system.grid, window.hours, window.scenarios
     supply = {}
@@ -215,7 +220,11 @@ def _add_grid(
 
 
 def _add_loads(
-    model: _Model, window: Window, period: Period, part: LivePart, supply: dict[tuple[int, int], _Terms]
+    model: _Model,
+    window: PlanningWindow,
+    period: Period,
+    part: LivePart,
+    supply: dict[tuple[int, int], _Terms],
 ) -> _Island:
     """The microgrids of one live part pool their power."""
     grid, hours = window.system.grid, window.hours

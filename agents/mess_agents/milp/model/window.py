@@ -24,7 +24,7 @@ class Period(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Window:
+class PlanningWindow:
     """The scenarios share the first block's destinations and switches, and if `hedged` its set-points too."""
 
     system: System
@@ -102,7 +102,7 @@ def build_window(
     bound_for: IntArray | int = ANYWHERE,
     settle: bool = False,
     switch_freely: bool = False,
-) -> Window:
+) -> PlanningWindow:
     """The problem that starts from a `dict` observation, for one outlook or, with `probability`, several.
 
     `bound_for` and `settle` restrict the trucks. With `switch_freely`, each block has its own topology.
@@ -120,7 +120,9 @@ def build_window(
     shared = system.grid.feeders["end_member"] - system.grid.feeders["first_member"] > 1
     free_to_switch = switch_freely | (hedged & (shared[:, None] | (edges[1:-1] == 1)))
     periods = _periods(system, scenarios, free_to_switch)
-    return Window(system, start, edges, probability, scenarios, fleet, fuel_mwh, arcs, periods, hedged)
+    return PlanningWindow(
+        system, start, edges, probability, scenarios, fleet, fuel_mwh, arcs, periods, hedged
+    )
 
 
 def _read_fleet(observation: dict[str, Any], bound_for: IntArray | int) -> Records:

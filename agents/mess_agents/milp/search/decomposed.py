@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.milp.model.arcs import SOURCE
-from mess_agents.milp.model.window import Plan, Window
+from mess_agents.milp.model.window import Plan, PlanningWindow
 from mess_agents.milp.search.local_search import Budget, Locks, improve, new_search_workspace
 from mess_agents.milp.search.projection import Projection, Topologies
 from mess_agents.milp.search.schedule import FREE, Problem, Schedule, new_schedule
@@ -47,7 +47,7 @@ class _Answer(NamedTuple):
 
 
 def solve_decomposed(
-    window: Window, *, starts: Sequence[IntArray] = (), effort: float = 1.0, seed: int = 0
+    window: PlanningWindow, *, starts: Sequence[IntArray] = (), effort: float = 1.0, seed: int = 0
 ) -> Plan:
     """A good plan. `starts` are routes to try, (trucks, blocks)."""
     return Search(window, effort, seed).solve(starts)
@@ -56,7 +56,9 @@ def solve_decomposed(
 class Search:
     """The search of one window. `known` are topologies to start from."""
 
-    def __init__(self, window: Window, effort: float, seed: int, known: Topologies | None = None) -> None:
+    def __init__(
+        self, window: PlanningWindow, effort: float, seed: int, known: Topologies | None = None
+    ) -> None:
         self._window, self._effort, self._projection = window, effort, Projection(window, effort, known)
         self._shape = trucks, blocks, microgrids = len(window.fleet), window.blocks, len(window.fuel_mwh)
         sites, self._scenarios = window.arcs.shape[-1], range(len(window.probability))
@@ -105,7 +107,7 @@ class Search:
             locks = self._first_block(answers[0])
         return self._with_shared_set_points(self._alternate(answers, locks, stretch=False))
 
-    def revise(self, committed: Window) -> Plan:
+    def revise(self, committed: PlanningWindow) -> Plan:
         """New set-points for the last plan's routes and topologies, once they are committed."""
         self._window, self._blackout_cost = (
             committed,

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mess_agents.milp.model.window import Period, Window
+from mess_agents.milp.model.window import Period, PlanningWindow
 from mess_agents.milp.search.schedule import PERIOD, Problem, Schedule
 from mess_agents.milp.search.topologies import (
     Exchanges,
@@ -59,7 +59,7 @@ class _Group:
 class Projection:
     """`known` are topologies to start from, such as the last decision's."""
 
-    def __init__(self, window: Window, effort: float = 1.0, known: Topologies | None = None) -> None:
+    def __init__(self, window: PlanningWindow, effort: float = 1.0, known: Topologies | None = None) -> None:
         self._effort, self._grid = effort, (grid := window.system.grid)
         self._islands, self._switching = new_island_workspace(grid), new_switching_workspace(grid)
         self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
@@ -80,7 +80,7 @@ class Projection:
             s = group.periods[0].scenario
             self._start(group, by_rule[s][group.rows[s][0]], known or {})
 
-    def commit(self, window: Window, options: IntArray) -> None:
+    def commit(self, window: PlanningWindow, options: IntArray) -> None:
         """Go over to the committed form of the same window, whose first topologies are these options."""
         self._describe(window)
         for group, option in zip(self._groups, options, strict=False):
@@ -143,7 +143,7 @@ class Projection:
                 changed.update(group.rows)
         return changed
 
-    def _group(self, window: Window) -> tuple[list[np.ndarray], list[_Group]]:
+    def _group(self, window: PlanningWindow) -> tuple[list[np.ndarray], list[_Group]]:
         """Each scenario's table of periods, and the groups: each feeder's first, and then soonest first.
 
         A feeder's first periods share their options (40). So do, in a hedged window, later ones with the same
@@ -162,7 +162,7 @@ class Projection:
             rows[s].append((f, first, end, 1, False))
         return [np.array(table, PERIOD) for table in rows], list(groups.values())
 
-    def _describe(self, window: Window) -> None:
+    def _describe(self, window: PlanningWindow) -> None:
         self._window, system, scenarios = window, window.system, window.scenarios
         self._limit_mw = scenarios.generator_mw + scenarios.solar_mw + system.trucks["power_mw"].sum()
         start = window.fleet["site"].copy(), window.fleet["energy_mwh"].copy(), window.fuel_mwh

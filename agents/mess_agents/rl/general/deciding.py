@@ -7,8 +7,8 @@ import numpy as np
 
 from mess_agents.rl.general import features
 from mess_agents.rl.general.balances import cut_blocks, fill_loads, fill_present, fill_sources
-from mess_agents.rl.general.borders import move_borders
 from mess_agents.rl.general.feeders import copy_topology, follow_damage, is_shared, measure_present
+from mess_agents.rl.general.island_boundaries import move_boundaries
 from mess_agents.rl.general.network import SUPPLY, TRUCK, Weights, score
 from mess_agents.rl.general.options import list_supply_options, list_truck_options, supply_mw
 from mess_agents.rl.general.prices import fuelled_mw, note_prices, price_fuel
@@ -101,7 +101,7 @@ def _decide(work: Workspace, row: int) -> None:
         cost += _choose_for_truck(work, row, turn)
     for f in range(len(case.grid.feeders)):
         if is_shared(case, f):
-            _set_borders(work, row, f, 1)
+            _set_boundaries(work, row, f, 1)
     cost -= _survey_city(work, row)
     for m in range(len(ahead.microgrids)):
         cost += _choose_for_microgrid(work, row, m)
@@ -126,13 +126,13 @@ def _fill_balances(work: Workspace, row: int) -> None:
             for j in range(ahead.used[0]):
                 ahead.balances[m, j].trucks = 0.0
         if is_shared(case, f):
-            _set_borders(work, row, f, ahead.used[0])
+            _set_boundaries(work, row, f, ahead.used[0])
 
 
 @kernel
-def _set_borders(work: Workspace, row: int, f: int, end: int) -> None:
+def _set_boundaries(work: Workspace, row: int, f: int, end: int) -> None:
     case, seen, ahead, networks = work.case, work.seen, work.ahead, work.networks
-    move_borders(case, f, end, seen.branch_down, networks, ahead)
+    move_boundaries(case, f, end, seen.branch_down, networks, ahead)
     measure_present(case, f, seen, networks.chosen, networks)
     for m in members(case.grid, case.grid.feeders[f]):
         fill_present(case, seen, row, m, networks, ahead)

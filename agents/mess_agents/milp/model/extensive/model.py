@@ -9,11 +9,11 @@ import pyomo.environ as pyo
 from mess_agents.milp.model.extensive.fleet import add_batteries, add_routing
 from mess_agents.milp.model.extensive.network import add_power_flow, add_radiality
 from mess_agents.milp.model.extensive.sets import Sets, add_constraints, build_sets
-from mess_agents.milp.model.window import Window
+from mess_agents.milp.model.window import PlanningWindow
 from mess_env.planning.kernels import reactive_range
 
 
-def build_model(window: Window) -> pyo.ConcreteModel:
+def build_model(window: PlanningWindow) -> pyo.ConcreteModel:
     model, sets = pyo.ConcreteModel("mess_restore"), build_sets(window)
     add_routing(model, sets)  # (4)-(6)
     add_batteries(model, sets)  # (7)-(13)

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from mess_agents.milp.model.arcs import Arc, list_arcs
 from mess_agents.milp.model.live_parts import live_parts
-from mess_agents.milp.model.window import Period, Window
+from mess_agents.milp.model.window import Period, PlanningWindow
 from mess_env.jit import Records
 
 Key = Any  # a tuple of indices
@@ -16,7 +16,7 @@ Key = Any  # a tuple of indices
 
 @dataclass(frozen=True)
 class Sets:
-    window: Window
+    window: PlanningWindow
     hours: list[float]  # of each block
     times: list[tuple[int, int]]  # (s, t)
     microgrids: range
@@ -31,7 +31,7 @@ class Sets:
     live: dict[Period, tuple[list[int], list[int]]]  # the buses and branches that a microgrid can reach
 
 
-def build_sets(window: Window) -> Sets:
+def build_sets(window: PlanningWindow) -> Sets:
     system, grid, scenarios = window.system, window.system.grid, range(len(window.arcs))
     arcs = {(s, *arc[:4]): arc for s in scenarios for arc in list_arcs(window.arcs[s])}
     holding, plugs_at, live = defaultdict(list), defaultdict(list), {}

@@ -16,7 +16,7 @@ from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondi
 
 from mess_agents.milp.model.extensive.model import build_model
 from mess_agents.milp.model.extensive.plans import load_plan, read_plan
-from mess_agents.milp.model.window import Certified, Plan, Window
+from mess_agents.milp.model.window import Certified, Plan, PlanningWindow
 from mess_agents.milp.settings import Settings
 from mess_agents.milp.solvers import SolveError, in_own_thread
 from mess_env.files import write_atomically
@@ -42,7 +42,7 @@ def require_solver(name: str) -> None:
 
 
 @in_own_thread
-def solve_extensive(window: Window, start: Plan | None, settings: Settings) -> Certified:
+def solve_extensive(window: PlanningWindow, start: Plan | None, settings: Settings) -> Certified:
     """Solve the model from `start`. The answer is never worse than that."""
     model = build_model(window)
     if start is not None:
@@ -123,7 +123,7 @@ def worst_violation(model: pyo.ConcreteModel) -> float:
     return worst
 
 
-def export_mps(window: Window, path: Path) -> None:
+def export_mps(window: PlanningWindow, path: Path) -> None:
     """Write a decision's model, with the names that it has in `model.py`."""
     with _PYOMO, tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "model.mps")

@@ -13,7 +13,7 @@ _LEAST_GAIN = 1e-6  # of the feeder's value
 
 
 @kernel
-def move_borders(
+def move_boundaries(
     case: Constants, f: int, end: int, down: BoolArray, networks: Networks, ahead: Lookahead
 ) -> None:
     """Exchange branches between islands while that raises the value served, if it holds for `end` blocks.
@@ -81,7 +81,7 @@ def _best_move(
 ) -> tuple[int, int, float]:
     """The branches to close and to open, or -1, and the load that changes hands.
 
-    From each open branch between two islands, the border is pushed back for as long as the gain grows.
+    From each open branch between two islands, the boundary is pushed back for as long as the gain grows.
     """
     grid, feeder, switching = case.grid, case.grid.feeders[f], networks.switching
     _note_subtrees(case, f, networks)

@@ -11,7 +11,7 @@ from mess_env.render.words import label
 _FRAME_S = 0.5  # the environment's `render_fps`
 
 
-class Window:
+class Display:
     """Shows pictures, one after the other, in a Matplotlib figure."""
 
     def __init__(self, figure: Figure) -> None:
@@ -38,7 +38,7 @@ class Window:
         plt.close(self._figure)
 
 
-def open_window(title: str) -> Window | None:
+def open_window(title: str) -> Display | None:
     """A new window, or None where there can be none."""
     try:
         figure = plt.figure(figsize=(WIDTH / DPI, HEIGHT / DPI), dpi=DPI)
@@ -48,4 +48,4 @@ def open_window(title: str) -> Window | None:
         plt.close(figure)
         return None
     figure.canvas.manager.set_window_title(label(title, 48))
-    return Window(figure)
+    return Display(figure)

@@ -11,7 +11,7 @@ from mess_env.case import Case
 _SEVERAL = list | tuple | set | Iterator
 
 
-class Lineup(NamedTuple):
+class AgentList(NamedTuple):
     """The agents of a benchmark, by their names in the table."""
 
     agents: dict[str, AgentSpec]
@@ -19,7 +19,7 @@ class Lineup(NamedTuple):
     baseline: str
 
 
-def line_up(agents: Any, case: Case, suite: str | None, baseline: str | None) -> Lineup:
+def list_agents(agents: Any, case: Case, suite: str | None, baseline: str | None) -> AgentList:
     """The suite's reference agents, and then the user's. The arguments are those of `benchmark`."""
     given, methods = _by_name(agents, case) if isinstance(agents, Mapping) else (_listed(agents, case), {})
     references = reference_agents(suite) if suite else []
@@ -33,7 +33,7 @@ def line_up(agents: Any, case: Case, suite: str | None, baseline: str | None) ->
     if not (given or references):
         raise ValueError("there is no agent to play; give at least one")
     named = {name: resolve(name, case) for name in references if name not in given} | given
-    return Lineup(named, methods, baseline or BASELINES[0])
+    return AgentList(named, methods, baseline or BASELINES[0])
 
 
 def _listed(agents: Any, case: Case) -> dict[str, AgentSpec]:
