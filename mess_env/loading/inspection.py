@@ -26,13 +26,14 @@ from mess_env.case.schema import (
 from mess_env.case.validation.findings import validate
 from mess_env.loading.cases import is_case_name, load_case, load_disaster
 from mess_env.loading.merging import Merger, Place
+from mess_env.readers.assumptions import Reading, begin, collecting
 from mess_env.readers.documents import read_document
 from mess_env.readers.formats import READERS
 from mess_env.readers.pandapower.network import is_pandapower
 from mess_env.readers.source import Options, Source
 from mess_env.readers.table_options import TABLE_SUFFIXES
 from mess_env.readers.tables.feeders import read_bus_table
-from mess_env.readers.tables.kinds import NAMES, chosen_grid, grids, kind_of
+from mess_env.readers.tables.kinds import NAMES, chosen_sheet, kind_of, sheets_in
 from mess_env.readers.text import exists, find_in, is_folder
 
 _STAND_IN_KV = 20.0
@@ -64,6 +65,7 @@ class Inspection:
     errors: tuple[str, ...]
     likely_mistakes: tuple[str, ...]
     warnings: tuple[str, ...]
+    readings: tuple[Reading, ...]  # how each file was read
 
 
 def inspect_file(
@@ -72,7 +74,7 @@ def inspect_file(
     """Read a case, feeder, road map, profile table or disaster; with a `case`, a disaster to fit it."""
     content: Part | None = None
     errors: tuple[str, ...] = ()
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, collecting() as readings:
         warnings.simplefilter("always", CaseWarning)
         try:
             content = (
@@ -86,7 +88,7 @@ def inspect_file(
             dict.fromkeys(str(warning.message) for warning in caught if warning.category is category)
         )
 
-    return Inspection(content, errors, messages(LikelyMistake), messages(CaseWarning))
+    return Inspection(content, errors, messages(LikelyMistake), messages(CaseWarning), tuple(readings))
 
 
 def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
@@ -98,6 +100,7 @@ def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
     start = None
     if field == "buses":
         source = Source(change, Path(), str(path), field)
+        begin(path, field)
         start = read_bus_table(source)
         source.refuse_unused_options()
     elif field:
@@ -137,8 +140,8 @@ def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | N
 
 def _kind_of_table(path: Path, options: dict[str, Any]) -> tuple[type[Part], str | None]:
     source = Source(Fields({"file": path, **options}), Path(), str(path), "")
-    chosen = chosen_grid(source)
-    kinds = {grid.title: kind_of(grid) for grid in ([chosen] if chosen else grids(source))}
+    chosen = chosen_sheet(source)
+    kinds = {sheet.title: kind_of(sheet) for sheet in ([chosen] if chosen else sheets_in(source))}
     kind = next((kind for kind in _TABLES if kind in kinds.values()), None)
     if kind is None and (listed := next(filter(None, kinds.values()), None)):
         key = NAMES[listed][0]

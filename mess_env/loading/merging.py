@@ -152,7 +152,7 @@ class Merger:
 
         rest = Fields(change if _has_file(change) else {"file": change})
         try:
-            content = read_source(shape, rest, self._folder, str(place), place.last)
+            content = read_source(shape, rest, self._folder, str(place), place.key, place.last)
             if isinstance(content, Unmerged):
                 content = _merged(shape.model, content)
             lists = {place.last: content} if shape.many else _lists(content)

@@ -7,6 +7,7 @@ from typing import Any
 from mess_env.case.errors import CaseError, brief
 from mess_env.case.fields import Fields, Shape, Unmerged
 from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, Road, RoadMap, Solar
+from mess_env.readers.assumptions import begin
 from mess_env.readers.documents import parse_json, read_document, read_versioned
 from mess_env.readers.links import warn_of_long_roads
 from mess_env.readers.long_tables import refuse_long_tables
@@ -25,9 +26,10 @@ __all__ = ["READERS", "read_source"]
 Reader = Callable[[Source], Any]
 
 
-def read_source(shape: Shape, keys: Fields, folder: Path, place: str, item: str) -> Any:
-    """The content of `keys["file"]`, for the key or list item called `item`. Options leave `keys`."""
+def read_source(shape: Shape, keys: Fields, folder: Path, place: str, key: str, item: str) -> Any:
+    """The content of `keys["file"]`, for the case's `key`, which ends in `item`. Options leave `keys`."""
     source = Source(keys, folder, place, item)
+    begin(source, key)
     reader = _reader(shape, source)
     refuse_long_tables(shape.model, source)
     content = reader(source)

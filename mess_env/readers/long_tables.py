@@ -19,8 +19,8 @@ from mess_env.case.schema import (
 )
 from mess_env.readers.source import Source
 from mess_env.readers.table_options import TABLE_SUFFIXES, WORKBOOK_SUFFIXES
-from mess_env.readers.tables.kinds import NAMES, grid_of
-from mess_env.readers.tables.sheet import HEADER_WITHIN_ROWS
+from mess_env.readers.tables.kinds import NAMES, sheet_of
+from mess_env.readers.tables.table import HEADER_WITHIN_ROWS
 
 # The tables of a part. A single file holds the first, and a folder may hold all.
 _TABLES: dict[type[Part], tuple[type[Part], ...]] = {
@@ -42,13 +42,14 @@ def refuse_long_tables(model: type[Part], source: Source) -> None:
         tables = tables[:1] if suffix in TABLE_SUFFIXES and suffix not in WORKBOOK_SUFFIXES else ()
     for table in tables:
         kind = NAMES[table][0]
-        most_rows = 2 * limits.ITEMS[kind] + HEADER_WITHIN_ROWS
+        limit = limits.ITEMS[kind]
+        most_rows = 2 * limit + HEADER_WITHIN_ROWS
         try:
-            grid = grid_of(table, source)
-            is_too_long = any(islice(grid.rows(), most_rows, None))
+            sheet = sheet_of(table, source)
+            is_too_long = any(islice(sheet.rows(), most_rows, None))
         except CaseError:
             continue  # the table is absent or malformed, which is for its reader to say
         if is_too_long:
             raise CaseError(
-                f"{grid}: over {most_rows:,} rows of {kind} are more than the limit of {limits.ITEMS[kind]:,}"
+                f"{sheet}: over {most_rows:,} rows of {kind} are more than the limit of {limit:,}"
             )

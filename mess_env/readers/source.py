@@ -59,6 +59,8 @@ class Source:
         self._place = place
         self._used = {"encoding"}
         given = {name: keys.pop(name) for name in Options.model_fields if name in keys}
+        if dotted := [key for key in keys if str(key).startswith("columns.")]:
+            given["columns"] = {key.removeprefix("columns."): keys.pop(key) for key in dotted}
         for key in keys:
             if isinstance(key, str) and (meant := nearest(key, Options.model_fields, cutoff=0.85)):
                 raise CaseError(f"{place}.{key}: unknown key; did you mean {meant}?")

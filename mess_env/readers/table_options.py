@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Any, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field, StrictInt, field_validator
 
 from mess_env.case.schema import Name, Part, Positive
 
@@ -19,11 +19,18 @@ class TableOptions(Part):
         default=None, description="Tables: the decimal mark, if it is ambiguous"
     )
     sheet: Name | None = Field(default=None, description="Workbooks: the sheet to read, if several would fit")
+    header_row: int | None = Field(
+        default=None, ge=0, description="Tables: the row of the headings, or 0 if there are none"
+    )
+    last_row: int | None = Field(default=None, ge=1, description="Tables: the last row to read")
+    columns: dict[Name, StrictInt | Name | None] | tuple[Name, ...] = Field(
+        default=(),
+        description="Tables: each field's heading or column number. Profiles: also a list of headings",
+    )
     base_mva: Positive | None = Field(
         default=None, description="Feeder tables: the base power of values per unit"
     )
     column: Name | None = Field(default=None, description="One profile: its column; else the profile's name")
-    columns: tuple[Name, ...] = Field(default=(), description="Profiles: the columns to read; else all")
     where: Name | None = Field(
         default=None, description="Profiles: read only the rows with this value, such as `zone = north`"
     )

@@ -57,11 +57,18 @@ def check(
     }
     is_ok = not (messages["errors"] or messages["likely_mistakes"])
     if as_json:
-        typer.echo(json.dumps({"file": file, "ok": is_ok, **summary, **lists, **messages}, indent=2))
+        typer.echo(
+            json.dumps(
+                {"file": file, "ok": is_ok, **summary, **lists, "readings": found.readings, **messages},
+                indent=2,
+            )
+        )
     else:
         width = max([20, *map(len, summary)])
         for key, value in summary.items():
             typer.echo(f"{key:<{width}} {_as_text(value)}")
+        for reading in found.readings:
+            _print_reading(**reading)
         for kind, rows in lists.items():
             typer.echo("\n" + _as_table(rows, kind.removesuffix("_list")))
     _print_messages(messages)
@@ -85,6 +92,12 @@ def _draw(content: Any, path: Path, overwrite: bool) -> list[str]:
     return []
 
 
+def _print_reading(file: str, key: str, **facts: Any) -> None:
+    typer.echo(_as_text(f"read {file}" + (f" as {key}" if key else "")))
+    for name, value in facts.items():
+        typer.echo(f"  {name:<18} {_as_text(value)}")
+
+
 def _print_messages(messages: Mapping[str, Sequence[str]]) -> None:
     for kind, lines in messages.items():
         label = kind.removesuffix("s").replace("_", " ")
@@ -104,7 +117,9 @@ def _as_table(rows: list[dict[str, Any]], noun: str) -> str:
 
 
 def _as_text(value: Any) -> str:
-    if isinstance(value, list):
-        return ", ".join(map(_as_text, value)) or "none"
+    if isinstance(value, dict):
+        value = [f"{key}: {_as_text(inner)}" for key, inner in value.items()]
+    if isinstance(value, list) or value is None:
+        return ", ".join(map(_as_text, value or ())) or "none"
     text = f"{value:.7g}" if isinstance(value, float) else str(value)
     return "".join(character if character.isprintable() else "?" for character in text)

@@ -7,8 +7,8 @@ from mess_env.case import limits
 from mess_env.case.errors import CaseError, listing, warn
 from mess_env.readers.series import timestamps
 from mess_env.readers.series.time_columns import Role
-from mess_env.readers.tables.grid import Grid, Row, looks_numeric
-from mess_env.readers.tables.sheet import Header, Sheet
+from mess_env.readers.tables.sheet import Row, Sheet, looks_numeric
+from mess_env.readers.tables.table import Header, Table
 
 _PERIOD = re.compile(r"(?:h|hh|he|hr|hour|p|period|sp|v|value)?[ _]?(\d{1,3})(?:\.0)?", re.IGNORECASE)
 _DAYS = ({Role.DATE}, {Role.MONTH, Role.DAY}, {Role.YEAR, Role.MONTH, Role.DAY})
@@ -29,16 +29,16 @@ def times_across(headings: list[str], roles: dict[int, Role]) -> dict[int, str]:
 
 
 def stacked(
-    sheet: Sheet, clocks: dict[int, str], roles: dict[int, Role], name: str, decimal: str | None
-) -> Sheet:
-    """The loaded sheet with a row for each step: its columns of text and dates, `time`, and `name`."""
-    if len(sheet.rows) * len(clocks) * 4 > limits.VALUES:
-        raise CaseError(f"{sheet.grid}: the table has too many days; choose one series with `where`")
-    others = [n for n in range(len(sheet.header)) if n not in clocks]
-    kept = [n for n in others if n in roles or not looks_numeric(sheet.rows[0].cells[n])]
-    unused = [sheet.label(n) for n in others if n not in kept]
+    table: Table, clocks: dict[int, str], roles: dict[int, Role], name: str, decimal: str | None
+) -> Table:
+    """The loaded table with a row for each step: its columns of text and dates, `time`, and `name`."""
+    if len(table.rows) * len(clocks) * 4 > limits.VALUES:
+        raise CaseError(f"{table.sheet}: the table has too many days; choose one series with `where`")
+    others = [n for n in range(len(table.header)) if n not in clocks]
+    kept = [n for n in others if n in roles or not looks_numeric(table.rows[0].cells[n])]
+    unused = [table.label(n) for n in others if n not in kept]
     warn(
-        f"{sheet.header_place}: each row is read as a day of {len(clocks)} steps"
+        f"{table.header_place}: each row is read as a day of {len(clocks)} steps"
         + (f"; left out {listing(unused)}" if unused else "")
     )
     times = list(clocks.values())
@@ -46,9 +46,9 @@ def stacked(
         times[-1] = "24:00"
     rows = [
         Row([*(row.cells[n] for n in kept), time, row.cells[column]], row.number)
-        for row in sheet.rows
+        for row in table.rows
         for column, time in zip(clocks, times, strict=True)
     ]
-    grid = Grid(sheet.grid.path, rows.__iter__, sheet.grid.title, sheet.grid.delimiter)
-    header = Header([*(sheet.header[n] for n in kept), "time", name], sheet.header_row, 0)
-    return Sheet(grid, header, decimal)
+    sheet = Sheet(table.sheet.path, rows.__iter__, table.sheet.title, table.sheet.delimiter)
+    header = Header([*(table.header[n] for n in kept), "time", name], table.header_row, 0)
+    return Table(sheet, header, decimal)

@@ -32,7 +32,7 @@ def read_disaster_table(source: Source) -> Fields:
     """
     rows = read_items(Outage, source, extra=_MORE_COLUMNS)
     rows += [
-        row for grid in sheets_of_estimates(source) for row in items_in(grid, Outage, source, _MORE_COLUMNS)
+        row for sheet in sheets_of_estimates(source) for row in items_in(sheet, Outage, source, _MORE_COLUMNS)
     ]
     estimates = [_estimate(row) for row in rows if row.keys() & Estimate.model_fields.keys()]
     fields = {"name": source.path.stem, "estimates": estimates, **_grid_return(rows)}

@@ -7,8 +7,8 @@ from mess_env.case.errors import CaseError, warn
 from mess_env.case.fields import compact
 from mess_env.readers.series.time_columns import is_time_heading
 from mess_env.readers.series.timestamps import looks_like_time
-from mess_env.readers.tables.grid import DASHES, UNKNOWN, Grid, Row, looks_numeric
-from mess_env.readers.tables.sheet import HEADER_WITHIN_ROWS, Header
+from mess_env.readers.tables.sheet import DASHES, UNKNOWN, Row, Sheet, looks_numeric
+from mess_env.readers.tables.table import HEADER_WITHIN_ROWS, Header, given_header
 from mess_env.readers.tables.workbook import UNSAVED_FORMULA
 
 _POWER = r"[kmg](?:wh?|var?h?)|watts?|(?:kilo|mega)watts?(?:hours?)?"
@@ -26,21 +26,23 @@ def power_unit(text: str) -> str | None:
     return found[0] if found else None
 
 
-def find_series_header(grid: Grid) -> tuple[Header, list[str]]:
+def find_series_header(sheet: Sheet) -> tuple[Header, list[str]]:
     """The header, and for each column what a row of units below it says. No header gives empty headings."""
-    rows = list(islice(grid.rows(), HEADER_WITHIN_ROWS + 20))
+    if header := given_header(sheet):
+        return header, [""] * len(header.headings)
+    rows = list(islice(sheet.rows(), HEADER_WITHIN_ROWS + 20))
     body = _first_data_row(rows)
     if body is None or body == len(rows):
-        raise CaseError(f"{grid}: found no factors; give each profile a column, and each step a row")
+        raise CaseError(f"{sheet}: found no factors; give each profile a column, and each step a row")
     above = rows[:body]
     if not above:
         if len(rows) > 2 and rows[0].cells == ["0"] and rows[1].cells != ["0"]:
-            warn(f"{grid}, row {rows[0].number}: 0 is taken as a value; if it is a heading, give it a name")
+            warn(f"{sheet}, row {rows[0].number}: 0 is taken as a value; if it is a heading, give it a name")
         width = max(len(row.cells) for row in rows)
         if width >= 12 and width > len(rows):
             raise CaseError(
-                f"{grid}: the steps seem to run across the table; give each profile a column with a heading, "
-                "and each step a row"
+                f"{sheet}: the steps seem to run across the table; give each profile a column with a "
+                "heading, and each step a row"
             )
         return Header([""] * width, rows[0].number, 0), [""] * width
     has_units = len(above) > 1 and _is_row_of_units(above[-1], above[-2])

@@ -13,8 +13,8 @@ from mess_env.readers.series.clock_changes import is_clock_change
 from mess_env.readers.series.time_columns import STEP_TOLERANCE
 from mess_env.readers.series.times import Times
 from mess_env.readers.source import Source
-from mess_env.readers.tables.grid import Row, looks_numeric
-from mess_env.readers.tables.sheet import Sheet
+from mess_env.readers.tables.sheet import Row, looks_numeric
+from mess_env.readers.tables.table import Table
 
 _LATEST_H = 1e6  # either side of the year 2000
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -27,15 +27,15 @@ class TimeRange(NamedTuple):
     step_h: float | None
 
 
-def choose_window(sheet: Sheet, candidates: list[Times], source: Source) -> TimeRange:
+def choose_window(table: Table, candidates: list[Times], source: Source) -> TimeRange:
     """Apply `start` and `duration_h`, and check the steps in between. Faults elsewhere do no harm."""
-    axis = _choose_axis(sheet, [_Axis(sheet, times) for times in candidates], source)
+    axis = _choose_axis(table, [_Axis(table, times) for times in candidates], source)
     start, duration_h = source.option("start"), source.option("duration_h")
     marks = source.option("time_marks")
     marks_ends = marks == "end" if marks else axis.times.marks_ends
     if start and not marks and not marks_ends and axis.may_mark_ends():
         warn(
-            f"{sheet.header_place}: the times run from one step after midnight to midnight, and are taken as "
+            f"{table.header_place}: the times run from one step after midnight to midnight, and are taken as "
             "the starts of their steps; if they are the ends, give `time_marks: end`"
         )
     first = axis.position_of(start, marks_ends) if start else 0
@@ -43,11 +43,11 @@ def choose_window(sheet: Sheet, candidates: list[Times], source: Source) -> Time
     order = axis.order[first:stop]
     step_h = axis.even_step_h(order) or (_rounded(axis.usual_step_h, 1) if axis.usual_step_h else None)
     if not start and step_h and axis.hours[order[0]] % 24 > (1 + STEP_TOLERANCE) * step_h:
-        row = sheet.rows[order[0]]
-        warn(f"{sheet.place(row)}: the first row, {row.cells[axis.times.column]}, starts the episode")
+        row = table.rows[order[0]]
+        warn(f"{table.place(row)}: the first row, {row.cells[axis.times.column]}, starts the episode")
     if axis.times.doubt and "step_h" not in source.keys:
         warn(axis.times.doubt)
-    return TimeRange([sheet.rows[n] for n in order], step_h)
+    return TimeRange([table.rows[n] for n in order], step_h)
 
 
 def rows_in(duration_h: float, step_h: float) -> int:
@@ -55,7 +55,7 @@ def rows_in(duration_h: float, step_h: float) -> int:
     return max(1, math.ceil(min(duration_h / _rounded(step_h, 1), 1e9) - 1e-6))
 
 
-def _choose_axis(sheet: Sheet, axes: list["_Axis"], source: Source) -> "_Axis":
+def _choose_axis(table: Table, axes: list["_Axis"], source: Source) -> "_Axis":
     """Of the orders of day and month, the one with even steps. A tie is refused if the choice matters."""
     if len(axes) == 1:
         return axes[0]
@@ -68,12 +68,12 @@ def _choose_axis(sheet: Sheet, axes: list["_Axis"], source: Source) -> "_Axis":
     if len(best) > 1 and (start or (differ and not min(faults))):
         orders = " or ".join(f"`date_order: {axis.times.date_order}`" for axis in best)
         raise CaseError(
-            f"{sheet.header_place}: the dates are ambiguous, since they can be read "
+            f"{table.header_place}: the dates are ambiguous, since they can be read "
             f"{' or '.join(_ORDER_NAMES[axis.times.date_order] for axis in best)}; give {orders}"
         )
     if start:
         warn(
-            f"{sheet.header_place}: the dates are read {_ORDER_NAMES[best[0].times.date_order]}, which gives "
+            f"{table.header_place}: the dates are read {_ORDER_NAMES[best[0].times.date_order]}, which gives "
             "the most even steps; else give `date_order`"
         )
     return best[0]
@@ -82,12 +82,12 @@ def _choose_axis(sheet: Sheet, axes: list["_Axis"], source: Source) -> "_Axis":
 class _Axis:
     """The rows sorted under one reading of their times."""
 
-    def __init__(self, sheet: Sheet, times: Times) -> None:
-        self._sheet = sheet
+    def __init__(self, table: Table, times: Times) -> None:
+        self._sheet = table
         self.times = times
-        for row, moment_h in zip(sheet.rows, times.hours, strict=True):
+        for row, moment_h in zip(table.rows, times.hours, strict=True):
             if abs(moment_h) > _LATEST_H:
-                raise sheet.error(row, times.column, "a time within a century or so of the year 2000")
+                raise table.error(row, times.column, "a time within a century or so of the year 2000")
         order = list(range(len(times.hours)))
         if _is_newest_first(times):
             order.reverse()
@@ -143,16 +143,16 @@ class _Axis:
         return is_clock_change(early - margin_h, late + margin_h, shift_h)
 
     def _fault(self, a: int, b: int, step_h: float) -> CaseError:
-        sheet, column = self._sheet, self.times.column
-        found = f"{sheet.place(sheet.rows[b])}: found {brief(str(sheet.rows[b].cells[column]))}"
-        found += f" under {sheet.label(column)}"
+        table, column = self._sheet, self.times.column
+        found = f"{table.place(table.rows[b])}: found {brief(str(table.rows[b].cells[column]))}"
+        found += f" under {table.label(column)}"
         if step_h <= 1e-9:
             twin = next(
-                sheet.rows[n] for n in self.order if abs(self._instants[n] - self._instants[b]) <= 1e-9
+                table.rows[n] for n in self.order if abs(self._instants[n] - self._instants[b]) <= 1e-9
             )
             return CaseError(f"{found}, which repeats the time of row {twin.number}; {self._remedy(twin, b)}")
         return CaseError(
-            f"{found}, {step_h:.6g} h after row {sheet.rows[a].number}, where the step is "
+            f"{found}, {step_h:.6g} h after row {table.rows[a].number}, where the step is "
             f"{self.usual_step_h:.6g} h; rows are missing or out of order. Fill the gap, choose a stretch "
             "without it by `start` and `duration_h`, or give `step_h` to take the rows as they stand"
         )
@@ -177,7 +177,7 @@ class _Axis:
         show = timestamps.describe if self.times.is_dated else "{:g}".format
         nearest = min(starts, key=lambda moment: abs(moment - wanted))
         raise CaseError(
-            f"{self._sheet.grid}: no row starts at {start}; they start from {show(starts[0])} to "
+            f"{self._sheet.sheet}: no row starts at {start}; they start from {show(starts[0])} to "
             f"{show(starts[-1])}, and the nearest at {show(nearest)}"
         )
 
@@ -185,7 +185,7 @@ class _Axis:
         stamp = timestamps.parse(start)
         if self.times.is_dated and stamp and stamp.moment_h is not None:
             if stamp.offset_h is not None and not self.times.offsets_h:
-                raise CaseError(f"{self._sheet.grid}: the times have no offset from UTC; give `start` none")
+                raise CaseError(f"{self._sheet.sheet}: the times have no offset from UTC; give `start` none")
             return stamp.moment_h, stamp.offset_h
         if not self.times.is_dated and stamp and not stamp.date and stamp.clock_h is not None:
             return stamp.clock_h, None
@@ -196,7 +196,7 @@ class _Axis:
             if self.times.is_dated
             else "in hours, as the table has no dates"
         )
-        raise CaseError(f"{self._sheet.grid}: found {brief(start)} as `start`; write it {form}")
+        raise CaseError(f"{self._sheet.sheet}: found {brief(start)} as `start`; write it {form}")
 
 
 def _is_newest_first(times: Times) -> bool:

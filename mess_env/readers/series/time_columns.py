@@ -7,7 +7,7 @@ from statistics import median_low
 
 from mess_env.case.fields import compact
 from mess_env.readers.series import timestamps
-from mess_env.readers.tables.grid import bare, looks_numeric
+from mess_env.readers.tables.sheet import bare, looks_numeric
 
 
 class Role(Enum):

@@ -13,7 +13,7 @@ from mess_env.case.fields import compact
 from mess_env.readers.series import timestamps
 from mess_env.readers.series.time_columns import Role
 from mess_env.readers.series.timestamps import Timestamp
-from mess_env.readers.tables.sheet import Sheet
+from mess_env.readers.tables.table import Table
 
 _SERIAL_EPOCH_H = timestamps.hours(datetime(1899, 12, 30))
 _UNIX_EPOCH_H = timestamps.hours(datetime(1970, 1, 1))
@@ -36,45 +36,45 @@ class Times(NamedTuple):
     doubt: str = ""  # what was assumed, to be told unless the user gives the step
 
 
-def readings(sheet: Sheet, roles: dict[int, Role], date_order: str | None, named: int | None) -> list[Times]:
+def readings(table: Table, roles: dict[int, Role], date_order: str | None, named: int | None) -> list[Times]:
     """The times under each order of day and month that fits every date. None if no column tells the time."""
 
     def find(*wanted: Role) -> int | None:
         found = [n for role in wanted for n in roles if roles[n] is role]
-        return min(found, key=lambda n: (n != named, *_drawbacks(sheet, n)), default=None)
+        return min(found, key=lambda n: (n != named, *_drawbacks(table, n)), default=None)
 
     whole = find(Role.MOMENT, Role.UNIX, Role.SERIAL)
     within = find(Role.CLOCK, Role.HOURS, Role.MINUTES, Role.SECONDS, Role.COUNT)
     if whole is not None and roles[whole] is Role.UNIX:
-        return [_unix(sheet, whole)]
+        return [_unix(table, whole)]
     if whole is not None and roles[whole] is Role.MOMENT:
-        return _from_text(sheet, whole, date_order)
+        return _from_text(table, whole, date_order)
     if whole is not None:
-        serials = _numbers(sheet, whole)
+        serials = _numbers(table, whole)
         days = [Times([24 * day + _SERIAL_EPOCH_H for day in serials], whole, is_dated=True)]
         if not all(day.is_integer() for day in serials):
             return days
     elif (date := find(Role.DATE)) is not None:
-        days = _from_text(sheet, date, date_order)
+        days = _from_text(table, date, date_order)
     else:
-        days = _from_calendar(sheet, find(Role.YEAR), find(Role.MONTH), find(Role.DAY))
+        days = _from_calendar(table, find(Role.YEAR), find(Role.MONTH), find(Role.DAY))
     if within is None and not days:
         within = find(Role.INDEX)
     if within is None or (days and _needs_no_clock(days[0], roles[within])):
         return days
-    clock = _within_day(sheet, roles, within, find, has_days=bool(days))
+    clock = _within_day(table, roles, within, find, has_days=bool(days))
     return [_added(day, clock) for day in days] or [clock]
 
 
-def _drawbacks(sheet: Sheet, column: int) -> tuple[bool, ...]:
+def _drawbacks(table: Table, column: int) -> tuple[bool, ...]:
     """Of several columns that could serve, the best one changes, gives starts and is in UTC."""
-    heading = compact(sheet.header[column])
-    is_constant = len({row.cells[column] for row in sheet.rows}) == 1
-    return is_constant, _marks_ends(sheet, column), not re.search("utc|gmt", heading)
+    heading = compact(table.header[column])
+    is_constant = len({row.cells[column] for row in table.rows}) == 1
+    return is_constant, _marks_ends(table, column), not re.search("utc|gmt", heading)
 
 
-def _marks_ends(sheet: Sheet, column: int) -> bool:
-    heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", sheet.header[column]).lower()
+def _marks_ends(table: Table, column: int) -> bool:
+    heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.header[column]).lower()
     return bool(_ENDS.search(heading))
 
 
@@ -89,47 +89,47 @@ def _added(day: Times, clock: Times) -> Times:
     return clock._replace(hours=hours, is_dated=day.is_dated, date_order=day.date_order)
 
 
-def _numbers(sheet: Sheet, column: int) -> list[float]:
-    numbers = [sheet.number(row, column) for row in sheet.rows]
-    for row, number in zip(sheet.rows, numbers, strict=True):
+def _numbers(table: Table, column: int) -> list[float]:
+    numbers = [table.number(row, column) for row in table.rows]
+    for row, number in zip(table.rows, numbers, strict=True):
         if abs(number) > 1e19:
-            raise sheet.error(row, column, _A_TIME)
+            raise table.error(row, column, _A_TIME)
     return numbers
 
 
-def _unix(sheet: Sheet, column: int) -> Times:
-    numbers = _numbers(sheet, column)
+def _unix(table: Table, column: int) -> Times:
+    numbers = _numbers(table, column)
     per_second = next(10**power for power in (0, 3, 6, 9) if max(numbers) < 10 ** (power + 11))
     hours = [number / per_second / 3600 + _UNIX_EPOCH_H for number in numbers]
-    return Times(hours, column, True, [0.0] * len(hours), _marks_ends(sheet, column))
+    return Times(hours, column, True, [0.0] * len(hours), _marks_ends(table, column))
 
 
-def _stamps(sheet: Sheet, column: int) -> list[Timestamp]:
-    parsed = {cell: timestamps.parse(cell) for cell in {row.cells[column] for row in sheet.rows}}
+def _stamps(table: Table, column: int) -> list[Timestamp]:
+    parsed = {cell: timestamps.parse(cell) for cell in {row.cells[column] for row in table.rows}}
     stamps = []
-    for row in sheet.rows:
+    for row in table.rows:
         if not (stamp := parsed[row.cells[column]]):
-            raise sheet.error(row, column, _A_TIME)
+            raise table.error(row, column, _A_TIME)
         stamps.append(stamp)
     return stamps
 
 
-def _clock_times(sheet: Sheet, column: int, stamps: list[Timestamp]) -> Times:
+def _clock_times(table: Table, column: int, stamps: list[Timestamp]) -> Times:
     """The stamps' times of day, with their offsets and what they mark."""
     clocks = [stamp.clock_h or 0.0 for stamp in stamps]
     offsets = [stamp.offset_h for stamp in stamps if stamp.offset_h is not None]
     if 0 < len(offsets) < len(stamps):
         odd = next(n for n, s in enumerate(stamps) if (s.offset_h is None) != (stamps[0].offset_h is None))
-        raise sheet.error(sheet.rows[odd], column, "like the first time, with or without an offset from UTC")
-    if not offsets and re.search("utc", compact(sheet.header[column])):
+        raise table.error(table.rows[odd], column, "like the first time, with or without an offset from UTC")
+    if not offsets and re.search("utc", compact(table.header[column])):
         offsets = [0.0] * len(stamps)
-    marks_ends = _marks_ends(sheet, column) or (max(clocks) == 24 and min(clocks) > 0)
+    marks_ends = _marks_ends(table, column) or (max(clocks) == 24 and min(clocks) > 0)
     return Times(clocks, column, False, offsets or None, marks_ends)
 
 
-def _from_text(sheet: Sheet, column: int, date_order: str | None) -> list[Times]:
-    stamps = _stamps(sheet, column)
-    clock = _clock_times(sheet, column, stamps)
+def _from_text(table: Table, column: int, date_order: str | None) -> list[Times]:
+    stamps = _stamps(table, column)
+    clock = _clock_times(table, column, stamps)
     dates = list(dict.fromkeys(stamp.date for stamp in stamps if stamp.moment_h is None))
     found: list[Times] = []
     midnights = _midnights(dates, date_order)
@@ -142,10 +142,10 @@ def _from_text(sheet: Sheet, column: int, date_order: str | None) -> list[Times]
         return found
     understood = max(midnights.values(), key=len)
     date = next(date for date in dates if date not in understood)
-    row = next(row for row, stamp in zip(sheet.rows, stamps, strict=True) if stamp.date == date)
+    row = next(row for row, stamp in zip(table.rows, stamps, strict=True) if stamp.date == date)
     if not date or timestamps.is_numeric_date(date):
-        raise sheet.error(row, column, "a date that exists, written as in the other rows")
-    doubt = f"{sheet.place(row)}: the date {date} is not understood, so only times of day are read"
+        raise table.error(row, column, "a date that exists, written as in the other rows")
+    doubt = f"{table.place(row)}: the date {date} is not understood, so only times of day are read"
     return [clock._replace(doubt=f"{doubt}; write it as 2030-01-31 to have the days checked")]
 
 
@@ -163,51 +163,51 @@ def _midnights(dates: list[str], date_order: str | None) -> dict[str, dict[str, 
     }
 
 
-def _from_calendar(sheet: Sheet, year: int | None, month: int | None, day: int | None) -> list[Times]:
+def _from_calendar(table: Table, year: int | None, month: int | None, day: int | None) -> list[Times]:
     if day is None:
         return []
-    days = _numbers(sheet, day)
+    days = _numbers(table, day)
     if month is None:
         return [Times([24 * (number - min(days)) for number in days], day)]
-    months = _numbers(sheet, month)
+    months = _numbers(table, month)
     default_year = 2000 if (2, 29) in zip(months, days, strict=True) else 2001
-    years = [default_year] * len(days) if year is None else _numbers(sheet, year)
+    years = [default_year] * len(days) if year is None else _numbers(table, year)
     hours = []
-    for row, *parts in zip(sheet.rows, years, months, days, strict=True):
+    for row, *parts in zip(table.rows, years, months, days, strict=True):
         try:
             hours.append(timestamps.hours(datetime(int(parts[0]), int(parts[1]), int(parts[2]))))
         except (ValueError, OverflowError):
-            raise sheet.error(row, day, "a day that its month and year have") from None
+            raise table.error(row, day, "a day that its month and year have") from None
     return [Times(hours, day, is_dated=True)]
 
 
 def _within_day(
-    sheet: Sheet, roles: dict[int, Role], column: int, find: Callable[[Role], int | None], has_days: bool
+    table: Table, roles: dict[int, Role], column: int, find: Callable[[Role], int | None], has_days: bool
 ) -> Times:
     """The time since midnight or, in a table without days, since any origin."""
     role = roles[column]
     if role is Role.CLOCK:
-        return _clock_times(sheet, column, _stamps(sheet, column))
-    numbers = _numbers(sheet, column)
+        return _clock_times(table, column, _stamps(table, column))
+    numbers = _numbers(table, column)
     if role not in _HOURS_PER_UNIT:
-        return _periods(sheet, column, numbers) if has_days else _count(sheet, column, numbers)
+        return _periods(table, column, numbers) if has_days else _count(table, column, numbers)
     hours = [number * _HOURS_PER_UNIT[role] for number in numbers]
     if has_days and role is Role.HOURS and max(numbers) > 25:
-        return _periods(sheet, column, numbers)
+        return _periods(table, column, numbers)
     is_finer = any(a == b for a, b in pairwise(numbers))
     if role is Role.HOURS and is_finer and (minute := find(Role.MINUTES)) is not None:
-        return Times([h + m / 60 for h, m in zip(hours, _numbers(sheet, minute), strict=True)], minute)
+        return Times([h + m / 60 for h, m in zip(hours, _numbers(table, minute), strict=True)], minute)
     if role is Role.HOURS and is_finer and (part := find(Role.COUNT)) is not None:
-        parts = _numbers(sheet, part)
+        parts = _numbers(table, part)
         if min(parts) == 1 and max(parts) in (2, 4, 6, 12):  # the hour's intervals, from 1
             first = 1 if min(numbers) == 1 and max(numbers) >= 24 else 0
             return Times([h - first + (p - 1) / max(parts) for h, p in zip(hours, parts, strict=True)], part)
     runs_to_midnight = min(hours) > 0 and (max(hours) == 24 or (has_days and max(hours) == 25))
-    marks_ends = _marks_ends(sheet, column) or runs_to_midnight
+    marks_ends = _marks_ends(table, column) or runs_to_midnight
     return Times(hours, column, marks_ends=marks_ends, counts_periods=has_days and marks_ends)
 
 
-def _periods(sheet: Sheet, column: int, numbers: list[float]) -> Times:
+def _periods(table: Table, column: int, numbers: list[float]) -> Times:
     """Numbers beside a date: a fraction of the day, a clock without its colon, or the day's periods."""
     first, last = min(numbers), max(numbers)
     if not all(number.is_integer() for number in numbers):
@@ -221,19 +221,19 @@ def _periods(sheet: Sheet, column: int, numbers: list[float]) -> Times:
         if first in (0, 1) and per_day in (usual, last - first + 1, (last - first + 1) * 24 / 25):
             return Times([(number - first) * 24 / per_day for number in numbers], column, counts_periods=True)
     if len(counts) == len(numbers) < 24:  # part of one day
-        return _count(sheet, column, numbers)
+        return _count(table, column, numbers)
     raise CaseError(
-        f"{sheet.header_place}: {sheet.label(column)} runs from {first:g} to {last:g}, which does not show "
+        f"{table.header_place}: {table.label(column)} runs from {first:g} to {last:g}, which does not show "
         "how long a period is; give `step_h` beside `file`"
     )
 
 
-def _count(sheet: Sheet, column: int, numbers: list[float]) -> Times:
+def _count(table: Table, column: int, numbers: list[float]) -> Times:
     step = median_low([abs(b - a) for a, b in pairwise(numbers)] or [1])
     if step != 24 and (step > 12 or (step in (5, 10) and len(numbers) > 48)):
         raise CaseError(
-            f"{sheet.header_place}: {sheet.label(column)} counts in steps of {step:g}, which may be hours, "
+            f"{table.header_place}: {table.label(column)} counts in steps of {step:g}, which may be hours, "
             "minutes or seconds; call it hour, minute or second, or give `step_h` beside `file`"
         )
-    what = sheet.header[column] or "the column without a heading"
-    return Times(numbers, column, doubt=f"{sheet.header_place}: {what} is taken as hours; else give `step_h`")
+    what = table.header[column] or "the column without a heading"
+    return Times(numbers, column, doubt=f"{table.header_place}: {what} is taken as hours; else give `step_h`")

@@ -1,7 +1,7 @@
 """Tables from CSV files and Excel workbooks.
 
-`delimited` and `workbook` turn a file into grids of text, and `kinds` picks the grid that is wanted. A
-`Sheet` is a grid with its header found. `items` makes one part of each row, by the spellings in `headings`.
+`delimited` and `workbook` turn a file into sheets_in of text, and `kinds` picks the sheet that is wanted. A
+`Sheet` is a sheet with its header found. `items` makes one part of each row, by the spellings in `headings`.
 `feeders` and `roads` put those parts together.
 """
 

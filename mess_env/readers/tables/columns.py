@@ -7,23 +7,23 @@ from mess_env.case.fields import compact, shapes
 from mess_env.case.schema import Part
 from mess_env.readers.source import KM_PER_UNIT, Source
 from mess_env.readers.tables.headings import UNITS, Column, Headings
-from mess_env.readers.tables.sheet import Sheet
+from mess_env.readers.tables.table import Table
 
 _LOAD_UNITS = {"load_mw": re.compile(r"[km]w$|^[km]w"), "load_mvar": re.compile(r"[km]var")}
 
 
-def match_columns(sheet: Sheet, known: Headings, model: type[Part], source: Source) -> dict[int, Column]:
+def match_columns(table: Table, known: Headings, model: type[Part], source: Source) -> dict[int, Column]:
     """The columns to read, by position. Raises if one that `model` needs is missing, doubled or unitless."""
-    columns = _known_columns(sheet, known)
+    columns = _known_columns(table, known)
     problems = []
     first: dict[str, int] = {}
     for position, column in list(columns.items()):
-        heading = sheet.header[position]
+        heading = table.header[position]
         other = first.setdefault(_quantity(column), position)
         if other != position and column.secondary and column.field == "length_km":
             del columns[position]
         elif other != position:
-            problems.append(f"{sheet.header[other]} and {heading} both give {_quantity(column)}; keep one")
+            problems.append(f"{table.header[other]} and {heading} both give {_quantity(column)}; keep one")
         elif column.scale is None and column.field == "length_km" and source.option("length_unit"):
             columns[position] = column._replace(scale=KM_PER_UNIT[source.option("length_unit")])
         elif column.scale is None and column.secondary:
@@ -34,17 +34,17 @@ def match_columns(sheet: Sheet, known: Headings, model: type[Part], source: Sour
                 f"{stem}_{other}" for other in (KM_PER_UNIT if unit == "km" else UNITS[unit])
             )
             problems.append(f"the column {heading} has no unit; call it {options}")
-    unknown = [heading for n, heading in enumerate(sheet.header) if heading and n not in columns]
+    unknown = [heading for n, heading in enumerate(table.header) if heading and n not in columns]
     for field, info in model.model_fields.items():
         if info.is_required() and field not in first and field not in shapes(model):
             close = nearest(field, unknown)
             hint = (
-                f"is {close} meant?" if close else f"found {listing([*filter(None, sheet.header)], most=12)}"
+                f"is {close} meant?" if close else f"found {listing([*filter(None, table.header)], most=12)}"
             )
             problems.append(f"there is no column {field}; {hint}")
     if problems:
-        raise CaseError(*(f"{sheet.header_place}: {problem}" for problem in problems))
-    _warn_of_unknown(unknown, {_quantity(column) for column in known.values()} - first.keys(), sheet)
+        raise CaseError(*(f"{table.header_place}: {problem}" for problem in problems))
+    _warn_of_unknown(unknown, {_quantity(column) for column in known.values()} - first.keys(), table)
     return columns
 
 
@@ -53,10 +53,10 @@ def _quantity(column: Column) -> str:
     return re.sub(r"(?<=_ohm)_per_km$|_pu$", "", column.field) if column.secondary else column.field
 
 
-def _known_columns(sheet: Sheet, known: Headings) -> dict[int, Column]:
-    columns = {n: known[word] for n, word in enumerate(map(compact, sheet.header)) if word in known}
+def _known_columns(table: Table, known: Headings) -> dict[int, Column]:
+    columns = {n: known[word] for n, word in enumerate(map(compact, table.header)) if word in known}
     names = [n for n, column in columns.items() if column.field == "name"]
-    if len(names) == 2 and (described := [n for n in names if compact(sheet.header[n]) == "name"]):
+    if len(names) == 2 and (described := [n for n in names if compact(table.header[n]) == "name"]):
         others = [n for n in names if n != described[0]]
         if not columns[others[0]].secondary:
             del columns[described[0]]  # beside `id`, `name` is a description
@@ -66,13 +66,13 @@ def _known_columns(sheet: Sheet, known: Headings) -> dict[int, Column]:
     }
 
 
-def _warn_of_unknown(unknown: list[str], absent: set[str], sheet: Sheet) -> None:
+def _warn_of_unknown(unknown: list[str], absent: set[str], table: Table) -> None:
     meant = {heading: _meant(heading, absent) for heading in unknown[:100]}
     for heading, field in meant.items():
         if field:
-            warn(f"{sheet.header_place}: left out the column {heading}; did you mean {field}?", LikelyMistake)
+            warn(f"{table.header_place}: left out the column {heading}; did you mean {field}?", LikelyMistake)
     if unused := [heading for heading in unknown if not meant.get(heading)]:
-        warn(f"{sheet.header_place}: left out columns that the model has no use for: {listing(unused)}")
+        warn(f"{table.header_place}: left out columns that the model has no use for: {listing(unused)}")
 
 
 def _meant(heading: str, absent: set[str]) -> str | None:

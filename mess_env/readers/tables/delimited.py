@@ -9,20 +9,20 @@ from pathlib import Path
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError
-from mess_env.readers.tables.grid import Grid, Row, has_content, looks_numeric
+from mess_env.readers.tables.sheet import Row, Sheet, has_content, looks_numeric
 
 _LONGEST_LINE = 2**20  # characters
 
 
-def csv_grid(text: str, path: Path) -> Grid:
-    """The grid in `text`, which is the content of `path`."""
+def csv_sheet(text: str, path: Path) -> Sheet:
+    """The sheet in `text`, which is the content of `path`."""
     text = text.replace("\u200b", "").replace("\ufeff", "")
     if (lines := text.count("\n")) > limits.VALUES:
         raise CaseError(f"{path}: {limits.too_many(lines, 'rows', limits.VALUES)}")
     declared = re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE)
     text = "\n" + text[declared.end() :] if declared else text
     delimiter = declared[1] if declared and declared[1] in ",;\t|" else _delimiter(text, path)
-    return Grid(path, partial(_rows, text, delimiter, path), delimiter=delimiter)
+    return Sheet(path, partial(_rows, text, delimiter, path), delimiter=delimiter)
 
 
 def _lines(text: str, path: Path) -> Iterator[str]:

@@ -9,10 +9,10 @@ from mess_env.case.fields import Fields, label_of
 from mess_env.case.schema import Branch, Bus
 from mess_env.readers.links import distinct
 from mess_env.readers.source import Source
-from mess_env.readers.tables.grid import Grid
 from mess_env.readers.tables.headings import BASES, Column, headings
 from mess_env.readers.tables.items import ends, is_title_of_ties, items_in
-from mess_env.readers.tables.kinds import chosen_grid, grid_of, grids, kind_of, pick
+from mess_env.readers.tables.kinds import chosen_sheet, kind_of, pick, sheet_of, sheets_in, with_options
+from mess_env.readers.tables.sheet import Sheet
 from mess_env.readers.tables.units import to_physical_units
 from mess_env.readers.text import find_in
 
@@ -28,62 +28,65 @@ _BESIDE_BRANCHES = {
 
 def read_feeder_tables(source: Source) -> Fields:
     """A table of branches. Loads are in it, each at its row's `to` bus, or in a table of buses beside it."""
-    main, sheets = _branch_grid(source)
-    ties = [grid for grid in sheets if is_title_of_ties(grid.title) and grid.title != main.title]
-    rows = [row for grid in (main, *ties) for row in items_in(grid, Branch, source, _BESIDE_BRANCHES)]
+    main, sheets = _branch_sheet(source)
+    ties = [sheet for sheet in sheets if is_title_of_ties(sheet.title) and sheet.title != main.title]
+    rows = [row for sheet in (main, *ties) for row in items_in(sheet, Branch, source, _BESIDE_BRANCHES)]
     has_loads = any("load_mw" in row or "load_mw_pu" in row for row in rows)
-    bus_grid = None if has_loads else _bus_grid(source, main, sheets)
-    buses = items_in(bus_grid, Bus, source, BASES) if bus_grid else []
+    bus_sheet = None if has_loads else _bus_sheet(source, main, sheets)
+    buses = items_in(bus_sheet, Bus, source, BASES) if bus_sheet else []
     bases = _convert([*buses, *rows], source, main)
     branches = distinct([row for row in rows if "from_bus" in row], main)
-    if not bus_grid:
+    if not bus_sheet:
         buses = _buses_at_ends(branches, rows)
     for branch in branches:
         branch.pop("bus", None)
     if "buses" not in source.keys and not any("load_mw" in bus for bus in buses) and not has_loads:
         advice = (
-            f"give {bus_grid} a column load_kw"
-            if bus_grid
+            f"give {bus_sheet} a column load_kw"
+            if bus_sheet
             else "add a column load_kw, or buses.csv beside it"
         )
         warn(f"{main}: the feeder has no load; {advice}", LikelyMistake)
     if not branches and len(buses) > 1 and "branches" not in source.keys:
         warn(f"{main}: the table has no rows, so no bus is connected", LikelyMistake)
     _warn_of_repeats(branches)
-    read = {grid.title for grid in (main, bus_grid, *ties) if grid}
-    if unread := [grid.title for grid in sheets if grid.title not in read and kind_of(grid) in (Branch, Bus)]:
+    read = {sheet.title for sheet in (main, bus_sheet, *ties) if sheet}
+    if unread := [
+        sheet.title for sheet in sheets if sheet.title not in read and kind_of(sheet) in (Branch, Bus)
+    ]:
         warn(f"{main.path}: left out the sheets {listing(unread)}")
     return Fields({"buses": buses, "branches": branches, **bases}, str(main.path))
 
 
 def read_bus_table(source: Source) -> Fields:
     """A table of buses alone, as a network without branches."""
-    grid = grid_of(Bus, source)
-    buses = items_in(grid, Bus, source, BASES)
-    return Fields({"buses": buses, **_convert(buses, source, grid)}, str(source))
+    sheet = sheet_of(Bus, source)
+    buses = items_in(sheet, Bus, source, BASES)
+    return Fields({"buses": buses, **_convert(buses, source, sheet)}, str(source))
 
 
-def _branch_grid(source: Source) -> tuple[Grid, list[Grid]]:
+def _branch_sheet(source: Source) -> tuple[Sheet, list[Sheet]]:
     """The table of branches, and all sheets of its workbook, if it is in one."""
     if source.is_folder:
-        return grid_of(Branch, source), []
-    found = grids(source)
+        return sheet_of(Branch, source), []
+    found = sheets_in(source)
     if len(found) == 1 and not found[0].title:
-        return found[0], []
-    lines = [grid for grid in found if not is_title_of_ties(grid.title)]
-    return chosen_grid(source) or pick(Branch, lines) or grid_of(Branch, source), found
+        return with_options(found[0], source), []
+    lines = [sheet for sheet in found if not is_title_of_ties(sheet.title)]
+    main = chosen_sheet(source) or pick(Branch, lines)
+    return with_options(main, source) if main else sheet_of(Branch, source), found
 
 
-def _bus_grid(source: Source, main: Grid, sheets: list[Grid]) -> Grid | None:
+def _bus_sheet(source: Source, main: Sheet, sheets: list[Sheet]) -> Sheet | None:
     given = source.keys.get("buses")
     if isinstance(given, str | Path):
-        return grid_of(Bus, source, source.folder / source.keys.pop("buses"))
+        return sheet_of(Bus, source, source.folder / source.keys.pop("buses"))
     if isinstance(given, Mapping) and given.keys() == {"file", "sheet"}:
-        return grid_of(Bus, Source(Fields(source.keys.pop("buses")), source.folder, str(source), "buses"))
+        return sheet_of(Bus, Source(Fields(source.keys.pop("buses")), source.folder, str(source), "buses"))
     if isinstance(given, list) or (isinstance(given, Mapping) and "file" in given and sheets):
         return None
-    if grid := pick(Bus, sheets, "name one with `buses: {file: ..., sheet: ...}`"):
-        return grid
+    if sheet := pick(Bus, sheets, "name one with `buses: {file: ..., sheet: ...}`"):
+        return sheet
     own = main.path.name.lower()
     names = (
         re.sub("branches|lines", "buses", own),
@@ -91,16 +94,16 @@ def _bus_grid(source: Source, main: Grid, sheets: list[Grid]) -> Grid | None:
         *(["buses.xlsx"] if source.is_folder else []),
     )
     beside = find_in(main.path.parent, *(name for name in names if name != own))
-    return grid_of(Bus, source, beside) if beside else None
+    return sheet_of(Bus, source, beside) if beside else None
 
 
-def _convert(items: list[Fields], source: Source, grid: Grid) -> dict[str, float]:
+def _convert(items: list[Fields], source: Source, sheet: Sheet) -> dict[str, float]:
     """Take the bases out of the rows, and apply them. Returns `base_kv`, if the rows gave it."""
     bases: dict[str, float] = {}
     for key in ("base_kv", "base_mva"):
         values = sorted({item.pop(key) for item in items if key in item})
         if len(values) > 1:
-            raise CaseError(f"{grid}: found {key} {listing(values)}; refer all impedances to one base")
+            raise CaseError(f"{sheet}: found {key} {listing(values)}; refer all impedances to one base")
         if values:
             bases[key] = values[0]
     base_mva = bases.pop("base_mva", None)

@@ -11,10 +11,10 @@ from mess_env.case.schema import Branch, Bus, Part, Road
 from mess_env.readers.links import distinct, two_way_roads
 from mess_env.readers.source import Source, tidy
 from mess_env.readers.tables.columns import match_columns
-from mess_env.readers.tables.grid import DASHES, UNKNOWN, Grid, Row
 from mess_env.readers.tables.headings import BASES, Column, Headings, headings
-from mess_env.readers.tables.kinds import grid_of
-from mess_env.readers.tables.sheet import Sheet, find_header
+from mess_env.readers.tables.kinds import sheet_of
+from mess_env.readers.tables.sheet import DASHES, UNKNOWN, Row, Sheet
+from mess_env.readers.tables.table import Table, find_header
 from mess_env.readers.tables.units import to_physical_units
 from mess_env.readers.tables.workbook import UNSAVED_FORMULA
 
@@ -45,27 +45,27 @@ _TIES_FOLLOW = re.compile(r"(normallyopen)?tie(s|lines?|switch(es)?|branch(es)?)
 
 def read_items(model: type[Part], source: Source, extra: Headings | None = None) -> list[Fields]:
     """The rows of the source's table as the fields of `model`, and those of any `extra` columns."""
-    items = items_in(grid_of(model, source), model, source, extra)
+    items = items_in(sheet_of(model, source), model, source, extra)
     if model in (Branch, Bus):
         to_physical_units(items, source, base_kv=None)
     return distinct(items, source) if model is Branch else items
 
 
-def items_in(grid: Grid, model: type[Part], source: Source, extra: Headings | None = None) -> list[Fields]:
-    """Like `read_items`, from one grid. Values per km or per unit are left for `to_physical_units`."""
+def items_in(sheet: Sheet, model: type[Part], source: Source, extra: Headings | None = None) -> list[Fields]:
+    """Like `read_items`, from one sheet. Values per km or per unit are left for `to_physical_units`."""
     known = (extra or {}) | headings(model)
-    if not (header := find_header(grid, lambda word: word in known or word in BASES)):
-        raise CaseError(f"{grid}: found no header; the table needs a row that names its columns")
-    sheet = Sheet(grid, header, source.option("decimal"))
-    columns = match_columns(sheet, known, model, source)
-    sheet.load()
-    sheet.settle_decimal_mark(position for position, column in columns.items() if column.kind == "number")
-    items = _items(sheet, columns, model)
+    if not (header := find_header(sheet, lambda word: word in known or word in BASES)):
+        raise CaseError(f"{sheet}: found no header; the table needs a row that names its columns")
+    table = Table(sheet, header, source.option("decimal"))
+    columns = match_columns(table, known, model, source)
+    table.load()
+    table.settle_decimal_mark(position for position, column in columns.items() if column.kind == "number")
+    items = _items(table, columns, model)
     if model is Branch and not any("normally_open" in item for item in items):
-        _warn_of_unread_ties(sheet, columns)
+        _warn_of_unread_ties(table, columns)
     if model is Road:
         says_direction = any(column.field == "one_way" for column in columns.values())
-        return distinct(_roads(items, sheet, source, says_direction), grid)
+        return distinct(_roads(items, table, source, says_direction), sheet)
     return items
 
 
@@ -79,28 +79,28 @@ def is_title_of_ties(text: str) -> bool:
     return bool(_TIES_FOLLOW.fullmatch(compact(text)))
 
 
-def _items(sheet: Sheet, columns: dict[int, Column], model: type[Part]) -> list[Fields]:
+def _items(table: Table, columns: dict[int, Column], model: type[Part]) -> list[Fields]:
     required = {field for field, info in model.model_fields.items() if info.is_required()}
     own = [n for n, column in columns.items() if column.field in model.model_fields]
     beside = [n for n, column in columns.items() if column.field == "bus" and model is Branch]
-    are_ties = model is Branch and is_title_of_ties(sheet.grid.title)
+    are_ties = model is Branch and is_title_of_ties(table.sheet.title)
     items: list[Fields] = []
     problems: list[str] = []
     unread: list[str] = []
-    for row in sheet.rows:
+    for row in table.rows:
         if model is Branch and is_title_of_ties("".join(row.cells)):
             are_ties = True
             continue
-        items.append(item := Fields({"normally_open": True} if are_ties else {}, sheet.place(row)))
+        items.append(item := Fields({"normally_open": True} if are_ties else {}, table.place(row)))
         is_bus_only = any(row.cells[n] for n in beside) and all(row.cells[n] in DASHES for n in own)
         for position, column in columns.items():
             if is_bus_only and position in own:
                 continue
             try:
-                if (value := _value(sheet, row, position, column, model)) is not None:
+                if (value := _value(table, row, position, column, model)) is not None:
                     item[column.field] = value
                 elif column.field in required:
-                    raise sheet.error(row, position, "filled in")
+                    raise table.error(row, position, "filled in")
             except CaseError as error:
                 (unread if (model, column.field) in _DISPENSABLE else problems).extend(error.problems)
         if len(problems) > limits.PROBLEMS_OF_A_KIND:
@@ -112,63 +112,65 @@ def _items(sheet: Sheet, columns: dict[int, Column], model: type[Part]) -> list[
     return items
 
 
-def _value(sheet: Sheet, row: Row, position: int, column: Column, model: type[Part]) -> Any:
+def _value(table: Table, row: Row, position: int, column: Column, model: type[Part]) -> Any:
     cell = row.cells[position]
     if cell == UNSAVED_FORMULA:
-        raise sheet.error(row, position, "a value")
+        raise table.error(row, position, "a value")
     if column.kind == "name":
-        return _identifier(sheet, row, position) if column.field in _IDENTIFIERS else str(cell) or None
+        return _identifier(table, row, position) if column.field in _IDENTIFIERS else str(cell) or None
     if cell in DASHES or (column.field in _MAY_BE_UNKNOWN and cell.lower() in UNKNOWN):
         return None
     if column.kind != "number":
-        return _truth(sheet, row, position, column, _ROAD_STATES if model is Road else _STATES)
-    number = sheet.number(row, position)
+        return _truth(table, row, position, column, _ROAD_STATES if model is Road else _STATES)
+    number = table.number(row, position)
     if column.field == "rating_mva" and number in (0, float("inf")):
         return None
     return number if column.scale == 1 else tidy(number * (column.scale or 1))
 
 
-def _identifier(sheet: Sheet, row: Row, position: int) -> str | None:
+def _identifier(table: Table, row: Row, position: int) -> str | None:
     cell = str(row.cells[position])
     if re.fullmatch(r"\d[.,]\d+E\+\d\d", cell):
-        raise sheet.error(row, position, "the whole identifier, which a spreadsheet seems to have rounded")
+        raise table.error(row, position, "the whole identifier, which a spreadsheet seems to have rounded")
     return re.sub(r"^(\d+)[.,]00?$", r"\1", cell) or None  # spreadsheets and pandas write 14 as 14.0
 
 
-def _truth(sheet: Sheet, row: Row, position: int, column: Column, states: dict[str, dict[str, bool]]) -> bool:
+def _truth(table: Table, row: Row, position: int, column: Column, states: dict[str, dict[str, bool]]) -> bool:
     word, words = row.cells[position].lower().replace(",", "."), states.get(column.field, {})
     if word in words:
         return words[word]
     if word not in _TRUTH:
-        raise sheet.error(row, position, "true or false" + (", or open or closed" if words else ""))
+        raise table.error(row, position, "true or false" + (", or open or closed" if words else ""))
     return _TRUTH[word] == (column.kind == "truth")
 
 
-def _warn_of_unread_ties(sheet: Sheet, columns: dict[int, Column]) -> None:
-    for position in sorted(set(range(len(sheet.header))) - columns.keys()):
-        cells = (row for row in sheet.rows if re.match(r"(tie|open)\b", row.cells[position], re.IGNORECASE))
+def _warn_of_unread_ties(table: Table, columns: dict[int, Column]) -> None:
+    for position in sorted(set(range(len(table.header))) - columns.keys()):
+        cells = (row for row in table.rows if re.match(r"(tie|open)\b", row.cells[position], re.IGNORECASE))
         if rows := [row.number for row in cells]:
             warn(
-                f"{sheet.header_place}: {sheet.label(position)} seems to mark ties in row {listing(rows)}, "
+                f"{table.header_place}: {table.label(position)} seems to mark ties in row {listing(rows)}, "
                 "but is not read; add a column normally_open",
                 LikelyMistake,
             )
 
 
-def _roads(roads: list[Fields], sheet: Sheet, source: Source, says_direction: bool) -> list[Fields]:
+def _roads(roads: list[Fields], table: Table, source: Source, says_direction: bool) -> list[Fields]:
     names = [road.get("name") for road in roads]
     if any(names) and len(set(filter(None, names))) < sum(map(bool, names)):
-        warn(f"{sheet.grid}: left out the roads' names, which repeat; each road is called `from-to`")
+        warn(f"{table.sheet}: left out the roads' names, which repeat; each road is called `from-to`")
         for road in roads:
             road.pop("name", None)
     if (scale := source.option("length_scale")) != 1:
         for road in roads:
             road["length_km"] = tidy(road["length_km"] * scale)
     one_way = [road for road in roads if road.get("one_way")]
-    two_way = two_way_roads([road for road in roads if not road.get("one_way")], sheet.grid, same_length=True)
+    two_way = two_way_roads(
+        [road for road in roads if not road.get("one_way")], table.sheet, same_length=True
+    )
     if repeats := len(roads) - len(one_way) - len(two_way):
         hint = "" if says_direction else "; if the other rows are one-way, add a column one_way"
-        warn(f"{sheet.grid}: {repeats:,} roads are listed in both directions, and count once{hint}")
+        warn(f"{table.sheet}: {repeats:,} roads are listed in both directions, and count once{hint}")
     for road in two_way:
         road.pop("one_way", None)
     kept = {id(road) for road in (*one_way, *two_way)}

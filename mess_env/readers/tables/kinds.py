@@ -1,8 +1,9 @@
 """What a table lists, by its headings, and which table of a workbook or folder is the one wanted."""
 
 import re
+from collections.abc import Iterator
 from functools import cache
-from itertools import islice
+from itertools import dropwhile, islice, takewhile
 from pathlib import Path
 
 from mess_env.case.errors import CaseError, choices, listing
@@ -22,11 +23,11 @@ from mess_env.case.schema import (
 )
 from mess_env.readers.source import Source
 from mess_env.readers.table_options import WORKBOOK_SUFFIXES
-from mess_env.readers.tables.delimited import csv_grid
-from mess_env.readers.tables.grid import Grid, looks_numeric
+from mess_env.readers.tables.delimited import csv_sheet
 from mess_env.readers.tables.headings import GRID_RETURN, headings
-from mess_env.readers.tables.sheet import HEADER_WITHIN_ROWS, find_header
-from mess_env.readers.tables.workbook import workbook_grids
+from mess_env.readers.tables.sheet import Row, Sheet, looks_numeric
+from mess_env.readers.tables.table import HEADER_WITHIN_ROWS, find_header
+from mess_env.readers.tables.workbook import workbook_sheets
 from mess_env.readers.text import find_in
 
 # What each kind of table is called, as a sheet or as a file in a folder.
@@ -46,56 +47,75 @@ _IMPEDANCES = {f"{letter}_ohm{per}" for letter in "rx" for per in ("", "_per_km"
 _TIME_HEADINGS = {"hour", "hours", "minute", "time", "timestamp", "datetime", "date"}
 
 
-def grids(source: Source, path: Path | None = None) -> list[Grid]:
-    """The one grid of a CSV file, or the visible sheets of a workbook. `path` is the source's own if None."""
+def sheets_in(source: Source, path: Path | None = None) -> list[Sheet]:
+    """The one sheet of a CSV file, or the visible sheets of a workbook. `path` defaults to the source's."""
     path = path or source.path
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
-        return [csv_grid(source.text(path), path)]
-    return workbook_grids(path, with_hidden=False)
+        return [csv_sheet(source.text(path), path)]
+    return workbook_sheets(path, with_hidden=False)
 
 
-def chosen_grid(source: Source) -> Grid | None:
+def chosen_sheet(source: Source) -> Sheet | None:
     """The sheet that the option `sheet` names, if it is given."""
     if source.path.suffix.lower() not in WORKBOOK_SUFFIXES or not (title := source.option("sheet")):
         return None
-    sheets = {grid.title: grid for grid in workbook_grids(source.path, with_hidden=True)}
-    alike = (grid for grid in sheets.values() if compact(grid.title) == compact(title))
-    if grid := sheets.get(title) or next(alike, None):
-        return grid
+    sheets = {sheet.title: sheet for sheet in workbook_sheets(source.path, with_hidden=True)}
+    alike = (sheet for sheet in sheets.values() if compact(sheet.title) == compact(title))
+    if sheet := sheets.get(title) or next(alike, None):
+        return sheet
     raise CaseError(f"{source}: there is no sheet {title}; {choices(title, sheets)}")
 
 
-def grid_of(model: type[Part], source: Source, path: Path | None = None) -> Grid:
+def sheet_of(model: type[Part], source: Source, path: Path | None = None) -> Sheet:
     """The table of `model` in the source's file or folder, or in another file at `path`."""
+    sheet = _find_sheet(model, source, path)
+    return sheet if path else with_options(sheet, source)
+
+
+def with_options(sheet: Sheet, source: Source) -> Sheet:
+    """The sheet from the option `header_row` to `last_row`, with `columns` for its `Table` to apply."""
+    header_row, last_row = source.option("header_row"), source.option("last_row")
+
+    def rows() -> Iterator[Row]:
+        below = dropwhile(lambda row: row.number < (header_row or 0), sheet.rows())
+        return takewhile(lambda row: row.number <= last_row, below) if last_row else below
+
+    columns = source.option("columns")
+    return sheet._replace(
+        rows=rows, header_row=header_row, columns=columns if isinstance(columns, dict) else {}
+    )
+
+
+def _find_sheet(model: type[Part], source: Source, path: Path | None) -> Sheet:
     if path is None and source.is_folder:
         files = [f"{name}{suffix}" for suffix in (".csv", ".xlsx") for name in NAMES[model]]
         if not (path := find_in(source.path, *files)):
             raise CaseError(f"{source}: the folder holds no {' or '.join(files)}")
-    if path is None and (grid := chosen_grid(source)):
-        return grid
-    found = grids(source, path)
-    if grid := found[0] if len(found) == 1 else pick(model, found):
-        return grid
+    if path is None and (sheet := chosen_sheet(source)):
+        return sheet
+    found = sheets_in(source, path)
+    if sheet := found[0] if len(found) == 1 else pick(model, found):
+        return sheet
     raise CaseError(
         f"{path or source}: no sheet has the columns of {NAMES.get(model, ('this list',))[0]}; "
-        f"give `sheet`, one of {listing([grid.title for grid in found])}"
+        f"give `sheet`, one of {listing([sheet.title for sheet in found])}"
     )
 
 
-def sheets_of_estimates(source: Source) -> list[Grid]:
+def sheets_of_estimates(source: Source) -> list[Sheet]:
     """The sheets of a disaster's workbook that are about the grid's return alone, unless one was chosen."""
     if source.path.suffix.lower() not in WORKBOOK_SUFFIXES or source.option("sheet"):
         return []
-    found = grids(source)
-    return [grid for grid in found if kind_of(grid) is Estimate and len(found) > 1]
+    found = sheets_in(source)
+    return [sheet for sheet in found if kind_of(sheet) is Estimate and len(found) > 1]
 
 
-def pick(model: type[Part], sheets: list[Grid], how: str = "give `sheet` beside `file`") -> Grid | None:
+def pick(model: type[Part], sheets: list[Sheet], how: str = "give `sheet` beside `file`") -> Sheet | None:
     """The only sheet that lists `model`, or else the one named after it. `how` tells a user how to choose."""
-    fitting = [grid for grid in sheets if kind_of(grid) is model]
-    named = [grid for grid in fitting or sheets if compact(grid.title) in NAMES.get(model, ())]
+    fitting = [sheet for sheet in sheets if kind_of(sheet) is model]
+    named = [sheet for sheet in fitting or sheets if compact(sheet.title) in NAMES.get(model, ())]
     if len(fitting) > 1 and len(named) != 1:
-        titles = listing([grid.title for grid in fitting])
+        titles = listing([sheet.title for sheet in fitting])
         raise CaseError(f"{fitting[0].path}: the sheets {titles} all hold {NAMES[model][0]}; {how}")
     return next(iter(named or fitting), None)
 
@@ -106,10 +126,10 @@ def _all_headings() -> frozenset[str]:
     return frozenset({*of_lists, *GRID_RETURN})
 
 
-def kind_of(grid: Grid) -> type[Part] | None:
+def kind_of(sheet: Sheet) -> type[Part] | None:
     """The model that the rows describe. Other tables of numbers are `Profile`, and mere text is None."""
-    top = [cell for row in islice(grid.rows(), HEADER_WITHIN_ROWS + 10) for cell in row.cells if cell]
-    header = find_header(grid, lambda word: word in _all_headings() or word in _TIME_HEADINGS)
+    top = [cell for row in islice(sheet.rows(), HEADER_WITHIN_ROWS + 10) for cell in row.cells if cell]
+    header = find_header(sheet, lambda word: word in _all_headings() or word in _TIME_HEADINGS)
     words = {compact(heading) for heading in header.headings} if header else set()
     has_clock = sum(bool(re.search(r"\d:\d\d", cell)) for cell in top) > 1
     has_date = "date" in words or sum(bool(re.match(r"\d{4}-\d\d-\d\d", cell)) for cell in top) > 1

@@ -1,4 +1,4 @@
-"""Excel workbooks: each sheet is a grid of the text that its cells would have in CSV."""
+"""Excel workbooks: each sheet is a sheet of the text that its cells would have in CSV."""
 
 import io
 import re
@@ -14,7 +14,7 @@ from typing import Any
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief
-from mess_env.readers.tables.grid import Grid, Row, StoredNumber, has_content
+from mess_env.readers.tables.sheet import Row, Sheet, StoredNumber, has_content
 from mess_env.readers.text import normalised, read_bytes, refuse_binary
 
 UNSAVED_FORMULA = "=formula without a saved value"
@@ -26,8 +26,8 @@ _ROWS_AT_ONCE = 64
 _FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
 
 
-def workbook_grids(path: Path, with_hidden: bool) -> list[Grid]:
-    """A grid for each sheet. A formula gives the value that was saved with it; nothing is computed."""
+def workbook_sheets(path: Path, with_hidden: bool) -> list[Sheet]:
+    """A sheet for each sheet. A formula gives the value that was saved with it; nothing is computed."""
     import openpyxl  # late: it is slow to import
 
     content = read_bytes(path)
@@ -40,7 +40,7 @@ def workbook_grids(path: Path, with_hidden: bool) -> list[Grid]:
         values = load(io.BytesIO(content), data_only=True)
         formulas = load(io.BytesIO(content)) if has_formulas else None
         return [
-            Grid(path, partial(_rows, sheet, formulas and formulas[sheet.title], path), sheet.title)
+            Sheet(path, partial(_rows, sheet, formulas and formulas[sheet.title], path), sheet.title)
             for sheet in values.worksheets
             if with_hidden or sheet.sheet_state == "visible"
         ]

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from types import NoneType
+from types import NoneType, UnionType
 from typing import Annotated, Literal, get_args, get_origin
 
 import pytest
@@ -25,6 +25,7 @@ UNITS = {
     "kv": "kV",
 }
 UNITS |= {"mw": "MW", "mwh": "MWh", "mvar": "Mvar", "mva": "MVA", "pu": "p.u."}
+TYPES = {str: "text", float: "number", int: "whole number", bool: "true or false"}
 BOUNDS = {"gt": ">", "ge": "≥", "le": "≤"}
 
 
@@ -34,10 +35,14 @@ def type_name(kind, metadata=()):
         return type_name(arguments[0], arguments[1].metadata)
     if origin is Literal:
         return " or ".join(f"`{value}`" for value in arguments)
+    if origin is dict:
+        return "mapping"
+    if origin is UnionType and NoneType not in arguments:
+        return " or ".join(map(type_name, arguments))
     if origin is tuple:
         return f"list of {type_name(arguments[0])}"
     if NoneType in arguments:
-        return type_name(arguments[0])
+        return type_name(arguments[0], metadata)
     if issubclass(kind, Part):
         return f"[{kind.__name__}](#{kind.__name__.lower()})"
     bounds = [
@@ -46,7 +51,7 @@ def type_name(kind, metadata=()):
         for rule in metadata
         if hasattr(rule, key)
     ]
-    return f"{ {str: 'text', float: 'number', bool: 'true or false'}[kind] } {', '.join(bounds)}".strip()
+    return f"{TYPES[kind]} {', '.join(bounds)}".strip()
 
 
 def default_text(value):
