@@ -1,9 +1,18 @@
-"""Writing files so that a crash never leaves half of one."""
+"""Writing files so that a crash never leaves half of one, and a spreadsheet computes nothing in them."""
 
+import csv
+import io
 import os
+import re
 import uuid
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
+
+# How a formula starts, also in full-width signs, or a comment. Apostrophes before it count too, so that
+# adding one can be undone.
+_NOT_PLAIN_TEXT = re.compile(r"'*\s*([=+\-@\uff1d\uff0b\uff0d\uff20]|#(?!\w))")
 
 
 def write_atomically(path: str | os.PathLike[str], content: str | bytes, *, overwrite: bool = False) -> Path:
@@ -28,3 +37,22 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes, *, over
         with suppress(OSError):
             draft.unlink()
     return target
+
+
+def csv_text(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> str:
+    """`rows` as CSV under the headings `columns`, with every text escaped. All our CSV files are made so."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(escape_cell, columns := list(columns)))
+    writer.writerows([escape_cell(row.get(column)) for column in columns] for row in rows)
+    return stream.getvalue()
+
+
+def escape_cell(value: Any) -> Any:
+    """With an apostrophe before a text that a spreadsheet would compute."""
+    return f"'{value}" if isinstance(value, str) and _NOT_PLAIN_TEXT.match(value) else value
+
+
+def unescape_cell(value: Any) -> Any:
+    """The value that `escape_cell` was given."""
+    return value.removeprefix("'") if isinstance(value, str) and _NOT_PLAIN_TEXT.match(value) else value

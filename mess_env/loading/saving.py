@@ -1,7 +1,5 @@
 """Writing cases and disasters, so that loading them gives back exactly the same."""
 
-import csv
-import io
 import json
 import os
 from pathlib import Path
@@ -11,10 +9,10 @@ import yaml
 
 from mess_env.case.errors import CaseError
 from mess_env.case.schema import Case, Disaster
-from mess_env.files import write_atomically
+from mess_env.files import csv_text, escape_cell, write_atomically
 
 _DISASTER_COLUMNS = ("road", "feeder", "branch", "profile", "from_h", "until_h", "factor", "repeat")
-_COLUMNS_IF_USED = ("generator", "issued_h", "return_h", "grid_return_h")
+_COLUMNS_IF_USED = ("generator", "issued_h", "return_h", "grid_return_h", "escaped")
 
 
 def save_case(case: Case, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -51,13 +49,7 @@ def _table(disaster: Disaster) -> str:
     rows = [part.model_dump(exclude_none=True) for part in (*disaster.outages, *disaster.estimates)]
     if disaster.grid_return_h is not None:
         rows.append({"grid_return_h": disaster.grid_return_h})
-    used = {key for row in rows for key in row}
-    stream = io.StringIO()
-    columns = [*_DISASTER_COLUMNS, *(column for column in _COLUMNS_IF_USED if column in used)]
-    writer = csv.DictWriter(stream, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    writer.writerows(
+    rows += [
         {
             "profile": profile.name,
             "from_h": step * profile.step_h,
@@ -67,5 +59,9 @@ def _table(disaster: Disaster) -> str:
         }
         for profile in disaster.loads
         for step, factor in enumerate(profile.factors)
-    )
-    return stream.getvalue()
+    ]
+    for row in rows:
+        if any(escape_cell(value) is not value for value in row.values()):
+            row["escaped"] = "true"  # in a row without this mark, an apostrophe is part of the name
+    used = {key for row in rows for key in row}
+    return csv_text(rows, [*_DISASTER_COLUMNS, *(column for column in _COLUMNS_IF_USED if column in used)])

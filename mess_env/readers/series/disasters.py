@@ -6,6 +6,7 @@ from typing import Any
 from mess_env.case.errors import CaseError, listing
 from mess_env.case.fields import Fields
 from mess_env.case.schema import Estimate, Outage
+from mess_env.files import unescape_cell
 from mess_env.readers.source import Source, tidy
 from mess_env.readers.tables.headings import GRID_RETURN, Column, headings
 from mess_env.readers.tables.items import items_in, read_items
@@ -21,6 +22,7 @@ _MORE_COLUMNS = {
     **headings(Estimate),
     **GRID_RETURN,
     "microgrid": Column("generator", "name"),
+    "escaped": Column("escaped", "truth"),
 }
 _RETURN_FIELDS = {"grid_return_h", *Estimate.model_fields}
 
@@ -29,11 +31,15 @@ def read_disaster_table(source: Source) -> Fields:
     """A row for each outage, each estimate and each step of each realised profile.
 
     Estimates and `grid_return_h` have columns of their own, so they may share a row with anything else.
+    `escaped` marks a row in which `save_disaster` put an apostrophe before a name.
     """
     rows = read_items(Outage, source, extra=_MORE_COLUMNS)
     rows += [
         row for sheet in sheets_of_estimates(source) for row in items_in(sheet, Outage, source, _MORE_COLUMNS)
     ]
+    for row in rows:
+        if row.pop("escaped", False):
+            row.update({key: unescape_cell(value) for key, value in row.items()})
     estimates = [_estimate(row) for row in rows if row.keys() & Estimate.model_fields.keys()]
     fields = {"name": source.path.stem, "estimates": estimates, **_grid_return(rows)}
     outages, steps = [], defaultdict(list)

@@ -1,6 +1,5 @@
 """Laying out tables for a terminal, a spreadsheet, Markdown and LaTeX. In each, a user's text stays text."""
 
-import csv
 import io
 import re
 from collections.abc import Iterable
@@ -10,6 +9,8 @@ from rich import box
 from rich.console import Console, Group
 from rich.table import Table as RichTable
 from rich.text import Text
+
+from mess_env.files import csv_text
 
 _LATEX = {
     **{letter: f"\\{letter}" for letter in "&%$#_{}"},
@@ -97,17 +98,8 @@ def printable(text: str) -> str:
 
 def as_csv(rows: Iterable[dict[str, Any]]) -> str:
     """`rows` as CSV, with a column for each key that any of them has."""
-    listed = [{key: _inert(value) for key, value in row.items()} for row in rows]
-    stream = io.StringIO()
-    writer = csv.DictWriter(stream, list({key: None for row in listed for key in row}), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(listed)
-    return stream.getvalue()
-
-
-def _inert(value: Any) -> Any:
-    """An apostrophe keeps a spreadsheet from taking a text for a formula."""
-    if not isinstance(value, str):
-        return value
-    text = printable(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+    listed = [
+        {key: printable(value) if isinstance(value, str) else value for key, value in row.items()}
+        for row in rows
+    ]
+    return csv_text(listed, {key: None for row in listed for key in row})
