@@ -43,7 +43,7 @@ def read_text(path: Path, encoding: str | None = None) -> str:
     """The file's text, with `\\n` line ends and composed accents."""
     content = read_bytes(path)
     refuse_binary(content, path)
-    text = _decode(content, path, encoding).lstrip("\ufeff").rstrip("\x1a\0")
+    text = decode(content, path, encoding).lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise CaseError(f"{path}: the file holds binary data; save it as text in UTF-8")
     if not text.strip():
@@ -103,7 +103,8 @@ def read_bytes(path: Path) -> bytes:
         raise CaseError(f"{brief(str(path))} is not a possible file name") from None
 
 
-def _decode(content: bytes, path: Path, encoding: str | None) -> str:
+def decode(content: bytes, path: Path, encoding: str | None) -> str:
+    """The content of the file at `path` as text, by its byte-order mark, or else in `encoding` or UTF-8."""
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None)
     known = marked or encoding or _unmarked_utf_16(content)
     try:
