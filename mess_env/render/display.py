@@ -5,7 +5,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
-from mess_env.render.picture import DPI, HEIGHT, WIDTH
+from mess_env.render.picture import HEIGHT, WIDTH
+from mess_env.render.style import DPI
 from mess_env.render.words import label
 
 _FRAME_S = 0.5  # the environment's `render_fps`

@@ -21,11 +21,15 @@ class Diagram(NamedTuple):
     rows: int
 
 
+def branch_ends(network: Network) -> list[tuple[int, int]]:
+    """The numbers of each branch's two buses."""
+    index = {bus.name: i for i, bus in enumerate(network.buses)}
+    return [(index[branch.from_bus], index[branch.to_bus]) for branch in network.branches]
+
+
 def one_line_diagram(network: Network) -> Diagram:
     """Where each bus and branch is drawn. The first bus is at the left."""
-    index = {bus.name: i for i, bus in enumerate(network.buses)}
-    ends = [(index[branch.from_bus], index[branch.to_bus]) for branch in network.branches]
-    graph = nx.empty_graph(len(index))
+    ends, graph = branch_ends(network), nx.empty_graph(len(network.buses))
     for pair, branch in zip(ends, network.branches, strict=True):
         if not (graph.has_edge(*pair) and branch.normally_open):
             graph.add_edge(*pair, weight=1 + branch.normally_open)

@@ -1,31 +1,28 @@
 """A picture of a case, a feeder or a road map with the names of its buses and junctions."""
 
 import io
-import math
-from collections.abc import Mapping, Sequence
-from itertools import product
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from mess_env.case.coordinates import axis_scales
 from mess_env.case.schema import Case, Network, RoadMap
 from mess_env.files import write_atomically
 from mess_env.render import style
-from mess_env.render.feeder_layout import one_line_diagram
-from mess_env.render.networks import SYMBOLS, legend_handles, make_panel
-from mess_env.render.road_layout import Points, fill_in, place_junctions
+from mess_env.render.feeder_layout import branch_ends, one_line_diagram
+from mess_env.render.networks import add_legend, add_panel, draw_sites, write_heading
+from mess_env.render.placing import CORNERS, Labeller, fit_view
+from mess_env.render.road_layout import Points, from_coordinates, place_junctions, road_ends
 from mess_env.render.words import label
 
 FORMATS = (".png", ".svg", ".pdf")
-_DPI, _FONT_PT = 110, 7.0
-_NARROWEST_IN, _WIDEST_IN, _TALLEST_IN = 8.0, 36.0, 72.0  # the last for all panels together
-_HEADING_IN, _MARGIN_IN = 0.45, 0.4
+_NARROWEST, _WIDEST, _LONGEST_SIDE = 420, 3600, 6000  # pixels of a panel, and of the picture
+_MARGIN, _GAP, _LEGEND = 36, 14, 30
+_SCREEN_SHAPE = (16, 10)
 
 
 class _Panel(NamedTuple):
@@ -33,9 +30,16 @@ class _Panel(NamedTuple):
     names: list[str]
     xy: Points
     paths: list[Points]
-    is_dashed: Sequence[bool]  # (paths,)
-    sites: Mapping[str, list[tuple[str, str]]]  # by node: the kind and name of each site there
-    aspect: float  # height over width
+    ties: list[Points]
+    microgrids: Mapping[str, str]  # the node of each
+    depots: Mapping[str, str]
+
+    def size(self) -> Points:
+        """The width and height in pixels, which grow with the number of names and with their length."""
+        letters = sum(max(len(label(name)), 3) for name in self.names)
+        span = np.ptp(np.concatenate([self.xy, *self.paths, *self.ties]), axis=0)
+        size = min(64.0 * np.sqrt(letters), _WIDEST) * np.maximum(span / (span.max() or 1.0), 0.15)
+        return np.maximum(size + 2 * _MARGIN, (_NARROWEST, _NARROWEST / 2))
 
 
 def save_overview(part: Case | Network | RoadMap, path: Path, overwrite: bool = False) -> Path:
@@ -43,111 +47,86 @@ def save_overview(part: Case | Network | RoadMap, path: Path, overwrite: bool = 
 
     The picture grows with the networks. A name that would still cover another is left out.
     """
-    panels = _panels(part)
-    sizes = np.clip([1.1 * math.sqrt(len(panel.names)) for panel in panels], _NARROWEST_IN, _WIDEST_IN)
-    width = float(sizes.max())
-    heights = sizes * np.clip([panel.aspect for panel in panels], 0.15, 1.0) + _HEADING_IN + _MARGIN_IN
-    heights *= min(1.0, _TALLEST_IN / heights.sum())
-    total, stream = heights.sum() + _HEADING_IN, io.BytesIO()
+    panels, stream = _panels(part), io.BytesIO()
+    sizes = np.array([panel.size() for panel in panels])
+    layouts = (_in_columns(sizes, height) for height in np.linspace(0.0, sizes[:, 1].sum() + 1.0, 100))
+    boxes = min(layouts, key=lambda boxes: sorted(_extent(boxes) / _SCREEN_SHAPE, reverse=True))
+    boxes *= min(1.0, _LONGEST_SIDE / _extent(boxes).max())
     with style.house_style():
-        figure = Figure((width, total), _DPI)
-        for panel, height, end in zip(panels, heights, heights.cumsum(), strict=True):
-            side, inner = 0.2 / width, max(height - _HEADING_IN, height / 2)
-            _draw(figure.add_axes((side, 1 - end / total, 1 - 2 * side, inner / total)), panel)
-        kinds = dict.fromkeys(kind for panel in panels for here in panel.sites.values() for kind, _ in here)
-        if keys := [*kinds, *["tie"] * any(any(panel.is_dashed) for panel in panels)]:
-            figure.legend(handles=legend_handles(*keys), loc="lower center", ncols=len(keys))
+        figure = Figure((_extent(boxes) + np.array([_GAP, _GAP + _LEGEND])) / style.DPI)
+        for panel, (left, top, width, height) in zip(panels, boxes, strict=True):
+            _draw(add_panel(figure, left + _GAP, top + _GAP, width - _GAP, height - _GAP), panel)
+        keys = {"microgrid": "microgrids", "depot": "depots", "tie": "ties"}
+        add_legend(figure, *(key for key, field in keys.items() if any(getattr(p, field) for p in panels)))
         figure.savefig(stream, format=path.suffix[1:].lower())
     return write_atomically(path, stream.getvalue(), overwrite=overwrite)
+
+
+def _in_columns(sizes: Points, column_height: float) -> np.ndarray:
+    """Each panel's left, top, width and height. A column is as wide as its widest panel."""
+    boxes, first, left, top = np.zeros((len(sizes), 4)), 0, 0.0, 0.0
+    for n, (width, height) in enumerate(sizes):
+        if top and top + height > column_height:
+            first, left, top = n, left + boxes[first, 2], 0.0
+        boxes[n] = left, top, width, height
+        boxes[first : n + 1, 2] = sizes[first : n + 1, 0].max()
+        top += height
+    return boxes
+
+
+def _extent(boxes: np.ndarray) -> Points:
+    return (boxes[:, :2] + boxes[:, 2:]).max(axis=0)
 
 
 def _panels(part: Case | Network | RoadMap) -> list[_Panel]:
     if isinstance(part, Network):
         return [_feeder_panel("Buses", part, {})]
     if isinstance(part, RoadMap):
-        return [_road_panel(part, {})]
-    at_junction: dict[str, list[tuple[str, str]]] = {}
-    for kind, sites in (("microgrid", part.microgrids), ("depot", part.depots)):
-        for site in sites:
-            at_junction.setdefault(site.junction, []).append((kind, site.name))
-    panels = [_road_panel(part.road_map, at_junction)]
+        return [_road_panel(part, {}, {})]
+    sites = ({site.name: site.junction for site in sites} for sites in (part.microgrids, part.depots))
+    panels = [_road_panel(part.road_map, *sites)]
     for feeder in part.feeders:
-        at_bus = {m.bus: [("microgrid", m.name)] for m in part.microgrids if m.feeder == feeder.name}
-        panels.append(_feeder_panel(f"Buses of feeder {label(feeder.name)}", feeder.network, at_bus))
+        buses = {item.name: item.bus for item in part.microgrids if item.feeder == feeder.name}
+        panels.append(_feeder_panel(f"Buses of feeder {feeder.name}", feeder.network, buses))
     return panels
 
 
-def _road_panel(road_map: RoadMap, sites: Mapping[str, list[tuple[str, str]]]) -> _Panel:
+def _road_panel(road_map: RoadMap, microgrids: Mapping[str, str], depots: Mapping[str, str]) -> _Panel:
     names, xy = [junction.name for junction in road_map.junctions], place_junctions(road_map)
-    at = dict(zip(names, xy, strict=True))
-    paths = [np.array([at[road.from_junction], at[road.to_junction]]) for road in road_map.roads]
-    return _Panel("Junctions", names, xy, paths, [False] * len(paths), sites, _aspect(xy))
+    return _Panel("Junctions", names, xy, list(xy[road_ends(road_map)]), [], microgrids, depots)
 
 
-def _feeder_panel(title: str, network: Network, sites: Mapping[str, list[tuple[str, str]]]) -> _Panel:
+def _feeder_panel(title: str, network: Network, microgrids: Mapping[str, str]) -> _Panel:
     """A map if nearly all buses have coordinates, and else a one-line diagram."""
-    names, ties = [bus.name for bus in network.buses], [branch.normally_open for branch in network.branches]
-    xy = np.array([(bus.x, bus.y) for bus in network.buses], float)
-    known = ~np.isnan(xy).any(axis=1)
-    if known.mean() < 0.9 or not np.ptp(xy[known], axis=0).any():
+    ends = branch_ends(network)
+    if (xy := from_coordinates(network.buses, ends, least_share=0.9)) is not None:
+        paths = [xy[list(pair)] for pair in ends]
+    else:
         xy, paths, columns, rows = one_line_diagram(network)
         shape = 1.0, float(np.clip(1.5 * rows / columns, 0.15, 1.0))
-        return _Panel(title, names, xy * shape, [path * shape for path in paths], ties, sites, shape[1])
-    index = {name: number for number, name in enumerate(names)}
-    ends = [(index[branch.from_bus], index[branch.to_bus]) for branch in network.branches]
-    xy = fill_in(xy, known, nx.compose(nx.empty_graph(len(names)), nx.Graph(ends)))
-    xy *= axis_scales(xy)
-    return _Panel(title, names, xy, [xy[list(pair)] for pair in ends], ties, sites, _aspect(xy))
-
-
-def _aspect(xy: Points) -> float:
-    width, height = np.ptp(xy, axis=0)
-    return float(height / width) if width else 1.0
+        xy, paths = xy * shape, [path * shape for path in paths]
+    closed, ties = (
+        [path for path, branch in zip(paths, network.branches, strict=True) if branch.normally_open == is_tie]
+        for is_tie in (False, True)
+    )
+    return _Panel(title, [bus.name for bus in network.buses], xy, closed, ties, microgrids, {})
 
 
 def _draw(axes: Axes, panel: _Panel) -> None:
-    make_panel(axes)
-    for is_dashed in (False, True):
-        paths = [
-            path for path, dashed in zip(panel.paths, panel.is_dashed, strict=True) if dashed == is_dashed
-        ]
-        look: dict[str, Any] = (
-            {"colors": style.MUTED, "linestyles": "--"} if is_dashed else {"colors": style.FAINT}
-        )
-        axes.add_collection(LineCollection(paths, linewidths=1.2, **look))
+    fit_view(axes, np.concatenate([panel.xy, *panel.paths, *panel.ties]), _MARGIN)
+    axes.add_collection(LineCollection(panel.paths, linewidths=1.2, colors=style.FAINT))
+    axes.add_collection(LineCollection(panel.ties, linewidths=0.8, colors=style.MUTED, linestyles="--"))
     axes.scatter(panel.xy[:, 0], panel.xy[:, 1], s=7, color=style.MUTED, linewidths=0, zorder=2)
-    points = np.concatenate([panel.xy, *panel.paths])
-    centre, room = (points.min(axis=0) + points.max(axis=0)) / 2, np.array(axes.bbox.size)
-    scale = max(np.ptp(points, axis=0) / np.maximum(room - 2 * _MARGIN_IN * _DPI, room / 2)) or 1.0
-    (left, bottom), (right, top) = centre - scale * room / 2, centre + scale * room / 2
-    axes.set(xlim=(left, right), ylim=(bottom, top))
-    shown = _write_names(axes, panel)
-    note = f" ({shown:,} of {len(panel.names):,} names fit)" * (shown < len(panel.names))
-    axes.set_title(panel.title + note)
-
-
-def _write_names(axes: Axes, panel: _Panel) -> int:
-    """Write each name at the first free corner of its node, those of sites first. Returns how many fit."""
-    at_pt = axes.transData.transform(panel.xy) * 72 / _DPI
-    taken: set[tuple[int, int]] = set()  # cells of half a letter's height
-    shown, cell = 0, _FONT_PT / 2
-    for node in sorted(range(len(panel.names)), key=lambda node: panel.names[node] not in panel.sites):
-        here = panel.sites.get(panel.names[node], [])
-        x, y = panel.xy[node]
-        for kind, _ in here:
-            axes.scatter(x, y, s=60, edgecolors=style.PAPER, zorder=3, **SYMBOLS[kind])
-        text = label(panel.names[node]) + f" ({label(', '.join(name for _, name in here))})" * bool(here)
-        size, gap = np.array([(0.7 if here else 0.64) * _FONT_PT * len(text), _FONT_PT]), 4.0 if here else 1.5
-        for corner in ((0, 0), (0, 1), (1, 0), (1, 1)):
-            offset = np.where(corner, -size - gap, gap)
-            (x0, y0), (x1, y1) = (
-                np.array([at_pt[node] + offset, at_pt[node] + offset + size]) // cell
-            ).astype(int)
-            cells = set(product(range(x0, x1 + 1), range(y0, y1 + 1)))
-            if taken.isdisjoint(cells) and x0 >= 0 and x1 * cell <= axes.bbox.x1 * 72 / _DPI:
-                taken |= cells
-                look: dict[str, Any] = {"weight": "bold"} if here else {}
-                axes.annotate(text, (x, y), tuple(offset), textcoords="offset points", size=_FONT_PT, **look)
-                shown += 1
-                break
-    return shown
+    labeller, index, shown = Labeller(axes), {name: node for node, name in enumerate(panel.names)}, 0
+    sites = {name: index[node] for name, node in {**panel.microgrids, **panel.depots}.items()}
+    at_node = draw_sites(axes, labeller, panel.xy, sites, len(panel.microgrids))
+    for node in sorted(range(len(panel.names)), key=lambda node: node not in at_node):
+        name, point = label(panel.names[node]), panel.xy[node]
+        if node in at_node:
+            directions = ((0, -1), (0, 1), *CORNERS)  # not along a feeder's line
+            shown += labeller.write(
+                f"{name} ({at_node[node]})", point, directions, 10, weight="bold", size=7.5
+            )
+        else:
+            shown += labeller.write(name, point, CORNERS, 2, size=7.5)
+    write_heading(axes, panel.title, f"{shown:,} of {len(index):,} names fit" * (shown < len(index)))

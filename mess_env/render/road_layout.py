@@ -1,12 +1,14 @@
 """Where the junctions of a road map are drawn."""
 
+from collections.abc import Iterable, Sequence
+
 import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse.csgraph import dijkstra
 
 from mess_env.case.coordinates import axis_scales
-from mess_env.case.schema import RoadMap
+from mess_env.case.schema import Bus, Junction, RoadMap
 
 Points = NDArray[np.float64]  # (points, 2)
 
@@ -19,38 +21,40 @@ def place_junctions(road_map: RoadMap) -> Points:
 
     Coordinates are used if most junctions have them. Otherwise the map is drawn from the roads' lengths.
     """
-    xy = np.array([(junction.x, junction.y) for junction in road_map.junctions], float)
-    known = ~np.isnan(xy).any(axis=1)
-    if known.mean() > 0.5 and np.ptp(xy[known], axis=0).max() > 0.0:
-        xy = fill_in(xy, known, _graph(road_map))
-        xy *= axis_scales(xy)
-    else:
-        xy = _from_lengths(_graph(road_map))
+    ends = road_ends(road_map).tolist()
+    if (xy := from_coordinates(road_map.junctions, ends, least_share=0.5)) is None:
+        km = np.array([road.length_km for road in road_map.roads])
+        shortest_km = 0.1 * km.sum() / max(len(km), 1) or 1.0  # so that no road's ends hide each other
+        graph = nx.empty_graph(len(road_map.junctions))
+        graph.add_weighted_edges_from((*pair, max(km[r], shortest_km)) for r, pair in enumerate(ends))
+        xy = _from_lengths(graph)
     xy -= xy.min(axis=0)
     return xy / (xy.max() or 1.0)
 
 
-def _graph(road_map: RoadMap) -> nx.Graph:
-    """The roads, two-way, and none so short that its ends would hide each other."""
+def road_ends(road_map: RoadMap) -> NDArray[np.int64]:
+    """The numbers of each road's two junctions, as (roads, 2)."""
     index = {junction.name: j for j, junction in enumerate(road_map.junctions)}
-    shortest_km = 0.1 * float(np.mean([road.length_km for road in road_map.roads] or 0.0)) or 1.0
-    graph = nx.empty_graph(len(index))
-    graph.add_weighted_edges_from(
-        (index[road.from_junction], index[road.to_junction], max(road.length_km, shortest_km))
-        for road in road_map.roads
-    )
-    return graph
+    ends = [(index[road.from_junction], index[road.to_junction]) for road in road_map.roads]
+    return np.array(ends, int).reshape(-1, 2)
 
 
-def fill_in(xy: Points, known: NDArray[np.bool_], graph: nx.Graph) -> Points:
-    """Put each node that is not `known` amid those of its neighbours in `graph` that are placed before it."""
+def from_coordinates(
+    nodes: Sequence[Bus | Junction], ends: Iterable[Sequence[int]], least_share: float
+) -> Points | None:
+    """None unless more than `least_share` of the nodes have any. The others lie amid their neighbours."""
+    xy = np.array([(node.x, node.y) for node in nodes], float)
+    known = ~np.isnan(xy).any(axis=1)
+    if known.mean() <= least_share or not np.ptp(xy[known], axis=0).any():
+        return None
+    graph = nx.compose(nx.empty_graph(len(nodes)), nx.from_edgelist(ends))
     xy[~known] = xy[known].mean(axis=0)
     placed = set(np.flatnonzero(known).tolist())
     for layer in list(nx.bfs_layers(graph, sorted(placed)))[1:]:
         for j in layer:
             xy[j] = xy[[neighbour for neighbour in graph[j] if neighbour in placed]].mean(axis=0)
         placed.update(layer)
-    return xy
+    return xy * axis_scales(xy)
 
 
 def _from_lengths(graph: nx.Graph) -> Points:

@@ -11,9 +11,8 @@ from numpy.typing import NDArray
 from mess_env.case import Case
 from mess_env.case.schema import Feeder
 from mess_env.render.feeder_layout import Diagram, one_line_diagram
-from mess_env.render.outage import describe_outage
-from mess_env.render.road_layout import Points, place_junctions
-from mess_env.render.words import clock, label
+from mess_env.render.road_layout import Points, place_junctions, road_ends
+from mess_env.render.words import dollars, hour, label
 from mess_env.simulator.roads import Position, move
 from mess_env.simulator.routes import NO_ROAD, RoadState, road_state_with
 from mess_env.simulator.system import Map, build_system
@@ -24,6 +23,7 @@ Flags = NDArray[np.bool_]
 
 _IDLE_MW = 1e-4
 _PROBE_KM = 1e-6
+_AHEAD = (1 / 12, 1 / 6, 1 / 3)  # shares of the horizon, after which the outage's chance to last is given
 
 
 class FeederView:
@@ -53,16 +53,16 @@ class Frame:
 
     state: Fields
     hour: float
-    damage_hour: float  # the start of the interval whose damage this is
     road_down: Flags  # (roads,)
     branch_down: Flags  # (branches,)
     generator_down: Flags  # (microgrids,)
     closed: Flags  # (branches,)
-    demand_mw: Floats | None  # (buses,) None before the first dispatch
-    served_mw: Floats | None  # (buses,)
-    cost: float | None
+    demand_mw: Floats  # (buses,) zero before the first dispatch
+    served_mw: Floats  # (buses,)
+    cost: float | None  # None before the first dispatch
     charge: Floats  # (trucks,) share of the battery's capacity
     fuel: Floats  # (microgrids,) share of the usable fuel
+    usable_mwh: Floats  # (microgrids,) fuel above the reserve
     activities: list[str]  # (trucks,)
     sources: list[str]  # (microgrids,) a trip and the solar power, or nothing
     outage: list[str]  # what is known of the grid's return
@@ -70,8 +70,6 @@ class Frame:
 
     def service(self, feeder: FeederView) -> str:
         """The share served of each kind of load that the feeder has."""
-        if self.demand_mw is None or self.served_mw is None:
-            return ""
         demand_mw, served_mw = self.demand_mw[feeder.buses], self.served_mw[feeder.buses]
         return ", ".join(
             f"{kind} {served_mw[buses].sum() / demand_mw[buses].sum():.0%}"
@@ -79,22 +77,20 @@ class Frame:
             if demand_mw[buses].any()
         )
 
-    def bus_shares(self, feeder: FeederView) -> Floats | None:
+    def bus_shares(self, feeder: FeederView) -> Floats:
         """The share of each bus's load that was served."""
-        if self.demand_mw is None or self.served_mw is None:
-            return None
         demand_mw, served_mw = self.demand_mw[feeder.buses], self.served_mw[feeder.buses]
         return np.divide(served_mw, demand_mw, out=np.ones_like(demand_mw), where=demand_mw > 0.0).clip(0, 1)
 
 
 class Scene:
+    """What all frames of a case share."""
+
     def __init__(self, case: Case) -> None:
         self.case = case
         index = {junction.name: j for j, junction in enumerate(case.road_map.junctions)}
         self.site_junctions = [index[site.junction] for site in case.sites]
-        self.road_ends = np.array(
-            [(index[road.from_junction], index[road.to_junction]) for road in case.road_map.roads], int
-        ).reshape(-1, 2)
+        self.road_ends = road_ends(case.road_map)
         self.feeders: list[FeederView] = []
         first_bus = first_branch = 0
         for feeder in case.feeders:
@@ -114,26 +110,27 @@ class Scene:
         The damage is that of the coming interval or, given the observation `before`, of the finished one.
         """
         case, departure = self.case, before or state
-        branch_down, demand_mw = np.asarray(departure["branch_down"], bool), None
+        branch_down = np.asarray(departure["branch_down"], bool)
         tripped = np.asarray(departure.get("generator_down", np.zeros(len(case.microgrids))), bool)
-        if info is not None:
-            demand_mw = np.concatenate([f.load_mw * info["load_factor"][f.profile] for f in self.feeders])
+        usable_mwh = np.maximum(state["fuel_mwh"] - self._reserve_mwh, 0.0)
+        factors = np.zeros(len(case.profiles)) if info is None else info["load_factor"]
+        demand_mw = np.concatenate([feeder.load_mw * factors[feeder.profile] for feeder in self.feeders])
         return Frame(
             state=state,
             hour=int(state["interval"]) * case.interval_h,
-            damage_hour=int(departure["interval"]) * case.interval_h,
             road_down=np.asarray(departure["road_down"], bool),
             branch_down=branch_down,
             generator_down=tripped,
             closed=~self._ties & ~branch_down if info is None else np.asarray(info["closed"], bool),
             demand_mw=demand_mw,
-            served_mw=None if info is None else info["served_mw"][: -len(case.microgrids)],
+            served_mw=demand_mw if info is None else info["served_mw"][: -len(case.microgrids)],
             cost=None if info is None else info["cost"],
             charge=state["truck_energy_mwh"] / np.array([truck.capacity_mwh for truck in case.trucks]),
-            fuel=(state["fuel_mwh"] - self._reserve_mwh) / np.maximum(self._usable_mwh, 1e-12),
+            fuel=usable_mwh / np.maximum(self._usable_mwh, 1e-12),
+            usable_mwh=usable_mwh,
             activities=[self._activity(k, state, info) for k in range(len(case.trucks))],
             sources=[self._sources(m, down, info) for m, down in enumerate(tripped)],
-            outage=describe_outage(case, state),
+            outage=self._outage(state),
             departure=departure,
         )
 
@@ -149,8 +146,13 @@ class Scene:
     def period(self, frame: Frame) -> str:
         """The interval whose power the frame shows, or else its moment."""
         if frame.cost is None:
-            return clock(frame.hour)
-        return f"{clock(frame.hour - self.case.interval_h)} to {clock(frame.hour)}"
+            return hour(frame.hour).capitalize()
+        return f"{hour(frame.hour - self.case.interval_h).capitalize()} to {round(frame.hour, 2):g}"
+
+    def status(self, frame: Frame) -> list[str]:
+        """The period, and its cost, for a frame that has the damage of the coming interval."""
+        costs = [] if frame.cost is None else [f"cost {dollars(frame.cost)}", f"damage at {hour(frame.hour)}"]
+        return [self.period(frame), *costs]
 
     def title(self, feeder: FeederView) -> str:
         """The feeder's name, and those of its microgrids."""
@@ -190,6 +192,20 @@ class Scene:
             route.append(junction)
             at = Position(junction, NO_ROAD, 0.0)
         return route
+
+    def _outage(self, state: Fields) -> list[str]:
+        """What this observation alone says of the grid's return. Nothing, if the outage's length is fixed."""
+        if "outage_survival" not in state:
+            return []
+        case, now, survival = self.case, int(state["interval"]), state["outage_survival"]
+        if now and not survival[now - 1]:
+            return [f"The grid came back at {hour(now * case.interval_h)}"]
+        ends = {min(now + max(round(share * case.intervals), 1), case.intervals) for share in _AHEAD}
+        chances = [f"{survival[end - 1]:.0%} past {hour(end * case.interval_h)}" for end in sorted(ends)]
+        lines = [f"Chance that the outage lasts: {', '.join(chances)}"]
+        if estimate_h := float(state.get("return_estimate_h", [0.0])[0]):
+            lines.insert(0, f"The utility expects the grid back at {hour(round(estimate_h, 1))}")
+        return lines
 
     def _sources(self, m: int, tripped: bool, info: Fields | None) -> str:
         notes = ["tripped"] if tripped else []

@@ -6,6 +6,7 @@ from contextlib import contextmanager
 
 import matplotlib.style
 from matplotlib.font_manager import fontManager
+from matplotlib.patheffects import withStroke
 
 INK = "#1c2733"
 MUTED = "#66727f"
@@ -18,12 +19,16 @@ DAMAGE = "#b3261e"
 SOURCE = "#009e73"
 TRUCK = "#3d2c70"
 SKY, ORANGE = "#56b4e9", "#e69f00"  # for opposites in charts
+HALO = [withStroke(linewidth=2.5, foreground=PANEL)]  # keeps lines out of a name
+DPI = 100
+POINT = DPI / 72  # pixels
 
 # For names in scripts that Matplotlib's own font lacks.
 _SPARE_FONTS = {"Arial Unicode MS", "Malgun Gothic", "Microsoft YaHei", "Noto Sans CJK JP", "Nirmala UI"}
 _SETTINGS = {
     "font.family": ["DejaVu Sans", *sorted(_SPARE_FONTS.intersection(fontManager.get_font_names()))],
     "text.parse_math": False,  # names and prices hold dollar signs
+    "figure.dpi": DPI,
     "font.size": 9,
     "text.color": INK,
     "axes.titlesize": 9.5,

@@ -6,7 +6,7 @@ import numpy as np
 
 from mess_env.case.schema import Branch, Road
 from mess_env.render.scene import FeederView, Flags, Frame, Scene
-from mess_env.render.words import clock, dollars, label
+from mess_env.render.words import label
 
 _BAR = 10
 _MOST_LISTED = 8
@@ -15,7 +15,6 @@ _MOST_LISTED = 8
 def describe(scene: Scene, frame: Frame) -> str:
     """Lines for a terminal: the outage, the roads that are down, and each truck, microgrid and feeder."""
     case = scene.case
-    cost = "" if frame.cost is None else f"  cost {dollars(frame.cost)}  damage at {clock(frame.damage_hour)}"
     trucks = [
         [f"Truck {label(truck.name)}", f"charge {_bar(charge)}", activity]
         for truck, charge, activity in zip(case.trucks, frame.charge, frame.activities, strict=True)
@@ -24,14 +23,14 @@ def describe(scene: Scene, frame: Frame) -> str:
         [
             f"Microgrid {label(item.name)}",
             f"fuel   {_bar(share)}",
-            f"{mwh - item.reserve_mwh:,.1f} MWh usable" + f", {sources}" * bool(sources),
+            f"{mwh:,.1f} MWh usable, {note}".rstrip(", "),
         ]
-        for item, share, mwh, sources in zip(
-            case.microgrids, frame.fuel, frame.state["fuel_mwh"], frame.sources, strict=True
+        for item, share, mwh, note in zip(
+            case.microgrids, frame.fuel, frame.usable_mwh, frame.sources, strict=True
         )
     ]
     lines = [
-        f"{label(case.name, 48)}  {scene.period(frame)}{cost}",
+        "  ".join([label(case.name, 48), *scene.status(frame)]),
         *frame.outage,
         f"Roads down: {_listed(case.road_map.roads, frame.road_down)}",
         *_aligned(trucks + microgrids),
@@ -44,7 +43,7 @@ def _feeder(feeder: FeederView, frame: Frame) -> list[str]:
     branches = feeder.network.branches
     closed, down = frame.closed[feeder.branches], frame.branch_down[feeder.branches]
     cells = [f"Feeder {label(feeder.name)}"]
-    if frame.demand_mw is not None and frame.served_mw is not None:
+    if frame.cost is not None:
         unserved_mw = np.maximum(frame.demand_mw - frame.served_mw, 0.0)[feeder.buses]
         critical_mw, other_mw = unserved_mw[feeder.critical].sum(), unserved_mw[~feeder.critical].sum()
         cells.append(f"unserved {critical_mw:.2f} MW critical, {other_mw:.2f} other")

@@ -2,15 +2,18 @@
 
 
 def label(name: str, width: int = 24) -> str:
-    """A user's name on one short line, without characters that a terminal would obey."""
+    """A user's name on one short line, without characters that a terminal would obey.
+
+    A long name loses its middle, because names that begin alike often differ at the end.
+    """
     text = "".join(character if character.isprintable() else "?" for character in name)
-    return text if len(text) <= width else text[: width - 1] + "…"
+    tail = width // 3
+    return text if len(text) <= width else f"{text[: width - tail - 1]}…{text[len(text) - tail :]}"
 
 
-def clock(hours: float) -> str:
-    """The time since the start, such as `06:30`."""
-    whole, minutes = divmod(round(hours * 60), 60)
-    return f"{whole:02}:{minutes:02}"
+def hour(hours: float) -> str:
+    """A time since the outage began, such as `hour 26.5`. It is no time of day."""
+    return f"hour {round(hours, 2):g}"
 
 
 def dollars(amount: float) -> str:

@@ -1,28 +1,25 @@
 """The figures of networks: road maps (4, 12), the feeder (5), reconfiguration (10) and rerouting (11)."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from mess_agents.evaluation.episode import Episode
+from mess_env.case.schema import Branch, Road
 from mess_env.render import style
-from mess_env.render.networks import draw_feeder, draw_roads, legend_handles, make_panel
+from mess_env.render.networks import SYMBOLS, add_legend, add_panel, draw_feeder, draw_roads
+from mess_env.render.placing import CORNERS
 from mess_env.render.road_layout import Points
 from mess_env.render.scene import Flags, Frame, Scene
 
 _STRUCK_FEEDER = 2  # the third, in which the paper's branches fail
 _RECONFIGURATIONS = (5, 6, 10)  # the intervals of Figure 10
-_TAKEN: dict[str, Any] = {"color": style.TRUCK, "linewidth": 2.5, "label": "route taken"}
-_OTHERWISE: dict[str, Any] = {
-    "color": style.ORANGE,
-    "linewidth": 2.5,
-    "linestyle": ":",
-    "label": "shortest route otherwise",
-}
+_FEEDER_KEYS = ("microgrid", "damage", "open switch", "critical load")
+_ROUTES = ("shortest route otherwise", "route taken")
 
 
 class Detour(NamedTuple):
@@ -38,26 +35,24 @@ def road_map(episode: Episode) -> Figure:
     """The roads and sites, with every road that fails in `episode` marked."""
     scene, down = Scene(episode.case), _history(episode, "road_down")
     width, height = scene.junction_xy.max(axis=0)
-    figure, (axes,) = _panels((9.0, 5.6) if width > height else (5.2, 6.8), 1, 1)
-    draw_roads(axes, scene, down.max(axis=0))
+    size = (900, 560) if width > height else (520, 680)
+    figure, (axes,) = _panels(size, 1, 1, "microgrid", "depot", "damage")
+    labeller = draw_roads(axes, scene, down.max(axis=0))
     if all(junction.name.isdigit() for junction in episode.case.road_map.junctions):
         for junction, xy in zip(episode.case.road_map.junctions, scene.junction_xy, strict=True):
-            axes.annotate(junction.name, xy, (6, 3), textcoords="offset points", size=7, color=style.MUTED)
-    axes.set_title(_outages(episode, [road.label for road in episode.case.road_map.roads], down))
-    return _with_legend(figure, legend_handles("microgrid", "depot", "damage"))
+            labeller.write(junction.name, xy, CORNERS, 8, size=7, color=style.MUTED)
+    axes.set_title(_outages(episode, episode.case.road_map.roads, down))
+    return figure
 
 
 def feeder(episode: Episode) -> Figure:
     """The feeder in its normal state, with every branch that fails marked."""
     scene, down = Scene(episode.case), _history(episode, "branch_down")
-    view, (figure, (axes,)) = scene.feeders[_STRUCK_FEEDER], _panels((9.0, 3.4), 1, 1)
+    view = scene.feeders[_STRUCK_FEEDER]
+    figure, (axes,) = _panels((900, 340), 1, 1, *_FEEDER_KEYS, "other load")
     draw_feeder(axes, view, scene.frame(episode.states[0] | {"branch_down": down.any(axis=0)}), numbered=True)
-    axes.set_title(
-        _outages(episode, [branch.label for branch in view.network.branches], down[:, view.branches])
-    )
-    return _with_legend(
-        figure, legend_handles("microgrid", "damage", "open switch", "critical load", "other load")
-    )
+    axes.set_title(_outages(episode, view.network.branches, down[:, view.branches]))
+    return figure
 
 
 def reconfiguration(episode: Episode) -> Figure:
@@ -65,15 +60,14 @@ def reconfiguration(episode: Episode) -> Figure:
     scene = Scene(episode.case)
     view, frames = scene.feeders[_STRUCK_FEEDER], scene.replay(episode.states, episode.infos)
     labels = np.array([branch.label for branch in view.network.branches])
-    figure, panels = _panels((8.0, 7.4), len(_RECONFIGURATIONS), 1)
+    figure, panels = _panels((800, 740), len(_RECONFIGURATIONS), 1, *_FEEDER_KEYS, "served", "unserved")
     for axes, t in zip(panels, _RECONFIGURATIONS, strict=True):
         down, closed = frames[t].branch_down[view.branches], frames[t].closed[view.branches]
         draw_feeder(axes, view, frames[t], numbered=True)
         axes.set_title(
             f"t = {t}. Down: {', '.join(labels[down])}. Open: {', '.join(labels[~closed & ~down])}"
         )
-    keys = legend_handles("microgrid", "damage", "open switch", "critical load", "served", "unserved")
-    return _with_legend(figure, keys)
+    return figure
 
 
 def rerouting(episode: Episode) -> Figure:
@@ -85,22 +79,23 @@ def rerouting(episode: Episode) -> Figure:
         name, failed = episode.case.road_map.roads[road].label, np.flatnonzero(down[:, road]).tolist()
         stories += [
             (
-                f"Road {name} {state}:\ntruck {trucks[found.truck].name} at t = {found.interval}",
+                f"{name} {state}: truck {trucks[found.truck].name} at t = {found.interval}",
                 found.interval,
                 found,
             )
             for state, intervals in (("down", failed), ("repaired", range(failed[-1] + 1, len(frames))))
             if (found := first_detour(scene, {t: frames[t] for t in intervals}, road))
-        ] or [(f"Road {name}:\nno trip depends on it", failed[0], None)]
-    figure, panels = _panels((9.0, 4.8), 1, len(stories), title_lines=2)
+        ] or [(f"{name}: no trip depends on it", failed[0], None)]
+    figure, panels = _panels(
+        (300 * len(stories), 480), 1, len(stories), *_ROUTES, "damage", "microgrid", "depot"
+    )
     for axes, (title, t, detour) in zip(panels, stories, strict=True):
         draw_roads(axes, scene, down[t])
         axes.set_title(title)
         if detour:
-            for route, look in ((detour.otherwise, _OTHERWISE), (detour.taken, _TAKEN)):
-                axes.add_line(Line2D(route[:, 0], route[:, 1], zorder=3, **look))
-    keys = [Line2D([], [], **look) for look in (_TAKEN, _OTHERWISE)]
-    return _with_legend(figure, [*keys, *legend_handles("damage", "microgrid", "depot")])
+            for route, key in zip((detour.otherwise, detour.taken), _ROUTES, strict=True):
+                axes.plot(*route.T, zorder=3, **SYMBOLS[key])
+    return figure
 
 
 def first_detour(scene: Scene, frames: dict[int, Frame], road: int) -> Detour | None:
@@ -119,27 +114,20 @@ def _history(episode: Episode, key: str) -> Flags:
     return np.array([state[key] for state in episode.states[:-1]], bool)
 
 
-def _outages(episode: Episode, labels: list[str], down: Flags) -> str:
+def _outages(episode: Episode, elements: Sequence[Road | Branch], down: Flags) -> str:
     spells = []
-    for label, column in zip(labels, down.T, strict=True):
+    for element, column in zip(elements, down.T, strict=True):
         hours = np.flatnonzero(np.diff(column, prepend=False, append=False)) * episode.case.interval_h
-        spells += [f"{label} from {start:g} to {end:g} h" for start, end in hours.reshape(-1, 2)]
+        spells += [f"{element.label} from hour {start:g} to {end:g}" for start, end in hours.reshape(-1, 2)]
     return f"Down: {'; '.join(spells)}"
 
 
-def _panels(
-    size_in: tuple[float, float], rows: int, columns: int, title_lines: int = 1
-) -> tuple[Figure, list[Axes]]:
-    """Placed at once, since the networks are scaled to their panels as they are drawn."""
-    figure, height_in = Figure(size_in), size_in[1]
-    margins = {"left": 0.015, "right": 0.985, "top": 1.0 - (0.2 + 0.17 * title_lines) / height_in}
-    spacing = {"bottom": 0.42 / height_in, "hspace": 0.2, "wspace": 0.04}
-    panels = list(figure.subplots(rows, columns, squeeze=False, gridspec_kw=margins | spacing).flat)
-    for axes in panels:
-        make_panel(axes)
-    return figure, panels
-
-
-def _with_legend(figure: Figure, keys: list[Line2D]) -> Figure:
-    figure.legend(handles=keys, loc="lower center", ncols=len(keys))
-    return figure
+def _panels(size_px: tuple[int, int], rows: int, columns: int, *keys: str) -> tuple[Figure, list[Axes]]:
+    """A figure with a grid of panels, above the legend of `keys`."""
+    figure = Figure((size_px[0] / style.DPI, size_px[1] / style.DPI))
+    add_legend(figure, *keys)
+    across, down = (size_px[0] - 12) / columns, (size_px[1] - 42) / rows
+    return figure, [
+        add_panel(figure, 12 + column * across, 12 + row * down, across - 12, down - 12)
+        for row, column in np.ndindex(rows, columns)
+    ]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 DISASTER = "paper"
 SUB_CASES = {"no-mess": "a) no trucks", "allocate": "b) allocation", "milp": "c) dynamic"}  # by agent
 
-# Section II-E: what leaving out virtual nodes saves on the example of Figures 1 and 2, in percent.
-VARIABLES_SAVED, CONSTRAINTS_SAVED = 58.01, 67.53
+# Section II-E: what leaving out virtual nodes saves on the example of Figures 1 and 2.
+VARIABLES_SAVED, CONSTRAINTS_SAVED = "58.0%", "67.5%"
 
 
 class Study(NamedTuple):

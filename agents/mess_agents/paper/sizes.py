@@ -15,16 +15,6 @@ class Size(NamedTuple):
     constraints: int
     virtual_nodes: int  # that would split every arc into single intervals; each adds an arc and a node
 
-    @property
-    def variables_with_virtual_nodes(self) -> int:
-        """The binary variables if every arc were split into single intervals."""
-        return self.variables + self.virtual_nodes
-
-    @property
-    def constraints_with_virtual_nodes(self) -> int:
-        """The flow constraints if every arc were split into single intervals."""
-        return self.constraints + self.virtual_nodes
-
 
 def count(scenarios: Sequence[Sequence[Arc]]) -> Size:
     """The size of the network that has these arcs in each of its `scenarios`."""

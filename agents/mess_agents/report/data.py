@@ -94,6 +94,7 @@ def _frames(scene: Scene, episode: Episode) -> list[dict[str, Any]]:
             "outage": frame.outage,
             "trucks": _trucks(scene, frame),
             "fuel": frame.fuel.round(3).tolist(),
+            "fuelMwh": frame.usable_mwh.round(1).tolist(),
             "feeders": [_feeder_state(feeder, frame) for feeder in scene.feeders],
         }
         for frame, info, total in zip(frames, episode.infos, totals, strict=True)
@@ -105,7 +106,6 @@ def _trucks(scene: Scene, frame: Frame) -> list[dict[str, Any]]:
     return [
         {
             "at": places[k],
-            "parked": bool(frame.state["truck_site"][k] >= 0),
             "route": _points(routes[k]),
             "charge": round(float(frame.charge[k]), 3),
             "activity": activity,
@@ -115,12 +115,10 @@ def _trucks(scene: Scene, frame: Frame) -> list[dict[str, Any]]:
 
 
 def _feeder_state(feeder: FeederView, frame: Frame) -> dict[str, Any]:
-    shares = frame.bus_shares(feeder)
-    assert shares is not None  # every frame of a replay follows a dispatch
     return {
         "open": _chosen(~frame.closed[feeder.branches]),
         "down": _chosen(frame.branch_down[feeder.branches]),
-        "percent": (100 * shares).round().astype(int).tolist(),
+        "percent": (100 * frame.bus_shares(feeder)).round().astype(int).tolist(),
         "note": frame.service(feeder),
     }
 

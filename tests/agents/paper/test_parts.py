@@ -5,6 +5,7 @@ from mess_agents.milp.model.arcs import Arc
 from mess_agents.paper.maps import first_detour
 from mess_agents.paper.published import STUDIES
 from mess_agents.paper.sizes import Size, count, network_size
+from mess_agents.paper.tables import size_table
 from mess_env import MESSRestoreEnv, load_case
 from mess_env.render.scene import Scene
 
@@ -29,7 +30,7 @@ def test_column_b_of_table_v_contradicts_itself():
 def test_an_arc_of_four_intervals_needs_three_virtual_nodes():
     size = count([[Arc(0, 0, 0, 0, 1, 0, True, 0.0), Arc(0, 0, 0, 1, 4, 1, False, 320.0)]] * 2)
     assert size == Size(variables=4, constraints=2, virtual_nodes=6)
-    assert (size.variables_with_virtual_nodes, size.constraints_with_virtual_nodes) == (10, 8)
+    assert "`town` 10 4 60.0% 8 2 75.0%" in " ".join(size_table({"town": size}).replace("|", "").split())
 
 
 def test_only_trips_longer_than_an_interval_need_virtual_nodes():

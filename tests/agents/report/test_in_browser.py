@@ -1,6 +1,7 @@
 """The report in headless Chromium. Every test also fails on a console message or a network request."""
 
-import shutil
+import re
+from itertools import combinations
 
 import numpy as np
 import pytest
@@ -9,21 +10,7 @@ from mess_agents import benchmark, load_results
 from mess_agents.report import save_report
 from mess_env import Case, Disaster, load_case
 
-sync_api = pytest.importorskip("playwright.sync_api")
-CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-FLAGS = ("gpu", "quic", "background-networking", "component-update", "sync")
 MARKUP = "</script><i id=x>$data<!--"
-
-pytestmark = pytest.mark.skipif(CHROMIUM is None, reason="there is no chromium on PATH")
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with sync_api.sync_playwright() as playwright:
-        arguments = ["--no-first-run", *(f"--disable-{flag}" for flag in FLAGS)]
-        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=arguments)
-        yield browser
-        browser.close()
 
 
 @pytest.fixture
@@ -55,7 +42,7 @@ def test_the_slider_moves_both_agents_through_the_disaster(show, folder):
 
     page.locator("#slider").fill("1")
     assert page.locator("#sides").screenshot() != first
-    assert page.locator("#period").inner_text() == "01:00 to 02:00"
+    assert page.locator("#period").inner_text() == "Hour 1 to 2"
     assert page.locator(".map .cross + title").all_text_contents() == ["west-east is down"] * 2
 
     page.locator("#slider").fill("5")
@@ -71,7 +58,7 @@ def test_play_runs_to_the_end_and_the_timeline_jumps(show, folder):
     page.clock.install()
     page.get_by_role("button", name="Play").click()
     page.clock.run_for(10_000)
-    assert page.locator("#period").inner_text() == "05:00 to 06:00"
+    assert page.locator("#period").inner_text() == "Hour 5 to 6"
     assert page.locator("#play").inner_text() == "Play"
     page.locator(".slot").nth(2).dispatch_event("click")
     assert page.locator("#slider").input_value() == "2"
@@ -97,8 +84,9 @@ def test_names_with_markup_stay_text(show):
     assert page.locator("#x").count() == 0
     assert page.locator("script").count() == 2
     assert page.title().startswith(MARKUP)
-    for place in ("h1", ".description", "tbody", "select", ".feeders", ".gauges", "#differences-title"):
+    for place in ("h1", ".description", "tbody", "select", ".feeders", "#differences-title"):
         assert MARKUP in page.locator(place).first.text_content()
+    assert "</script>" in page.locator(".gauges").first.text_content()
 
 
 def test_trips_solar_power_and_the_grids_return_are_shown(show):
@@ -113,14 +101,32 @@ def test_trips_solar_power_and_the_grids_return_are_shown(show):
     assert "72 hours at most" in page.locator(".facts").inner_text()
     page.locator("#slider").fill("11")
     assert (
-        page.locator("#outage").inner_text().startswith("The utility expects the grid back at 20:00 · Chance")
+        page.locator("#outage")
+        .inner_text()
+        .startswith("The utility expects the grid back at hour 20 · Chance")
     )
     assert page.locator(".map .cross + title").all_text_contents() == ["The generator of m1 has tripped"] * 2
     assert page.locator(".feeder .cross").count() == 2
     assert page.locator(".gauge small").first.inner_text().startswith("tripped, solar 0.99 MW")
     page.locator("#slider").press("End")
-    assert page.locator("#outage").inner_text() == "The grid came back at 14:00"
+    assert page.locator("#outage").inner_text() == "The grid came back at hour 14"
     assert page.locator(".side .cross").count() == 0
+
+
+def test_a_crowded_replay_hides_no_truck_name_or_gauge(show):
+    fleet = {f"trucks.{k}": {"like": 1} for k in range(2, 13)}
+    page = show(benchmark("greedy", "tiny", [0], overrides=fleet | {"microgrids.*.junction": "yard"}))
+    boxes = page.locator(".map :is(.truck circle, .site, .microgrid)").evaluate_all(
+        "marks => marks.map(mark => mark.getBoundingClientRect())"
+    )
+    assert len(boxes) == 14
+    for one, other in combinations(boxes, 2):
+        assert any(
+            one[a] > other[b] - 1 or other[a] > one[b] - 1 for a, b in (("x", "right"), ("y", "bottom"))
+        )
+    assert page.locator(".gauges").evaluate("list => list.scrollHeight <= list.clientHeight + 5")
+    fuel_mwh = page.locator(".gauges ul:not(.charge) li").all_text_contents()
+    assert [re.sub(r"\d\.\d", " #", text) for text in fuel_mwh] == ["west # MWh", "east # MWh"]
 
 
 def test_one_agent_without_trucks_has_one_side(show):

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mess_env import Case, MESSRestoreEnv, load_case
+from mess_env import Case, MESSRestoreEnv, generate_city, load_case
 
 ODD_NAME = "$\\frac{x}$ \x1b[31m\n新加坡"
 
@@ -54,6 +54,8 @@ _CASES = {
     "crowded": lambda: _case("f", side=6, feeders=20, buses=12, sources=2, trucks=15),
     "bare": lambda: _case("one", side=1, feeders=1, buses=1, sources=1, trucks=0),
     "odd_names": lambda: _case(ODD_NAME, side=3, feeders=2, buses=9, sources=1, trucks=2),
+    "long_names": lambda: _case("WESTERN WATERWORKS " * 4, side=2, feeders=3, buses=5, sources=2, trucks=11),
+    "generated": lambda: generate_city(5),
 }
 
 

@@ -1,5 +1,7 @@
 """Trips, solar power and the grid's return, in pictures and text."""
 
+import re
+
 import numpy as np
 import pytest
 from PIL import Image
@@ -30,18 +32,24 @@ def test_no_frame_gives_away_the_hour_of_return(mode):
 
 def test_the_text_says_what_is_known():
     shown = frames("ansi", grid_return_h=3, estimates=SAID, outages=[{"generator": "b0", "from_h": 2}])
-    assert "The utility expects the grid back at 04:30" in shown[0]
+    assert "The utility expects the grid back at hour 4.5" in shown[0]
     assert ["tripped" in text for text in shown[:3]] == [False, False, True]
     assert "tripped, solar 0.00 MW, 0.80 curtailed" in shown[2]
-    assert "The grid came back at 03:00" in shown[3] and "Chance" not in shown[3]
+    assert "The grid came back at hour 3" in shown[3] and "Chance" not in shown[3]
 
 
 def test_without_estimates_the_chances_are_the_lognormals():
     """The median is 5 h and the log-sd 0.5, so 3 h is 1.02 standard deviations below, and 1 h is 3.22."""
     assert (
-        "Chance that the outage lasts: 100% past 01:00, 85% past 03:00\n"
+        "Chance that the outage lasts: 100% past hour 1, 85% past hour 3\n"
         in frames("ansi", grid_return_h=1)[0]
     )
+
+
+def test_times_count_hours_from_the_start_and_never_look_like_a_clock():
+    shown = frames("ansi", grid_return_h=2, estimates=[{"issued_h": 0, "return_h": 26.04}])
+    assert "back at hour 26\n" in shown[0] and "Hour 1 to 2" in shown[2]
+    assert not re.search(r"\d:\d\d", "".join(shown))
 
 
 def test_a_trip_is_drawn():

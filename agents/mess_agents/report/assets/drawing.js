@@ -21,7 +21,12 @@ const line = (kind, x1, y1, x2, y2) => svg("line", { class: kind, x1, y1, x2, y2
 const write = (kind, x, y, ...text) => svg("text", { class: kind, x, y }, text);
 const polyline = (kind, points, ...children) => svg("polyline", { class: kind, points: points.join(" ") }, children);
 
-const shorten = (name, width) => ([...name].length > width ? `${[...name].slice(0, width - 1).join("")}…` : name);
+/** A long name loses its middle, because names that begin alike often differ at the end. */
+function shorten(name, width) {
+  const [letters, tail] = [[...name], Math.floor(width / 3)];
+  return letters.length > width ? [...letters.slice(0, width - tail - 1), "…", ...letters.slice(-tail)].join("") : name;
+}
+
 const clamp = (value, low, high) => Math.min(Math.max(value, low), high);
 const extent = (values) => [values.reduce((a, b) => Math.min(a, b)), values.reduce((a, b) => Math.max(a, b))];
 

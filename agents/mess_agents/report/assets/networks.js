@@ -1,6 +1,12 @@
 // The road map and the feeders in one interval. Each symbol is centred on (0, 0) and `size` across.
 
 const MOST_SITE_NAMES = 24;
+// Directions in which a site's name is tried, and a truck's disc: the nearest first, and of those the one above.
+const AROUND = [[0, 1], [1, 0], [-1, 0], [1, -1], [1, 1], [-1, -1], [-1, 1]];
+const STEPS = [-4, -2, 0, 2, 4];
+const NEAREST_FIRST = STEPS.flatMap((x) => STEPS.map((y) => [x, y])).sort(
+  (a, b) => Math.hypot(a[0], a[1] + 0.9) - Math.hypot(b[0], b[1] + 0.9),
+);
 
 const moved = ([x, y], ...children) => svg("g", { transform: `translate(${x} ${y})` }, children);
 const polygon = (kind, size, corners) =>
@@ -13,7 +19,8 @@ const triangle = (size) => polygon("depot", size, [0, -1, 1, 0.8, -1, 0.8]);
 const slash = (size) => line("slash", -size / 7, size / 2, size / 7, -size / 2);
 const cross = (size) =>
   polygon("cross", size / 2, [0, -1, 1, -2, 2, -1, 1, 0, 2, 1, 1, 2, 0, 1, -1, 2, -2, 1, -1, 0, -2, -1, -1, -2]);
-const badge = (number) => svg("g", { class: "truck" }, disc("", 17), write("", 0, 0.5, String(number)));
+const badge = (number) =>
+  svg("g", { class: "truck" }, disc("", 17), svg("text", { y: 0.5, style: number > 9 ? "font-size: 8.5px" : "" }, `${number}`));
 
 function symbolKeys() {
   const symbols = {
@@ -38,14 +45,50 @@ function grouped(items, keyOf) {
   return [...groups.values()];
 }
 
+/** Finds places on a canvas that cover nothing earlier. A box is its centre, and half its width and height. */
+function freeSpace(width, height) {
+  const boxes = [];
+  const isFree = ([x, y, w, h]) =>
+    Math.min(x, width - x) >= w &&
+    Math.min(y, height - y) >= h &&
+    boxes.every((box) => Math.abs(x - box[0]) >= w + box[2] || Math.abs(y - box[1]) >= h + box[3]);
+  return {
+    reserve: (point, size) => boxes.push([...point, size / 2, size / 2]),
+    take([x, y], [w, h], directions, gap) {
+      const box = directions.map(([dx, dy]) => [x + dx * (w + gap), y + dy * (h + gap), w, h]).find(isFree);
+      if (box) boxes.push(box);
+      return box;
+    },
+  };
+}
+
+function siteNameWidth(name) {
+  const ruler = document.createElement("canvas").getContext("2d");
+  ruler.font = `600 11px ${getComputedStyle(document.body).fontFamily}`;
+  return ruler.measureText(name).width;
+}
+
 function roadMap({ junctions, roads, sites, trucks }, frame) {
   const [width, height, margin] = [300, 320, 22];
+  const space = freeSpace(width, height);
   const [[left, right], [top, bottom]] = [0, 1].map((axis) => extent(junctions.map((point) => point[axis])));
   const zoom = Math.min((width - 2 * margin) / (right - left || 1), (height - 2.6 * margin) / (bottom - top || 1));
   const place = ([x, y]) => [width / 2 + zoom * (x - (left + right) / 2), height / 2 + zoom * (y - (top + bottom) / 2)];
   const fineness = clamp(9 / Math.sqrt(junctions.length), 0.3, 1);
   const ends = (road) => road.ends.map((junction) => place(junctions[junction]));
 
+  const crowds = grouped(sites, (site) => site.junction).map((here) => [place(junctions[here[0].junction]), here]);
+  for (const [point] of crowds) space.reserve(point, 16);
+  const places = crowds.map(([point, here]) => {
+    const [hasDepot, hasMicrogrid] = [here.at(-1).depot, !here[0].depot];
+    const symbols = [hasDepot && triangle(hasMicrogrid ? 20 : 13), hasMicrogrid && diamond("microgrid", 16)];
+    return moved(point, symbols, tip(here.map((site) => site.name).join(", ")));
+  });
+  const names = crowds.map(([point, here]) => {
+    const name = shorten(here.map((site) => site.name).join(", "), 16);
+    const box = sites.length <= MOST_SITE_NAMES && space.take(point, [siteNameWidth(name) / 2 + 1, 6], AROUND, 9);
+    return box && write("site", box[0], box[1], name);
+  });
   const down = new Set(frame.roadsDown);
   const open = roads.filter((_, r) => !down.has(r)).map((road) => `M${ends(road).join("L")}`);
   const damage = frame.roadsDown.map((r) => {
@@ -53,33 +96,23 @@ function roadMap({ junctions, roads, sites, trucks }, frame) {
     const mark = moved([(x1 + x2) / 2, (y1 + y2) / 2], cross(11 * Math.sqrt(fineness)), tip(`${roads[r].name} is down`));
     return [line("road down", x1, y1, x2, y2), mark];
   });
-  const places = grouped(sites, (site) => site.junction).map((here) => {
-    const names = here.map((site) => site.name).join(", ");
-    const symbols = here.map((site) => (site.depot ? triangle(13) : diamond("microgrid", 16)));
-    const name = sites.length <= MOST_SITE_NAMES && write("site", 0, 15, shorten(names, 14));
-    return moved(place(junctions[here[0].junction]), symbols, name, tip(names));
-  });
   const trips = frame.tripped.map((m) =>
     moved(place(junctions[sites[m].junction]), cross(10), tip(`The generator of ${sites[m].name} has tripped`)),
   );
-  const fleet = frame.trucks.map((truck, k) => ({ ...truck, k }));
-  const badges = grouped(fleet, (truck) => truck.at.join()).map((crowd) =>
-    crowd.map(({ at, parked, activity, k }, i) => {
-      const [x, y] = place(at);
-      const aside = Math.min(17, 85 / crowd.length) * (i - (crowd.length - 1) / 2);
-      return moved([x + aside, y - 17 * parked], badge(k + 1), tip(`Truck ${trucks[k]}: ${activity}`));
-    }),
-  );
-  const routes = fleet.map((truck) => polyline("route", truck.route.map(place)));
+  const badges = frame.trucks.map(({ at, activity }, k) => {
+    const point = space.take(place(at), [8.5, 8.5], NEAREST_FIRST, 0.25) ?? place(at);
+    return moved(point, badge(k + 1), tip(`Truck ${trucks[k]}: ${activity}`));
+  });
+  const routes = frame.trucks.map((truck) => polyline("route", truck.route.map(place)));
   const network = svg("path", { class: "road", d: open.join(""), "stroke-width": 2.2 * fineness });
-  return fill(canvas(width, height, "Road map", network, routes, damage, places, trips, badges), { class: "map" }, []);
+  return fill(canvas(width, height, "Road map", network, routes, damage, places, names, trips, badges), { class: "map" }, []);
 }
 
 function feederDiagram(feeder, state, tripped, isWide) {
   const width = isWide ? 550 : 270;
   const height = clamp(16 * feeder.rows, isWide ? 90 : 104, 260);
-  const place = ([x, y]) => [14 + x * (width - 28), 14 + y * (height - 28)];
-  const size = clamp(0.58 * Math.min((width - 28) / feeder.columns, (height - 28) / feeder.rows), 2, 11);
+  const place = ([x, y]) => [16 + x * (width - 32), 16 + y * (height - 32)];
+  const size = clamp(0.58 * Math.min((width - 32) / feeder.columns, (height - 32) / feeder.rows), 2, 11);
   const [open, down] = [new Set(state.open), new Set(state.down)];
 
   const branches = feeder.branches.map(({ path }, b) =>

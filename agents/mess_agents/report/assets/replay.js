@@ -2,26 +2,27 @@
 
 const FRAME_MS = 800;
 
-const heading = (title, note) => html("h3", {}, html("span", {}, title), html("small", {}, note));
+const heading = (title, note) => html("h3", {}, html("span", { title }, title), html("small", {}, note));
 
-function gauge(name, note, share, footnote = "") {
-  const percent = Math.round(100 * share);
-  const bar = html("div", { class: "track" }, html("i", { style: `width: ${percent}%` }));
-  const title = html("span", {}, html("b", {}, name), note);
-  return html("li", { class: "gauge" }, title, `${percent}%`, bar, footnote && html("small", {}, footnote));
+function gauge(name, note, share, value, footnote) {
+  const bar = html("div", { class: "track" }, html("i", { style: `width: ${Math.round(100 * share)}%` }));
+  const title = html("span", { title: `${name} ${note}` }, html("b", {}, shorten(name, 18)), note);
+  return html("li", { class: "gauge" }, title, value, bar, footnote && html("small", {}, footnote));
 }
 
 function picture(replay, frame) {
   const charge = frame.trucks.map((truck, k) => {
     const name = replay.trucks[k] === String(k + 1) ? replay.trucks[k] : `${k + 1} ${replay.trucks[k]}`;
-    return gauge(name, truck.activity, truck.charge);
+    return gauge(name, truck.activity, truck.charge, `${Math.round(100 * truck.charge)}%`);
   });
-  const fuel = frame.fuel.map((share, m) => gauge(replay.sites[m].name, "", share, frame.sources[m]));
+  const fuel = frame.fuel.map((share, m) =>
+    gauge(replay.sites[m].name, "", share, `${frame.fuelMwh[m].toFixed(1)} MWh`, frame.sources[m]),
+  );
   const gauges = html(
     "div",
     { class: "gauges" },
     charge.length > 0 && [heading("Truck charge"), html("ul", { class: "charge" }, charge)],
-    [heading("Usable fuel"), html("ul", {}, fuel)],
+    [heading("Usable fuel left"), html("ul", {}, fuel)],
   );
   const feeders = replay.feeders.map((feeder, f) => {
     const isWide = replay.feeders.length === 1 || feeder.columns > 24 || feeder.buses.length > 50;
@@ -35,7 +36,7 @@ function picture(replay, frame) {
 function timeline(agents, now, goTo) {
   const [width, height, left] = [1150, 190, 56];
   const frames = agents[0].frames;
-  const x = (t) => left + (t / frames.length) * (width - left - 16);
+  const x = (t) => left + (t / frames.length) * (width - left - 24);
   const y = scale([0, ...agents.flatMap((agent) => agent.frames.map((frame) => frame.cost))], height - AXIS_HEIGHT, 8, 5);
   const slots = frames.map((frame, t) => {
     const costs = agents.map((agent) => `${agent.name}: ${dollars(agent.frames[t].cost)}`);
@@ -44,10 +45,8 @@ function timeline(agents, now, goTo) {
     slot.addEventListener("click", () => goTo(t));
     return slot;
   });
-  const stride = Math.ceil(frames.length / 12);
-  const hours = frames.map(
-    (frame, t) => (t + 1) % stride === 0 && write("tick", x(t + 1), height - AXIS_HEIGHT / 2, `${+frame.hour.toFixed(2)} h`),
-  );
+  const hundredths = scale([0, 100 * frames.at(-1).hour], left, x(frames.length), 12); // `scale` has whole ticks
+  const hours = hundredths.ticks.map((tick) => write("tick", hundredths(tick), height - AXIS_HEIGHT / 2, `${tick / 100} h`));
   const grid = y.ticks.map((tick) => [
     line("gridline", left, y(tick), x(frames.length), y(tick)),
     write("tick left", left - 8, y(tick), briefDollars(tick)),
@@ -107,6 +106,8 @@ function showReplay(replay) {
   }
 
   slider.max = last;
+  const longest = Math.max(...replay.agents[0].frames.map((frame) => frame.period.length));
+  byId("period").style.minWidth = `${0.85 * longest}ch`; // so that the slider keeps its length as it is dragged
   slider.addEventListener("input", () => {
     pause();
     redraw();
