@@ -30,10 +30,10 @@ from mess_env.readers.assumptions import Reading, begin, collecting
 from mess_env.readers.documents import read_document
 from mess_env.readers.formats import READERS
 from mess_env.readers.pandapower.network import is_pandapower
-from mess_env.readers.source import Options, Source
+from mess_env.readers.source import Source
 from mess_env.readers.table_options import TABLE_SUFFIXES
 from mess_env.readers.tables.feeders import read_bus_table
-from mess_env.readers.tables.kinds import NAMES, chosen_sheet, kind_of, sheets_in
+from mess_env.readers.tables.kinds import NAMES, kind_of, sheets_to_read
 from mess_env.readers.text import exists, find_in, is_folder
 
 _STAND_IN_KV = 20.0
@@ -102,7 +102,6 @@ def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
         source = Source(change, Path(), str(path), field)
         begin(path, field)
         start = read_bus_table(source)
-        source.refuse_unused_options()
     elif field:
         change = {field: change}
     problems: list[str] = []
@@ -124,7 +123,7 @@ def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | N
     if len(models) == 1:
         return models[0], None
     if suffix in TABLE_SUFFIXES:
-        return _kind_of_table(path, {key: overrides[key] for key in Options.model_fields if key in overrides})
+        return _kind_of_table(path, overrides)
     if not exists(path):
         return Case, None
     document = read_document(path)
@@ -138,10 +137,9 @@ def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | N
     return Case, None
 
 
-def _kind_of_table(path: Path, options: dict[str, Any]) -> tuple[type[Part], str | None]:
+def _kind_of_table(path: Path, options: Mapping[str, Any]) -> tuple[type[Part], str | None]:
     source = Source(Fields({"file": path, **options}), Path(), str(path), "")
-    chosen = chosen_sheet(source)
-    kinds = {sheet.title: kind_of(sheet) for sheet in ([chosen] if chosen else sheets_in(source))}
+    kinds = {sheet.title: kind_of(sheet) for sheet in sheets_to_read(source, path)}
     kind = next((kind for kind in _TABLES if kind in kinds.values()), None)
     if kind is None and (listed := next(filter(None, kinds.values()), None)):
         key = NAMES[listed][0]

@@ -10,7 +10,6 @@ from mess_env.case.schema import Disaster, Feeder, Network, Part, Profile, Road,
 from mess_env.readers.assumptions import begin
 from mess_env.readers.documents import parse_json, read_document, read_versioned
 from mess_env.readers.links import warn_of_long_roads
-from mess_env.readers.long_tables import refuse_long_tables
 from mess_env.readers.matpower import read_matpower
 from mess_env.readers.opendss import read_opendss
 from mess_env.readers.pandapower.network import is_pandapower, read_pandapower
@@ -31,7 +30,6 @@ def read_source(shape: Shape, keys: Fields, folder: Path, place: str, key: str, 
     source = Source(keys, folder, place, item)
     begin(source, key)
     reader = _reader(shape, source)
-    refuse_long_tables(shape.model, source)
     content = reader(source)
     source.refuse_unused_options()
     if shape.model in (RoadMap, Road):

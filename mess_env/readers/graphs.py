@@ -9,6 +9,7 @@ import networkx as nx
 
 from mess_env.case.errors import CaseError, brief, listing, warn
 from mess_env.case.fields import Fields, ends_of
+from mess_env.readers.assumptions import note
 from mess_env.readers.links import distinct, two_way_roads, within_limit
 from mess_env.readers.source import KM_PER_UNIT, Source, tidy
 
@@ -67,7 +68,8 @@ def read_graph(graph: Any, source: Source) -> Fields:
     edges = [(str(start), str(end), edge_default | data) for start, end, data in graph.edges(data=True)]
     attribute = source.option("length_attribute")
     attribute = attribute or ("length_km" if any("length_km" in data for *_, data in edges) else "length")
-    km_per_unit = _km_per_unit(graph, attribute, source) * source.option("length_scale")
+    note(source, length_attribute=attribute, length_unit=(unit := _length_unit(graph, attribute, source)))
+    km_per_unit = KM_PER_UNIT[unit] * source.option("length_scale")
     links, problems = [], []
     for start, end, data in edges:
         place, length = f"{source}, edge {start}-{end}", _number(data.get(attribute))
@@ -80,7 +82,7 @@ def read_graph(graph: Any, source: Source) -> Fields:
         link = Fields(
             {"from_junction": start, "to_junction": end, "length_km": tidy(length * km_per_unit)}, place
         )
-        if _is_one_way(data):
+        if _is_true(_direction_tag(data)):
             _make_one_way(link, data, graph.is_directed(), problems)
         links.append(link)
     if problems:
@@ -92,10 +94,6 @@ def read_graph(graph: Any, source: Source) -> Fields:
 
 def _direction_tag(data: dict[str, Any]) -> str:
     return str(data.get("one_way", data.get("oneway", ""))).strip().lower()
-
-
-def _is_one_way(data: dict[str, Any]) -> bool:
-    return _is_true(_direction_tag(data))
 
 
 def _directed_roads(links: list[Fields], attributes: list[dict[str, Any]], source: Source) -> list[Fields]:
@@ -140,13 +138,13 @@ def _make_one_way(link: Fields, data: dict[str, Any], is_directed: bool, problem
     link.update(from_junction=start, to_junction=end)
 
 
-def _km_per_unit(graph: nx.Graph, attribute: str, source: Source) -> float:
-    unit = source.option("length_unit") or attribute.rpartition("_")[2]
+def _length_unit(graph: nx.Graph, attribute: str, source: Source) -> str:
+    unit: str = source.option("length_unit") or attribute.rpartition("_")[2]
     if unit in KM_PER_UNIT:
-        return KM_PER_UNIT[unit]
+        return unit
     if not (attribute == "length" and "crs" in graph.graph):  # OSMnx sets `crs`, and measures in metres
         warn(f"{source}: `{attribute}` has no unit, so metres are assumed; set `length_unit` (km, m, mi, ft)")
-    return KM_PER_UNIT["m"]
+    return "m"
 
 
 def _junction(node: Any, data: dict[str, Any]) -> dict[str, Any]:

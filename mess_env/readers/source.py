@@ -1,6 +1,7 @@
 """A file to read, with the options that its user gave."""
 
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal
 
@@ -56,6 +57,7 @@ class Source:
         self.folder = folder
         self.item = item
         self.content = keys.pop("file")
+        self.is_implied = False  # see `implied_table`
         self._place = place
         self._used = {"encoding"}
         given = {name: keys.pop(name) for name in Options.model_fields if name in keys}
@@ -74,6 +76,29 @@ class Source:
 
     def __str__(self) -> str:
         return str(self.path) if self.is_file else self._place
+
+    def named_table(self, key: str) -> "Source | None":
+        """The file that a key beside `file`, such as `buses`, names. Only further changes stay under it."""
+        given = self.keys.get(key)
+        if isinstance(given, str | os.PathLike):
+            return self.implied_table(key, self.folder / self.keys.pop(key))
+        if not (isinstance(given, Mapping) and "file" in given):
+            return None
+        other = self._table(key, given)
+        self.keys[key] = other.keys
+        return other
+
+    def implied_table(self, key: str, path: Path, sheet: str = "") -> "Source":
+        """A second table that has no options in the case, though it could have them under `key`."""
+        file = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
+        other = self._table(key, {"file": file, **({"sheet": sheet} if sheet else {})})
+        other.is_implied = True
+        return other
+
+    def _table(self, key: str, given: Mapping[str, Any]) -> "Source":
+        keys = Fields(given)
+        keys.update({name: self.option(name) for name in ("encoding", "decimal") if name not in keys})
+        return Source(keys, self.folder, f"{self._place}.{key}", key)
 
     def option(self, name: str) -> Any:
         """An option's value, or its default."""

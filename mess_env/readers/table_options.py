@@ -3,7 +3,8 @@
 from datetime import date
 from typing import Any, Literal
 
-from pydantic import Field, StrictInt, field_validator
+from pydantic import Field, StrictInt, ValidationError, field_validator
+from pydantic_core import PydanticCustomError
 
 from mess_env.case.schema import Name, Part, Positive
 
@@ -53,10 +54,13 @@ class TableOptions(Part):
         default=None, description="Profiles: which end of its step a row's time gives"
     )
 
-    @field_validator("columns", mode="before")
+    @field_validator("columns", mode="wrap")
     @classmethod
-    def _one_column_is_a_list(cls, value: Any) -> Any:
-        return [value] if isinstance(value, str | int) else value
+    def _mapping_or_list(cls, value: Any, validate: Any) -> Any:
+        try:
+            return validate([value] if isinstance(value, str | int) else value)
+        except ValidationError:  # which has a complaint for each of the forms
+            raise PydanticCustomError("columns", "write {FIELD: HEADING, ...}, as in {load_kw: PD}") from None
 
     @field_validator("start", mode="before")
     @classmethod

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from mess_env.case.errors import CaseError, brief, warn
 from mess_env.case.fields import Fields
+from mess_env.readers.assumptions import note
 from mess_env.readers.links import distinct, two_way_roads, within_limit
 from mess_env.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
 from mess_env.readers.text import find_in
@@ -39,7 +40,8 @@ def read_tntp(source: Source) -> Fields:
     }
     within_limit(counts["NUMBER OF NODES"], "junctions", source)
     within_limit(counts["NUMBER OF LINKS"] // 2, "roads", source)
-    km_per_unit = _km_per_unit(lines, source) * source.option("length_scale")
+    note(source, length_unit=(unit := _length_unit(lines, source)))
+    km_per_unit = KM_PER_UNIT[unit] * source.option("length_scale")
     within_limit(sum(line.lstrip()[:1].isdigit() for line in lines) // 2, "roads", source)
     links = list(_links(lines, km_per_unit, source))
     announced = f"{source}: <NUMBER OF LINKS> is {counts['NUMBER OF LINKS']}, and the file holds {len(links)}"
@@ -70,18 +72,18 @@ def _count(metadata: dict[str, str], key: str, source: Source) -> int:
     return int(value.partition(".")[0])
 
 
-def _km_per_unit(lines: list[str], source: Source) -> float:
+def _length_unit(lines: list[str], source: Source) -> str:
     """The format has no unit of length, but a file's column headings may name one."""
     if unit := source.option("length_unit"):
-        return KM_PER_UNIT[unit]
+        return str(unit)
     stated = {word for line in lines if "~" in line for word in _STATED_UNIT.findall(line.lower())}
     for unit, spellings in UNIT_SPELLINGS.items():
         if stated.intersection(spellings):
-            return KM_PER_UNIT[unit]
+            return unit
     warn(
         f"{source}: the file names no unit of length, so km are assumed; set `length_unit` to km, m, mi or ft"
     )
-    return 1.0
+    return "km"
 
 
 def _cells(line: str) -> list[str]:

@@ -93,9 +93,11 @@ def _draw(content: Any, path: Path, overwrite: bool) -> list[str]:
 
 
 def _print_reading(file: str, key: str, **facts: Any) -> None:
-    typer.echo(_as_text(f"read {file}" + (f" as {key}" if key else "")))
+    if key or facts:
+        typer.echo("\n" + _as_text(f"{key}: {file}" if key else file))
     for name, value in facts.items():
-        typer.echo(f"  {name:<18} {_as_text(value)}")
+        lines = [{field: heading} for field, heading in value.items()] if isinstance(value, dict) else [value]
+        typer.echo(f"  {name:<18} " + f"\n{'':21}".join(map(_as_text, lines[:_MOST_LINES])))
 
 
 def _print_messages(messages: Mapping[str, Sequence[str]]) -> None:

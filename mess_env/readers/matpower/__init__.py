@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mess_env.case.errors import CaseError, warn
 from mess_env.case.fields import Fields
+from mess_env.readers.assumptions import note
 from mess_env.readers.links import feeder, main_voltage, warn_left_out, within_limit
 from mess_env.readers.matpower.script import COLUMNS, Script
 from mess_env.readers.source import Source
@@ -63,6 +64,7 @@ def read_matpower(source: Source) -> Fields:
     if base_kv == 0:
         warn(f"{source}: baseKV is 0, so {_STAND_IN_KV:g} kV stands in; per-unit results do not depend on it")
         base_kv = _STAND_IN_KV
+    note(source, base_mva=base_mva.item(), base_kv=base_kv)
     ohm_per_unit = base_kv * base_kv / base_mva.item()
     return feeder(
         base_kv, [_bus(row) for row in buses], [_branch(row, ohm_per_unit) for row in branches], source

@@ -51,7 +51,13 @@ def readings(table: Table, roles: dict[int, Role], date_order: str | None, named
         return _from_text(table, whole, date_order)
     if whole is not None:
         serials = _numbers(table, whole)
-        days = [Times([24 * day + _SERIAL_EPOCH_H for day in serials], whole, is_dated=True)]
+        days = [
+            Times(
+                [24 * (day + table.sheet.serial_offset) + _SERIAL_EPOCH_H for day in serials],
+                whole,
+                is_dated=True,
+            )
+        ]
         if not all(day.is_integer() for day in serials):
             return days
     elif (date := find(Role.DATE)) is not None:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError
-from mess_env.readers.tables.sheet import Row, Sheet, has_content, looks_numeric
+from mess_env.readers.tables.sheet import Row, Sheet, looks_numeric
 
 _LONGEST_LINE = 2**20  # characters
 
@@ -41,7 +41,7 @@ def _rows(text: str, delimiter: str, path: Path) -> Iterator[Row]:
             if reader.line_num > last_line + 1 and sum(cell.count(delimiter) for cell in cells) > 1:
                 raise CaseError(f"{path}, row {number}: a quote is opened, and not closed in this row")
             last_line = reader.line_num
-            if has_content(trimmed := list(map(str.strip, cells))):
+            if any(trimmed := list(map(str.strip, cells))):
                 yield Row(trimmed, number)
     except csv.Error as error:
         raise CaseError(f"{path}, row {last_line + 1}: not CSV: {error}") from None
@@ -55,6 +55,10 @@ def _delimiter(text: str, path: Path) -> str:
         split = sum(delimiter in line for line in lines)
         if split > len(lines) / 2 or (split and split >= sum("," in line for line in lines)):
             return delimiter
+    if len(lines) > 1 and all(
+        len(line.split()) > 4 and re.fullmatch(r"[-+.\deE\s]*", line) for line in lines[1:]
+    ):
+        return " "  # a matrix, as MATLAB and NumPy write it
     if len(lines) < 2 or not all(looks_numeric(line.strip()) for line in lines[1:]):
         return ","
     is_one_column = "," not in lines[0] or (looks_numeric(lines[0].strip()) and not _are_numbered(lines))

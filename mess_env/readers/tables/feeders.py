@@ -1,18 +1,18 @@
 """Feeders from a table of branches, with the loads in it or in a table of buses."""
 
 import re
-from collections.abc import Mapping
-from pathlib import Path
+from itertools import islice, product
 
 from mess_env.case.errors import CaseError, LikelyMistake, brief, listing, warn
-from mess_env.case.fields import Fields, label_of
+from mess_env.case.fields import Fields, compact, label_of
 from mess_env.case.schema import Branch, Bus
+from mess_env.readers.assumptions import note
 from mess_env.readers.links import distinct
 from mess_env.readers.source import Source
 from mess_env.readers.tables.headings import BASES, Column, headings
-from mess_env.readers.tables.items import ends, is_title_of_ties, items_in
-from mess_env.readers.tables.kinds import chosen_sheet, kind_of, pick, sheet_of, sheets_in, with_options
-from mess_env.readers.tables.sheet import Sheet
+from mess_env.readers.tables.items import ends, items_in
+from mess_env.readers.tables.kinds import is_title_of_ties, kind_of, pick, sheet_of, sheets_in
+from mess_env.readers.tables.sheet import HEADER_WITHIN_ROWS, Sheet
 from mess_env.readers.tables.units import to_physical_units
 from mess_env.readers.text import find_in
 
@@ -28,73 +28,69 @@ _BESIDE_BRANCHES = {
 
 def read_feeder_tables(source: Source) -> Fields:
     """A table of branches. Loads are in it, each at its row's `to` bus, or in a table of buses beside it."""
-    main, sheets = _branch_sheet(source)
-    ties = [sheet for sheet in sheets if is_title_of_ties(sheet.title) and sheet.title != main.title]
+    main = sheet_of(Branch, source)
+    sheets = (
+        [sheet for sheet in sheets_in(source, main.path) if sheet.title != main.title] if main.title else []
+    )
+    ties = [_like(main, sheet) for sheet in sheets if is_title_of_ties(sheet.title)]
     rows = [row for sheet in (main, *ties) for row in items_in(sheet, Branch, source, _BESIDE_BRANCHES)]
     has_loads = any("load_mw" in row or "load_mw_pu" in row for row in rows)
-    bus_sheet = None if has_loads else _bus_sheet(source, main, sheets)
-    buses = items_in(bus_sheet, Bus, source, BASES) if bus_sheet else []
+    other = source.named_table("buses") or (None if has_loads else _implied_buses(source, main, sheets))
+    bus_sheet, buses = _buses(other) if other else (None, [])
     bases = _convert([*buses, *rows], source, main)
     branches = distinct([row for row in rows if "from_bus" in row], main)
-    if not bus_sheet:
-        buses = _buses_at_ends(branches, rows)
-    for branch in branches:
-        branch.pop("bus", None)
-    if "buses" not in source.keys and not any("load_mw" in bus for bus in buses) and not has_loads:
+    if not other:
+        buses = _buses_at_ends(branches, rows, main)
+    elif has_loads:
+        warn(f"{main}: left out this table's loads, since `buses` names another")
+    for branch, key in product(branches, ("bus", *_LOADS)):
+        branch.pop(key, None)
+    if not source.keys.get("buses") and not any("load_mw" in bus for bus in buses) and not has_loads:
         advice = (
-            f"give {bus_sheet} a column load_kw"
-            if bus_sheet
-            else "add a column load_kw, or buses.csv beside it"
+            f"name the column of {bus_sheet or 'this table'} that has it, as in `columns: {{load_kw: PD}}`"
         )
-        warn(f"{main}: the feeder has no load; {advice}", LikelyMistake)
+        warn(f"{main}: the feeder has no load; {advice}, or a table under `buses`", LikelyMistake)
     if not branches and len(buses) > 1 and "branches" not in source.keys:
         warn(f"{main}: the table has no rows, so no bus is connected", LikelyMistake)
     _warn_of_repeats(branches)
-    read = {sheet.title for sheet in (main, bus_sheet, *ties) if sheet}
-    if unread := [
-        sheet.title for sheet in sheets if sheet.title not in read and kind_of(sheet) in (Branch, Bus)
-    ]:
+    read = {sheet.title for sheet in (bus_sheet, *ties) if sheet}
+    if unread := [each.title for each in sheets if each.title not in read and kind_of(each) in (Branch, Bus)]:
         warn(f"{main.path}: left out the sheets {listing(unread)}")
     return Fields({"buses": buses, "branches": branches, **bases}, str(main.path))
 
 
 def read_bus_table(source: Source) -> Fields:
     """A table of buses alone, as a network without branches."""
-    sheet = sheet_of(Bus, source)
-    buses = items_in(sheet, Bus, source, BASES)
+    sheet, buses = _buses(source)
     return Fields({"buses": buses, **_convert(buses, source, sheet)}, str(source))
 
 
-def _branch_sheet(source: Source) -> tuple[Sheet, list[Sheet]]:
-    """The table of branches, and all sheets of its workbook, if it is in one."""
-    if source.is_folder:
-        return sheet_of(Branch, source), []
-    found = sheets_in(source)
-    if len(found) == 1 and not found[0].title:
-        return with_options(found[0], source), []
-    lines = [sheet for sheet in found if not is_title_of_ties(sheet.title)]
-    main = chosen_sheet(source) or pick(Branch, lines)
-    return with_options(main, source) if main else sheet_of(Branch, source), found
+def _buses(source: Source) -> tuple[Sheet, list[Fields]]:
+    sheet = sheet_of(Bus, source)
+    buses = items_in(sheet, Bus, source, BASES)
+    if source.is_given("base_mva"):
+        to_physical_units(buses, source, base_kv=None)
+    source.refuse_unused_options()
+    return sheet, buses
 
 
-def _bus_sheet(source: Source, main: Sheet, sheets: list[Sheet]) -> Sheet | None:
-    given = source.keys.get("buses")
-    if isinstance(given, str | Path):
-        return sheet_of(Bus, source, source.folder / source.keys.pop("buses"))
-    if isinstance(given, Mapping) and given.keys() == {"file", "sheet"}:
-        return sheet_of(Bus, Source(Fields(source.keys.pop("buses")), source.folder, str(source), "buses"))
-    if isinstance(given, list) or (isinstance(given, Mapping) and "file" in given and sheets):
+def _like(main: Sheet, ties: Sheet) -> Sheet:
+    """The sheet of ties, with those of the main sheet's `columns` that it has."""
+    top = [row.cells for row in islice(ties.rows(), HEADER_WITHIN_ROWS)]
+    present = {word for cells in top for n, cell in enumerate(cells, 1) for word in (str(n), compact(cell))}
+    columns = {key: at for key, at in main.columns.items() if at is None or compact(str(at)) in present}
+    return ties._replace(columns=columns)
+
+
+def _implied_buses(source: Source, main: Sheet, sheets: list[Sheet]) -> Source | None:
+    if isinstance(source.keys.get("buses"), list):
         return None
     if sheet := pick(Bus, sheets, "name one with `buses: {file: ..., sheet: ...}`"):
-        return sheet
+        return source.implied_table("buses", sheet.path, sheet.title)
     own = main.path.name.lower()
-    names = (
-        re.sub("branches|lines", "buses", own),
-        "buses.csv",
-        *(["buses.xlsx"] if source.is_folder else []),
-    )
+    names = [re.sub("branches|lines", "buses", own), "buses.csv", *["buses.xlsx"] * source.is_folder]
     beside = find_in(main.path.parent, *(name for name in names if name != own))
-    return sheet_of(Bus, source, beside) if beside else None
+    return source.implied_table("buses", beside) if beside else None
 
 
 def _convert(items: list[Fields], source: Source, sheet: Sheet) -> dict[str, float]:
@@ -112,17 +108,26 @@ def _convert(items: list[Fields], source: Source, sheet: Sheet) -> dict[str, flo
     return bases
 
 
-def _buses_at_ends(branches: list[Fields], rows: list[Fields]) -> list[Fields]:
+def _buses_at_ends(branches: list[Fields], rows: list[Fields], sheet: Sheet) -> list[Fields]:
     """Each row's load goes to the bus that its column `bus` names, or else to the end of its branch."""
     buses = {name: Fields({"name": name}) for name in ends(branches, "bus")}
+    named = [row["bus"] for row in rows if "bus" in row]
+    is_listed = any("from_bus" not in row for row in rows) or "bus" in sheet.columns
+    is_unrelated = not is_listed and 0 < len(named) >= 2 * len(buses.keys() & named)
+    if is_unrelated:
+        warn(f"{sheet}: left out the column with {listing(named, most=3)}, which does not list the buses")
+    note(sheet, loads_at="bus" if named and not is_unrelated else "to_bus")
+    advice = "; with `columns: {bus: null}`, each load is at its row's to_bus" if named else ""
     for row in rows:
         if not (load := {field: value for field in _LOADS if (value := row.pop(field, 0))}):
             continue
-        name = row.get("bus") or row.get("to_bus")
+        name = row["to_bus"] if is_unrelated else row.get("bus") or row.get("to_bus")
         if (bus := buses.get(name or "")) is None:
-            raise CaseError(f"{row.origin}: the load is at bus {brief(name)}, which no branch reaches")
+            raise CaseError(
+                f"{row.origin}: the load is at bus {brief(name)}, which no branch reaches{advice}"
+            )
         if bus.origin:
-            raise CaseError(f"{row.origin}: bus {brief(name)} has a load in {bus.origin}; keep one")
+            raise CaseError(f"{row.origin}: bus {brief(name)} has a load in {bus.origin}; keep one{advice}")
         bus.origin = row.origin
         bus.update(load)
     return list(buses.values())

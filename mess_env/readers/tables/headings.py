@@ -1,5 +1,6 @@
 """The spellings by which a column is known, in the form that `compact` gives them."""
 
+import re
 from functools import cache
 from itertools import product
 from typing import Any, Literal, NamedTuple
@@ -17,6 +18,11 @@ class Column(NamedTuple):
     scale: float | None = 1.0  # None if the heading lacks the unit
     secondary: bool = False
 
+    @property
+    def quantity(self) -> str:
+        """The field that the column gives in the end, once it is multiplied by a length or a base."""
+        return re.sub(r"(?<=_ohm)_per_km$|_pu$|_a$", "", self.field)
+
 
 Headings = dict[str, Column]
 
@@ -28,6 +34,19 @@ UNITS: dict[str, dict[str, float]] = {
     "ohm": {"ohm": 1.0, "ohms": 1.0},
     "h": {"h": 1.0, "hours": 1.0, "min": 1 / 60},
 }
+_KM_PER_LENGTH = KM_PER_UNIT | {"kft": 0.3048}
+# The units in which the option `columns` takes a field, by how the field's name ends.
+_KEY_UNITS = {
+    "km_h": {"km_h": 1.0, "mph": KM_PER_UNIT["mi"]},
+    "per_h": {"per_h": 1.0},
+    "per_km": {f"per_{unit}": 1 / km for unit, km in _KM_PER_LENGTH.items()},
+    "km": _KM_PER_LENGTH,
+    "h": {"h": 1.0, "min": 1 / 60},
+    "mva": UNITS["mva"],
+    **{mega: UNITS[mega] | {mega[1:]: 1e-6} for mega in ("mw", "mwh", "mvar")},
+}
+_SHORT_KEYS = {"load_mw_pu": "p_pu", "load_mvar_pu": "q_pu", "r_ohm_pu": "r_pu", "x_ohm_pu": "x_pu"}
+ONLY_ON_REQUEST = {"rating_mva_a": "rating_a", "rating_mva_pu": "rating_pu"}  # fields, and their keys
 _SYNONYMS = {
     "from_bus": "from fbus bus1 sendingbus",
     "to_bus": "to tbus bus2 receivingbus",
@@ -66,6 +85,7 @@ def _load_headings() -> Headings:
         words = _phrases("- nominal peak", symbols, "- load demand") + _phrases("load demand", symbols)
         words += _phrases("- load", adjectives, "- power", "- load demand", symbols)
         known |= _secondary(f"load_{unit}", "number", words, UNITS[unit])
+        known |= {f"{u}load": Column(f"load_{unit}", "number", size, True) for u, size in UNITS[unit].items()}
         named = [word for word in words if letter in word[:1] + word[-1:] or word.startswith(adjectives[:4])]
         known |= _secondary(f"load_{unit}_pu", "number", named, {"pu": 1.0})
     return known
@@ -85,6 +105,7 @@ def _branch_headings() -> Headings:
         known |= _secondary(f"{letter}_ohm_pu", "number", words, {"pu": 1.0, "perunit": 1.0})
     known |= _secondary("length_km", "number", _phrases("- line", "length len distance"), lengths_km)
     known |= dict.fromkeys(("length", "distance"), Column("length_km", "number", None, secondary=True))
+    known |= {compact(key): Column(field, "number") for field, key in ONLY_ON_REQUEST.items()}
     known |= _secondary("normally_open", "truth", _phrases("- is", "tie tieline tieswitch open"))
     states = _phrases("switch line branch normal", "status state") + _phrases("- is normally", "closed")
     known |= _secondary("normally_open", "negated truth", states)
@@ -103,12 +124,28 @@ def headings(model: type[Part]) -> Headings:
     """Every spelling of every column of a model's table."""
     known = _field_headings(model)
     if model is Branch:
-        known = {word: column for word, column in known.items() if column.field != "length_km"}
-        return _branch_headings() | known
+        known = _branch_headings() | {word: known[word] for word in known if known[word].field != "length_km"}
     if model is Bus:
-        names = _secondary("name", "name", _phrases("bus node", "no number num id name index"))
-        return names | _load_headings() | known
-    return known
+        names = _secondary(
+            "name", "name", [*_phrases("bus node", "no number num id name index"), "buses", "nodes"]
+        )
+        known = names | _load_headings() | known
+    return {compact(key): column._replace(secondary=True) for key, column in keys_of(known).items()} | known
+
+
+def keys_of(known: Headings) -> Headings:
+    """One plain spelling for each field in each of its units, as messages offer them for `columns`."""
+    keys = {}
+    for field, kind in sorted({(column.field, column.kind) for column in known.values()}):
+        if ending := next((ending for ending in _KEY_UNITS if field.endswith(f"_{ending}")), None):
+            for unit, scale in _KEY_UNITS[ending].items():
+                keys[field.removesuffix(ending) + unit] = Column(field, kind, scale)
+        else:
+            key = (
+                "in_service" if kind == "negated truth" else (_SHORT_KEYS | ONLY_ON_REQUEST).get(field, field)
+            )
+            keys[key] = Column(field, kind)
+    return keys
 
 
 def _field_headings(model: type[Part]) -> Headings:
@@ -121,7 +158,7 @@ def _field_headings(model: type[Part]) -> Headings:
         )
         stem, _, unit = field.rpartition("_")
         synonyms = _SYNONYMS.get(field, "").split()
-        if unit in UNITS and "_per_" not in field:
+        if unit in UNITS and not field.endswith(("_per_h", "_km_h")):
             for word in (compact(stem), *synonyms):
                 known[word] = Column(field, kind, None)
                 known |= {word + other: Column(field, kind, scale) for other, scale in UNITS[unit].items()}

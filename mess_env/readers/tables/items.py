@@ -2,18 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from typing import Any
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, LikelyMistake, listing, warn
-from mess_env.case.fields import Fields, compact
-from mess_env.case.schema import Branch, Bus, Part, Road
+from mess_env.case.fields import Fields
+from mess_env.case.schema import Branch, Bus, Outage, Part, Road
 from mess_env.readers.links import distinct, two_way_roads
 from mess_env.readers.source import Source, tidy
 from mess_env.readers.tables.columns import match_columns
 from mess_env.readers.tables.headings import BASES, Column, Headings, headings
-from mess_env.readers.tables.kinds import sheet_of
-from mess_env.readers.tables.sheet import DASHES, UNKNOWN, Row, Sheet
+from mess_env.readers.tables.kinds import NAMES, is_title_of_ties, sheet_of
+from mess_env.readers.tables.sheet import DASHES, HEADER_WITHIN_ROWS, UNKNOWN, Row, Sheet
 from mess_env.readers.tables.table import Table, find_header
 from mess_env.readers.tables.units import to_physical_units
 from mess_env.readers.tables.workbook import UNSAVED_FORMULA
@@ -40,7 +41,6 @@ _STATES = {
     "through": {"open": True, "closed": False},
 }
 _ROAD_STATES = {"initially_down": {"closed": True, "open": False}}
-_TIES_FOLLOW = re.compile(r"(normallyopen)?tie(s|lines?|switch(es)?|branch(es)?)(data)?")
 
 
 def read_items(model: type[Part], source: Source, extra: Headings | None = None) -> list[Fields]:
@@ -54,11 +54,13 @@ def read_items(model: type[Part], source: Source, extra: Headings | None = None)
 def items_in(sheet: Sheet, model: type[Part], source: Source, extra: Headings | None = None) -> list[Fields]:
     """Like `read_items`, from one sheet. Values per km or per unit are left for `to_physical_units`."""
     known = (extra or {}) | headings(model)
-    if not (header := find_header(sheet, lambda word: word in known or word in BASES)):
-        raise CaseError(f"{sheet}: found no header; the table needs a row that names its columns")
-    table = Table(sheet, header, source.option("decimal"))
+    _refuse_long(sheet, model)
+    table = Table(
+        sheet, find_header(sheet, lambda word: word in known or word in BASES), source.option("decimal")
+    )
     columns = match_columns(table, known, model, source)
     table.load()
+    _leave_out_nameless(table, columns, model)
     table.settle_decimal_mark(position for position, column in columns.items() if column.kind == "number")
     items = _items(table, columns, model)
     if model is Branch and not any("normally_open" in item for item in items):
@@ -74,9 +76,23 @@ def ends(links: Iterable[Fields], node: str) -> Iterator[str]:
     yield from dict.fromkeys(link[f"{end}_{node}"] for link in links for end in ("from", "to"))
 
 
-def is_title_of_ties(text: str) -> bool:
-    """Whether the name of a sheet, or a caption in a table, says that ties follow."""
-    return bool(_TIES_FOLLOW.fullmatch(compact(text)))
+def _refuse_long(sheet: Sheet, model: type[Part]) -> None:
+    """Count the rows before any is kept. Roads may be listed in both directions, so the limit is doubled."""
+    kind = NAMES.get(model, ("outages",))[0]
+    limit = limits.ITEMS[kind]
+    if any(islice(sheet.rows(), most := 2 * limit + HEADER_WITHIN_ROWS, None)):
+        raise CaseError(f"{sheet}: over {most:,} rows of {kind} are more than the limit of {limit:,}")
+
+
+def _leave_out_nameless(table: Table, columns: dict[int, Column], model: type[Part]) -> None:
+    """The last rows, if they name nothing: sums without a label, or the rest of a longer table alongside."""
+    names = (
+        [n for n, column in columns.items() if column.field in _IDENTIFIERS] if model is not Outage else []
+    )
+    end = len(table.rows)
+    while end > 1 and not any(table.rows[end - 1].cells[n] for n in names or columns):
+        end -= 1
+    table.leave_out(table.rows[end:], "last rows that name nothing")
 
 
 def _items(table: Table, columns: dict[int, Column], model: type[Part]) -> list[Fields]:
@@ -118,12 +134,12 @@ def _value(table: Table, row: Row, position: int, column: Column, model: type[Pa
         raise table.error(row, position, "a value")
     if column.kind == "name":
         return _identifier(table, row, position) if column.field in _IDENTIFIERS else str(cell) or None
-    if cell in DASHES or (column.field in _MAY_BE_UNKNOWN and cell.lower() in UNKNOWN):
+    if cell in DASHES or (column.quantity in _MAY_BE_UNKNOWN and cell.lower() in UNKNOWN):
         return None
     if column.kind != "number":
         return _truth(table, row, position, column, _ROAD_STATES if model is Road else _STATES)
     number = table.number(row, position)
-    if column.field == "rating_mva" and number in (0, float("inf")):
+    if column.quantity == "rating_mva" and number in (0, float("inf")):
         return None
     return number if column.scale == 1 else tidy(number * (column.scale or 1))
 
@@ -150,7 +166,7 @@ def _warn_of_unread_ties(table: Table, columns: dict[int, Column]) -> None:
         if rows := [row.number for row in cells]:
             warn(
                 f"{table.header_place}: {table.label(position)} seems to mark ties in row {listing(rows)}, "
-                "but is not read; add a column normally_open",
+                "but is not read; give it as `normally_open` under `columns`",
                 LikelyMistake,
             )
 

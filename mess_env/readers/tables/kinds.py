@@ -1,12 +1,11 @@
 """What a table lists, by its headings, and which table of a workbook or folder is the one wanted."""
 
 import re
-from collections.abc import Iterator
 from functools import cache
-from itertools import dropwhile, islice, takewhile
+from itertools import islice
 from pathlib import Path
 
-from mess_env.case.errors import CaseError, choices, listing
+from mess_env.case.errors import CaseError, choices, listing, warn
 from mess_env.case.fields import compact, shapes
 from mess_env.case.schema import (
     Branch,
@@ -26,7 +25,7 @@ from mess_env.readers.table_options import WORKBOOK_SUFFIXES
 from mess_env.readers.tables.delimited import csv_sheet
 from mess_env.readers.tables.headings import GRID_RETURN, headings
 from mess_env.readers.tables.sheet import Row, Sheet, looks_numeric
-from mess_env.readers.tables.table import HEADER_WITHIN_ROWS, find_header
+from mess_env.readers.tables.table import HEADER_WITHIN_ROWS, Table, find_header
 from mess_env.readers.tables.workbook import workbook_sheets
 from mess_env.readers.text import find_in
 
@@ -43,63 +42,58 @@ NAMES: dict[type[Part], tuple[str, ...]] = {
     Depot: ("depots",),
     Profile: ("profiles",),
 }
+_WIDEST = 200  # columns by which a table's kind is told
 _IMPEDANCES = {f"{letter}_ohm{per}" for letter in "rx" for per in ("", "_per_km", "_pu")}
+_TIES_FOLLOW = re.compile(r"(normallyopen)?tie(s|lines?|switch(es)?|branch(es)?)(data)?")
 _TIME_HEADINGS = {"hour", "hours", "minute", "time", "timestamp", "datetime", "date"}
 
 
-def sheets_in(source: Source, path: Path | None = None) -> list[Sheet]:
-    """The one sheet of a CSV file, or the visible sheets of a workbook. `path` defaults to the source's."""
+def sheets_in(source: Source, path: Path | None = None, with_hidden: bool = False) -> list[Sheet]:
+    """The one sheet of a CSV file, or the sheets of a workbook. `path` is a file in the source's folder."""
     path = path or source.path
     if path.suffix.lower() not in WORKBOOK_SUFFIXES:
         return [csv_sheet(source.text(path), path)]
-    return workbook_sheets(path, with_hidden=False)
+    return workbook_sheets(path, with_hidden)
 
 
-def chosen_sheet(source: Source) -> Sheet | None:
-    """The sheet that the option `sheet` names, if it is given."""
-    if source.path.suffix.lower() not in WORKBOOK_SUFFIXES or not (title := source.option("sheet")):
-        return None
-    sheets = {sheet.title: sheet for sheet in workbook_sheets(source.path, with_hidden=True)}
-    alike = (sheet for sheet in sheets.values() if compact(sheet.title) == compact(title))
-    if sheet := sheets.get(title) or next(alike, None):
-        return sheet
-    raise CaseError(f"{source}: there is no sheet {title}; {choices(title, sheets)}")
+def sheets_to_read(source: Source, path: Path) -> list[Sheet]:
+    """The sheet that the option `sheet` names, or else all, with the options that say how to read them."""
+    title = path.suffix.lower() in WORKBOOK_SUFFIXES and source.option("sheet")
+    sheets = sheets_in(source, path, with_hidden=bool(title))
+    if title:
+        titles = [sheet.title for sheet in sheets]
+        alike = [sheet for sheet in sheets if compact(sheet.title) == compact(title)]
+        if not (sheets := [sheet for sheet in alike if sheet.title == title] or alike[:1]):
+            raise CaseError(f"{source}: there is no sheet {title}; {choices(title, titles)}")
+    options = {name: source.option(name) for name in ("header_row", "last_row")}
+    if isinstance(columns := source.option("columns"), dict):
+        options["columns"] = columns
+    return [sheet._replace(**options) for sheet in sheets]
 
 
-def sheet_of(model: type[Part], source: Source, path: Path | None = None) -> Sheet:
-    """The table of `model` in the source's file or folder, or in another file at `path`."""
-    sheet = _find_sheet(model, source, path)
-    return sheet if path else with_options(sheet, source)
-
-
-def with_options(sheet: Sheet, source: Source) -> Sheet:
-    """The sheet from the option `header_row` to `last_row`, with `columns` for its `Table` to apply."""
-    header_row, last_row = source.option("header_row"), source.option("last_row")
-
-    def rows() -> Iterator[Row]:
-        below = dropwhile(lambda row: row.number < (header_row or 0), sheet.rows())
-        return takewhile(lambda row: row.number <= last_row, below) if last_row else below
-
-    columns = source.option("columns")
-    return sheet._replace(
-        rows=rows, header_row=header_row, columns=columns if isinstance(columns, dict) else {}
-    )
-
-
-def _find_sheet(model: type[Part], source: Source, path: Path | None) -> Sheet:
-    if path is None and source.is_folder:
-        files = [f"{name}{suffix}" for suffix in (".csv", ".xlsx") for name in NAMES[model]]
-        if not (path := find_in(source.path, *files)):
-            raise CaseError(f"{source}: the folder holds no {' or '.join(files)}")
-    if path is None and (sheet := chosen_sheet(source)):
-        return sheet
-    found = sheets_in(source, path)
-    if sheet := found[0] if len(found) == 1 else pick(model, found):
+def sheet_of(model: type[Part], source: Source) -> Sheet:
+    """The table of `model` in the source's file or folder, with the source's options."""
+    found = sheets_to_read(source, file_in(source.path, model) if source.is_folder else source.path)
+    lines = [sheet for sheet in found if not is_title_of_ties(sheet.title)]
+    if sheet := found[0] if len(found) == 1 else pick(model, lines) or pick(model, found):
         return sheet
     raise CaseError(
-        f"{path or source}: no sheet has the columns of {NAMES.get(model, ('this list',))[0]}; "
-        f"give `sheet`, one of {listing([sheet.title for sheet in found])}"
+        f"{source}: no sheet has the columns of {NAMES.get(model, ('this list',))[0]}; "
+        f"give `sheet`, one of {listing([sheet.title for sheet in found], most=20)}"
     )
+
+
+def file_in(folder: Path, model: type[Part]) -> Path:
+    """The file of a folder that is named after the list of `model`."""
+    files = [f"{name}{suffix}" for suffix in (".csv", ".xlsx") for name in NAMES[model]]
+    if path := find_in(folder, *files):
+        return path
+    raise CaseError(f"{folder}: the folder holds no {' or '.join(files)}")
+
+
+def is_title_of_ties(text: str) -> bool:
+    """Whether the name of a sheet, or a caption in a table, says that ties follow."""
+    return bool(_TIES_FOLLOW.fullmatch(compact(text)))
 
 
 def sheets_of_estimates(source: Source) -> list[Sheet]:
@@ -128,13 +122,28 @@ def _all_headings() -> frozenset[str]:
 
 def kind_of(sheet: Sheet) -> type[Part] | None:
     """The model that the rows describe. Other tables of numbers are `Profile`, and mere text is None."""
-    top = [cell for row in islice(sheet.rows(), HEADER_WITHIN_ROWS + 10) for cell in row.cells if cell]
+    try:
+        rows = [
+            Row(row.cells[:_WIDEST], row.number)
+            for row in islice(sheet.rows(seeks_header=True), HEADER_WITHIN_ROWS + 10)
+        ]
+    except CaseError as error:
+        if sheet.title:  # it may not be needed; if it is, its reader raises the same
+            warn(error.problems[0])
+        return None
+    sheet = sheet._replace(filled_rows=rows.__iter__)
     header = find_header(sheet, lambda word: word in _all_headings() or word in _TIME_HEADINGS)
-    words = {compact(heading) for heading in header.headings} if header else set()
+    try:
+        words = set(map(compact, Table(sheet, header, None).header))
+    except CaseError:  # `columns` is meant for another sheet
+        return None
+    top = [cell for row in rows for cell in row.cells if cell]
     has_clock = sum(bool(re.search(r"\d:\d\d", cell)) for cell in top) > 1
     has_date = "date" in words or sum(bool(re.match(r"\d{4}-\d\d-\d\d", cell)) for cell in top) > 1
     is_timed = has_clock or bool(words & _TIME_HEADINGS - {"date"}) or (has_date and "bus" not in words)
     kind = _kind_by_headings(words, is_timed)
+    if kind in (Road, None) and not (sheet.title or is_timed) and ("fbus" in words or {"r", "x"} <= words):
+        return Branch  # among a workbook's sheets, such a one may just as well list types of line
     return kind or (Profile if any(map(looks_numeric, top)) else None)
 
 
@@ -166,6 +175,6 @@ def _kind_by_headings(words: set[str], is_timed: bool) -> type[Part] | None:
         required = {key for key, info in model.model_fields.items() if info.is_required()}
         if required - shapes(model).keys() <= given[model] and "x" not in given[Junction]:
             return model
-    if ("name" in given[Bus] and has_load) or words & {"bus", "busno", "busid", "busnumber"}:
+    if ("name" in given[Bus] and has_load) or words & {"bus", "busno", "busid", "busnumber", "qd"}:
         return Bus
     return Junction if {"name", "x"} <= given[Junction] else None

@@ -1,68 +1,153 @@
-"""Excel workbooks: each sheet is a sheet of the text that its cells would have in CSV."""
+"""Excel workbooks: each sheet gives the text that its cells would have in CSV. Calamine reads the values."""
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime, time, timedelta
+from datetime import date, datetime, time, timedelta
 from functools import partial
-from itertools import islice, repeat
+from itertools import product
 from pathlib import Path
 from typing import Any
+from weakref import WeakValueDictionary
+from xml.etree import ElementTree
+
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief
-from mess_env.readers.tables.sheet import Row, Sheet, StoredNumber, has_content
+from mess_env.readers.tables.sheet import Row, Sheet, StoredNumber, looks_numeric
 from mess_env.readers.text import normalised, read_bytes, refuse_binary
 
 UNSAVED_FORMULA = "=formula without a saved value"
-_MOST_ROWS = 2**20  # Excel's own limit
-_MOST_SHEETS = 200
-_MOST_TAGS_AT_ONCE = 1_000_000  # in shared strings, styles and the like, which cannot be read row by row
 _MOST_COMPRESSION = 100  # real sheets unpack to about ten times their size
-_ROWS_AT_ONCE = 64
-_FORMULA = re.compile(rb"<(\w+:)?f[ >/]")
+_FILLED_CELL = re.compile(rb' r="([A-Z]+)(\d+)"[^<>/]*>')
+_ERROR_OR_UNSAVED = re.compile(rb'"e"|f(?:(?<=[/:]f)|(?<=[<:]f) [^<>]*/)>(?!<(?:\w+:)?v>[^<])')
+_IN_USE: WeakValueDictionary[tuple[Path, bytes], "_Workbook"] = WeakValueDictionary()  # so as to load once
 
 
 def workbook_sheets(path: Path, with_hidden: bool) -> list[Sheet]:
-    """A sheet for each sheet. A formula gives the value that was saved with it; nothing is computed."""
-    import openpyxl  # late: it is slow to import
-
+    """The sheets, each read when its rows are first asked for. Formulas give the values saved with them."""
     content = read_bytes(path)
     if not content.startswith(b"PK"):
         refuse_binary(content, path)
         raise CaseError(f"{path}: the file is not an Excel workbook; if it is text, name it .csv")
     with _reading(path):
-        has_formulas = _check_archive(content, path)
-        load = partial(openpyxl.load_workbook, read_only=True, keep_links=False)
-        values = load(io.BytesIO(content), data_only=True)
-        formulas = load(io.BytesIO(content)) if has_formulas else None
-        return [
-            Sheet(path, partial(_rows, sheet, formulas and formulas[sheet.title], path), sheet.title)
-            for sheet in values.worksheets
-            if with_hidden or sheet.sheet_state == "visible"
-        ]
+        book = _IN_USE[path, content] = _IN_USE.get((path, content)) or _Workbook(content, path)
+    return [
+        Sheet(path, partial(book.rows, sheet.name), sheet.name, serial_offset=1462 * book.counts_from_1904)
+        for sheet in book.calamine.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and (with_hidden or sheet.visible == SheetVisibleEnum.Visible)
+    ]
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    """openpyxl warns of styles that it drops, and a damaged file can make it raise anything."""
+def _reading(place: object) -> Iterator[None]:
+    """A damaged file can raise anything, even a panic in calamine, which is no `Exception`."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            yield
-    except CaseError:
+        yield
+    except (CaseError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:
-        raise CaseError(
-            f"{path}: cannot be read as a workbook ({brief(str(error))}); save it again as .xlsx"
-        ) from None
+    except BaseException as error:
+        cause = brief(str(error))
+        raise CaseError(f"{place}: cannot be read as a workbook ({cause}); save it again as .xlsx") from None
 
 
-def _check_archive(content: bytes, path: Path) -> bool:
-    """Refuse what would take long or much memory to unpack. Returns whether any cell has a formula."""
+class _Workbook:
+    def __init__(self, content: bytes, path: Path) -> None:
+        self._path = path
+        self._parts = _unpack(content, path)
+        self._values: dict[str, list[list[Any]]] = {}
+        self.calamine = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        settings = self._find("workbook.xml", "workbookPr")
+        self.counts_from_1904 = any(setting.get("date1904") in ("1", "true") for setting in settings)
+        self._day_zero = datetime(1904, 1, 1) if self.counts_from_1904 else datetime(1899, 12, 31)
+
+    def _find(self, part: str, *tags: str) -> list[dict[str, str]]:
+        """The attributes of some elements, without the namespaces, in which the strict format differs."""
+        found = ElementTree.fromstring(self._parts.get(part, "<none/>")).iterfind("/{*}".join((".", *tags)))
+        return [{key.rpartition("}")[2]: value for key, value in element.items()} for element in found]
+
+    def rows(self, title: str) -> Iterator[Row]:
+        if title not in self._values:
+            with _reading(f"{self._path}, sheet {title}"):
+                self._values[title] = self._load(title)
+        for number, values in enumerate(self._values[title], 1):
+            if any(cells := [value if value == "" else self._text(value) for value in values]):
+                yield Row(cells, number)
+
+    def _load(self, title: str) -> list[list[Any]]:
+        links = {link["Id"]: link["Target"] for link in self._find("workbook.xml.rels", "Relationship")}
+        link = next(s["id"] for s in self._find("workbook.xml", "sheets", "sheet") if s["name"] == title)
+        xml = self._parts[links[link].rpartition("/")[2]]
+        filled = _FILLED_CELL.findall(xml)
+        height = max((int(number) for _, number in filled), default=0)
+        width = max((_column(letters.decode()) for letters in {letters for letters, _ in filled}), default=0)
+        if height * width > limits.VALUES:  # calamine would fill the whole rectangle
+            raise CaseError(
+                f"{self._path}, sheet {title}: {height:,} rows by {width:,} columns are more than the limit "
+                f"of {limits.VALUES:,} cells; delete any stray cells, or save the table as CSV"
+            )
+        sheet = self.calamine.get_sheet_by_name(title)
+        values: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+        values += [[] for _ in range(height - len(values))]
+        for row in values:
+            row += [""] * (width - len(row))
+        for number, column, text in self._lost_cells(xml):
+            values[number - 1][column - 1] = text
+        for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+            _fill_merged(values[top : bottom + 1], left, right)
+        return values
+
+    def _lost_cells(self, xml: bytes) -> Iterator[tuple[int, int, str]]:
+        """Calamine gives errors and unsaved formulas as empty, so as defaults, and drops percent signs."""
+        codes = {f["numFmtId"]: f["formatCode"] for f in self._find("styles.xml", "numFmts", "numFmt")}
+        percents = {"9", "10"} | {n for n, code in codes.items() if "%" in re.sub(r'".*?"|\\.', "", code)}
+        is_percent = [
+            style.get("numFmtId") in percents for style in self._find("styles.xml", "cellXfs", "xf")
+        ]
+        styles = {str(n) for n, percent in enumerate(is_percent) if percent}
+        if not (_ERROR_OR_UNSAVED.search(xml) or any(f' s="{style}"'.encode() in xml for style in styles)):
+            return
+        number = 0
+        for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+            if not row.tag.endswith("}row"):
+                continue
+            number, column = int(row.get("r", number + 1)), 0
+            for cell in row:
+                column = _column(cell.get("r", "")) or column + 1
+                kind, value = cell.get("t", "n"), cell.findtext("{*}v")
+                if kind == "e" and value:
+                    yield number, column, value
+                elif kind == "n" and value and cell.get("s") in styles:
+                    yield number, column, StoredNumber(f"{float(value) * 100:.15g}%")
+                elif kind != "str" and not value and cell.find("{*}f") is not None:
+                    yield number, column, UNSAVED_FORMULA
+            row.clear()
+
+    def _text(self, value: Any) -> str:
+        match value:
+            case float():
+                return StoredNumber(repr(value).removesuffix(".0"))
+            case int():
+                return str(value).lower()  # a truth value is one too
+            case date():
+                moment = value if isinstance(value, datetime) else datetime.combine(value, time())
+                if (since := moment - self._day_zero).days <= 365:  # a time of 24:00 or later
+                    return _clock(since)
+                return (moment + timedelta(seconds=0.5)).isoformat(" ", "seconds")
+            case time():
+                return _clock(datetime.combine(datetime.min, value) - datetime.min)
+            case timedelta():
+                return _clock(value)
+            case StoredNumber():
+                return value
+        return normalised(value).replace("\u200b", "").replace("\ufeff", "").replace("\n", " ").strip()
+
+
+def _unpack(content: bytes, path: Path) -> dict[str, bytes]:
+    """The workbook's XML by file name. Refuses what would take long or much memory to unpack."""
     archive = zipfile.ZipFile(io.BytesIO(content))
     size = sum(member.file_size for member in archive.infolist())
     if size > min(limits.FILE_BYTES, max(2**22, _MOST_COMPRESSION * len(content))):
@@ -72,72 +157,33 @@ def _check_archive(content: bytes, path: Path) -> bool:
         )
     if "content.xml" in archive.namelist():
         raise CaseError(f"{path}: the file is an OpenDocument spreadsheet; save it as .xlsx or as CSV")
-    has_formulas, tags, sheets = False, 0, 0
+    parts = {}
     for member in archive.infolist():
         with archive.open(member) as stream:
             xml = stream.read(member.file_size + 1)  # no more, so that a false size fails its checksum early
-        if not member.filename.endswith((".xml", ".rels")):
-            continue
-        if b"<!DOCTYPE" in xml:
-            raise CaseError(f"{path}: {member.filename} declares XML entities, which no workbook needs")
-        if "worksheets/" in member.filename and member.filename.endswith(".xml"):
-            has_formulas = has_formulas or bool(_FORMULA.search(xml))
-        else:
-            tags += xml.count(b"<")
-            sheets += len(re.findall(rb"<(?:\w+:)?sheet ", xml))
-    if sheets > _MOST_SHEETS:
-        raise CaseError(f"{path}: {limits.too_many(sheets, 'sheets', _MOST_SHEETS)}")
-    if tags > _MOST_TAGS_AT_ONCE:
-        raise CaseError(f"{path}: the workbook holds too many texts or styles; save the sheet as CSV")
-    return has_formulas
+        if member.filename.endswith((".xml", ".rels")) and not re.search(
+            "(chart|dialog)sheets/", member.filename
+        ):
+            if b"<!DOCTYPE" in xml:
+                raise CaseError(f"{path}: {member.filename} declares XML entities, which no workbook needs")
+            parts[member.filename.rpartition("/")[2]] = xml
+    return parts
 
 
-def _rows(values: Any, formulas: Any, path: Path) -> Iterator[Row]:
-    for sheet in filter(None, (values, formulas)):
-        sheet.reset_dimensions()  # some programs state them wrongly
-    pairs = zip(values.iter_rows(), formulas.iter_rows() if formulas else repeat(()), strict=False)
-    number = cell_count = 0
-    while True:
-        with _reading(path):  # in batches, since the filter on warnings must not outlast a `yield`
-            batch = [_texts(*pair) for pair in islice(pairs, _ROWS_AT_ONCE)]
-        if not batch:
-            return
-        for cells in batch:
-            number, cell_count = number + 1, cell_count + len(cells)
-            if number > _MOST_ROWS or cell_count > limits.VALUES:
-                raise CaseError(
-                    f"{path}, sheet {values.title}: the sheet has more than the limit of {_MOST_ROWS:,} rows "
-                    f"or {limits.VALUES:,} cells; save it as CSV"
-                )
-            if has_content(cells):
-                yield Row(cells, number)
+def _column(reference: str) -> int:
+    """The number of the column in a reference such as `AB7`, from 1."""
+    letters = reversed(reference.rstrip("0123456789"))
+    return sum((ord(letter) - ord("A") + 1) * 26**place for place, letter in enumerate(letters))
 
 
-def _texts(values: tuple[Any, ...], formulas: tuple[Any, ...]) -> list[str]:
-    texts = ["" if cell.value is None else _text(cell) for cell in values]
-    for position, (cell, formula) in enumerate(zip(values, formulas, strict=False)):
-        if formula.data_type == "f" and cell.value is None and cell.data_type != "str":
-            texts[position] = UNSAVED_FORMULA
-    return texts
-
-
-def _text(cell: Any) -> str:
-    match value := cell.value:
-        case bool():
-            return str(value).lower()
-        case int() | float() if "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
-            return StoredNumber(f"{value * 100:.15g}%")
-        case int() | float():
-            return StoredNumber(repr(value).removesuffix(".0"))
-        case datetime() if value.year <= 1900:  # a time of 24:00 or later
-            return _clock(value - datetime(1899, 12, 31))
-        case datetime():
-            return (value + timedelta(seconds=0.5)).isoformat(" ", "seconds")
-        case time():
-            return _clock(datetime.combine(datetime.min, value) - datetime.min)
-        case timedelta():
-            return _clock(value)
-    return " ".join(normalised(str(value)).replace("\u200b", "").replace("\ufeff", "").split("\n")).strip()
+def _fill_merged(rows: list[list[Any]], left: int, right: int) -> None:
+    """Among data, a merged cell counts in each of its rows, and a merged number in each column too."""
+    top = [value for value in rows[0] if value != ""] if rows and left < len(rows[0]) else []
+    if len(top) > 1 and any(looks_numeric(str(value)) for value in top):
+        value = rows[0][left]
+        columns = range(len(rows[0]))[left : right + 1] if looks_numeric(str(value)) else [left]
+        for row, column in product(rows, columns):
+            row[column] = value if any(other != "" for other in row) else ""
 
 
 def _clock(since_midnight: timedelta) -> str:

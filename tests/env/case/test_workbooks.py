@@ -3,8 +3,10 @@
 import csv
 import io
 import random
+import re
 import zipfile
 from datetime import datetime, time, timedelta
+from functools import partial
 
 import openpyxl
 import pytest
@@ -139,7 +141,7 @@ def test_a_formula_gives_its_saved_value_or_an_error(write, read, said):
         ("a.xlsx", lambda: edited(workbook(A=LOADS), lambda xml: b"<!DOCTYPE a>" + xml), "XML entities"),
         (
             "a.xlsx",
-            lambda: edited(workbook(A=LOADS), lambda xml: xml.replace(b'r="4"', b'r="999999999"')),
+            lambda: edited(workbook(A=LOADS), lambda xml: xml.replace(b'r="B4"', b'r="XFD1048576"')),
             "more than the limit",
         ),
     ],
@@ -157,3 +159,98 @@ def test_a_damaged_sheet_gives_our_own_error(write, said):
 
     refused = sum("error: " in said(write("a.xlsx", edited(content, damaged))) for _ in range(30))
     assert 0 < refused < 30
+
+
+def changed(content, change):
+    """The workbook after `change` has had its first sheet."""
+    book = openpyxl.load_workbook(io.BytesIO(content))
+    change(book.worksheets[0])
+    book.save(result := io.BytesIO())
+    return result.getvalue()
+
+
+def test_a_merged_cell_counts_in_each_of_its_rows(write, read):
+    rows = [
+        ["Our feeder"],
+        ["from", "to", "r_ohm", "x_ohm", "status", "rating_mva"],
+        [1, 2, 1, 1, "closed", 2],
+        [2, 3, 1, 1, "open"],
+        [],
+        [1, 3, 5],
+    ]
+
+    def merge(sheet):
+        for cells in ("A1:F1", "F3:F6", "E4:E6", "C6:D6"):
+            sheet.merge_cells(cells)
+
+    branches = read(write("a.xlsx", changed(workbook(A=rows), merge))).branches
+    found = [(branch.x_ohm, branch.normally_open, branch.rating_mva) for branch in branches]
+    assert found == [(1, False, 2), (1, True, 2), (5, True, 2)]
+
+
+@pytest.mark.parametrize("is_1904", [False, True])
+def test_both_date_systems(write, read, is_1904):
+    def in_system(rows, number_format):
+        def change(sheet):
+            for cell in sheet["A"][1:]:
+                cell.number_format = number_format
+
+        setting = b'<workbookPr date1904="%d" ' % is_1904
+        content = changed(workbook(A=[["time", "homes"], *rows]), change)
+        return write(
+            "a.xlsx", edited(content, lambda xml: xml.replace(b"<workbookPr ", setting), "xl/workbook.xml")
+        )
+
+    (profile,) = read(in_system([[hour / 24, hour / 100] for hour in range(1, 25)], "h:mm")).profiles
+    assert (profile.step_h, profile.factors) == (1, tuple(hour / 100 for hour in range(1, 25)))
+    day = (datetime(2031, 1, 6) - (datetime(1904, 1, 1) if is_1904 else datetime(1899, 12, 30))).days
+    for number_format in ("yyyy-mm-dd h:mm", "General"):
+        path = in_system([[day + n / 4, n / 10] for n in range(8)], number_format)
+        assert read(path, start="2031-01-07").profiles[0].factors == (0.4, 0.5, 0.6, 0.7)
+
+
+def test_the_strict_format(write, read):
+    content = workbook(A=LOADS)
+    for part in ("xl/workbook.xml", "xl/worksheets/sheet1.xml", "xl/_rels/workbook.xml.rels"):
+        strict = (
+            rb"schemas.openxmlformats.org/(spreadsheetml|officeDocument)/2006",
+            rb"purl.oclc.org/ooxml/\1",
+        )
+        content = edited(content, partial(re.sub, *strict), part)
+    assert [bus.load_mw for bus in read(write("a.xlsx", content)).buses] == [0, 0.1, 0.09]
+
+
+def test_an_error_is_no_empty_cell(write, said):
+    assert "found '#DIV/0!' under P (kW)" in said(write("a.xlsx", workbook(A=[*LOADS, [4, "#DIV/0!"]])))
+
+
+def test_a_percentage_is_divided_once(write, read):
+    def as_percent(sheet):
+        sheet["B2"].number_format = sheet["B3"].number_format = "0.0%"
+
+    content = changed(workbook(A=[["hour", "homes (%)"], [0, 2.5], [1, 0.5]]), as_percent)
+    assert read(write("a.xlsx", content)).profiles[0].factors == (2.5, 0.5)
+
+
+def test_a_hash_heads_a_column_of_load_data(write, read):
+    content = workbook(A=[["# of cars", "hour", "homes"], [7, 0, 0.5], [3, 2, 1]])
+    (profile,) = read(write("a.xlsx", content), columns=["homes"]).profiles
+    assert (profile.step_h, profile.factors) == (2, (0.5, 1))
+
+
+def test_sheets_and_cells_that_are_not_needed_do_no_harm(write, read):
+    def spoil(sheet):
+        sheet["XFD1048576"] = "stray"
+        sheet.parent["Old"].sheet_state = "hidden"
+        sheet.parent["Lines"]["H2"] = "surveyed twice"
+
+    path = write("a.xlsx", changed(workbook(Notes=NOTES, Old=LINES[:2], Lines=LINES, Loads=LOADS), spoil))
+    assert (len(read(path).branches), len(read(path, sheet="Old").branches)) == (2, 1)
+
+
+def test_columns_find_their_sheet_and_serve_its_ties(write, read):
+    header = ["Von", "Nach", "R", "X"]
+    content = workbook(Notes=NOTES, Netz=[[*header, "Last"], [1, 2, 1, 1, 5]], Ties=[header, [2, 1, 3, 3]])
+    columns = {"from": "Von", "to": "Nach", "r_ohm": "R", "x_ohm": 4, "load_kw": "Last"}
+    branches = read(write("a.xlsx", content), columns=columns).branches
+    assert [(branch.x_ohm, branch.normally_open) for branch in branches] == [(1, False), (3, True)]
