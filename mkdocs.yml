@@ -3,9 +3,14 @@ site_description: A benchmark for restoring power with mobile energy storage
 site_dir: build/site
 use_directory_urls: false  # so that the pages also open straight from disk
 strict: true
-exclude_docs: /building/*.py
+exclude_docs: |
+  /building/*
+  !/building/style.css
+  /results/
 hooks: [docs/building/hooks.py]
 extra_css: [building/style.css]
+extra:
+  polyfills: [search/from_disk.js]  # made by the hooks. The theme's own offline plugin would download a script
 watch: [README.md]
 
 validation:

@@ -5,14 +5,18 @@ import json
 import posixpath
 import re
 from pathlib import Path
+from typing import Any
 
-from latex2mathml.converter import convert
+import formulas
 from mkdocs.config.defaults import MkDocsConfig
+from mkdocs.plugins import event_priority
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
 
 ROOT = Path(__file__).parents[2]
 _LINK = re.compile(r"(?<=\]\()(?!https?:)[^)#\s]+")
+_CELL = re.compile(r"<td([^>]*>(.*?))</td>", re.S)
+_SHORT_CELL, _LONG_CELL = 22, 45  # characters
 _FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.S)
 
 
@@ -21,6 +25,7 @@ def on_files(files: Files, config: MkDocsConfig) -> Files:
     readme = _LINK.sub(_from_docs, (ROOT / "README.md").read_text("utf-8"))
     files.append(File.generated(config, "index.md", content=readme))
     files.append(File.generated(config, "tutorial.md", content=_as_page(ROOT / "docs" / "tutorial.ipynb")))
+    files.append(File.generated(config, "search/from_disk.js", content=_search_from_disk(files)))
     links = {link for page in files.documentation_pages() for link in _LINK.findall(page.content_string)}
     for link in sorted(links):
         if link.startswith("../") and link != "../README.md":
@@ -37,14 +42,32 @@ def on_page_markdown(markdown: str, page: Page, **_: object) -> str:
 
 
 def on_page_content(content: str, **_: object) -> str:
-    """Turn LaTeX into MathML, which browsers draw without any script."""
-    return _FORMULA.sub(_as_mathml, content)
+    """Turn LaTeX into MathML, and tell the style sheet which cells of tables may wrap."""
+    return _FORMULA.sub(_as_mathml, _CELL.sub(_with_length, content))
+
+
+@event_priority(-100)  # after the search plugin
+def on_post_build(config: MkDocsConfig) -> None:
+    """A page that is opened from disk cannot fetch the search index, so the theme loads it as this script."""
+    index = Path(config.site_dir, "search", "search_index.json")
+    index.with_suffix(".js").write_text(f"var __index = {index.read_text('utf-8')}", "utf-8")
+
+
+def _search_from_disk(files: Files) -> str:
+    (worker,) = (file for file in files if re.search(r"/workers/search\..*\.js$", file.src_uri))
+    script = Path(__file__).with_name("search.js").read_text("utf-8")
+    return f"const SEARCH_WORKER = {json.dumps(worker.content_string)};\n{script}"
 
 
 def _as_mathml(formula: re.Match[str]) -> str:
-    latex = html.unescape(formula[2]).replace("{aligned}", "{align*}")
-    latex = re.sub(r"\\tag\{(.*?)\}", r"\\qquad \\text{(\1)}", latex)
-    return convert(latex, display="block" if formula[1] == "div" else "inline")
+    return (formulas.displayed if formula[1] == "div" else formulas.inline)(html.unescape(formula[2]))
+
+
+def _with_length(cell: re.Match[str]) -> str:
+    length = len(html.unescape(re.sub(r"<[^>]*>", "", cell[2])))
+    if _SHORT_CELL < length < _LONG_CELL:
+        return cell[0]
+    return f'<td class="{"short" if length <= _SHORT_CELL else "long"}"{cell[1]}</td>'
 
 
 def _from_docs(link: re.Match[str]) -> str:
@@ -57,6 +80,19 @@ def _on_site(link: str) -> str:
 
 
 def _as_page(notebook: Path) -> str:
-    cells = json.loads(notebook.read_text("utf-8"))["cells"]
-    forms = {"markdown": "{}", "code": "```python\n{}\n```"}
-    return "\n\n".join(forms[cell["cell_type"]].format("".join(cell["source"])) for cell in cells)
+    blocks = []
+    for cell in json.loads(notebook.read_text("utf-8"))["cells"]:
+        source = "".join(cell["source"])
+        blocks.append(source if cell["cell_type"] == "markdown" else f"```python\n{source}\n```")
+        blocks += map(_as_output, cell.get("outputs", ()))
+    return "\n\n".join(blocks)
+
+
+def _as_output(output: dict[str, Any]) -> str:
+    data = {kind: "".join(lines) for kind, lines in output.get("data", {}).items()}
+    if "image/gif" in data:
+        return f'<img alt="The animation" src="data:image/gif;base64,{data["image/gif"]}">'
+    if "text/markdown" in data:
+        return data["text/markdown"]
+    text = "".join(output.get("text", "")) or data["text/plain"]
+    return f'<pre class="output"><code>{html.escape(text.rstrip())}</code></pre>'
