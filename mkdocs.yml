@@ -22,7 +22,7 @@ validation:
 theme:
   name: material
   font: false  # the pages fetch nothing from elsewhere
-  features: [content.code.copy, navigation.footer, navigation.sections]
+  features: [content.code.copy, navigation.footer, navigation.sections, toc.integrate]
 
 markdown_extensions:
   - toc: {permalink: true, toc_depth: 3}

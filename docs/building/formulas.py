@@ -7,7 +7,8 @@ import re
 
 from latex2mathml.converter import convert
 
-_OPENS, _CLOSES = r"(?<!\\)\{|\\left\b|\\begin\b", r"(?<!\\)\}|\\right\b|\\end\b"
+_OPENS = r"(?<!\\)\{|\\left\b|\\begin\b|(?<!\\Big)(?<!\\left)\("
+_CLOSES = r"(?<!\\)\}|\\right\b|\\end\b|(?<!\\Big)(?<!\\right)\)"
 _OPERATOR = r"(?=[=+\-]|\\[lg]eq?\b|\\quad\b)"
 _LONGEST_TERM = 70  # characters of LaTeX; a longer term may break between its brackets too
 
@@ -29,12 +30,10 @@ def _statement(latex: str) -> str:
     terms = []
     for term in _split(" ".join(_split(latex, "&")), _OPERATOR):
         terms += _split(_with_fixed_brackets(term), _OPERATOR) if len(term) > _LONGEST_TERM else [term]
+    first, *rest = (convert(term, display="block") for term in terms)
     # An empty symbol before an operator gives it the spacing that it has between two terms.
-    formulas = (
-        convert(term).replace("<mrow>", "<mrow><mi></mi>" if n else "<mrow>", 1)
-        for n, term in enumerate(terms)
-    )
-    return "<span>" + "<wbr>".join(formulas).replace("<math ", '<math displaystyle="true" ') + "</span>"
+    line = "<wbr>".join([first, *(term.replace("<mrow>", "<mrow><mi></mi>", 1) for term in rest)])
+    return "<span>" + line.replace('display="block"', 'displaystyle="true"') + "</span>"
 
 
 def _with_fixed_brackets(latex: str) -> str:
@@ -43,7 +42,7 @@ def _with_fixed_brackets(latex: str) -> str:
 
 
 def _split(latex: str, separator: str) -> list[str]:
-    """The parts between those separators that lie in no braces, stretching brackets or environment."""
+    """The parts between those separators that lie in no braces, environment or brackets, big ones aside."""
     parts, start = [], 0
     for match in re.finditer(separator, latex):
         before = latex[: match.start()]
