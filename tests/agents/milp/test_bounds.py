@@ -57,3 +57,10 @@ if __name__ == "__main__":
         print(
             f"{name}: {column.min():.6f} to {column.max():.6f} of the optimum, {column.mean():.6f} on average"
         )
+
+
+@pytest.mark.parametrize("nodes", [0, 1])
+def test_a_depot_without_trucks_does_not_change_the_bound(nodes):
+    cases = (load_case("tiny", {"trucks": []} | more) for more in ({}, {"depots": []}))
+    with_depot, without = (lower_bound(case, case.disasters[1], nodes=nodes) for case in cases)
+    assert without == pytest.approx(with_depot) and without > 0

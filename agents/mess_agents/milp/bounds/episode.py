@@ -69,6 +69,8 @@ class _Distances:
 
 
 def _optimistic_arcs(window: PlanningWindow) -> list[Arc]:
+    if not len(window.system.trucks):  # such a case may have no depot either
+        return []
     road_map, road_down, intervals = window.system.map, window.scenarios.road_down[0], window.blocks
     distances, sites = _Distances(road_map, road_down), range(len(road_map.sites))
     shortest, road_state = distances.km(0, 0), [road_state_with(road_map, down) for down in road_down]
