@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
+from mess_agents.callables import reset_policy
 from mess_env.case import Case
 from mess_env.env import MESSRestoreEnv
 from mess_env.team import KINDS, TeamSpaces, require_team_mode
@@ -45,8 +46,7 @@ class Team:
     def reset(self) -> None:
         """Let each policy forget the last episode."""
         for policy in self._all_policies():
-            if hasattr(policy, "reset"):
-                policy.reset()
+            reset_policy(policy)
 
     def act(self, observations: Mapping[str, Any]) -> Mapping[str, Any]:
         """Each agent's action, given `observations` as the PettingZoo environment returns them."""

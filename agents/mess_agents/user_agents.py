@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
+from mess_agents.callables import declared, reset_policy
 from mess_agents.importing import import_object as import_object
 from mess_agents.padded import PaddedAgent
 from mess_agents.team import Team, TeamAgent
@@ -18,14 +19,20 @@ from mess_env.readers.documents import plain_numbers
 class FunctionAgent(Agent):
     """Calls `policy(observation)`, adding `case` and `action_mask` if it has parameters of those names.
 
-    The policy's attributes `action_mode` and `obs_mode`, if it has them, choose the encodings.
+    The policy's attributes `action_mode` and `obs_mode`, if it has them, choose the encodings. Its
+    `training_seeds` are the agent's, and its `reset` is called before each episode.
     """
 
     def __init__(self, case: Case, policy: Callable[..., Any], settings: Mapping[str, Any]) -> None:
         super().__init__(case)
         self.action_mode = getattr(policy, "action_mode", self.action_mode)
         self.obs_mode = getattr(policy, "obs_mode", self.obs_mode)
+        self.training_seeds = declared(policy, "training_seeds", ())
         self._policy, self._settings, self._parameters = policy, settings, _parameters(policy)
+
+    def reset(self) -> None:
+        super().reset()
+        reset_policy(self._policy)
 
     def act(self, observation: Any, action_mask: np.ndarray | None = None) -> Any:
         offered = {"case": self.case, "action_mask": action_mask}
@@ -36,8 +43,15 @@ class FunctionAgent(Agent):
 def as_agent(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
     """An agent from an `Agent`, `Team`, model or policy, or from what makes one of these from `case`."""
     settings = plain_numbers(dict(settings))
-    if _makes_agents(thing):
-        thing, settings = thing(case, **settings), {}
+    if not _makes_agents(thing):
+        return _wrap(thing, settings, case)
+    agent = _wrap(thing(case, **settings), {}, case)
+    if not isinstance(thing, type):
+        agent.training_seeds = declared(thing, "training_seeds", agent.training_seeds)
+    return agent
+
+
+def _wrap(thing: Any, settings: Mapping[str, Any], case: Case) -> Agent:
     check(thing, settings, case)
     if isinstance(thing, PaddedAgent):
         return thing.for_case(case)

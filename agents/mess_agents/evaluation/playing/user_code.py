@@ -19,8 +19,16 @@ def own_modules() -> list[ModuleType]:
     return [
         module
         for name, module in sys.modules.copy().items()
-        if name not in ("__main__", "__mp_main__") and _is_own_module(module)
+        if name not in ("__main__", "__mp_main__") and is_own_module(module)
     ]
+
+
+def is_own_module(module: object) -> bool:
+    """Whether `module` is one of the user's files, or a package of theirs that has no `__init__.py`."""
+    if type(module) is not ModuleType or vars(module).get("__file__"):
+        return _has_own_file(module)
+    folders = list(vars(module).get("__path__", ()))
+    return bool(folders) and all(os.path.isdir(folder) and is_own_file(folder) for folder in folders)
 
 
 def own_files_digest() -> str:
@@ -28,7 +36,7 @@ def own_files_digest() -> str:
 
     Whole folders are taken, because an agent may import a neighbouring file only once it plays.
     """
-    modules = filter(_is_own_module, sys.modules.copy().values())
+    modules = filter(_has_own_file, sys.modules.copy().values())
     folders = {Path(str(module.__file__)).resolve().parent for module in modules}
     return digest_of_files(sorted(path for folder in folders for path in folder.glob("*.py")))
 
@@ -53,7 +61,7 @@ def is_own_file(path: str) -> bool:
     return not path.startswith("<frozen") and not os.path.realpath(path).startswith(_foreign_folders())
 
 
-def _is_own_module(module: object) -> bool:
+def _has_own_file(module: object) -> bool:
     path = vars(module).get("__file__") if type(module) is ModuleType else None
     return isinstance(path, str) and is_own_file(path) and os.path.isfile(path)
 
