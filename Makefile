@@ -3,16 +3,14 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 LOWEST ?= build/lowest
 LIBRARIES ?= build/libraries
-DEMO := $(BIN)/mess-restore benchmark --no-shipped --jobs 2
+DEMO := $(BIN)/mess-restore benchmark
 
 .PHONY: demo test lint docs lowest libraries
 
-demo: $(VENV)/.core  ## Compare the agents in the paper's case, and in an outage of unknown length
-	$(DEMO) --case sioux_falls --seeds 0:10 --out results/demo \
-		--agents random,greedy,no-mess,allocate,milp,milp-hedged,general,learned
+demo: $(VENV)/.core  ## Play the shipped policies beside the shipped results, in the paper's case and with an unknown end
+	$(DEMO) --suite sioux_falls --out results/demo
 	$(BIN)/mess-restore report results/demo --overwrite
-	$(DEMO) --case sioux_falls_uncertain --seeds 1000000000:1000000006 --out results/demo-uncertain \
-		--agents greedy,milp,milp-forecast,milp-hedged,general,learned
+	$(DEMO) --suite sioux_falls_uncertain --out results/demo-uncertain
 	$(BIN)/mess-restore report results/demo-uncertain --overwrite
 
 test: lint  ## Everything that CI runs. The tests build the manual too

@@ -6,7 +6,7 @@ import os
 import re
 import uuid
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +37,17 @@ def write_atomically(path: str | os.PathLike[str], content: str | bytes, *, over
         with suppress(OSError):
             draft.unlink()
     return target
+
+
+def file_lock(path: Path, timeout_s: float) -> AbstractContextManager[object]:
+    """A lock that the operating system lets go of when its process dies.
+
+    Entering it raises `TimeoutError` if another process keeps it, and another `OSError` on a file system that
+    has no locks, as on some clusters. A marker file would work there, but would outlive a killed job.
+    """
+    import filelock  # late: it is slow to import
+
+    return filelock.FileLock(path, timeout=timeout_s, fallback_to_soft=False)
 
 
 def csv_text(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> str:

@@ -39,10 +39,11 @@ class Suite:
     seeds: range
     left_out: tuple[str, ...] = ()  # agents that ship no results here, because they are slow on it
     is_validation: bool = False  # for tuning; no results ship
+    policies: tuple[str, ...] = ("general", "learned")  # the shipped ones, which play beside a user's agents
 
     @property
     def references(self) -> list[str]:
-        """The agents whose results ship for this suite. Policies are quick, and are played when asked for."""
+        """The agents whose results ship for this suite. Policies are quick, and are played instead."""
         wanted = (name for name, agent in AGENTS.items() if agent.kind != "policy")
         return [] if self.is_validation else [name for name in wanted if name not in self.left_out]
 
@@ -111,6 +112,7 @@ _TEST_SUITES = (
         TEST_CITIES[:50],
         _FAR_SEEDS,
         left_out=_SLOW,
+        policies=("general",),
     ),
 )
 _VALIDATION_SUITES = tuple(
@@ -120,15 +122,19 @@ _VALIDATION_SUITES = tuple(
         test.case if isinstance(test.case, str) else VALIDATION_CITIES[: len(test.case)],
         range(_FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + len(test.seeds)),
         is_validation=True,
+        policies=test.policies,
     )
     for test in _TEST_SUITES
 )
-_SUITES = (*_TEST_SUITES, Suite("tiny", "For trying things out", "tiny", range(10)), *_VALIDATION_SUITES)
+_TINY = Suite("tiny", "For trying things out", "tiny", range(10), policies=("general",))
+_SUITES = (*_TEST_SUITES, _TINY, *_VALIDATION_SUITES)
 
 AGENTS = {agent.name: agent for agent in _AGENTS}
 SUITES = {suite.name: suite for suite in _SUITES}
 # A suite's baseline is the first of these that takes part. The last is quick, and joins if none does.
 BASELINES = ("milp", "milp-hedged", "greedy")
+SCORE_ZERO, SCORE_HUNDRED = "no-mess", "milp"
+BEST_OPTIMISER = "milp-hedged"  # every cost is also given over this agent's, since `milp` is easy to beat
 
 
 def find_suite(name: str) -> Suite:

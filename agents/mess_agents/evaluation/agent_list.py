@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from mess_agents.catalogue import BASELINES
+from mess_agents.catalogue import BASELINES, find_suite
 from mess_agents.evaluation.storing.references import reference_agents
 from mess_agents.registry import AgentSpec, resolve, split_list
 from mess_env.case import Case
@@ -20,7 +20,7 @@ class AgentList(NamedTuple):
 
 
 def list_agents(agents: Any, case: Case, suite: str | None, baseline: str | None) -> AgentList:
-    """The suite's reference agents, and then the user's. The arguments are those of `benchmark`."""
+    """The suite's reference agents and policies, then the user's. The arguments are those of `benchmark`."""
     given, methods = _by_name(agents, case) if isinstance(agents, Mapping) else (_listed(agents, case), {})
     references = reference_agents(suite) if suite else []
     if baseline is None and suite:
@@ -32,8 +32,11 @@ def list_agents(agents: Any, case: Case, suite: str | None, baseline: str | None
             raise ValueError(f"{name} is one of the suite's reference agents; give yours another name")
     if not (given or references):
         raise ValueError("there is no agent to play; give at least one")
-    named = {name: resolve(name, case) for name in references if name not in given} | given
-    return AgentList(named, methods, baseline or BASELINES[0])
+    named = {name: resolve(name, case) for name in references if name not in given}
+    for name in find_suite(suite).policies if suite else ():
+        if all(agent.name != name or agent.is_own for agent in given.values()):
+            named[f"shipped {name}" if name in given or name in methods else name] = resolve(name, case)
+    return AgentList(named | given, methods, baseline or BASELINES[0])
 
 
 def _listed(agents: Any, case: Case) -> dict[str, AgentSpec]:

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from mess_agents.catalogue import find_suite
+from mess_agents.catalogue import BEST_OPTIMISER, SCORE_HUNDRED, SCORE_ZERO, find_suite
 from mess_agents.evaluation.agent_list import AgentList, list_agents
 from mess_agents.evaluation.distributing.cluster import on_cluster
 from mess_agents.evaluation.distributing.local import Records, in_processes, in_this_process
@@ -18,11 +18,10 @@ from mess_agents.evaluation.playing.randomness import GlobalSeeds
 from mess_agents.evaluation.playing.records import CacheKey, EpisodeId, Record
 from mess_agents.evaluation.playing.task import Task
 from mess_agents.evaluation.reporting.progress import with_progress
-from mess_agents.evaluation.reporting.results import SCORE_HUNDRED, SCORE_ZERO, Results
-from mess_agents.evaluation.reporting.tables import training_notes
+from mess_agents.evaluation.reporting.results import Results, warnings_of
 from mess_agents.evaluation.storing import reuse
 from mess_agents.evaluation.storing.folder import ResultsFolder
-from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
+from mess_agents.evaluation.storing.manifest import Manifest
 from mess_agents.evaluation.storing.references import Reference, shipped_for
 from mess_agents.importing import resolve_disaster_model
 from mess_agents.registry import AgentSpec, advise, resolve
@@ -32,6 +31,7 @@ from mess_env.disaster_model import DisasterModel
 from mess_env.loading import CaseLike, DisasterLike, load_case
 
 _DEFAULT_SEEDS = range(10)
+_TRIED_SEEDS = 10
 
 _References = list[tuple[str, Reference]]  # with their agents' names
 
@@ -61,9 +61,10 @@ def benchmark(
       the training runs of one method, whose interval then covers both the runs and the disasters.
     - `case`, `overrides`: the case, by default `sioux_falls`, and changes to its values by dotted key.
     - `seeds`, `disasters`: the drawn and the recorded disasters to play; by default seeds 0 to 9.
-    - `suite`: fixes all four instead, and adds the reference agents.
+    - `suite`: fixes all four instead, and adds the reference agents and the shipped policies.
     - `disaster_model`: a `DisasterModel`, its class or `module:object`. It draws the disasters in place
       of the case's rates, and agents may plan with it. Every agent is then stored as one of your own is.
+      A model that draws different disasters from one seed is refused.
     - `baseline`: the agent from which differences are taken; by default `milp`. A suite without it takes
       `milp-hedged`, or else `greedy`.
     - `out`: a folder that gets each episode as it ends, and the tables. A later call resumes from it.
@@ -86,15 +87,13 @@ def benchmark(
         named = {name: agent.facing(model) for name, agent in named.items()}
     references = shipped_for(case) if shipped and not recompute and model is None else []
     reference_costs = _reference_costs(case, specs, references, agent_list)
-    if baseline not in {
-        None,
-        *named,
-        *agent_list.methods,
-        *reference_costs,
-        *(a.name for a in named.values()),
-    }:
+    possible = {None, *named, *agent_list.methods, *reference_costs, *(a.name for a in named.values())}
+    if baseline not in possible:
         raise ValueError(f"the baseline {baseline} is not among the agents ({listing(named)})")
     tasks, run = _tasks(case, named, specs, model), partial(_run, jobs=jobs, scheduler=scheduler)
+    if model is not None:  # a first look; the results compare the disasters that all the episodes met
+        for task in next(iter(tasks.values()))[:_TRIED_SEEDS]:
+            task.require_repeatable()
     code_digests = {name: reuse.code_digest(agent) for name, agent in named.items()}
     folder = None if out is None else ResultsFolder(Path(out))
 
@@ -108,7 +107,7 @@ def benchmark(
             suite=suite,
             cities=case if isinstance(case, CitySuite) else None,
             methods=agent_list.methods,
-            agents=[_entry(name, own[0], code_digests[name]) for name, own in tasks.items()],
+            agents=[reuse.entry_of(name, own[0], code_digests[name]) for name, own in tasks.items()],
             disasters=specs,
             disaster_model=None if model is None else type(model).__name__,
             baseline=agent_list.baseline,
@@ -122,8 +121,8 @@ def benchmark(
         records = {name: [found[task.episode_id] for task in own] for name, own in tasks.items()}
         results = Results(case, manifest, records, frozenset(played))
         if folder:
-            folder.finish(results.table_files())
-    for note in training_notes(results.statistics):
+            folder.finish(manifest, case, results.table_files())
+    for note in warnings_of(results):
         warnings.warn(note, stacklevel=2)
     return results
 
@@ -162,11 +161,7 @@ def _reference_costs(
 ) -> dict[str, list[float | None]]:
     """Shipped costs of the agents that scores and differences refer to, if they are not playing."""
     playing, sample = {agent.name for agent in agent_list.agents.values()}, case_of(case, disasters[0].seed)
-    needed = (
-        {agent_list.baseline}
-        if isinstance(case, CitySuite)
-        else {SCORE_ZERO, SCORE_HUNDRED, agent_list.baseline}
-    )
+    needed = {agent_list.baseline, BEST_OPTIMISER, *([SCORE_ZERO, SCORE_HUNDRED] * isinstance(case, Case))}
     found: dict[str, list[float | None]] = {}
     for name, reference in references:
         if name in needed - playing:
@@ -188,10 +183,6 @@ def _tasks(
         name: [Task(case, agent, disaster, seeds if agent.is_own else None, model) for disaster in disasters]
         for name, agent in agents.items()
     }
-
-
-def _entry(name: str, task: Task, code_digest: str | None) -> AgentEntry:
-    return AgentEntry(name=name, given_as=task.agent.name, cache_key=task.cache_key, code_digest=code_digest)
 
 
 @contextmanager

@@ -50,12 +50,13 @@ def select(results: Results, agents: Sequence[str], disaster: int | str | None) 
 def _by_interest(results: Results) -> list[str]:
     """The baseline, the user's own agents, the shipped policies, and then the rest, cheapest first."""
     kinds = {entry.name: entry.cache_key.agent["kind"] for entry in results.plan.agents}
+    shipped = {entry.name for entry in results.plan.agents if entry.given_as in AGENTS}
     return sorted(
         (agent for agent, statistics in results.statistics.items() if statistics.decision_s is not None),
         key=lambda agent: (
             agent != results.plan.baseline,
             kinds[agent] not in ("own", "policy"),
-            agent in AGENTS and AGENTS[agent].kind == "policy",
+            kinds[agent] == "policy" and agent in shipped,
             kinds[agent] == "hindsight",
             results.statistics[agent].failed,
             results.statistics[agent].mean_cost or 0.0,

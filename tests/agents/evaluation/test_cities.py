@@ -12,7 +12,7 @@ from scipy import stats
 from mess_agents import benchmark, load_results, make_agent, play
 from mess_agents.catalogue import SUITES, Suite
 from mess_agents.evaluation.playing.cities import suite_case
-from mess_agents.evaluation.reporting.contrasts import ratios
+from mess_agents.evaluation.reporting.statistics import Rivals, compare
 from mess_agents.evaluation.storing import references
 from mess_agents.report import save_report
 from mess_agents.rl.seeds import TEST_SEEDS, VALIDATION_SEEDS
@@ -25,7 +25,9 @@ CITIES = [1, 1, 2, 2, 3, 3]
 @pytest.fixture(autouse=True)
 def towns(tmp_path, monkeypatch):
     monkeypatch.setattr(references, "REFERENCE_FOLDER", tmp_path / "shipped")
-    monkeypatch.setitem(SUITES, "towns", Suite("towns", "Three cities", range(1, 4), range(20, 26)))
+    monkeypatch.setitem(
+        SUITES, "towns", Suite("towns", "Three cities", range(1, 4), range(20, 26), policies=())
+    )
 
 
 def played(agent):
@@ -47,7 +49,8 @@ def test_the_cities_of_unseen_never_change():
 
 
 def test_ratios_worked_by_hand():
-    found = ratios(np.array([[1.0, 3, 1000, 50]]), np.array([[4.0, 4, 500, 400]]), [7, 7, 8, 9])
+    rivals = Rivals(np.array([[4.0, 4, 500, 400]]), None, None, None)
+    found = compare(np.array([[1.0, 3, 1000, 50]]), rivals, [7, 7, 8, 9])
     low, high = np.exp(stats.ttest_1samp(np.log([1 / 2, 2, 1 / 8]), 0).confidence_interval())
     assert found == pytest.approx(
         {"ratio": 0.5, "ratio_low": low, "ratio_high": high, "worst_ratio": 2, "cities_won": 200 / 3}
@@ -93,7 +96,9 @@ def test_shipped_results_serve_these_cities_only(tmp_path, monkeypatch):
     results = benchmark(suite="towns")
     assert (results.sources("greedy")["shipped"], results.costs("greedy")) == (6, played("greedy"))
     assert results.episode("greedy", 22).case.name == "generated:2"
-    monkeypatch.setitem(SUITES, "towns", Suite("towns", "Other cities", range(2, 4), range(20, 26)))
+    monkeypatch.setitem(
+        SUITES, "towns", Suite("towns", "Other cities", range(2, 4), range(20, 26), policies=())
+    )
     assert benchmark(suite="towns").sources("greedy")["computed"] == 6
 
 

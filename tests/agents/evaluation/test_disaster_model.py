@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from typer.testing import CliRunner
 
@@ -83,3 +84,38 @@ def test_command_replay_and_report(tmp_path):
 def test_refusals(options, message):
     with pytest.raises(ValueError, match=message):
         benchmark("greedy", **options)
+
+
+class Unseeded(Heat):
+    def draw(self, case, timeline, rng):
+        timeline.branch_down[1:] = np.random.random(timeline.branch_down[1:].shape) < 0.25
+
+
+class Counting(Heat):
+    def draw(self, case, timeline, rng):
+        self.most += 0.1
+        super().draw(case, timeline, rng)
+
+
+@pytest.mark.parametrize("model", [Unseeded, Counting])
+def test_a_model_that_does_not_repeat_itself_is_refused(model):
+    with pytest.raises(ValueError, match=f"{model.__name__} drew two different disasters from seed 0"):
+        benchmark("greedy", "tiny", range(3), disaster_model=model)
+
+
+def test_a_model_that_passes_the_first_look_is_found_out_by_its_episodes(monkeypatch):
+    monkeypatch.setattr("mess_agents.evaluation.comparison._TRIED_SEEDS", 0)
+    assert (
+        "drew two different"
+        in benchmark("hindsight", "tiny", [0], disaster_model=Counting).records["hindsight"][0].error
+    )
+
+
+@pytest.mark.parametrize("later", ["random", "bound"])
+def test_agents_that_met_different_disasters_are_not_compared(later, tmp_path):
+    options = {"case": "tiny", "seeds": [0, 1], "out": tmp_path, "baseline": "greedy"}
+    benchmark("greedy", disaster_model=Heat(), **options)
+    with pytest.warns(UserWarning, match=r"met different disasters \(seeds 0, 1\)"):
+        results = benchmark(["greedy", later], disaster_model=Heat(1), reuse_own=True, **options)
+    assert results.statistics[later].difference is None and "not compared" in str(load_results(tmp_path))
+    assert benchmark(["greedy", later], disaster_model=Heat(1), **options).statistics[later].difference

@@ -68,7 +68,7 @@ def assert_kept(earlier):
     for path, content in earlier.items():
         if "episodes" in path.parts:
             assert json.loads(path.read_bytes())["summary"] == json.loads(content)["summary"]
-        else:
+        elif path.name != "own_agents.json":  # which notes the new run
             assert path.read_bytes() == content
 
 

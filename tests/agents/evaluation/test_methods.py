@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 from mess_agents import benchmark, load_results
 from mess_agents.cli import app
 from mess_agents.cli.benchmark import _by_name
-from mess_agents.evaluation.reporting.contrasts import difference
+from mess_agents.evaluation.reporting.intervals import difference
 from mess_agents.report import save_report
 
 RUNS = [f"random[seed={seed}]" for seed in (1, 2, 3)]

@@ -19,7 +19,7 @@ def page(tmp_path, monkeypatch):
     monkeypatch.setattr("results.ROOT", tmp_path)
     suites = [
         Suite("falls", "One case", "sioux_falls", range(3)),
-        Suite("towns", "Two cities", range(1, 3), range(2), left_out=("milp",)),
+        Suite("towns", "Two cities", range(1, 3), range(2), left_out=("milp",), policies=()),
         Suite("tuning", "Validation", "tiny", range(1000, 1002), is_validation=True),
     ]
     monkeypatch.setattr("results.SUITES", {suite.name: suite for suite in suites})
@@ -36,14 +36,16 @@ def page(tmp_path, monkeypatch):
 def test_missing_results_are_named(page):
     text = page()
     assert "## falls" in text and "## towns" in text and "## tuning" not in text and "| Agent" not in text
-    assert "plays when asked: `milp`." in text and "No up-to-date results ship for: `random`" in text
+    assert "no up-to-date results for `random`, `greedy`" in text
 
 
-def test_figures_are_those_of_benchmark(page, tmp_path):
+def test_figures_are_those_of_benchmark(page, tmp_path, monkeypatch):
     words = ["compute", "--suites=falls,towns", "--agents=greedy,random", f"--work={tmp_path / 'work'}"]
     importlib.import_module("reference").main(words)
+    monkeypatch.setattr("results.BASELINES", ("greedy",))
+    monkeypatch.setattr("mess_agents.evaluation.reporting.results.BEST_OPTIMISER", "greedy")
     text = page("--measure", "falls")
-    learned = benchmark("learned", suite="falls").statistics["learned"]
-    assert f"| **`learned`** | {learned.mean_cost:,.0f} | {learned.difference:+,.0f} (" in text
-    noise = benchmark(suite="towns").statistics["random"]
-    assert f"| {noise.ratio:.3f} ({noise.ratio_low:.3f} to {noise.ratio_high:.3f}) | 0% |" in text
+    for suite, label, agent in [("falls", "**`learned`**", "learned"), ("towns", "`random`", "random")]:
+        found = benchmark(suite=suite).statistics[agent]
+        cells = f"{found.mean_cost:,.0f} | {found.hedged_ratio:.3f} ({found.hedged_ratio_low:.3f}"
+        assert f"| {label} | {cells}" in text

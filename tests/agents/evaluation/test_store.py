@@ -1,5 +1,6 @@
 """Stored results are used when they are still true, and only then."""
 
+import errno
 import importlib
 import json
 import shutil
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 from mess_agents import benchmark, load_results, make_agent, play
+from mess_agents.evaluation.storing.folder import ResultsFolder
 from mess_env import Disaster
 
 SEEDS = [20, 21]
@@ -211,3 +213,77 @@ def test_a_later_format_asks_for_an_upgrade(tmp_path):
     plan.write_text(json.dumps(json.loads(plan.read_text()) | {"format_version": 3}))
     with pytest.raises(ValueError, match="format version 3; upgrade"):
         load_results(plan.parent)
+
+
+def test_an_own_agent_finds_its_episodes_after_other_runs_into_the_folder(afresh):
+    first = afresh()
+    benchmark({"other": lambda _: np.zeros(6), "greedy": "greedy"}, "tiny", SEEDS, out="out")
+    again = afresh(reuse_own=True)
+    assert (computed(again), again.costs(OWN)) == (0, first.costs(OWN))
+    assert load_results("out").costs(OWN) == first.costs(OWN)
+
+
+def test_only_the_last_run_of_an_own_agent_is_reused(afresh):
+    before = afresh().costs(OWN)
+    Path("weight2.txt").write_text("-0.9")
+    afresh(seeds=SEEDS[:1])
+    benchmark("greedy", "tiny", SEEDS, out="out")
+    again = afresh(reuse_own=True)
+    assert computed(again) == 1 and again.costs(OWN) == afresh(out=None).costs(OWN) != before
+
+
+@pytest.mark.parametrize("of_an_earlier_release", [False, True])
+def test_a_run_that_was_cut_short_resumes_after_another_run(cut_short, of_an_earlier_release):
+    if of_an_earlier_release:
+        Path("out/own_agents.json").unlink()
+    benchmark("greedy", "tiny", SEEDS, out="out")
+    assert (computed(cut_short()), computed(cut_short())) == (1, 2)
+
+
+def test_the_own_agents_file_of_format_1_is_still_read(tmp_path):
+    shutil.copy(SAMPLE.parent / "own_agents_v1.json", tmp_path / "own_agents.json")
+    (last,) = ResultsFolder(tmp_path).history().runs
+    assert (last.entry.name, last.entry.cache_key.agent["kind"], last.finished) == ("idle", "own", True)
+
+
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK", "EOPNOTSUPP"])
+def test_a_file_system_without_locks_keeps_no_job_out(code, tmp_path, monkeypatch):
+    def flock(*_):
+        raise OSError(getattr(errno, code), "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", flock)
+    (tmp_path / ".lock").write_text("4242\nanother-node\n")  # as an earlier release's killed job left it
+
+    def meanwhile(observation):
+        if observation[0] == 0:
+            benchmark("random", "tiny", [20], out=tmp_path)
+        return np.zeros(6)
+
+    with pytest.warns(UserWarning, match="cannot be locked"):
+        results = benchmark(meanwhile, "tiny", SEEDS, out=tmp_path)
+    assert load_results(tmp_path).costs("meanwhile") == results.costs("meanwhile")
+    assert list(json.loads((tmp_path / "summary.json").read_text())["agents"]) == ["meanwhile"]
+    assert (results.failed, len(list(tmp_path.glob("episodes/*/*.json")))) == (0, 3)
+
+
+@pytest.mark.parametrize(("table", "code"), [("summary.csv", errno.EACCES), ("episodes.csv", errno.EBUSY)])
+def test_a_table_that_is_held_open_stops_nothing(table, code, tmp_path, monkeypatch):
+    def replace(source, target, real=Path.replace):
+        if target == tmp_path / table:
+            raise OSError(code, "in use")
+        return real(source, target)
+
+    benchmark("random", "tiny", SEEDS, out=tmp_path)
+    with (
+        monkeypatch.context() as patch,
+        pytest.warns(UserWarning, match=f"{table} is open in another program"),
+    ):
+        patch.setattr(Path, "replace", replace)
+        results = benchmark("greedy", "tiny", SEEDS, out=tmp_path)
+    assert load_results(tmp_path).costs("greedy") == results.costs("greedy")
+    assert (
+        "greedy" in (tmp_path / "unfinished" / table).read_text()
+        and "random" in (tmp_path / table).read_text()
+    )
+    assert computed(benchmark("greedy", "tiny", SEEDS, out=tmp_path)) == 0
+    assert "greedy" in (tmp_path / table).read_text() and not (tmp_path / "unfinished").exists()

@@ -12,6 +12,7 @@ from mess_agents.evaluation.playing.records import CacheKey
 from mess_agents.evaluation.storing import references as shipped_results
 from mess_agents.evaluation.storing.references import reference_agents, references
 from mess_agents.registry import resolve
+from mess_agents.rl.loading import POLICY_FOLDER
 
 SCRIPT = Path(__file__).resolve().parents[3] / "benchmarks" / "reference.py"
 SHIPPED = [(suite, agent) for suite in SUITES for agent in references(suite)]
@@ -63,7 +64,7 @@ def test_shipped_results_in_a_folder_do_not_pass_for_played_ones(tmp_path):
 def script(tmp_path, monkeypatch):
     """The script, shipping to a temporary folder a `tiny` suite of two seeds."""
     monkeypatch.setattr(shipped_results, "REFERENCE_FOLDER", tmp_path / "shipped")
-    monkeypatch.setitem(SUITES, "tiny", Suite("tiny", "Two seeds", "tiny", range(2)))
+    monkeypatch.setitem(SUITES, "tiny", Suite("tiny", "Two seeds", "tiny", range(2), policies=()))
     main = runpy.run_path(str(SCRIPT))["main"]
     return lambda *words: main([*words, "--suites", "tiny", "--work", str(tmp_path / "work")])
 
@@ -83,7 +84,9 @@ def test_a_new_agent_is_scored_without_playing_the_reference_agents(script):
 def test_one_entry_declares_an_agent_or_a_suite(script, monkeypatch):
     agent = BuiltInAgent("other", "Other noise", "rule", "mess_agents.rules:RandomAgent", {"seed": 5})
     monkeypatch.setitem(AGENTS, agent.name, agent)
-    monkeypatch.setitem(SUITES, "tiny", Suite("tiny", "Far from 0", "tiny", range(7_000_000, 7_000_002)))
+    monkeypatch.setitem(
+        SUITES, "tiny", Suite("tiny", "Far from 0", "tiny", range(7_000_000, 7_000_002), policies=())
+    )
     script("compute", "--agents", "other")
     results = benchmark("random[seed=5]", suite="tiny")
     assert (results.agents, results.disasters) == (
@@ -116,3 +119,23 @@ def test_the_script_collects_what_a_stopped_run_finished(script, tmp_path):
     script("collect")
     shipped = references("tiny")["greedy"]
     assert (shipped.seeds, shipped.summaries["total_cost"]) == ([1], results.costs("greedy")[1:])
+
+
+def test_a_suite_shows_the_shipped_policies_once_and_leaves_their_names_to_the_user(monkeypatch):
+    monkeypatch.setitem(SUITES, "falls", Suite("falls", "One seed", "sioux_falls", range(1)))
+    plain, asked = benchmark("greedy", suite="falls"), benchmark({"theirs": "learned"}, suite="falls")
+    assert (plain.agents, asked.agents) == (["general", "learned", "greedy"], ["greedy", "general", "theirs"])
+    mine = benchmark({"learned": "random"}, suite="falls")
+    assert (
+        mine.costs("shipped learned")
+        == asked.costs("theirs")
+        == plain.costs("learned")
+        != mine.costs("learned")
+    )
+
+
+@pytest.mark.parametrize(
+    "suite", [suite for suite in SUITES.values() if isinstance(suite.case, str)], ids=lambda s: s.name
+)
+def test_a_suite_names_the_policies_that_ship_for_its_case(suite):
+    assert ("learned" in suite.policies) == (POLICY_FOLDER / f"{suite.case}.npz").exists()

@@ -1,6 +1,8 @@
 """The disasters on which agents are compared."""
 
 import hashlib
+import itertools
+import json
 import operator
 import re
 from collections import Counter
@@ -55,6 +57,13 @@ def disaster_specs(
     if count > 1:
         raise ValueError(f"the seed or disaster {label} is given {count} times; each may count only once")
     return specs
+
+
+def are_alike(disasters: Iterable[Disaster]) -> bool:
+    """Whether all are one disaster, but for the last digits, in which processors may differ."""
+    texts = (disaster.model_dump_json(exclude={"name"}) for disaster in disasters)
+    rounded = (json.loads(text, parse_float=lambda number: f"{float(number):.9g}") for text in texts)
+    return all(one == other for one, other in itertools.pairwise(rounded))
 
 
 def parse_seeds(text: str) -> list[int]:

@@ -10,7 +10,7 @@ from typing import Any
 from mess_agents.agent import Agent
 from mess_agents.evaluation.episode import Episode, play
 from mess_agents.evaluation.playing.cities import CitySuite, case_of
-from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.disasters import DisasterSpec, are_alike
 from mess_agents.evaluation.playing.randomness import GlobalSeeds
 from mess_agents.evaluation.playing.records import ActionLog, CacheKey, EpisodeId, Record
 from mess_agents.evaluation.playing.user_code import is_own_file
@@ -48,17 +48,29 @@ class Task:
         env.reset(seed=self.disaster.seed, options={"disaster": self.disaster.recorded})
         return env.disaster()
 
+    def require_repeatable(self) -> None:
+        """Refuse a disaster model that draws two different disasters from this task's seed."""
+        try:
+            first, second = self.drawn_disaster(), self.drawn_disaster()
+        except Exception:
+            return  # the episode will record the model's error
+        self._require_alike(first, second)
+
     def play(self) -> tuple[Record, Episode | None]:
         """The result and the episode, of which a bound has none. Raises whatever the agent raises."""
         spec, seed = self.agent, self.disaster.seed
         case = case_of(self.case, seed)
         with self.global_seeds.applied(self.disaster.key) if self.global_seeds else nullcontext():
-            agent = spec.build(case, self.drawn_disaster()) if spec.foresees else spec.build(case)
+            told = self.drawn_disaster() if spec.foresees else None
+            agent = spec.build(case) if told is None else spec.build(case, told)
             if not isinstance(agent, Agent):
-                return self._record(summary={"total_cost": agent}), None
+                drawn = None if self.disaster_model is None else told
+                return self._record(summary={"total_cost": agent}, drawn=drawn), None
             episode = play(
                 agent, seed=seed, disaster=self.disaster.recorded, disaster_model=self.disaster_model
             )
+        if told is not None:
+            self._require_alike(told, episode.disaster)
         record = self._record(
             summary=episode.summary(),
             decision_s=episode.decision_s,
@@ -82,6 +94,14 @@ class Task:
     def failure(self, error: str, details: str | None = None) -> Record:
         """The record of an episode that ended in `error`, with its traceback as `details`."""
         return self._record(error=error, traceback=details)
+
+    def _require_alike(self, first: Disaster, second: Disaster) -> None:
+        if not are_alike((first, second)):
+            raise ValueError(
+                f"{type(self.disaster_model).__name__} drew two different disasters from seed "
+                f"{self.disaster.label}, so agents would not meet the same ones. Take all chance from `rng`, "
+                "as in scipy's rvs(random_state=rng), and keep nothing between calls"
+            )
 
     def _record(self, **fields: Any) -> Record:
         return Record(cache_key=self.cache_key, disaster_key=self.disaster.key, versions=versions(), **fields)

@@ -11,24 +11,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from mess_agents.catalogue import AGENTS
+from mess_agents.catalogue import AGENTS, BEST_OPTIMISER, SCORE_HUNDRED, SCORE_ZERO
 from mess_agents.evaluation.episode import Episode
 from mess_agents.evaluation.playing.cities import CitySuite, case_of
-from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.disasters import DisasterSpec, are_alike
 from mess_agents.evaluation.playing.records import EpisodeId, Record
 from mess_agents.evaluation.playing.replay import replay
 from mess_agents.evaluation.playing.task import Task
 from mess_agents.evaluation.reporting import formats, tables
-from mess_agents.evaluation.reporting.contrasts import compare
-from mess_agents.evaluation.reporting.statistics import Statistics
+from mess_agents.evaluation.reporting.statistics import Rivals, Statistics, cost_matrix, summarise
 from mess_agents.evaluation.storing.folder import TABLES, ResultsFolder
 from mess_agents.evaluation.storing.manifest import AgentEntry, Manifest
 from mess_agents.registry import resolve
 from mess_env.case import Case
 from mess_env.case.errors import listing
 from mess_env.files import write_atomically
-
-SCORE_ZERO, SCORE_HUNDRED = "no-mess", "milp"
 
 
 @dataclass(frozen=True, repr=False)
@@ -165,7 +162,8 @@ class Results:
             tables.title(self.played_on.name, self.plan),
             tables.figures(self.rows, self.plan.baseline),
             [
-                *tables.training_notes(self.statistics),
+                *warnings_of(self),
+                *tables.interval_notes(self.rows, self.disasters, self.cities),
                 *tables.method_notes(self.plan),
                 *tables.source_notes(sources, self.plan),
                 *tables.version_notes(self.records),
@@ -187,19 +185,29 @@ class Results:
         return formats.as_markdown(self.summary())
 
     def _figures(self, runs: list[str]) -> Statistics:
+        return summarise([self.records[run] for run in runs], self._rivals, self.cities)
+
+    @cached_property
+    def _rivals(self) -> Rivals:
+        if self._unpaired:
+            return Rivals(None, None, None, None)
         plan = self.plan
         known = plan.reference_costs | {entry.given_as: self.costs(entry.name) for entry in plan.agents}
-        unknown: list[float | None] = [None] * len(plan.disasters)
-        baseline = [
-            self.costs(run) for run in plan.methods.get(plan.baseline, [plan.baseline]) if run in self.records
-        ]
-        return compare(
-            [self.records[run] for run in runs],
-            baseline or [known.get(plan.baseline, unknown)],
-            known.get(SCORE_ZERO, unknown),
-            known.get(SCORE_HUNDRED, unknown),
-            self.cities,
+        baseline, hedged, zero, hundred = (
+            [known[name]] if name in known else []
+            for name in (plan.baseline, BEST_OPTIMISER, SCORE_ZERO, SCORE_HUNDRED)
         )
+        runs = [run for run in plan.methods.get(plan.baseline, [plan.baseline]) if run in self.records]
+        return Rivals(*map(cost_matrix, ([*map(self.costs, runs)] or baseline, hedged, zero, hundred)))
+
+    @cached_property
+    def _unpaired(self) -> list[int | str]:
+        """The seeds from which a user's model did not draw the same disaster for every agent."""
+        return [
+            label
+            for label, *records in zip(self.disasters, *self.records.values(), strict=True)
+            if not are_alike(record.drawn for record in records if record.drawn)
+        ]
 
     def _agent_dict(self, entry: AgentEntry) -> dict[str, Any]:
         records = self.records[entry.name]
@@ -227,6 +235,11 @@ class Results:
             if episode is not None:
                 return episode
         raise ValueError(f"{entry.name} has no saved actions and is not at hand; recompute the results")
+
+
+def warnings_of(results: Results) -> list[str]:
+    """The notes that say why figures may mislead, or are withheld."""
+    return [*tables.training_notes(results.statistics), *tables.pairing_notes(results._unpaired)]
 
 
 def load_results(folder: str | os.PathLike[str], *, unfinished: bool = False) -> Results:

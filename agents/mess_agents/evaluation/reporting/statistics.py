@@ -3,14 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mess_agents.evaluation.playing.records import Record
+from mess_agents.evaluation.reporting.intervals import (
+    CostMatrix,
+    Interval,
+    by_city,
+    city_ratio,
+    difference,
+    ratio,
+)
 
 Costs = Sequence[float | None]  # of each disaster, in dollars; None where the episode failed
-
-_RESAMPLES = 10_000
 
 
 @dataclass(frozen=True)
@@ -47,30 +54,49 @@ class Statistics:
     ratio_high: float | None = None
     worst_ratio: float | None = None  # in any one city
     cities_won: float | None = None  # percent of the cities in which it is cheaper than the baseline
+    # Cost over that of `milp-hedged`: the ratio of the means, or over many cities as `ratio` is.
+    hedged_ratio: float | None = None
+    hedged_ratio_low: float | None = None  # its 95% interval
+    hedged_ratio_high: float | None = None
 
 
-def summarise(records: Sequence[Record], baseline: Costs, zero: Costs, hundred: Costs) -> Statistics:
-    """The figures of one agent's `records`.
+class Rivals(NamedTuple):
+    """The costs that an agent is compared with. Each is None unless all of its episodes finished."""
 
-    Differences are taken from `baseline`, and `zero` and `hundred` are the costs that earn those scores. A
-    figure is left out unless every agent in it finished every disaster.
+    baseline: CostMatrix | None
+    hedged: CostMatrix | None
+    zero: CostMatrix | None  # those that earn this score
+    hundred: CostMatrix | None
+
+
+def cost_matrix(runs: Sequence[Costs]) -> CostMatrix | None:
+    """The costs of each of an agent's training `runs`. None if there is no run, or if an episode failed."""
+    return None if not runs or any(None in run for run in runs) else np.array(runs, dtype=float)
+
+
+def summarise(runs: Sequence[Sequence[Record]], rivals: Rivals, cities: Sequence[int] | None) -> Statistics:
+    """The figures of an agent, or of a method with several training `runs`, each with a record per disaster.
+
+    `cities` has each disaster's city, if there are several; dollars are then not compared, since large cities
+    would decide.
     """
+    records = [record for run in runs for record in run]
     finished = [record for record in records if record.error is None]
 
     def mean(key: str) -> float | None:
         values = [record.summary[key] for record in finished if key in record.summary]
         return float(np.mean(values)) if len(values) == len(records) else None
 
-    costs, baseline, zero, hundred = map(_all_or_none, ([r.cost for r in records], baseline, zero, hundred))
     hits = [record.time_limit_hits for record in finished]
     seconds = [record.decision_s for record in finished if record.decision_s is not None]
+    figures: dict[str, Any] = dict.fromkeys(("worst_tenth_cost", "score", *_with_ends("difference")))
+    if (own := cost_matrix([[record.cost for record in run] for run in runs])) is not None:
+        figures |= compare(own, rivals, cities)
+        figures["run_sd"] = float(own.mean(axis=1).std(ddof=1)) if len(runs) > 1 else None
     return Statistics(
-        len(finished),
-        len(records) - len(finished),
-        mean("total_cost"),
-        worst_tenth(costs),
-        score(costs, zero, hundred),
-        *paired_difference(costs, baseline),
+        episodes=len(finished),
+        failed=len(records) - len(finished),
+        mean_cost=mean("total_cost"),
         interruption_cost=mean("interruption_cost"),
         generation_cost=mean("generation_cost"),
         transport_cost=mean("transport_cost"),
@@ -82,39 +108,50 @@ def summarise(records: Sequence[Record], baseline: Costs, zero: Costs, hundred: 
         fallbacks=sum(record.fallbacks for record in finished),
         time_limit_hits=None if None in hits and not any(hits) else sum(filter(None, hits)),
         met_in_training=sum(record.met_in_training for record in records),
+        training_runs=len(runs) if len(runs) > 1 else None,
+        **figures,
     )
 
 
-def worst_tenth(costs: Costs) -> float | None:
+def compare(own: CostMatrix, rivals: Rivals, cities: Sequence[int] | None) -> dict[str, float | None]:
+    """The fields of `Statistics` that judge the costs `own`. Those whose rival is missing are left out."""
+    if cities is not None:
+        return _over_cities(by_city(own, cities), rivals, cities)
+    found: dict[str, float | None] = {"worst_tenth_cost": worst_tenth(own)}
+    if rivals.zero is not None and rivals.hundred is not None:
+        found["score"] = score(own, rivals.zero, rivals.hundred)
+    if rivals.baseline is not None:
+        found |= _with_ends("difference", difference(own, rivals.baseline))
+    if rivals.hedged is not None:
+        found |= _with_ends("hedged_ratio", ratio(own, rivals.hedged))
+    return found
+
+
+def worst_tenth(costs: CostMatrix) -> float:
     """The mean of the highest tenth of `costs`, rounded up to whole episodes, in dollars."""
-    (known,) = _in_common(costs)
-    return float(np.sort(known)[-math.ceil(len(known) / 10) :].mean()) if len(known) else None
+    return float(np.sort(costs, axis=None)[-math.ceil(costs.size / 10) :].mean())
 
 
-def score(costs: Costs, zero: Costs, hundred: Costs) -> float | None:
-    """The agent's saving over `zero`, in percent of that of `hundred`."""
-    own, without, reference = (float(row.sum()) for row in _in_common(costs, zero, hundred))
+def score(costs: CostMatrix, zero: CostMatrix, hundred: CostMatrix) -> float | None:
+    """The agent's saving over `zero`, in percent of that of `hundred`. None if that saves nothing."""
+    own, without, reference = (float(each.mean()) for each in (costs, zero, hundred))
     if without - reference <= 1e-9 * without:
         return None
     return 100.0 * ((without - own) / (without - reference))
 
 
-def paired_difference(costs: Costs, baseline: Costs) -> tuple[float | None, float | None, float | None]:
-    """The mean difference, and the ends of its 95% percentile bootstrap interval over disasters."""
-    differences = np.subtract(*_in_common(costs, baseline))
-    if len(differences) < 2:
-        return float(differences[0]) if len(differences) else None, None, None
-    generator, size = np.random.default_rng(0), len(differences)
-    means = [generator.choice(differences, (100, size)).mean(axis=1) for _ in range(_RESAMPLES // 100)]
-    low, high = np.percentile(means, [2.5, 97.5])
-    return float(differences.mean()), float(low), float(high)
+def _over_cities(own: CostMatrix, rivals: Rivals, cities: Sequence[int]) -> dict[str, float | None]:
+    found: dict[str, float | None] = {}
+    if rivals.hedged is not None:
+        found |= _with_ends("hedged_ratio", city_ratio(own, by_city(rivals.hedged, cities)))
+    if rivals.baseline is not None and (
+        mean := city_ratio(own, baseline := by_city(rivals.baseline, cities))
+    ):
+        each = np.exp(np.log(own).mean(axis=0) - np.log(baseline).mean(axis=0))
+        found |= _with_ends("ratio", mean)
+        found |= {"worst_ratio": float(each.max()), "cities_won": float(100 * np.mean(each < 1 - 1e-9))}
+    return found
 
 
-def _all_or_none(costs: Costs) -> Costs:
-    return [None] * len(costs) if None in costs else costs
-
-
-def _in_common(*costs: Costs) -> np.ndarray:
-    """(agents, disasters): the costs of the disasters that all of them finished."""
-    table = np.array(costs, dtype=float)
-    return table[:, ~np.isnan(table).any(axis=0)]
+def _with_ends(name: str, interval: Interval | None = None) -> dict[str, float | None]:
+    return dict(zip((name, f"{name}_low", f"{name}_high"), interval or (None,) * 3, strict=True))

@@ -3,10 +3,13 @@
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 
+from mess_agents.catalogue import BEST_OPTIMISER
 from mess_agents.evaluation.playing.records import Record
 from mess_agents.evaluation.reporting.formats import Table
+from mess_agents.evaluation.reporting.intervals import FEW
 from mess_agents.evaluation.reporting.statistics import Statistics
 from mess_agents.evaluation.storing.manifest import Manifest
+from mess_env.case.errors import listing
 
 
 def title(case_name: str, manifest: Manifest) -> str:
@@ -33,9 +36,10 @@ def figures(statistics: Mapping[str, Statistics], baseline: str) -> list[Table]:
             f"Minus {baseline} ($)": lambda s: _number(s.difference, "+,.0f"),
             "95% interval ($)": _interval,
             f"Ratio to {baseline}": lambda s: _number(s.ratio, ".3f"),
-            "95% interval": _ratio_interval,
+            "95% interval": lambda s: _ratio_interval(s.ratio_low, s.ratio_high),
             "Worst city": lambda s: _number(s.worst_ratio, ".3f"),
             "Cities won (%)": lambda s: _number(s.cities_won, ".0f"),
+            f"Over {BEST_OPTIMISER} (95% interval)": _over_hedged,
             "Failed": lambda s: f"{s.failed} of {s.failed + s.episodes}" if s.failed else "",
             "Met in training": lambda s: _share_met(s) if s.met_in_training else "",
         },
@@ -74,6 +78,29 @@ def training_notes(statistics: Mapping[str, Statistics]) -> list[str]:
     ]
 
 
+def pairing_notes(unpaired: Sequence[int | str]) -> list[str]:
+    """A line if the agents did not meet the same disaster under the `unpaired` seeds."""
+    return [
+        f"The agents met different disasters (seeds {listing(unpaired)}), so they are not compared. "
+        "A disaster model must take all its chance from `rng`, and must not change between runs."
+    ] * bool(unpaired)
+
+
+def interval_notes(
+    statistics: Mapping[str, Statistics], disasters: Sequence[int | str], cities: Sequence[int] | None
+) -> list[str]:
+    """A line if agents are compared on few `disasters`, or in few of the `cities` that these belong to."""
+    count, one, many = (
+        (len(set(cities)), "city", "cities") if cities else (len(disasters), "disaster", "disasters")
+    )
+    compared = any((s.difference, s.ratio, s.hedged_ratio) != (None,) * 3 for s in statistics.values())
+    return [
+        f"With only {count} {one if count == 1 else many}, the order of the agents may be luck. "
+        "So few can miss the rare costly ones, and a 95% interval may then be too narrow. "
+        f"Play {FEW} or more before you draw a conclusion."
+    ] * (compared and count < FEW)
+
+
 def method_notes(manifest: Manifest) -> list[str]:
     """A line for each method, which says what its runs are."""
     given_as = {entry.name: entry.given_as for entry in manifest.agents}
@@ -94,7 +121,7 @@ def source_notes(sources: Mapping[str, Mapping[str, int]], manifest: Manifest) -
         if listed := ", ".join(f"{name} ({own[source]})" for name, own in sources.items() if own[source]):
             lines.append(f"{text}: {listed}.")
     if manifest.reference_costs:
-        lines.append(f"Compared with the shipped results of {' and '.join(manifest.reference_costs)}.")
+        lines.append(f"Compared with the shipped results of {listing(manifest.reference_costs)}.")
     return lines
 
 
@@ -139,8 +166,15 @@ def _number(value: float | None, form: str = ",.0f") -> str:
     return "" if value is None else format(value, form)
 
 
-def _ratio_interval(statistics: Statistics) -> str:
-    low, high = statistics.ratio_low, statistics.ratio_high
+def _over_hedged(statistics: Statistics) -> str:
+    """Nothing where `ratio` says the same, since `milp-hedged` is the baseline."""
+    if statistics.hedged_ratio in (None, statistics.ratio):
+        return ""
+    ends = _ratio_interval(statistics.hedged_ratio_low, statistics.hedged_ratio_high)
+    return f"{statistics.hedged_ratio:.3f}" + (f" ({ends})" if ends else "")
+
+
+def _ratio_interval(low: float | None, high: float | None) -> str:
     return "" if low is None or low == high == 1 else f"{low:.3f} to {high:.3f}"
 
 

@@ -45,7 +45,7 @@ def resume_own_agents(
     `code_digests` has each agent's `code_digest`. `run` plays the episodes that show whether an agent still
     acts as it did.
     """
-    entries = folder.manifest(unfinished=True).agents if folder.has_run(unfinished=True) else []
+    entries = [run.entry for run in folder.history().runs if not run.finished]
     candidates, checks = {}, {}
     for name, (entry, earlier) in _under_earlier_keys(entries, tasks).items():
         if not (first := _first_stored(folder, earlier)):
@@ -65,28 +65,26 @@ def resume_own_agents(
 
 def trust_own_agents(folder: ResultsFolder, tasks: Tasks) -> Tasks:
     """`tasks`, with each own agent under the key that it last had: the user says that it is the same."""
-    runs = [folder.manifest(unfinished) for unfinished in (False, True) if folder.has_run(unfinished)]
-    found = _under_earlier_keys([entry for manifest in runs for entry in manifest.agents], tasks)
+    found = _under_earlier_keys([run.entry for run in folder.history().runs], tasks)
     return {**tasks, **{name: earlier for name, (_, earlier) in found.items()}}
 
 
 def _under_earlier_keys(
     entries: Sequence[AgentEntry], tasks: Tasks
 ) -> dict[str, tuple[AgentEntry, list[Task]]]:
-    """For each own agent that has an entry of the same name, the last such entry and the tasks it implies."""
+    """For each own agent that is among `entries`, its entry and the tasks it implies."""
     found = {}
     for entry in entries:
         own = tasks.get(entry.name)
-        if own and own[0].agent.is_own and _is_entry_of(own[0].agent, entry):
+        if own and own[0].agent.is_own and entry_of(entry.name, own[0]).lasting_key == entry.lasting_key:
             agent = replace(own[0].agent, identity=entry.cache_key.agent)
             found[entry.name] = entry, [replace(task, agent=agent) for task in own]
     return found
 
 
-def _is_entry_of(agent: AgentSpec, entry: AgentEntry) -> bool:
-    """Whether nothing but the run tells the two apart."""
-    no_run = {"run": None}
-    return agent.name == entry.given_as and agent.identity | no_run == entry.cache_key.agent | no_run
+def entry_of(name: str, task: Task, code_digest: str | None = None) -> AgentEntry:
+    """What a manifest says of the agent of `task`, which the table calls `name`."""
+    return AgentEntry(name=name, given_as=task.agent.name, cache_key=task.cache_key, code_digest=code_digest)
 
 
 def _first_stored(folder: ResultsFolder, tasks: Sequence[Task]) -> tuple[Task, Record] | None:
