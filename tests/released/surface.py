@@ -1,6 +1,6 @@
 """The public surface of the packages that are installed: names, signatures, fields and flags.
 
-`python tests/released/surface.py > tests/released/VERSION.json` records that of a release.
+`python tests/released/surface.py > tests/released/COMMIT.json` records that of a release.
 """
 
 import dataclasses
