@@ -12,7 +12,8 @@ from mess_agents.rl.seeds import VALIDATION_SEEDS
 from mess_env.case.errors import choices
 from mess_env.readers.documents import plain_numbers, read_settings
 
-RECIPE_FOLDER = Path(__file__).parent / "recipes"
+_IN_CLONE = Path("configs", "recipes")
+_IN_WHEEL = Path(__file__).parent / "recipes"  # where pyproject.toml has the build put that folder
 
 
 class Recipe(BaseModel):
@@ -78,13 +79,16 @@ class Recipe(BaseModel):
 
 def built_in_recipes() -> dict[str, Path]:
     """The file of each shipped recipe, by name."""
-    return {path.stem: path for path in sorted(RECIPE_FOLDER.glob("*.yaml"))}
+    found = sorted(_IN_WHEEL.glob("*.yaml")) or sorted((Path(__file__).parents[3] / _IN_CLONE).glob("*.yaml"))
+    return {path.stem: path for path in found}
 
 
 def load_recipe(source: str | os.PathLike[str], changes: Mapping[str, Any] | None = None) -> Recipe:
     """A built-in recipe or a file. `changes` has keys such as `steps` and `settings.n_epochs`."""
     known = built_in_recipes()
     path = known.get(str(source), Path(source))
+    if not path.is_file() and path == _IN_CLONE / f"{path.stem}.yaml":  # outside a clone
+        path = known.get(path.stem, path)
     if not path.is_file():
         raise ValueError(f"{str(source)!r} is neither a recipe nor a file; {choices(str(source), known)}")
     fields = {"name": path.stem, **read_settings(path)}

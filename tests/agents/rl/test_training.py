@@ -14,7 +14,7 @@ from mess_agents.evaluation.episode import play
 from mess_agents.rl import load_agent
 from mess_agents.rl.loading import LearnedAgent
 from mess_agents.rl.policy import Policy
-from mess_agents.rl.recipe import RECIPE_FOLDER, built_in_recipes, load_recipe
+from mess_agents.rl.recipe import built_in_recipes, load_recipe
 from mess_agents.rl.seeds import TEST_SEEDS, round_seeds
 from mess_agents.rl.training.demonstrations import Demonstrations
 from mess_agents.rl.training.learner import Learner
@@ -201,15 +201,18 @@ def test_mistakes_are_named_before_anything_is_written(arguments, message, tmp_p
     assert not (tmp_path / "run").exists()
 
 
-def test_every_recipe_loads_is_named_in_the_help_and_is_under_configs():
-    help_text = CliRunner().invoke(app, ["train", "--help"]).stdout
-    for name in built_in_recipes():
+def test_every_recipe_is_named_in_the_help_and_loads_by_name_and_by_path(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    help_text, names = CliRunner().invoke(app, ["train", "--help"]).stdout, list(built_in_recipes())
+    assert len(names) == 11
+    for name in names:
         assert load_recipe(name).name == name and name in help_text
-    copies, shipped = (
-        {path.name: path.read_bytes() for path in folder.glob("*.yaml")}
-        for folder in (Path(__file__).parents[3] / "configs" / "recipes", RECIPE_FOLDER)
-    )
-    assert copies == shipped, f"copy the files of {RECIPE_FOLDER} to configs/recipes"
+        assert load_recipe(f"configs/recipes/{name}.yaml") == load_recipe(name)
+    with pytest.raises(ValueError, match="neither a recipe nor a file"):
+        load_recipe("elsewhere/ppo.yaml")
+    Path("configs/recipes").mkdir(parents=True)
+    Path("configs/recipes/ppo.yaml").write_text("algorithm: ppo\nsteps: 7")
+    assert load_recipe("configs/recipes/ppo.yaml").steps == 7 != load_recipe("ppo").steps
 
 
 def test_a_version_1_run_still_resumes(tiny, tmp_path):
