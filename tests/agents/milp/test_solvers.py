@@ -1,5 +1,6 @@
 """A solver that fails, runs out of time or shares its process never costs a finished plan."""
 
+import os
 import shutil
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
@@ -17,6 +18,7 @@ from mess_agents.milp.model.extensive import solving
 from mess_agents.milp.search.decomposed import solve_decomposed
 from mess_agents.milp.solvers import SolveError
 from mess_env import load_case
+from windows import varied_window
 
 TINY = load_case("tiny")
 
@@ -107,12 +109,23 @@ def test_an_incumbent_is_kept_at_the_time_limit_unless_it_is_fractional(monkeypa
     assert plan.cost == pytest.approx((good if whole else poor).cost)
 
 
-@pytest.mark.parametrize(("solver", "program"), [("cbc", "cbc"), ("glpk", "glpsol")])
-def test_other_solvers_reach_the_same_optimum(solver, program):
-    if not shutil.which(program):
+@pytest.fixture(params=[("cbc", "cbc"), ("glpk", "glpsol")], ids=["cbc", "glpk"])
+def other_solver(request):
+    solver, program = request.param
+    if not shutil.which(program) and not os.environ.get("CI"):  # .ci/run installs both
         pytest.skip(f"{program} is not installed")
-    window = MILPAgent(TINY, scenarios=0).window(cases.wander(TINY, 0, 0))
+    return solver
+
+
+@pytest.mark.parametrize("seed", [0, 6])
+def test_other_solvers_prove_the_same_optimum(other_solver, seed):
+    window = varied_window(seed)
     ours, theirs = (
-        solving.solve_extensive(window, None, Settings(solver=name)) for name in ("highs", solver)
+        solving.solve_extensive(window, None, Settings(solver=name)) for name in ("highs", other_solver)
     )
-    assert theirs.plan.cost == pytest.approx(ours.plan.cost, rel=1e-5)
+    assert (theirs.plan.cost, theirs.bound) == pytest.approx((ours.plan.cost,) * 2, rel=1e-5)
+
+
+def test_other_solvers_play_an_episode_with_no_fallback(other_solver):
+    played = episode(method="extensive", solver=other_solver, window_h=2)
+    assert (played.fallbacks, played.diagnostics) == (0, {})
