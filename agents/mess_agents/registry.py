@@ -99,7 +99,7 @@ def advise(specs: Iterable[AgentSpec], case: Case) -> None:
         (name, own["window_h"]) for name, own in planners if own["window_h"] and own["mobility"] == "dynamic"
     ]
     if short and not any(own["hedge"] for _, own in planners):
-        from mess_agents.milp.advice import window_advice
+        from mess_agents.rules.advice import window_advice
 
         if advice := window_advice(case, short[0][1]):
             warnings.warn(f"{short[0][0]}: {advice}", stacklevel=3)

@@ -4,7 +4,7 @@ from typer.testing import CliRunner
 import cases
 from mess_agents import benchmark, make_agent, play
 from mess_agents.cli import app
-from mess_agents.milp.advice import window_advice
+from mess_agents.rules.advice import window_advice
 from mess_env import load_case
 
 SHORT = "milp[window_h=1,scenarios=0]"
