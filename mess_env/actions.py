@@ -30,54 +30,49 @@ class Actions:
         self.mode = ACTION_MODES.index(mode)
         grid, trucks, sites = system.grid, len(system.trucks), len(system.map.sites)
         microgrids, branches = len(grid.microgrids), len(grid.branches)
-        self._choices = np.repeat([sites, POWER_CHOICES, SUPPLY_CHOICES], [trucks, trucks, microgrids])
-        self.mask_size = int(self._choices.sum()) if self.mode == DISCRETE else 0
         self.space: Any
-        if self.mode == CONTINUOUS:
-            self.size = trucks * sites + trucks + microgrids
-            self.space = spaces.Box(-1.0, 1.0, (self.size,), np.float32)
-        elif self.mode == DISCRETE:
-            self.size = len(self._choices)
-            self.space = spaces.MultiDiscrete(self._choices)
+        if self.mode != FULL:
+            self.space = array_space(mode, trucks, sites, microgrids)
+            self.size = self.space.shape[0]
         else:
             self.size = 2 * trucks + microgrids + branches
-            self._sites, rating = sites, system.trucks["power_mw"]
-            solar_mw = (
-                grid.microgrids["solar_mw"]
-                * system.uncertainty.forecast.max(axis=0)[grid.microgrids["solar_profile"]]
-            )
+            self._full_choices, rating = {"destination": sites, "closed": 2}, system.trucks["power_mw"]
+            peak_factor = system.uncertainty.forecast.max(axis=0)[grid.microgrids["solar_profile"]]
+            own_mw = grid.microgrids["generator_mw"] + grid.microgrids["solar_mw"] * peak_factor
             self.space = spaces.Dict(
                 destination=spaces.Box(0, sites - 1, (trucks,), np.int64),
                 power_mw=spaces.Box(-rating, rating, dtype=np.float64),
-                supply_mw=spaces.Box(
-                    0.0, grid.microgrids["generator_mw"] + solar_mw + rating.sum(), dtype=np.float64
-                ),
+                supply_mw=spaces.Box(0.0, own_mw + rating.sum(), dtype=np.float64),
                 closed=spaces.Box(0, 1, (branches,), np.int8),
             )
+        self._choices = self.space.nvec if self.mode == DISCRETE else None
+        self.mask_size = 0 if self._choices is None else int(self._choices.sum())
 
     def pack(self, action: Any, batch: tuple[int, ...]) -> FloatArray:
         """`batch` is () for one action and (n,) for n. Raises ValueError if they cannot be read."""
         if self.mode != FULL:
-            packed = _numbers("action", action, (*batch, self.size))
-            if self.mode == DISCRETE:
-                _require_choices("action", packed, self._choices)
-            return packed
+            return read_numbers("action", action, (*batch, self.size), self._choices)
         if not isinstance(action, Mapping) or set(action) != set(_FULL_KEYS):
-            found = (
-                f"the keys {', '.join(map(str, action))}"
-                if isinstance(action, Mapping)
-                else type(action).__name__
-            )
+            is_dict = isinstance(action, Mapping)
+            found = f"the keys {', '.join(map(str, action))}" if is_dict else type(action).__name__
             raise ValueError(f"a `full` action is a dict with the keys {', '.join(_FULL_KEYS)}; got {found}")
-        parts = [
-            _numbers(f"action[{key!r}]", action[key], (*batch, *self.space[key].shape)) for key in _FULL_KEYS
-        ]
-        _require_choices("action['destination']", parts[0], self._sites)
-        _require_choices("action['closed']", parts[-1], 2)
+        parts = []
+        for key in _FULL_KEYS:
+            shape, choices = (*batch, *self.space[key].shape), self._full_choices.get(key)
+            parts.append(read_numbers(f"action[{key!r}]", action[key], shape, choices))
         return np.concatenate(parts, axis=-1)
 
 
-def _numbers(name: str, value: Any, shape: tuple[int, ...]) -> FloatArray:
+def array_space(mode: str, trucks: int, sites: int, microgrids: int) -> spaces.Box | spaces.MultiDiscrete:
+    """The space of `continuous` or of `discrete` actions, for a case of these sizes."""
+    if mode == "continuous":
+        return spaces.Box(-1.0, 1.0, (trucks * sites + trucks + microgrids,), np.float32)
+    counts = [trucks, trucks, microgrids]
+    return spaces.MultiDiscrete(np.repeat([sites, POWER_CHOICES, SUPPLY_CHOICES], counts))
+
+
+def read_numbers(name: str, value: Any, shape: tuple[int, ...], choices: Any = None) -> FloatArray:
+    """`value` as finite numbers of this `shape`. With `choices`, each is a whole number below its entry."""
     try:
         numbers = np.asarray(value, np.float64)
     except (TypeError, ValueError) as error:
@@ -89,6 +84,8 @@ def _numbers(name: str, value: Any, shape: tuple[int, ...]) -> FloatArray:
         raise ValueError(
             f"{name} holds {numbers[tuple(where)]} at {where.tolist()}; NaN and infinity are not allowed"
         )
+    if choices is not None:
+        _require_choices(name, numbers, choices)
     return numbers
 
 

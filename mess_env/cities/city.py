@@ -1,6 +1,7 @@
 """Putting a city together."""
 
 import math
+import re
 from collections import Counter
 from numbers import Integral
 from typing import Any
@@ -50,6 +51,12 @@ def generate_city(number: int, **settings: float | bool | None) -> Case:
     name = f"{PREFIX}{number}" + (f" with {given}" if given else "")
     description = f"A generated city, whose outage starts at {outline.start_h:02}:00"
     return validate(Case, {"name": name, "description": description, **_fields(number, outline)}, name, [])
+
+
+def city_number(name: str) -> int | None:
+    """The number in the name of a generated city, whatever its settings. Other names have none."""
+    match = re.fullmatch(rf"{PREFIX}(\d+)( with .*)?", name)
+    return int(match[1]) if match else None
 
 
 def _fields(number: int, settings: Settings) -> dict[str, Any]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mess_env.actions import POWER_CHOICES, SUPPLY_CHOICES
+from mess_env.actions import POWER_CHOICES, SUPPLY_CHOICES, array_space, read_numbers
 from mess_env.case import Case
 from mess_env.padded.observations import padded_sites
 from mess_env.padded.padding import Padding, require_room
@@ -18,10 +18,7 @@ def padded_action_space(padding: Padding, action_mode: str) -> spaces.Box | spac
     """The space of the actions of every case that fits `padding`."""
     if action_mode not in PADDED_ACTION_MODES:
         raise ValueError(f"action_mode is {action_mode!r}; padded actions are continuous or discrete")
-    counts = [padding.trucks, padding.trucks, padding.microgrids]
-    if action_mode == "discrete":
-        return spaces.MultiDiscrete(np.repeat([padding.sites, POWER_CHOICES, SUPPLY_CHOICES], counts))
-    return spaces.Box(-1.0, 1.0, (padding.trucks * (padding.sites + 1) + padding.microgrids,), np.float32)
+    return array_space(action_mode, padding.trucks, padding.sites, padding.microgrids)
 
 
 class PaddedActions:
@@ -54,7 +51,7 @@ class PaddedActions:
 
     def unpad(self, action: Any, destinations: np.ndarray) -> np.ndarray:
         """The case's own action. A truck that is sent to no real site keeps its entry of `destinations`."""
-        own = self._read(action)[self._entries]
+        own = read_numbers("the padded action", action, self._shape, self._choices)[self._entries]
         if self._choices is None:
             return own
         own = own.astype(np.int64)
@@ -67,27 +64,6 @@ class PaddedActions:
         padded = self._fixed_mask.copy()
         padded[self._flags] = mask
         return padded
-
-    def _read(self, action: Any) -> np.ndarray:
-        try:
-            numbers = np.asarray(action, np.float64)
-        except (TypeError, ValueError) as error:
-            raise ValueError(
-                f"action must be an array of numbers with shape {self._shape}: {error}"
-            ) from None
-        if numbers.shape != self._shape:
-            raise ValueError(f"action has shape {numbers.shape}; expected the padded shape {self._shape}")
-        if self._choices is None:
-            valid = np.isfinite(numbers)
-        else:
-            valid = (numbers >= 0) & (numbers < self._choices) & (numbers == np.floor(numbers))
-        if not valid.all():
-            at = int(valid.argmin())
-            wanted = "finite number"
-            if self._choices is not None:
-                wanted = f"whole number from 0 to {self._choices[at] - 1}"
-            raise ValueError(f"action holds {numbers[at]:g} at [{at}]; expected a {wanted}")
-        return numbers
 
 
 def _parts(rows: tuple[int, ...], columns: tuple[int, ...]) -> list[np.ndarray]:

@@ -1,7 +1,6 @@
 """The cities that an environment draws from."""
 
 import os
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
@@ -9,7 +8,7 @@ from typing import Any
 from mess_env.case import Case
 from mess_env.case.errors import brief
 from mess_env.cities import TEST_CITIES, generate_city
-from mess_env.cities.city import PREFIX
+from mess_env.cities.city import PREFIX, city_number
 from mess_env.cities.settings import draw_settings
 from mess_env.loading import CaseLike, load_case
 from mess_env.padded.padding import Padding, require_counts, require_room
@@ -61,7 +60,8 @@ class CityPool:
         """Whether one of the cities is for testing, whatever its settings."""
         if isinstance(self._cities, range):
             return any(number in self._cities for number in TEST_CITIES)
-        return any(number in TEST_CITIES for number in map(_number, self._cities) if number is not None)
+        numbers = (city if isinstance(city, int) else city_number(city.name) for city in self._cities)
+        return any(number in TEST_CITIES for number in numbers if number is not None)
 
     def _make(self, index: int) -> Case:
         if isinstance(city := self._cities[index], Case):
@@ -96,10 +96,3 @@ def _city(city: Any) -> int | Case:
     if isinstance(city, bool) or city < 0:
         raise ValueError(f"found {city} as a city's number; give a whole number, 0 or more")
     return int(city)
-
-
-def _number(city: int | Case) -> int | None:
-    if isinstance(city, int):
-        return city
-    match = re.match(rf"{PREFIX}(\d+)", city.name)
-    return int(match[1]) if match else None

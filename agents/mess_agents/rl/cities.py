@@ -10,9 +10,10 @@ from mess_agents.rl.policy import Origin
 from mess_env import ENV_ID
 from mess_env.case import Case
 from mess_env.cities import TEST_CITIES, TRAINING_CITIES, VALIDATION_CITIES
+from mess_env.cities.city import PREFIX, city_number
 from mess_env.loading import load_case
 
-_RANGE, _GENERATED = re.compile(r"(\d+):(\d+)"), re.compile(r"generated:(\d+)")
+_RANGE = re.compile(r"(\d+):(\d+)")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Cities:
                 "give `training`, a range of cities such as 0:1000, or cases with commas between"
             )
         for name in names:
-            if (match := _GENERATED.fullmatch(name)) and int(match[1]) in TEST_CITIES:
+            if (number := city_number(name)) is not None and number in TEST_CITIES:
                 raise ValueError(f"{name} is a test city; training cities are 0 to {TRAINING_CITIES[-1]}")
         return cls(tuple(load_case(name, overrides) for name in names))
 
@@ -73,4 +74,4 @@ class Cities:
         return list(self.members[:episodes])
 
     def _generate(self, number: int) -> Case:
-        return load_case(f"generated:{number}", self.overrides)
+        return load_case(f"{PREFIX}{number}", self.overrides)
