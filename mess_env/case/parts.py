@@ -187,7 +187,10 @@ class Truck(Part):
 
 
 class ForecastError(Part):
-    """How a profile's real factors stray from it: a normal, first-order autoregressive process."""
+    """How a profile's real factors stray from it: a first-order autoregressive process, cut off at -1.
+
+    The error that is carried on is the one after the cut, so with a large `sd` its mean rises above 0.
+    """
 
     sd: Fraction = Field(description="Standard deviation, as a share of the forecast")
     correlation_h: NonNegative = Field(

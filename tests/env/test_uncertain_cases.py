@@ -134,6 +134,28 @@ def test_the_forecast_is_revised_by_the_last_error():
     assert seen["load_factor"] == pytest.approx(seen["load_forecast"][20])
 
 
+@pytest.mark.parametrize(("sd", "correlation_h", "interval_h"), [(1, 10, 1), (0.7, 3, 0.5), (0.9, 20, 2)])
+def test_the_error_that_is_carried_on_is_the_one_after_the_cut(sd, correlation_h, interval_h):
+    """The recursion of docs/uncertainty.md. Small independent errors reveal the seeds' normal numbers."""
+
+    def errors(**error):
+        changes = {"horizon_h": 48, "interval_h": interval_h, "disasters": [], "profiles.*.repeat": True}
+        model = SystemModel(load_case("tiny", changes | {"profiles.*.error": error}))
+        env, played = MESSRestoreEnv(model.case, obs_mode="dict"), []
+        for seed in range(10):
+            seen, _ = env.reset(seed=seed)
+            played.append(model.timeline(env.disaster()).load_factor)
+        futures = model.futures(seen, 10, np.random.default_rng(0)).load_factor
+        return np.concatenate([played, futures]) / seen["load_forecast"] - 1
+
+    normal, found = errors(sd=0.01) / 0.01, errors(sd=sd, correlation_h=correlation_h)
+    rho, expected = np.exp(-interval_h / correlation_h), np.maximum(sd * normal, -1)
+    for t in range(1, expected.shape[1]):
+        expected[:, t] = np.maximum(rho * expected[:, t - 1] + sd * np.sqrt(1 - rho**2) * normal[:, t], -1)
+    assert (expected == -1).sum() > 10
+    assert found == pytest.approx(expected, abs=1e-9)
+
+
 @pytest.mark.parametrize(("action_mode", "obs_mode"), MODES)
 def test_two_disasters_look_the_same_until_they_part(action_mode, obs_mode):
     env = MESSRestoreEnv("sioux_falls_uncertain", action_mode=action_mode, obs_mode=obs_mode)
