@@ -18,7 +18,7 @@ ACTION_MODES = ("continuous", "discrete", "full")
 CONTINUOUS, DISCRETE, FULL = range(3)
 POWER_CHOICES = 5  # evenly from full charge to full discharge
 SUPPLY_CHOICES = 9  # evenly from level -1 to +1
-_FULL_KEYS = ("destination", "power_mw", "supply_mw", "closed")
+FULL_KEYS = ("destination", "power_mw", "supply_mw", "closed")
 
 
 class Actions:
@@ -52,12 +52,12 @@ class Actions:
         """`batch` is () for one action and (n,) for n. Raises ValueError if they cannot be read."""
         if self.mode != FULL:
             return read_numbers("action", action, (*batch, self.size), self._choices)
-        if not isinstance(action, Mapping) or set(action) != set(_FULL_KEYS):
+        if not isinstance(action, Mapping) or set(action) != set(FULL_KEYS):
             is_dict = isinstance(action, Mapping)
             found = f"the keys {', '.join(map(str, action))}" if is_dict else type(action).__name__
-            raise ValueError(f"a `full` action is a dict with the keys {', '.join(_FULL_KEYS)}; got {found}")
+            raise ValueError(f"a `full` action is a dict with the keys {', '.join(FULL_KEYS)}; got {found}")
         parts = []
-        for key in _FULL_KEYS:
+        for key in FULL_KEYS:
             shape, choices = (*batch, *self.space[key].shape), self._full_choices.get(key)
             parts.append(read_numbers(f"action[{key!r}]", action[key], shape, choices))
         return np.concatenate(parts, axis=-1)

@@ -11,7 +11,7 @@ from mess_env.case.parts import Depot, Profile
 from mess_env.case.schema import Case
 from mess_env.case.validation.findings import validate
 from mess_env.cities.draws import Draws, rounded
-from mess_env.cities.feeders import Zone, draw_feeder, draw_practice
+from mess_env.cities.feeders import Zone, draw_feeder, draw_standard
 from mess_env.cities.hazards import draw_damage, draw_grid_return
 from mess_env.cities.profiles import LOAD_KINDS, draw_load, draw_sun
 from mess_env.cities.roads import draw_road_map, draw_sites
@@ -100,7 +100,7 @@ def _fields(number: int, settings: Settings) -> dict[str, Any]:
 
 def _zones(number: int, settings: Settings) -> list[Zone]:
     """The feeders, as the zone of each microgrid. The first feeder is the largest."""
-    practice, zones = draw_practice(Draws(number, "practice")), []
+    standard, zones = draw_standard(Draws(number, "practice")), []
     kinds = Draws(number, "kinds").shuffled(LOAD_KINDS)
     for index in range(settings.feeders):
         draws = Draws(number, f"feeder {index}")
@@ -108,7 +108,7 @@ def _zones(number: int, settings: Settings) -> list[Zone]:
         fewest = min(max(settings.buses // 2, 10, 5 * microgrids), settings.buses)
         buses = draws.integer(fewest, settings.buses) if index else settings.buses
         kind = kinds[index] if index < 2 else draws.choice(kinds)
-        zones += draw_feeder(draws, practice, str(index + 1), kind, buses, microgrids)
+        zones += draw_feeder(draws, standard, str(index + 1), kind, buses, microgrids)
     return zones
 
 

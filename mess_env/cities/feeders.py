@@ -11,7 +11,7 @@ from mess_env.cities.trees import Tree, draw_sources, draw_ties, draw_tree
 _TRUNK_OHM_PER_KM, _LATERAL_OHM_PER_KM = (0.4, 0.38), (0.9, 0.45)  # resistance and reactance
 
 
-class Practice(NamedTuple):
+class DesignStandard(NamedTuple):
     """What all feeders of a city have in common, as those of one utility do."""
 
     base_kv: float
@@ -32,10 +32,10 @@ class Zone(NamedTuple):
     mean_hops: float  # branches between a load and the microgrid, weighted by load
 
 
-def draw_practice(draws: Draws) -> Practice:
-    """A utility's habits. Higher voltages go with larger loads."""
+def draw_standard(draws: Draws) -> DesignStandard:
+    """A utility's design standard. Higher voltages go with larger loads."""
     base_kv = draws.weighted({4.16: 2, 11.0: 3, 12.47: 4, 13.8: 2, 20.0: 2})
-    return Practice(
+    return DesignStandard(
         base_kv=base_kv,
         peak_mw=math.sqrt(base_kv) * draws.log_uniform(0.5, 1.4),
         voltage_band_pu=draws.weighted({0.05: 7, 0.06: 1, 0.1: 2}),
@@ -46,28 +46,28 @@ def draw_practice(draws: Draws) -> Practice:
 
 
 def draw_feeder(
-    draws: Draws, practice: Practice, name: str, profile: str, buses: int, microgrids: int
+    draws: Draws, standard: DesignStandard, name: str, profile: str, buses: int, microgrids: int
 ) -> list[Zone]:
     """A feeder of so many `buses`, as the zones of its `microgrids`."""
     tree = draw_tree(draws, buses)
     sources = draw_sources(draws, tree, microgrids)
-    loads = _draw_loads(draws, buses, practice.peak_mw * math.sqrt(microgrids) * draws.log_uniform(0.6, 1.6))
+    loads = _draw_loads(draws, buses, standard.peak_mw * math.sqrt(microgrids) * draws.log_uniform(0.6, 1.6))
     critical = _draw_critical(draws, loads)
-    branches = _draw_branches(draws, practice, tree, loads, sources)
+    branches = _draw_branches(draws, standard, tree, loads, sources)
     feeder = Feeder(
         name=name,
-        network=Network(base_kv=practice.base_kv, buses=tuple(loads), branches=tuple(branches)),
+        network=Network(base_kv=standard.base_kv, buses=tuple(loads), branches=tuple(branches)),
         profile=profile,
         critical_buses=tuple(loads[bus].name for bus in critical),
-        min_voltage_pu=round(1 - practice.voltage_band_pu, 2),
-        max_voltage_pu=round(1 + practice.voltage_band_pu, 2),
+        min_voltage_pu=round(1 - standard.voltage_band_pu, 2),
+        max_voltage_pu=round(1 + standard.voltage_band_pu, 2),
     )
     load_mw, hops = [bus.load_mw for bus in loads], tree.hops_from(sources)
     critical_mw = [mw * (bus in critical) for bus, mw in enumerate(load_mw)]
     hop_mw = [mw * away for mw, away in zip(load_mw, hops, strict=True)]
     paths = tree.paths_from(sources)
-    peak, urgent, far = (_downstream(paths, values) for values in (load_mw, critical_mw, hop_mw))
-    return [Zone(feeder, loads[s].name, peak[s], urgent[s], far[s] / max(peak[s], 1e-9)) for s in sources]
+    peak, crit, far = (_downstream(paths, values) for values in (load_mw, critical_mw, hop_mw))
+    return [Zone(feeder, loads[s].name, peak[s], crit[s], far[s] / max(peak[s], 1e-9)) for s in sources]
 
 
 def _draw_loads(draws: Draws, count: int, peak_mw: float) -> list[Bus]:
@@ -97,7 +97,7 @@ def _draw_critical(draws: Draws, loads: Sequence[Bus]) -> list[int]:
 
 
 def _draw_branches(
-    draws: Draws, practice: Practice, tree: Tree, loads: Sequence[Bus], sources: Sequence[int]
+    draws: Draws, standard: DesignStandard, tree: Tree, loads: Sequence[Bus], sources: Sequence[int]
 ) -> list[Branch]:
     """Lines whose lengths make the whole peak load use 50 to 300% of the voltage band, and then the ties.
 
@@ -107,8 +107,8 @@ def _draw_branches(
     conductors = [_TRUNK_OHM_PER_KM if bus < tree.trunk else _LATERAL_OHM_PER_KM for bus in range(count)]
     lengths = [draws.uniform(0.4, 1.6) for _ in range(count)]
     ohms = [(r * km, x * km) for (r, x), km in zip(conductors, lengths, strict=True)]
-    drop_pu = _largest_drop(tree.paths_from(sources), loads, ohms) / (practice.base_kv * practice.base_kv)
-    scale_km = min(practice.voltage_band_pu * draws.log_uniform(0.5, 3.0) / max(drop_pu, 1e-9), 2.0)
+    drop_pu = _largest_drop(tree.paths_from(sources), loads, ohms) / (standard.base_kv * standard.base_kv)
+    scale_km = min(standard.voltage_band_pu * draws.log_uniform(0.5, 3.0) / max(drop_pu, 1e-9), 2.0)
     trunk_mva = math.fsum(bus.load_mw for bus in loads) * draws.uniform(0.6, 1.3)
 
     def line(start: int, end: int, km: float, is_trunk: bool, is_tie: bool, has_switch: bool) -> Branch:
@@ -119,17 +119,17 @@ def _draw_branches(
             r_ohm=rounded(r * km),
             x_ohm=rounded(x * km),
             length_km=rounded(km),
-            rating_mva=rounded(trunk_mva * (1.0 if is_trunk else 0.5), 2) if practice.has_ratings else None,
+            rating_mva=rounded(trunk_mva * (1.0 if is_trunk else 0.5), 2) if standard.has_ratings else None,
             normally_open=is_tie,
             switchable=has_switch,
         )
 
     branches = []
     for bus, parent in enumerate(tree.parent[1:], 1):
-        has_switch = draws.chance(practice.switchable_share) or bus in sources or parent in sources
+        has_switch = draws.chance(standard.switchable_share) or bus in sources or parent in sources
         km = lengths[bus] * scale_km
         branches.append(line(parent, bus, km, bus < tree.trunk, is_tie=False, has_switch=has_switch))
-    for start, end in draw_ties(draws, tree, min(math.ceil(practice.ties_per_bus * count), 12)):
+    for start, end in draw_ties(draws, tree, min(math.ceil(standard.ties_per_bus * count), 12)):
         km = draws.uniform(1, 2.5) * scale_km
         branches.append(line(start, end, km, is_trunk=False, is_tie=True, has_switch=True))
     return branches

@@ -1,4 +1,4 @@
-"""The paper's rolling stochastic MILP, and the yardsticks that come from its model."""
+"""The paper's rolling stochastic MILP, and the hindsight agent and lower bound that use its model."""
 
 from mess_agents.milp.agent import MILPAgent
 from mess_agents.milp.bounds.episode import lower_bound

@@ -64,12 +64,8 @@ class MILPAgent(Agent):
             self._model = SystemModel(self.case, self.disaster_model)
         self._past: list[dict[str, Any]] = []  # for a disaster model; later ones replace earlier ones
         depots = self._model.trucks["depot"]
-        self._bound_for = (
-            depots.copy() if self.settings.mobility == "none" else np.full(len(depots), ANYWHERE)
-        )
-        self._routes: list[
-            tuple[IntArray, IntArray]
-        ] = []  # of recent plans, with their blocks' first intervals
+        self._bound_for = np.where(self.settings.mobility == "none", depots, ANYWHERE).astype(np.int64)
+        self._routes: list[tuple[IntArray, IntArray]] = []  # of recent plans, after their blocks' starts
         self._topologies: Topologies = {}  # of the last plan
         self._decision: _Decision | None = None
         self._certificates: list[dict[str, float]] = []
@@ -84,7 +80,7 @@ class MILPAgent(Agent):
         try:
             window = self.window(observation)
             search = Search(window, settings.effort, settings.seed, self._topologies)
-            plan = self._prove(window, found := search.solve(*self._starts(window)))
+            plan = self._apply_solvers(window, found := search.solve(*self._starts(window)))
         except (SolveError, ArithmeticError) as error:
             self._note_failure(observation["interval"], error, "taking a safe action")
             return safe_action(self._model, observation, self._bound_for)
@@ -104,14 +100,13 @@ class MILPAgent(Agent):
             if settings.hedge and search is not None:
                 plan = search.revise(window)
             else:
-                plan = Search(
-                    window, _REVISION_EFFORT * settings.effort, settings.seed, self._topologies
-                ).solve(*self._starts(window))
+                search = Search(window, _REVISION_EFFORT * settings.effort, settings.seed, self._topologies)
+                plan = search.solve(*self._starts(window))
         except ArithmeticError as error:
             self._note_failure(window.start, error, "keeping the first set-points")
             return action
         if settings.method == "extensive":
-            plan = self._consult(self._extensive(), window, plan).plan
+            plan = self._try_solver(self._extensive(), window, plan).plan
         return self._follow(window, plan)
 
     def window(self, observation: dict[str, Any]) -> PlanningWindow:
@@ -132,7 +127,7 @@ class MILPAgent(Agent):
         found = {"certificates": self._certificates, "time_limit_hits": self._time_limits}
         return {key: value for key, value in found.items() if value}
 
-    def _prove(self, window: PlanningWindow, plan: Plan) -> Plan:
+    def _apply_solvers(self, window: PlanningWindow, plan: Plan) -> Plan:
         """Let the solvers that the settings ask for export, certify and improve the search's plan."""
         settings, bound = self.settings, 0.0
         if settings.export_mps is not None:
@@ -140,9 +135,9 @@ class MILPAgent(Agent):
 
             export_mps(window, Path(settings.export_mps, f"decision-{window.start:03d}.mps"))
         if settings.certify:
-            plan, bound, _ = self._consult(certify, window, plan)
+            plan, bound, _ = self._try_solver(certify, window, plan)
         if settings.method == "extensive":
-            plan, proven, _ = self._consult(self._extensive(), window, plan)
+            plan, proven, _ = self._try_solver(self._extensive(), window, plan)
             bound = max(bound, proven)
         if settings.certify:
             gap = (plan.cost - bound) / plan.cost if plan.cost > 0.0 else 0.0
@@ -151,7 +146,7 @@ class MILPAgent(Agent):
             )
         return plan
 
-    def _consult(self, solver: _Solver, window: PlanningWindow, plan: Plan) -> Certified:
+    def _try_solver(self, solver: _Solver, window: PlanningWindow, plan: Plan) -> Certified:
         """The plan stands if the solver fails."""
         try:
             answer = solver(window, plan, self.settings)
@@ -181,9 +176,8 @@ class MILPAgent(Agent):
     @property
     def _intervals(self) -> int:
         """The most that a window covers."""
-        return math.ceil(
-            min(self.case.intervals, (self.settings.window_h or math.inf) / self.case.interval_h - 1e-9)
-        )
+        window_h = self.settings.window_h or math.inf
+        return math.ceil(min(self.case.intervals, window_h / self.case.interval_h - 1e-9))
 
     def _window(
         self, observation: dict[str, Any], scenarios: Outlook, probability: FloatArray | None = None

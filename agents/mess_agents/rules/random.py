@@ -1,4 +1,4 @@
-"""The floor of every table."""
+"""An agent that acts at random."""
 
 import zlib
 

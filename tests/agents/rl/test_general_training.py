@@ -16,7 +16,7 @@ from mess_agents.rl.plan import plan_run
 from mess_agents.rl.policy import Policy
 from mess_agents.rl.recipe import load_recipe
 from mess_agents.rl.training.general_learner import GeneralLearner
-from mess_agents.rl.training.general_rollouts import Player, advantages
+from mess_agents.rl.training.general_rollouts import RolloutWorker, advantages
 from mess_agents.rl.training.run import Run
 from mess_env import load_case, save_case
 
@@ -34,9 +34,9 @@ def train(*arguments):
 
 @pytest.mark.parametrize("case", [stressed(), uncertain(3)], ids=["stressed", "uncertain"])
 def test_a_batch_plays_as_the_agent_does(case):
-    player = Player(case, pack(shipped().weights), 3, None)
+    worker = RolloutWorker(case, pack(shipped().weights), 3, None)
     for seed in (1000, 1001):
-        assert player.cost(seed) == pytest.approx(play(make_agent("general", case), seed=seed).total("cost"))
+        assert worker.cost(seed) == pytest.approx(play(make_agent("general", case), seed=seed).total("cost"))
 
 
 @pytest.mark.parametrize("width", [5, 32])
@@ -45,7 +45,7 @@ def test_torch_scores_options_as_the_kernel_does(width):
     learner = GeneralLearner(Cities((case,)), load_recipe("general", BRIEF | {"width": width}), 0)
     weights = {name: rng.normal(0, 0.3, w.shape).astype(np.float32) for name, w in learner.weights().items()}
     learner.start_from(weights)
-    data, _ = Player(case, pack(weights), 8, None).explore(2**33, rng, 0.9)
+    data, _ = RolloutWorker(case, pack(weights), 8, None).explore(2**33, rng, 0.9)
     of_trucks = np.repeat(data.is_truck, data.counts)
     for head, rows in zip(HEADS, (of_trucks, ~of_trucks), strict=True):
         logits = learner.logits(head, torch.from_numpy(data.features[rows])).detach().numpy()
@@ -91,9 +91,9 @@ def test_a_run_over_cities_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
 
 
 def test_training_meets_only_its_own_cities_and_no_held_out_seed(monkeypatch):
-    met, explore = [], Player.explore
+    met, explore = [], RolloutWorker.explore
     monkeypatch.setattr(
-        Player, "explore", lambda p, seed, *a: met.append((p._envs.case, seed)) or explore(p, seed, *a)
+        RolloutWorker, "explore", lambda p, seed, *a: met.append((p._envs.case, seed)) or explore(p, seed, *a)
     )
     GeneralLearner(Cities(range(5, 8)), load_recipe("general", BRIEF | {"rounds": 1}), 0).train(
         0, lambda _: None

@@ -1,7 +1,7 @@
 """Voltage and branch limits that hold for every topology, found by trying all of a feeder's trees.
 
 At a price of power, no topology earns more than the best one does. So the value served, less that price
-times the supply, has a ceiling: a linear cut.
+times the supply, has an upper bound: a linear cut.
 """
 
 import functools
@@ -28,71 +28,62 @@ from mess_env.planning.kernels import (
     trace_islands,
 )
 
-_MOST_CHOICES = (
-    500_000  # of branches to open. The intact 33-bus feeder has 435,897; a larger one gets no cuts.
-)
-_WORTH_A_CUT = 2e-3  # of the value that the relaxation claims
-_ROUNDING = 1e-6  # of the same; added to a ceiling
+_MOST_CHOICES = 500_000  # of branches to open, or a feeder gets no cuts; the intact 33-bus one has 435,897
+_LEAST_VIOLATION = 2e-3  # of the value served in the relaxation
+_ROUNDING = 1e-6  # of the same; added to a bound
 
 
 class Cut(NamedTuple):
-    """In this interval, the value served - price x supply <= ceiling."""
+    """In this interval, the value served - price x supply <= upper."""
 
     interval: int
     price: float
-    ceiling: float
+    upper: float
 
 
 class _PricePoints(NamedTuple):
     load_factor: FloatArray  # (points, profiles)
     limit_mw: FloatArray  # (points,)
     price: FloatArray
-    ceiling: FloatArray  # the answers
+    upper: FloatArray  # the answers
 
 
 class CutGenerator:
     """Finds cuts for a window. Feeders with several microgrids get none."""
 
     def __init__(self, window: PlanningWindow) -> None:
-        self._window, self._grid, self._projection = (
-            window,
-            window.system.grid,
-            Projection(window, effort=0.0),
-        )
+        self._window, self._grid = window, window.system.grid
+        self._projection = Projection(window, effort=0.0)
         self._islands, self._switching = new_island_workspace(self._grid), new_switching_workspace(self._grid)
 
-    def cuts(self, period: Period, part: LivePart, claims: dict[int, tuple[float, float]]) -> list[Cut]:
-        """Cuts against the claims, (supply, value) by interval, that the simulator's topology cannot meet."""
+    def cuts(self, period: Period, part: LivePart, relaxed: dict[int, tuple[float, float]]) -> list[Cut]:
+        """Cuts where the `relaxed` (supply, value) of an interval is beyond the simulator's topology."""
         grid, (s, f, first, _), m = self._grid, period, part.microgrids[0]
         switches = np.array([b for b in part.branches if grid.branches["switchable"][b]], np.int64)
         loops = len(part.branches) - len(part.buses) + 1
-        if (
-            grid.feeders[f].end_member - grid.feeders[f].first_member > 1
-            or math.comb(len(switches), loops) > _MOST_CHOICES
-        ):
+        is_shared = grid.feeders[f].end_member - grid.feeders[f].first_member > 1
+        if is_shared or math.comb(len(switches), loops) > _MOST_CHOICES:
             return []
-        curves, asked = self._projection.problems[s].curves, {}
-        for t, (supply_mw, value) in claims.items():
+        curves, price_at = self._projection.problems[s].curves, {}
+        for t, (supply_mw, value) in relaxed.items():
             pieces = curves.pieces[0, t, m, : curves.used[0, t, m]]
-            filled_mw = np.diff(np.minimum(pieces["width_mw"].cumsum(), supply_mw), prepend=0.0)
-            if filled_mw @ pieces["slope"] < value * (1.0 - _WORTH_A_CUT):
-                asked[t] = np.append(pieces["slope"], 0.0)[
-                    np.searchsorted(pieces["width_mw"].cumsum(), supply_mw)
-                ]
-        if not asked:
+            ends_mw = pieces["width_mw"].cumsum()
+            filled_mw = np.diff(np.minimum(ends_mw, supply_mw), prepend=0.0)
+            if filled_mw @ pieces["slope"] < value * (1.0 - _LEAST_VIOLATION):
+                price_at[t] = np.append(pieces["slope"], 0.0)[np.searchsorted(ends_mw, supply_mw)]
+        if not price_at:
             return []
-        intervals, scenarios = list(asked), self._window.scenarios
-        limit_mw = (scenarios.generator_mw + scenarios.solar_mw)[
-            s, intervals, m
-        ] + self._window.system.trucks["power_mw"].sum()
-        prices = np.array(list(asked.values()))
-        points = _PricePoints(scenarios.load_factor[s, intervals], limit_mw, prices, np.zeros(len(asked)))
+        intervals, scenarios = list(price_at), self._window.scenarios
+        fleet_mw = self._window.system.trucks["power_mw"].sum()
+        limit_mw = (scenarios.generator_mw + scenarios.solar_mw)[s, intervals, m] + fleet_mw
+        prices = np.array(list(price_at.values()))
+        points = _PricePoints(scenarios.load_factor[s, intervals], limit_mw, prices, np.zeros(len(price_at)))
         down, choices = scenarios.branch_down[s, first], _choices(len(switches), loops)
         _try_every_tree(
             grid, grid.feeders[f], m, down, switches, choices, points, self._islands, self._switching
         )
-        ceilings = points.ceiling + _ROUNDING * np.array([claims[t][1] for t in intervals])
-        return list(map(Cut, intervals, prices, ceilings))
+        uppers = points.upper + _ROUNDING * np.array([relaxed[t][1] for t in intervals])
+        return list(map(Cut, intervals, prices, uppers))
 
 
 @functools.lru_cache(maxsize=16)
@@ -133,4 +124,4 @@ def _try_every_tree(
             supply = SupplyLimit(points.limit_mw[q], np.inf, points.price[q])
             served = serve(grid, m, island(islands.forest, m), points.load_factor[q], supply, islands.flow)
             earned = avoided_cost(grid, served) - supply.price * (served.critical_mw + served.noncritical_mw)
-            points.ceiling[q] = max(points.ceiling[q], earned)
+            points.upper[q] = max(points.upper[q], earned)

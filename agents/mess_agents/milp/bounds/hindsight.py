@@ -45,7 +45,7 @@ class _Hindsight(Agent):
 
 
 def hindsight_agent(case: Case, disaster: Disaster) -> Agent:
-    """An agent that knows `disaster` in advance, to be played on it. It is a yardstick, not a policy.
+    """An agent that knows `disaster` in advance, to be played on it. It is a reference, not a policy.
 
     It searches the whole episode several times, with a topology for each interval, and then once more from
     the best routes.

@@ -26,10 +26,10 @@ _SIMPLEX_COLUMNS = 15_000  # beyond these, interior points beat even a hot-start
 # The search finds the schedules. Without its own attempts at that, HiGHS gets its bound in half the time.
 _BOUND_FIRST: dict[str, Any] = {
     "mip_heuristic_effort": 0.0,
-    **{
-        f"mip_heuristic_run_{name}": False
-        for name in ("feasibility_jump", "rens", "rins", "root_reduced_cost")
-    },
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_root_reduced_cost": False,
     "mip_pscost_minreliable": 0,
     "mip_allow_restart": False,
 }
@@ -45,7 +45,7 @@ class Bounded(NamedTuple):
 class _Island(NamedTuple):
     period: Period
     part: LivePart
-    price_per_mwh: FloatArray  # per MWh, of each of its loads
+    price_per_mwh: FloatArray  # of each of its loads
     served: dict[int, list[int]]  # by interval, their columns
 
 
@@ -117,10 +117,8 @@ def bound_scenario(
     highs.run()
     info, routes = highs.getInfo(), None
     if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-        routes, values = (
-            np.zeros((len(window.fleet), window.blocks), np.int64),
-            highs.getSolution().col_value,
-        )
+        routes = np.zeros((len(window.fleet), window.blocks), np.int64)
+        values = highs.getSolution().col_value
         for arc, flow in zip(arcs, flows, strict=True):
             if values[flow] > 0.5:
                 routes[arc.truck, arc.block : arc.end_block] = arc.request
@@ -143,14 +141,14 @@ def _solve(highs: highspy.Highs) -> FloatArray | None:
 def _add_cuts(
     highs: highspy.Highs, cut_generator: CutGenerator, island: _Island, solution: FloatArray
 ) -> int:
-    claims = {
+    relaxed = {
         t: (solution[served].sum(), float(solution[served] @ island.price_per_mwh))
         for t, served in island.served.items()
     }
-    cuts = cut_generator.cuts(island.period, island.part, claims)
-    for t, price, ceiling in cuts:
+    cuts = cut_generator.cuts(island.period, island.part, relaxed)
+    for t, price, upper in cuts:
         scale, served = 1.0 / island.price_per_mwh.max(), np.array(island.served[t])
-        highs.addRow(-math.inf, scale * ceiling, len(served), served, scale * (island.price_per_mwh - price))
+        highs.addRow(-math.inf, scale * upper, len(served), served, scale * (island.price_per_mwh - price))
     return len(cuts)
 
 
@@ -161,10 +159,7 @@ def _add_fleet(
     lengths, trucks, weight = window.hours, window.system.trucks, window.scenarios.weight[s]
     flows: list[int] = []
     from_trucks: dict[tuple[int, int], _Terms] = defaultdict(list)
-    truck_balance, energy_balance = (
-        defaultdict(list),
-        defaultdict(list),
-    )  # by node: what leaves, less what enters
+    truck_balance, energy_balance = defaultdict(list), defaultdict(list)  # by node: outflow less inflow
     for arc in arcs:
         truck, last = trucks[arc.truck], arc.end_block - 1
         hours = lengths[last]
@@ -233,13 +228,8 @@ def _add_loads(
     for t in range(period.first, period.end):
         load_factor = window.scenarios.load_factor[period.scenario, t]
         demand_mw = buses["load_mw"] * load_factor[buses["profile"]]
-        served = list(
-            map(
-                model.column,
-                -hours[t] * window.scenarios.weight[period.scenario, t] * island.price_per_mwh,
-                demand_mw,
-            )
-        )
+        cost_per_mw = -hours[t] * window.scenarios.weight[period.scenario, t] * island.price_per_mwh
+        served = list(map(model.column, cost_per_mw, demand_mw))
         least_mvar, most_mvar = np.sum(
             [reactive_range(grid, m, load_factor) for m in part.microgrids], axis=0
         )

@@ -69,17 +69,9 @@ def build_arcs(system: System, edges: IntArray, fleet: Records, scenarios: Outlo
     (count, blocks), sites = scenarios.weight.shape, len(system.map.sites)
     arcs, intact = np.zeros((count, len(fleet), blocks, sites, sites), ARC), road_state_with(system.map)
     path_trees, heap = np.zeros((blocks, sites, len(system.map.junctions)), PATH_NODE), new_heap(system.map)
-    for s, (down, *weights) in enumerate(
-        zip(scenarios.road_down, scenarios.weight, scenarios.end_weight, strict=True)
-    ):
-        _fill_layers(
-            system,
-            _RoadHistory(edges, down, path_trees, weights[0], weights[1], intact),
-            fleet,
-            settle,
-            heap,
-            arcs[s],
-        )
+    for s, down in enumerate(scenarios.road_down):
+        history = _RoadHistory(edges, down, path_trees, scenarios.weight[s], scenarios.end_weight[s], intact)
+        _fill_layers(system, history, fleet, settle, heap, arcs[s])
     return arcs
 
 
@@ -98,11 +90,8 @@ def _fill_layers(
         for t in range(arcs.shape[1]):
             for origin in range(len(system.map.sites) if t else 1):
                 stays = now.bound_for != ANYWHERE or (settle and origin < system.map.first_depot)
-                at, site, only = (
-                    Position(system.map.sites[origin], NO_ROAD, 0.0),
-                    origin,
-                    origin if stays else ANYWHERE,
-                )
+                at, site = Position(system.map.sites[origin], NO_ROAD, 0.0), origin
+                only = origin if stays else ANYWHERE
                 if t == 0:
                     at, site, only = Position(now.junction, now.road, now.km), now.site, now.bound_for
                 _fill_node(system, history, system.trucks[k], t, at, site, only, arcs[k, t, origin])

@@ -8,7 +8,7 @@ import numpy as np
 from mess_env.jit import FloatArray
 from mess_env.planning import Outlook, SystemModel
 
-_SELDOM = 1e-3
+_NEGLIGIBLE_CHANCE = 1e-3
 _RETURN_SAMPLES = 200  # from a user's disaster model, to find how long its outages last
 
 
@@ -22,7 +22,7 @@ def draw_hedged(
 ) -> tuple[Outlook, FloatArray]:
     """`count` futures that agree on the present interval, and their equal probabilities.
 
-    Every decision uses the same random numbers, so that plans change with the news and not with the draw.
+    Every decision uses the same random numbers, so that plans change with what is seen and not with the draw.
     """
     now, guess = int(observation["interval"]), model.forecast(observation, intervals)
     timelines = model.futures(observation, count, np.random.default_rng(seed), intervals, past=past)
@@ -40,27 +40,25 @@ def draw_hedged(
 
 
 def _after_estimates(model: SystemModel, survival: FloatArray, now: int, count: int) -> FloatArray:
-    """The survival curve as it will be known after the next estimate, for `count` kinds of news.
+    """The survival curve as it will be known after the next estimate, for `count` ranges of its value.
 
-    The news is split into equally likely ranges, from the most hopeful to the least. The curves' mean is
-    today's. Fuel that is kept can then be spent or saved to suit the news, which is what waiting is worth.
+    The ranges are equally likely, and run from the earliest estimates to the latest. The curves' mean is
+    today's. Fuel that is kept can then be spent or saved to suit the estimate, which gives waiting a value.
     """
     law = model.system.uncertainty.grid_return
     coming = np.flatnonzero(law.estimate_due[now + 1 :])
-    heard = (
-        survival[now + coming[0]] if len(coming) else 0.0
-    )  # the chance that the outage lasts until it comes
-    if count == 1 or heard < _SELDOM:
+    in_time = survival[now + coming[0]] if len(coming) else 0.0  # the chance that the estimate comes in time
+    if count == 1 or in_time < _NEGLIGIBLE_CHANCE:
         return np.tile(survival, (count, 1))
     from scipy.special import ndtr  # late: slow to import
 
     chance, log_end_h = -np.diff(survival, prepend=1.0), law.log_end_h
-    log_sd = law.estimate_log_sd / np.sqrt(heard)  # one that may come too late is worth less
+    log_sd = law.estimate_log_sd / np.sqrt(in_time)  # one that may come too late is worth less
     grid = np.linspace(log_end_h[now] - 4.0 * log_sd, log_end_h[-1] + 4.0 * log_sd, 200)
     below = ndtr((grid[:, None] - log_end_h) / log_sd)  # (estimate, end)
     place = np.interp(np.arange(1, count) / count, below @ chance, np.arange(len(grid)))
     row, part = np.minimum(place.astype(int), len(grid) - 2), (place % 1.0)[:, None]
     limits = (1.0 - part) * below[row] + part * below[row + 1]
-    joint = np.diff(limits, axis=0, prepend=0.0, append=1.0) * chance  # (news, end)
+    joint = np.diff(limits, axis=0, prepend=0.0, append=1.0) * chance  # (range, end)
     outlasts = np.cumsum(joint[:, ::-1], axis=1)[:, ::-1]
     return np.append(outlasts[:, 1:], np.zeros((count, 1)), axis=1) / outlasts[:, :1]

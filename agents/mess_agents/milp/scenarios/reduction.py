@@ -14,9 +14,9 @@ class _Neighbours(NamedTuple):
 
     nearest: np.ndarray  # (scenarios,) int32
     second: np.ndarray
-    detour: FloatArray  # probability times the distance that the second adds
-    loss: FloatArray  # what deleting a scenario adds: the detours of all that it is nearest to
-    barrier: np.ndarray  # 0 for a kept scenario, and infinite for a deleted one
+    increase: FloatArray  # probability times the distance that the second adds
+    loss: FloatArray  # what deleting a scenario adds: the increases of all that it is nearest to
+    penalty: np.ndarray  # 0 for a kept scenario, and infinite for a deleted one
 
 
 def reduce_scenarios(
@@ -44,17 +44,15 @@ def _delete_down_to(
     for i in range(len(distance)):
         _find_neighbours(i, distance[i], probability[i], neighbours)
     for _ in range(len(distance) - count):
-        deleted = np.int32(_last_least(neighbours.loss))  # the last, since copies all lean on the first
-        neighbours.loss[deleted] = neighbours.barrier[deleted] = np.inf
+        deleted = np.int32(_last_least(neighbours.loss))  # the last, since the first is nearest to all copies
+        neighbours.loss[deleted] = neighbours.penalty[deleted] = np.inf
         for first in range(0, len(distance), _BLOCK):
-            nearest, second = (
-                neighbours.nearest[first : first + _BLOCK],
-                neighbours.second[first : first + _BLOCK],
-            )
+            nearest = neighbours.nearest[first : first + _BLOCK]
+            second = neighbours.second[first : first + _BLOCK]
             if _holds(nearest, second, deleted):
                 for i in range(first, first + len(nearest)):
                     if nearest[i - first] == deleted or second[i - first] == deleted:
-                        neighbours.loss[neighbours.nearest[i]] -= neighbours.detour[i]
+                        neighbours.loss[neighbours.nearest[i]] -= neighbours.increase[i]
                         _find_neighbours(i, distance[i], probability[i], neighbours)
 
 
@@ -84,19 +82,16 @@ def _find_neighbours(i: int, distances: np.ndarray, probability: float, found: _
     nearest = second = 0
     least = next_least = distances.dtype.type(np.inf)
     for first in range(0, len(distances), _BLOCK):
-        block, barrier, matters = (
-            distances[first : first + _BLOCK],
-            found.barrier[first : first + _BLOCK],
-            False,
-        )
+        block, penalty = distances[first : first + _BLOCK], found.penalty[first : first + _BLOCK]
+        matters = False
         for j in range(len(block)):
-            matters |= block[j] + barrier[j] < next_least
+            matters |= block[j] + penalty[j] < next_least
         for j in range(len(block) if matters else 0):
-            if block[j] + barrier[j] < next_least:
+            if block[j] + penalty[j] < next_least:
                 if block[j] < least:
                     nearest, least, second, next_least = first + j, block[j], nearest, least
                 else:
                     second, next_least = first + j, block[j]
     found.nearest[i], found.second[i] = nearest, second
-    found.detour[i] = probability * (np.float64(next_least) - least) if next_least < np.inf else 0.0
-    found.loss[nearest] += found.detour[i]
+    found.increase[i] = probability * (np.float64(next_least) - least) if next_least < np.inf else 0.0
+    found.loss[nearest] += found.increase[i]

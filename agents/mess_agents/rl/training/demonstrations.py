@@ -13,7 +13,7 @@ from mess_agents.rl.policy import Origin
 from mess_env.env import MESSRestoreEnv
 
 
-class Source(BaseModel):
+class DatasetHeader(BaseModel):
     """The header of a dataset: its case and its teacher."""
 
     origin: Origin
@@ -34,17 +34,17 @@ class Demonstrations(NamedTuple):
         """The rows of all `parts`, in order."""
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def save(self, path: Path, source: Source) -> None:
+    def save(self, path: Path, header: DatasetHeader) -> None:
         """Write the dataset file `path`, replacing any that is there."""
-        write_archive(path, "demonstrations", source, self._asdict())
+        write_archive(path, "demonstrations", header, self._asdict())
 
     @classmethod
-    def load(cls, path: Path) -> tuple[Self, Source]:
+    def load(cls, path: Path) -> tuple[Self, DatasetHeader]:
         """Read the dataset file `path`. Raises `ValueError` if it is damaged."""
-        source, arrays = read_archive(path, "demonstrations", Source)
+        header, arrays = read_archive(path, "demonstrations", DatasetHeader)
         if set(arrays) != set(cls._fields) or len({array.shape[:1] for array in arrays.values()}) != 1:
             raise ValueError(f"{path} is damaged: it must hold equally many rows of {', '.join(cls._fields)}")
-        return cls(**arrays), source
+        return cls(**arrays), header
 
 
 def record(teacher: Agent, seed: int, student: Callable[[np.ndarray], np.ndarray] | None) -> Demonstrations:
@@ -58,11 +58,11 @@ def record(teacher: Agent, seed: int, student: Callable[[np.ndarray], np.ndarray
     teacher.reset()
     rows, terminated, truncated = [], False, False
     while not (terminated or truncated):
-        advice = teacher.act(env.snapshot())
-        rows.append((seed, observation, *(advice[key] for key in Demonstrations._fields[2:])))
-        action = student(observation[None])[0] if student else advice
+        label = teacher.act(env.snapshot())
+        rows.append((seed, observation, *(label[key] for key in Demonstrations._fields[2:])))
+        action = student(observation[None])[0] if student else label
         if model is not None:  # its futures depend on all that was seen, the realised loads included
             env.commit(action)
-            teacher.revise(env.snapshot(), advice)
+            teacher.revise(env.snapshot(), label)
         observation, _, terminated, truncated, _ = env.step(action)
     return Demonstrations(*map(np.array, zip(*rows, strict=True)))

@@ -16,7 +16,7 @@ from mess_agents.rl.general.network import HEADS, PRIOR_GAIN, pack, weight_shape
 from mess_agents.rl.general.options import MAX_OPTIONS
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.seeds import GENERAL_TRAINING_SEEDS, VALIDATION_SEEDS
-from mess_agents.rl.training.general_rollouts import Decisions, Player
+from mess_agents.rl.training.general_rollouts import Decisions, RolloutWorker
 from mess_agents.rl.training.muon import MuonAdam
 from mess_agents.rl.training.trainer import OnProgress, Trainer
 
@@ -52,7 +52,7 @@ class GeneralLearner(Trainer):
             (weight for weight in self._parameters.values() if weight.ndim == 1),
             recipe.learning_rate,
         )
-        self._packed = pack(self.weights())  # every player reads these
+        self._packed = pack(self.weights())  # every worker reads these
         self._validation = cities.for_validation(recipe.validation_episodes)
 
     @property
@@ -65,15 +65,15 @@ class GeneralLearner(Trainer):
         for group in self._optimiser.param_groups:
             group["lr"] = recipe.learning_rate * remaining
         indices = generator.integers(len(self.cities.members), size=recipe.envs // recipe.repeats)
-        players: dict[int, Player] = {}
+        workers: dict[int, RolloutWorker] = {}
         while self._steps < recipe.steps * (round_number + 1) // recipe.rounds:
-            players = {
-                index: players.get(index) or self._new_player(index) for index in set(indices.tolist())
+            workers = {
+                index: workers.get(index) or self._new_worker(index) for index in set(indices.tolist())
             }
             parts = []
             for index in indices.tolist():
                 seed = int(generator.integers(GENERAL_TRAINING_SEEDS.start, GENERAL_TRAINING_SEEDS.stop))
-                decisions, steps = players[index].explore(seed, generator, self._settings.gae_lambda)
+                decisions, steps = workers[index].explore(seed, generator, self._settings.gae_lambda)
                 parts.append(decisions)
                 self._steps += steps
                 report(self._steps)
@@ -85,8 +85,8 @@ class GeneralLearner(Trainer):
         """Cities differ in scale, so this is the geometric mean of their mean costs."""
         seeds, cases, means = VALIDATION_SEEDS[: self.recipe.validation_episodes], self._validation, []
         for i, case in enumerate(cases):
-            player = Player(case, self._packed, 1, self._disaster_model)
-            means.append(np.mean([player.cost(seed) for seed in seeds[i :: len(cases)]]))
+            worker = RolloutWorker(case, self._packed, 1, self._disaster_model)
+            means.append(np.mean([worker.cost(seed) for seed in seeds[i :: len(cases)]]))
         return float(np.exp(np.log(np.maximum(means, 1e-9)).mean()))
 
     def weights(self) -> dict[str, np.ndarray]:
@@ -97,7 +97,7 @@ class GeneralLearner(Trainer):
             if name not in weights or weights[name].shape != weight.shape:
                 raise ValueError(f"the starting policy is damaged: it has no usable {name}")
             weight.data.copy_(torch.from_numpy(weights[name]))
-        self._publish()
+        self._share_weights()
 
     def state(self) -> dict[str, Any]:
         parameters = {name: weight.detach() for name, weight in self._parameters.items()}
@@ -115,22 +115,19 @@ class GeneralLearner(Trainer):
         hidden = torch.addmm(w[f"{head}_hidden_bias"], hidden, w[f"{head}_hidden"]).relu_()
         return hidden @ w[f"{head}_out"] - PRIOR_GAIN * features[:, REGRET]
 
-    def _new_player(self, index: int) -> Player:
-        return Player(
-            self.cities.for_training(index), self._packed, self.recipe.repeats, self._disaster_model
-        )
+    def _new_worker(self, index: int) -> RolloutWorker:
+        case = self.cities.for_training(index)
+        return RolloutWorker(case, self._packed, self.recipe.repeats, self._disaster_model)
 
-    def _publish(self) -> None:
+    def _share_weights(self) -> None:
         for shared, new in zip(self._packed, pack(self.weights()), strict=True):
             shared[:] = new
 
     def _learn(self, data: Decisions, entropy_bonus: float, generator: np.random.Generator) -> None:
         if not len(data.counts):  # a case may leave nothing to choose
             return
-        firsts, batches = (
-            data.counts.cumsum() - data.counts,
-            -(-len(data.counts) // self._settings.batch_size),
-        )
+        firsts = data.counts.cumsum() - data.counts
+        batches = -(-len(data.counts) // self._settings.batch_size)
         for _ in range(self._settings.n_epochs):
             for batch in np.array_split(generator.permutation(len(data.counts)), batches):
                 of_heads = batch[data.is_truck[batch]], batch[~data.is_truck[batch]]
@@ -138,7 +135,7 @@ class GeneralLearner(Trainer):
                 for head, rows in zip(HEADS, of_heads, strict=True):
                     (self._loss(head, data, rows, firsts[rows], entropy_bonus) / len(batch)).backward()
                 self._optimiser.step()
-        self._publish()
+        self._share_weights()
 
     def _loss(self, head: str, data: Decisions, rows: np.ndarray, firsts: np.ndarray, bonus: float) -> Tensor:
         """PPO's clipped loss, summed over these decisions."""
@@ -152,13 +149,13 @@ class GeneralLearner(Trainer):
             )
         )
         ratio = (new - old).gather(1, torch.from_numpy(data.chosen[rows, None]))[:, 0].exp()
-        advantage, reach = torch.from_numpy(data.advantage[rows]), self._settings.clip_range
-        gain = torch.minimum(ratio * advantage, ratio.clamp(1.0 - reach, 1.0 + reach) * advantage)
+        advantage, clip = torch.from_numpy(data.advantage[rows]), self._settings.clip_range
+        gain = torch.minimum(ratio * advantage, ratio.clamp(1.0 - clip, 1.0 + clip) * advantage)
         return bonus * (new.exp() * new).sum() - gain.sum()
 
 
 def _join(parts: list[Decisions], cities: np.ndarray) -> Decisions:
-    """Each city's advantages are divided by the root of their spread, or a few would drown the rest."""
+    """Each city's advantages are divided by the root of their spread, or a few would dominate."""
     counts = np.array([len(part.advantage) for part in parts])
     city = np.unique(cities, return_inverse=True)[1]
     squares = np.bincount(city, [np.square(part.advantage, dtype=float).sum() for part in parts])

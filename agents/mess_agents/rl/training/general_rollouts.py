@@ -7,6 +7,7 @@ import numpy as np
 from mess_agents.rl.general.actor import GeneralActor
 from mess_agents.rl.general.network import Weights
 from mess_agents.rl.general.options import MAX_OPTIONS
+from mess_env.actions import FULL_KEYS
 from mess_env.case import Case
 from mess_env.disaster_model import DisasterModel
 from mess_env.planning import SystemModel
@@ -14,7 +15,6 @@ from mess_env.vector import MESSRestoreVectorEnv
 
 _SLOTS = np.arange(MAX_OPTIONS)
 _LIKELY = 0.5  # an interval that is at least this likely to have a next is corrected for the chance
-_KEYS = ("destination", "power_mw", "supply_mw", "closed")
 
 
 class Decisions(NamedTuple):
@@ -28,7 +28,7 @@ class Decisions(NamedTuple):
     advantage: np.ndarray  # (decisions,) as a share of the episode's expected cost
 
 
-class Player:
+class RolloutWorker:
     """Plays one case in `repeats` environments that all meet the same disaster."""
 
     def __init__(
@@ -38,7 +38,7 @@ class Player:
             repeats, case, action_mode="full", obs_mode="dict", disaster_model=disaster_model
         )
         self._actor, self._trucks = GeneralActor(SystemModel(case), weights, repeats), len(case.trucks)
-        self._action = {key: getattr(self._actor.actions, key) for key in _KEYS}
+        self._action = {key: getattr(self._actor.actions, key) for key in FULL_KEYS}
 
     def cost(self, seed: int) -> float:
         """Of one episode with the best-scored options, in dollars."""

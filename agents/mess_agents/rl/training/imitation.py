@@ -12,7 +12,7 @@ from mess_agents.milp import PRESETS, MILPAgent
 from mess_agents.rl.archive import describe_problems
 from mess_agents.rl.policy import Origin
 from mess_agents.rl.recipe import Recipe
-from mess_agents.rl.training.demonstrations import Demonstrations, Source, record
+from mess_agents.rl.training.demonstrations import DatasetHeader, Demonstrations, record
 from mess_agents.rl.training.learner import Learner
 from mess_agents.rl.training.trainer import OnProgress
 from mess_env.case import Case
@@ -33,7 +33,8 @@ class DaggerLearner(Learner):
         except ValidationError as error:
             raise ValueError(f"{recipe.name}: teacher: {describe_problems(error)}") from None
         self._teacher.disaster_model = self.disaster_model
-        self._source = Source(origin=Origin.of(case), teacher=self._teacher.settings.model_dump(mode="json"))
+        settings = self._teacher.settings.model_dump(mode="json")
+        self._header = DatasetHeader(origin=Origin.of(case), teacher=settings)
         self._dataset = dataset
         self._episodes: list[Demonstrations] = []
 
@@ -45,7 +46,7 @@ class DaggerLearner(Learner):
             report(self.model.num_timesteps)
         if self._episodes:
             data = Demonstrations.join(self._episodes)
-            data.save(self._dataset, self._source)
+            data.save(self._dataset, self._header)
             self._fit(data, self.recipe.learning_rate * (1.0 - round_number / self.recipe.rounds))
 
     def restore(self, state: dict[str, Any]) -> None:

@@ -67,11 +67,8 @@ def _solve_current(
     optional = {"rel_gap": _RELATIVE_GAP, "warmstart_discrete_vars": warm}
     options: dict[str, Any] = {name: value for name, value in optional.items() if name in solver.config}
     if settings.solver == "highs":
-        # HiGHS fixes its threads at a process's first solve, and fails if a later one asks for others.
-        options |= {
-            "threads": 1,
-            "solver_options": {"mip_max_nodes": settings.nodes} if settings.nodes else {},
-        }
+        options["threads"] = 1  # see `in_own_thread`
+        options["solver_options"] = {"mip_max_nodes": settings.nodes} if settings.nodes else {}
     results = solver.solve(
         model,
         time_limit=settings.time_limit_s,
