@@ -38,7 +38,7 @@ def costs(case: Path | None, policy: Path | None, work: Path) -> None:
     """On the test suites, and on a case of the user's."""
     shipped, heading = (
         Policy.load(GENERAL_POLICY),
-        ("`greedy`", "Look-ahead alone", "`general`", "Trained on the case"),
+        ("`greedy`", "Untrained `general`", "`general`", "Trained on the case"),
     )
     with tempfile.TemporaryDirectory() as folder:
         untrained = Path(folder, "untrained.npz")

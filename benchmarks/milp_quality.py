@@ -1,4 +1,4 @@
-"""How good the MILP agent's answers are. Prints tables of docs/milp.md; nothing here is timed.
+"""How good the MILP agent's answers are. Prints the figures of docs/milp.md; nothing here is timed.
 
 python benchmarks/milp_quality.py [windows] [certificates] [switching]
 """
@@ -46,13 +46,9 @@ def windows() -> None:
 
 
 def certificates() -> None:
-    """The proven gap of every decision of `milp` in the `paper` disaster."""
+    """The proven gaps of the decisions of `milp` in the `paper` disaster."""
     episode = play(make_agent("milp", certify=True, nodes=1), disaster="paper")
     gaps = np.array([entry["gap"] for entry in episode.diagnostics["certificates"]])
-    print_table(
-        ("Hours", "Proven gap of each decision"),
-        ((f"{t} to {t + 5}", ", ".join(f"{gap:z.2%}" for gap in gaps[t : t + 6])) for t in range(0, 24, 6)),
-    )
     print(f"Mean {gaps.mean():.2%}, largest {gaps.max():.2%}, cost {episode.total('cost'):,.0f}.")
     print(f"{episode.fallbacks} fallbacks, {episode.diagnostics.get('time_limit_hits', 0)} time-limit hits.")
 

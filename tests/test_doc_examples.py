@@ -1,6 +1,7 @@
-"""The planner and the storm, as the docs print them, do what the docs say."""
+"""The planner and the disaster models, as the docs show them, do what the docs say."""
 
 import re
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -28,9 +29,21 @@ def test_the_planner_beats_the_milp_without_trucks():
     assert stats.ttest_rel(costs, shipped.costs("no-mess"), alternative="less").pvalue < 0.001
 
 
+def test_the_floods_futures_keep_what_was_seen_and_redraw_the_rest():
+    env = MESSRestoreEnv("sioux_falls", disaster_model=defined_on("uncertainty.md", "Flood")())
+    model, kinds = SystemModel(env.case), []
+    env.reset(seed=0)
+    for _ in range(8):
+        futures = [model.timeline(env.fork(seed).disaster()).road_down for seed in range(5)]
+        assert all(not down[:6].any() and (down[6:] == down[6]).all() for down in futures)
+        kinds.append(len({down.tobytes() for down in futures}))
+        env.step(np.zeros(env.action_space.shape, np.float32))
+    assert kinds == [5] * 6 + [1] * 2
+
+
 @pytest.fixture(scope="module")
 def storm():
-    return defined_on("uncertainty.md", "Storm")()
+    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "storm.py"))["Storm"]()
 
 
 def damage_to_come(model, env, now):

@@ -206,11 +206,13 @@ def test_fields_that_are_no_case_are_refused():
         MESSRestoreEnv({"horizon_h": 4})
 
 
-def test_the_docs_and_the_docstring_have_a_row_for_each_entry_of_the_flat_observation():
-    expected = []
-    for name, shape in MESSRestoreEnv("sioux_falls_uncertain").observation_layout.items():
+def test_the_docstring_has_a_row_for_each_entry_of_the_flat_observation_and_the_docs_for_each_block():
+    expected, layout = [], MESSRestoreEnv("sioux_falls_uncertain").observation_layout
+    for name, shape in layout.items():
         one_row = name == "outage" or name.endswith("_down")
         expected += [(name, "")] if one_row else [(name, str(i)) for i in range(shape[-1])]
     page = (Path(__file__).parents[2] / "docs" / "environment.md").read_text(encoding="utf-8")
-    for text in (MESSRestoreEnv.__doc__, page[page.index("| Block |") : page.index("### The dict")]):
-        assert re.findall(r"\| `(\w+)`\*? +\| [a-z, ]*(\d*) *\|", text) == expected
+    assert re.findall(r"\| `(\w+)`\*? +\| [a-z, ]*(\d*) *\|", MESSRestoreEnv.__doc__) == expected
+    table = page[page.index("| Block |") : page.index("### The dict")]
+    widths = {name: str(int(index) + 1) if index else "" for name, index in expected}
+    assert re.findall(r"^\| `(\w+)` \| [a-z, ]*(\d*) \|", table, re.M) == list(widths.items())

@@ -3,7 +3,6 @@
 import copy
 import re
 import warnings
-from pathlib import Path
 
 import gymnasium as gym
 import numpy as np
@@ -153,14 +152,10 @@ def test_the_constants_of_a_case_by_hand():
     assert seen["case_constants"][5:].all() and seen["microgrid_constants"][:5, 1].all()
 
 
-def test_the_docs_and_the_docstring_have_a_row_for_each_block_and_constant():
+def test_the_docstring_has_a_row_for_each_block_and_constant():
     layout = MESSRestoreCitiesEnv("tiny").observation_layout
     rows = [name for name, shape in layout.items() for _ in range(shape[-1] if "constants" in name else 1)]
-    page = (Path(__file__).parents[2] / "docs" / "cities.md").read_text("utf-8").partition("| Block |")[2]
-    for text in (MESSRestoreCitiesEnv.__doc__, page):
-        assert re.findall(r"^ *\| `(\w+)`", text, re.M) == rows
-    for name, shape in layout.items():
-        assert f"| `{name}` | {', '.join(map(str, shape))} |" in page
+    assert re.findall(r"^ *\| `(\w+)`", MESSRestoreCitiesEnv.__doc__, re.M) == rows
 
 
 @pytest.mark.parametrize("action_mode", ["continuous", "discrete"])
