@@ -42,8 +42,8 @@ def test_the_floods_futures_keep_what_was_seen_and_redraw_the_rest():
 
 
 @pytest.fixture(scope="module")
-def storm():
-    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "storm.py"))["Storm"]()
+def wind():
+    return runpy.run_path(str(Path(__file__).parents[1] / "examples" / "fragility.py"))["WindDamage"]()
 
 
 def damage_to_come(model, env, now):
@@ -53,13 +53,13 @@ def damage_to_come(model, env, now):
     return [(down[now + 1 :] & ~down[now:-1]).sum() for down in parts]
 
 
-def test_the_storms_redrawn_futures_are_distributed_as_its_true_ones(storm):
+def test_the_winds_redrawn_futures_are_distributed_as_its_true_ones(wind):
     """Given the past, the true future and a redrawn one are exchangeable.
 
     So they have one distribution, and a redrawn future resembles the true one as much as it does another.
     """
     model, now = SystemModel(load_case("sioux_falls", {"horizon_h": 12, "disasters": []})), 4
-    env, draws = MESSRestoreEnv(model.case, disaster_model=storm), []
+    env, draws = MESSRestoreEnv(model.case, disaster_model=wind), []
     for seed in range(300):
         env.reset(seed=seed)
         for _ in range(now):

@@ -1,4 +1,4 @@
-"""The two observation modes. docs/environment.md describes every entry."""
+"""The two observation modes. The docstring of `MESSRestoreEnv` and docs/environment.md describe them."""
 
 import numpy as np
 from gymnasium import spaces

@@ -10,7 +10,7 @@ from mess_env.case import Case
 from mess_env.observations import flat_layout
 from mess_env.planning import SystemModel
 
-# Columns of the blocks; docs/environment.md describes them all.
+# Columns of the blocks; the docstring of `MESSRestoreEnv` describes them all.
 FUEL, HEADROOM, CRITICAL, OTHER, DELIVERABLE, FUEL_COVER = 0, 1, 2, 3, 4, slice(5, 8)
 CHARGE = 0
 HERE, HEADING = 1, 2
