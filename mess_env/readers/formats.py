@@ -14,7 +14,8 @@ from mess_env.readers.matpower import read_matpower
 from mess_env.readers.opendss import read_opendss
 from mess_env.readers.pandapower.network import is_pandapower, read_pandapower
 from mess_env.readers.pandapower.solar import read_solar
-from mess_env.readers.series import read_disaster_table, read_profile, read_profiles
+from mess_env.readers.series.disasters import read_disaster_table
+from mess_env.readers.series.profiles import read_profile, read_profiles
 from mess_env.readers.source import Source
 from mess_env.readers.table_options import TABLE_SUFFIXES
 from mess_env.readers.tables import read_feeder_tables, read_items, read_road_tables

@@ -1,11 +1,5 @@
-"""Time series from tables: load profiles and recorded disasters.
+"""Time series from tables: load `profiles` and recorded `disasters`.
 
-`layout` finds the header of a table of load data, and `time_columns` the columns that tell the time.
-`timestamps` parses their cells, and `times` gives each row its time. `time_axis` puts the rows in order and
-checks their steps. `profiles` turns the other columns into factors.
+`layout` finds the header of load data, and `time_columns` the columns that tell the time. `timestamps` parses
+their cells, `times` gives each row its time, `time_axis` orders the rows, and `time_range` picks a stretch.
 """
-
-from mess_env.readers.series.disasters import read_disaster_table
-from mess_env.readers.series.profiles import read_profile, read_profiles
-
-__all__ = ["read_disaster_table", "read_profile", "read_profiles"]

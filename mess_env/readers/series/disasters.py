@@ -1,7 +1,8 @@
 """Recorded disasters from a table."""
 
 from collections import defaultdict
-from typing import Any
+from collections.abc import Iterable
+from math import inf
 
 from mess_env.case.errors import CaseError, listing
 from mess_env.case.fields import Fields
@@ -24,7 +25,6 @@ _MORE_COLUMNS = {
     "microgrid": Column("generator", "name"),
     "escaped": Column("escaped", "truth"),
 }
-_RETURN_FIELDS = {"grid_return_h", *Estimate.model_fields}
 
 
 def read_disaster_table(source: Source) -> Fields:
@@ -34,62 +34,44 @@ def read_disaster_table(source: Source) -> Fields:
     `escaped` marks a row in which `save_disaster` put an apostrophe before a name.
     """
     rows = read_items(Outage, source, extra=_MORE_COLUMNS)
-    rows += [
-        row for sheet in sheets_of_estimates(source) for row in items_in(sheet, Outage, source, _MORE_COLUMNS)
-    ]
+    for sheet in sheets_of_estimates(source):
+        rows += items_in(sheet, Outage, source, _MORE_COLUMNS)
+    outages, estimates, steps = [], [], defaultdict(list)
+    grid_return_h = next((row["grid_return_h"] for row in rows if "grid_return_h" in row), inf)
     for row in rows:
         if row.pop("escaped", False):
             row.update({key: unescape_cell(value) for key, value in row.items()})
-    estimates = [_estimate(row) for row in rows if row.keys() & Estimate.model_fields.keys()]
-    fields = {"name": source.path.stem, "estimates": estimates, **_grid_return(rows)}
-    outages, steps = [], defaultdict(list)
-    for row in rows:
-        if row and row.keys() <= _RETURN_FIELDS:
-            continue
-        for key in row.keys() & _RETURN_FIELDS:
-            del row[key]
+        is_about_return = bool(row) and row.keys() <= {"grid_return_h", *Estimate.model_fields}
+        if (hour := row.pop("grid_return_h", grid_return_h)) != grid_return_h:  # it may be filled down
+            raise CaseError(
+                f"{row.origin}: grid_return_h is {hour:g} here, and {grid_return_h:g} above; the grid "
+                "returns once, and the utility's estimates go under issued_h and return_h"
+            )
+        if row.keys() & Estimate.model_fields.keys():
+            hint = "; the hour at which the grid really returns goes under grid_return_h"
+            _require(row, Estimate.model_fields, "an estimate", hint)
+            estimates.append(Fields({key: row.pop(key) for key in Estimate.model_fields}, row.origin))
         if row.keys() & _LOAD_COLUMNS.keys():
             steps[row.get("profile")].append(row)
         elif row.keys() & {"road", "branch", "generator"}:
-            outages.append(_outage(row))
-        else:
+            outages.append(row)
+            if row.get("until_h") == inf:
+                del row["until_h"]
+        elif not is_about_return:
             raise CaseError(f"{row.origin}: the row names no road, branch, generator or profile")
-    return Fields(fields | {"outages": outages, "loads": list(map(_realised, steps.values()))}, str(source))
+    fields = {"name": source.path.stem, "estimates": estimates, "outages": outages}
+    fields |= {"grid_return_h": grid_return_h} if grid_return_h != inf else {}
+    return Fields(fields | {"loads": list(map(_realised, steps.values()))}, str(source))
 
 
-def _estimate(row: Fields) -> Fields:
-    if missing := [key for key in Estimate.model_fields if key not in row]:
-        raise CaseError(
-            f"{row.origin}: an estimate needs {listing(missing)}; "
-            "the hour at which the grid really returns goes under grid_return_h"
-        )
-    return Fields({key: row[key] for key in Estimate.model_fields}, row.origin)
+def _require(row: Fields, keys: Iterable[str], what: str, hint: str = "") -> None:
+    if missing := [key for key in keys if key not in row]:
+        raise CaseError(f"{row.origin}: {what} needs {listing(missing)}{hint}")
 
 
-def _grid_return(rows: list[Fields]) -> dict[str, float]:
-    """The hour may be repeated, as it is when a column has been filled down."""
-    found: dict[str, float] = {}
+def _realised(rows: list[Fields]) -> Fields:
     for row in rows:
-        if "grid_return_h" in row:
-            hour = row["grid_return_h"]
-            if (first := found.setdefault("grid_return_h", hour)) != hour:
-                raise CaseError(
-                    f"{row.origin}: grid_return_h is {hour:g} here, and {first:g} above; the grid returns "
-                    "once, and the utility's estimates go under issued_h and return_h"
-                )
-    return {key: hour for key, hour in found.items() if hour != float("inf")}
-
-
-def _outage(row: Fields) -> Fields:
-    if row.get("until_h") == float("inf"):
-        del row["until_h"]
-    return row
-
-
-def _realised(rows: list[Fields]) -> dict[str, Any]:
-    for row in rows:
-        if missing := [key for key in ("profile", "from_h", "until_h", "factor") if key not in row]:
-            raise CaseError(f"{row.origin}: a row of realised load needs {listing(missing)}")
+        _require(row, ("profile", "from_h", "until_h", "factor"), "a row of realised load")
         if row.keys() & {"road", "feeder", "branch", "generator"}:
             raise CaseError(f"{row.origin}: the row holds both an outage and a load; give each its own")
     rows = sorted(rows, key=lambda row: row["from_h"])
@@ -101,9 +83,5 @@ def _realised(rows: list[Fields]) -> dict[str, Any]:
                 f"{row.origin}: a profile runs from 0 h in even steps, "
                 f"so this row must have from_h {wanted[0]:g} and until_h {wanted[1]:g}"
             )
-    fields = {
-        "factors": [row["factor"] for row in rows],
-        "step_h": step_h,
-        "repeat": rows[0].get("repeat", False),
-    }
-    return Fields({"name": rows[0]["profile"], **fields}, rows[0].origin)
+    shared = {"name": rows[0]["profile"], "step_h": step_h, "repeat": rows[0].get("repeat", False)}
+    return Fields({**shared, "factors": [row["factor"] for row in rows]}, rows[0].origin)

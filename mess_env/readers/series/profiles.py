@@ -1,20 +1,18 @@
 """Load profiles from a table with a column for each profile and a row for each step."""
 
-import math
 import re
 from collections.abc import Callable
-from typing import NamedTuple
 
 from mess_env.case.errors import CaseError, choices, listing, warn
 from mess_env.case.fields import Fields, Heading, compact
 from mess_env.case.schema import Branch, Profile, Road
+from mess_env.readers.assumptions import note
 from mess_env.readers.links import within_limit
 from mess_env.readers.series.day_rows import stacked, times_across
 from mess_env.readers.series.factors import factors_of
-from mess_env.readers.series.layout import find_series_header, power_unit
-from mess_env.readers.series.time_axis import TimeRange, choose_window, rows_in
-from mess_env.readers.series.time_columns import Role, counts_from_zero, find_roles
-from mess_env.readers.series.times import Times, readings
+from mess_env.readers.series.layout import NO_FACTORS, find_series_header, power_unit
+from mess_env.readers.series.time_columns import Columns, find_roles, is_time_heading
+from mess_env.readers.series.time_range import choose_range
 from mess_env.readers.source import Source
 from mess_env.readers.tables.kinds import NAMES, kind_of, sheet_of
 from mess_env.readers.tables.sheet import Row, looks_numeric
@@ -22,190 +20,126 @@ from mess_env.readers.tables.table import Table
 from mess_env.readers.tables.workbook import UNSAVED_FORMULA
 
 _SAMPLE_ROWS = 400  # by which columns are told apart; at five minutes a row, more than a day
-_SUSPECT_LENGTHS = (48, 96, 144, 288, 1440, 17520, 17568, 35040, 35136)  # a day or a year in shorter steps
-
-
-class _Columns(NamedTuple):
-    """What the columns of a loaded table hold, by position."""
-
-    times: dict[int, Role]
-    named_time: int | None  # by the option `time_column`
-    loads: dict[int, str]  # the profile's name
-    units: list[str]  # from a row of units or a column of them
-
-
-def read_profiles(source: Source) -> list[Fields]:
-    """A profile for each column that the option `columns` names, or else for each column of numbers."""
-    return _read(source, tuple(source.option("columns")), None)
+_IDENTIFIER = re.compile(r"(?<!gr)id$|^(zone|area|region|meter|site|bus|node)(no|number)?$")
+_RowTest = Callable[[Row], bool] | None
 
 
 def read_profile(source: Source) -> Fields:
     """The column that the option `column` names, or the only one, or else the one with the profile's name."""
-    column = source.option("column")
-    return _read(source, (column,) if column else (), str(source.keys.get("name", source.item)))[0]
+    return read_profiles(source, str(source.keys.get("name", source.item)))[0]
 
 
-def _read(source: Source, wanted: tuple[str, ...], own_name: str | None) -> list[Fields]:
-    table, columns = _load(source, wanted, own_name)
+def read_profiles(source: Source, own_name: str | None = None) -> list[Fields]:
+    """A profile for each column that the option `columns` names, or else for each column of numbers."""
+    table, columns = _load(source, own_name)
     table.settle_decimal_mark([*columns.times, *columns.loads])
-    window = _window(table, columns, source)
-    shared = {key: source.keys.pop(key) for key in ("repeat", "step_h") if key in source.keys}
-    if window.step_h:
-        shared.setdefault("step_h", window.step_h)
-    profiles = []
-    for position, name in columns.loads.items():
-        factors = factors_of(table, position, window.rows, columns.units[position], source.option("scale"))
-        profiles.append(Fields({"name": Heading(name), "factors": factors, **shared}, str(source)))
+    rows, step_h = choose_range(table, columns, source)
+    shared = {"step_h": step_h} if step_h else {}
+    shared |= {key: source.keys.pop(key) for key in ("repeat", "step_h") if key in source.keys}
+    profiles, used = [], {}
+    for n, heading in columns.loads.items():
+        name = own_name or heading
+        factors, used[name] = factors_of(table, n, rows, name, columns.units[n], source.option("scale"))
+        profiles.append(Fields({"name": Heading(heading), "factors": factors, **shared}, str(source)))
+    note(table.sheet, columns=used, first_row=rows[0].number, last_row=rows[-1].number)
     return profiles
 
 
-def _open(source: Source) -> tuple[Table, list[str], Callable[[Row], bool] | None]:
+def _open(source: Source) -> tuple[Table, list[str], _RowTest]:
     """The table with its times running down, its row of units, and the test that `where` makes of a row."""
     sheet = sheet_of(Profile, source)
-    if (kind := kind_of(sheet)) in (Branch, Road):
+    if not sheet.columns and (kind := kind_of(sheet)) in (Branch, Road):
         raise CaseError(f"{sheet}: the table lists {NAMES[kind][0]}, and profiles were expected")
     header, units = find_series_header(sheet)
     table = Table(sheet, header, source.option("decimal"))
     keep = _row_filter(table, source.option("where"))
-    roles = find_roles(table.header, _by_column(table, table.sample(_SAMPLE_ROWS)), set(), None)
-    if not (clocks := times_across(table.header, roles)):
+    if not table.sample(1, keep):
+        raise CaseError(f"{sheet}: " + (f"no row has {source.option('where')}" if keep else NO_FACTORS))
+    cells = _by_column(table, None)
+    roles = find_roles(table.header, cells, set(), set())
+    if not (times := times_across(table.header, cells, roles)):
         return table, units, keep
     table.load(keep=keep)
-    _insist_on_rows(table, table.rows, source)
-    table = stacked(table, clocks, roles, source.path.stem, source.option("decimal"))
+    table = stacked(table, times, roles, source.path.stem, source.option("decimal"))
     return table, [""] * len(table.header), None
 
 
-def _load(source: Source, wanted: tuple[str, ...], own_name: str | None) -> tuple[Table, _Columns]:
+def _load(source: Source, own_name: str | None) -> tuple[Table, Columns]:
     """Tell the columns apart by the first rows, and then read only those that are needed."""
     table, units, keep = _open(source)
-    sample = table.sample(_SAMPLE_ROWS, keep)
-    _insist_on_rows(table, sample, source)
-    cells = _by_column(table, sample)
-    named = _position(table, name, "time_column") if (name := source.option("time_column")) else None
-    known_loads = {n for n, text in enumerate(table.header) if power_unit(text) or text in wanted}
-    roles = find_roles(table.header, cells, known_loads, named)
-    if not roles and len(cells) > 1 and 0 not in known_loads and counts_from_zero(cells[0]):
+    cells, wanted = _by_column(table, keep), list(source.option("columns"))
+    time_keys = [key for key in table.given if is_time_heading(key) or key in ("year", "month", "day")]
+    wanted = [key for key in wanted if key not in time_keys and table.sheet.columns.get(key, "") is not None]
+    wanted = [source.option("column")] if own_name and source.option("column") else wanted
+    named = {table.given[key] for key in time_keys}
+    named |= {_position(table, name, "time_column") for name in [source.option("time_column")] if name}
+    stated = {n for n, text in enumerate(table.header) if power_unit(text) or text in wanted}
+    roles = find_roles(table.header, cells, stated, named)
+    if not roles and 0 not in stated and 0 in find_roles(["", "load"][: len(cells)], cells[:2], {1}, set()):
         warn(f"{table.header_place}: {table.label(0)} is a profile; if it is the time, give `time_column`")
-    names = _names(table, cells, roles, source.path.stem)
+    names = _names(table, cells, [n for n in range(len(cells)) if n not in roles], source.path.stem)
     texts = [n for n in names if any(cells[n]) and not any(map(_may_be_number, cells[n]))]
-    units = _with_unit_column(units, {table.header[n]: cells[n] for n in texts})
-    chosen = _choose(table, names, texts, wanted, own_name)
+    for n in texts:  # a column that says `kWh` in every row gives the unit of those that state none
+        if re.search("unit|uom|einheit", compact(table.header[n])):
+            units = [own or power_unit(f"({cells[n][0]})") or "" for own in units]
+    chosen = [_position(table, name, "column" if own_name else "columns", names) for name in wanted]
+    if not (chosen := chosen or [n for n in names if n not in texts] or texts[:1]):
+        raise CaseError(f"{table.header_place}: {NO_FACTORS}")
+    if own_name and len(chosen) > 1:
+        chosen = [_position(table, own_name, "column", {n: names[n] for n in chosen})]
     within_limit(len(chosen), "profiles", source)
-    kept = sorted({*roles, *chosen, *texts[:10]})  # text helps to explain repeated times
-    table.load(kept, keep)
+    labels = [*texts, *(n for n in names if _IDENTIFIER.search(compact(names[n])))][:10]
+    table.load(kept := sorted({*roles, *chosen, *labels}), keep)
     new = {old: position for position, old in enumerate(kept)}
-    loads = {new[n]: names[n] for n in chosen}
-    if not wanted:
-        loads = _without_text(table, loads, [names[n] for n in texts if own_name is None])
-    times = {new[n]: role for n, role in roles.items()}
-    return table, _Columns(times, None if named is None else new.get(named), loads, [units[n] for n in kept])
+    numeric = [n for n in chosen if wanted or any(_may_be_number(row.cells[new[n]]) for row in table.rows)]
+    if numeric and not (wanted or own_name) and (left_out := [names[n] for n in names if n not in numeric]):
+        warn(f"{table.header_place}: left out text columns: {listing(left_out)}")
+    return table, Columns(
+        times={new[n]: role for n, role in roles.items()},
+        named={new[n] for n in named if n in roles},
+        loads={new[n]: names[n] for n in numeric or chosen},
+        labels=[new[n] for n in labels],
+        units=[units[n] for n in kept],
+    )
 
 
 def _may_be_number(cell: str) -> bool:
     return looks_numeric(cell) or cell == UNSAVED_FORMULA
 
 
-def _by_column(table: Table, rows: list[Row]) -> list[list[str]]:
+def _by_column(table: Table, keep: _RowTest) -> list[list[str]]:
+    rows = table.sample(_SAMPLE_ROWS, keep)
     return [[row.cells[n] for row in rows] for n in range(len(table.header))]
-
-
-def _insist_on_rows(table: Table, rows: list[Row], source: Source) -> None:
-    if not rows and source.option("where"):
-        raise CaseError(f"{table.sheet}: no row has {source.option('where')}")
-    if not rows:
-        raise _no_factors(table)
-
-
-def _no_factors(table: Table) -> CaseError:
-    return CaseError(
-        f"{table.header_place}: found no factors; give each profile a column, and each step a row"
-    )
 
 
 def _position(table: Table, name: str, option: str, names: dict[int, str] | None = None) -> int:
     names = dict(enumerate(table.header)) if names is None else names
     found = [n for n in names if names[n] == name] or [n for n in names if compact(names[n]) == compact(name)]
-    if len(found) > 1:
-        raise CaseError(f"{table.header_place}: {len(found)} columns are called {name}; rename all but one")
-    if not found:
-        known = choices(name, list(names.values()))
-        raise CaseError(f"{table.header_place}: there is no column {name}; set `{option}` ({known})")
-    return found[0]
+    if len(found) != 1 and table.given.get(name) not in found:
+        raise CaseError(
+            f"{table.header_place}: there is {'more than one' if found else 'no'} column {name} "
+            f"({choices(name, list(names.values()))}); set `{option}`, or paste and complete "
+            f"`columns: {{{name}: HEADING}}`, with a heading or a column's number"
+        )
+    return table.given.get(name, found[0])
 
 
-def _row_filter(table: Table, where: str | None) -> Callable[[Row], bool] | None:
+def _row_filter(table: Table, where: str | None) -> _RowTest:
     if not where:
         return None
     heading, is_equation, value = map(str.strip, where.partition("="))
     if not is_equation:
         raise CaseError(f"{table.sheet}: found {where} as `where`; write it as column = value")
     column = _position(table, heading, "where")
+    note(table.sheet, only_rows_with=where)
     return lambda row: row.cells[column] == value
 
 
-def _names(table: Table, cells: list[list[str]], roles: dict[int, Role], stem: str) -> dict[int, str]:
+def _names(table: Table, cells: list[list[str]], others: list[int], stem: str) -> dict[int, str]:
     """A name for each column that may be a profile. Without a header, they are named after the file."""
-    others = [n for n in range(len(table.header)) if n not in roles]
     filled = [n for n in others if any(cells[n])]
-    if not any(table.header):
+    if not any(table.written) and not any(table.header[n] for n in others):
         return {n: stem if len(filled) == 1 else f"{stem}_{count}" for count, n in enumerate(filled, 1)}
     if unnamed := [n + 1 for n in filled if not table.header[n]]:
         warn(f"{table.header_place}: left out column {listing(unnamed)}, which has no heading")
     return {n: str(table.header[n]) for n in others if table.header[n]}
-
-
-def _with_unit_column(units: list[str], texts: dict[str, list[str]]) -> list[str]:
-    """A column that says `kWh` in every row gives the unit of those that state none."""
-    for heading, cells in texts.items():
-        if re.search("unit|uom|einheit", compact(heading)) and (unit := power_unit(f"({cells[0]})")):
-            return [own or unit for own in units]
-    return units
-
-
-def _choose(
-    table: Table, names: dict[int, str], texts: list[int], wanted: tuple[str, ...], own_name: str | None
-) -> list[int]:
-    if wanted:
-        return [_position(table, name, "column" if own_name else "columns", names) for name in wanted]
-    numeric = [n for n in names if n not in texts] or texts[:1]
-    if not numeric:
-        raise _no_factors(table)
-    return [_position(table, own_name, "column", names)] if own_name and len(numeric) > 1 else numeric
-
-
-def _without_text(table: Table, loads: dict[int, str], left_out: list[str]) -> dict[int, str]:
-    """Without the columns that turned out to hold no number at all."""
-    numeric = {
-        n: name for n, name in loads.items() if any(_may_be_number(row.cells[n]) for row in table.rows)
-    }
-    left_out = [*left_out, *(name for n, name in loads.items() if n not in numeric)]
-    if numeric and left_out:
-        warn(f"{table.header_place}: left out text columns: {listing(left_out)}")
-    return numeric or loads
-
-
-def _window(table: Table, columns: _Columns, source: Source) -> TimeRange:
-    """The rows to use. A `step_h` that the user gives counts before the table's times."""
-    given = source.keys.get("step_h")
-    step_h = float(given) if isinstance(given, int | float) and 0 < given < math.inf else None
-    try:
-        found = readings(table, columns.times, source.option("date_order"), columns.named_time)
-        if step_h and found and found[0].doubt:
-            found = []
-        window = choose_window(table, found or [_row_numbers(table, step_h or 1.0)], source)
-    except CaseError as error:
-        if "step_h" not in source.keys or source.option("start"):
-            raise
-        warn(f"{error.problems[0].partition('; ')[0]}; with `step_h`, the rows are taken as they stand")
-        duration_h = source.option("duration_h")
-        return TimeRange(table.rows[: rows_in(duration_h, step_h) if duration_h and step_h else None], None)
-    if step_h and window.step_h and abs(window.step_h - step_h) > 0.02 * step_h:
-        warn(f"{table.header_place}: the times are {window.step_h:g} h apart, but `step_h` {step_h:g} counts")
-    if not found and not step_h and len(table.rows) in _SUSPECT_LENGTHS:
-        warn(f"{table.sheet}: without times, the {len(table.rows):,} rows are hours; else give `step_h`")
-    return window
-
-
-def _row_numbers(table: Table, step_h: float) -> Times:
-    return Times([number * step_h for number in range(len(table.rows))], column=0)

@@ -282,7 +282,7 @@ def test_a_given_step_counts_before_faulty_times(write, read, said):
     ("text", "options", "message"),
     [
         ("t,a\n0,1\n900,1\n1800,1\n", {}, "may be hours, minutes or seconds"),
-        (",a\n0,1\n1,1\n", {}, "the column without a heading is taken as hours"),
+        (",a\n0,1\n1,1\n", {}, "column 1 is taken as hours"),
         ("x,a\nPT0M,1\nPT15M,1\n", {}, "error: "),
         ("x,a\n1 janv. 2031 00:00,1\n1 janv. 2031 00:30,1\n", {}, "only times of day are read"),
         ("x,a\n30.02.2031 00:00,1\n30.02.2031 01:00,1\n", {}, "a date that exists"),
