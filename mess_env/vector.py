@@ -154,7 +154,9 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
         if mode == AutoresetMode.SAME_STEP and (ended := terminated | truncated).any():
             final = self._final_entries(observations, info, ended)
             observations = batch.run_and_observe(np.where(ended, NEXT_KEY | RESET, 0))
-            info = (self._fixed_infos() if self._fixed_info else info) | final
+            # As in Gymnasium, a restarted environment has the `info` of `reset`, which is empty by default.
+            info = self._fixed_infos() if self._fixed_info else {} if ended.all() else self._costs(ended)
+            info |= final
         return observations, rewards, terminated, truncated, info
 
     def action_masks(self) -> np.ndarray:
@@ -242,12 +244,8 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
         for i in np.flatnonzero(ended).tolist():
             final[i] = _row(observations, i)
         final_info = {key: (values.T * ended).T for key, values in info.items()}
-        return {
-            "final_obs": final,
-            "_final_obs": ended.copy(),
-            "final_info": final_info,
-            "_final_info": ended.copy(),
-        }
+        entries = {"final_obs": final, "final_info": final_info}
+        return entries | {f"_{key}": ended.copy() for key in entries}
 
 
 def _step_limit(max_episode_steps: int | None) -> int | None:

@@ -51,6 +51,28 @@ def test_a_batch_equals_single_environments(action_mode, obs_mode, threads, auto
     native.close()
 
 
+@pytest.mark.parametrize("info_mode", ["default", "fixed"])
+@pytest.mark.parametrize(("case", "limit"), [("tiny", None), ("tiny", 4), ("sioux_falls_uncertain", None)])
+def test_a_last_steps_cost_stands_where_gymnasium_puts_it(case, limit, info_mode):
+    shared = {"case": case, "info_mode": info_mode, "max_episode_steps": limit}
+    mode = {"autoreset_mode": AutoresetMode.SAME_STEP}
+    native = gym.make_vec("MESSRestore-v0", 3, **mode, **shared)
+    singles = gym.make_vec("MESSRestore-v0", 3, "sync", vector_kwargs=mode, **shared)
+    for envs in (native, singles):
+        envs.reset(seed=1000)
+    native.action_space.seed(0)
+    keys, endings = [prefix + key for key in BREAKDOWN for prefix in ("", "_")], set()
+    for _ in range(60):
+        actions = native.action_space.sample()
+        (_, rewards, *_, found), expected = native.step(actions), singles.step(actions)[-1]
+        places = [(found, expected), (found.get("final_info", {}), expected.get("final_info", {}))]
+        for ours, theirs in places:
+            assert data_equivalence([ours.get(key) for key in keys], [theirs.get(key) for key in keys], True)
+        assert sum(ours.get("cost", 0) for ours, _ in places) == pytest.approx(-rewards * native.reward_scale)
+        endings.add(np.sum(found.get("_final_info", 0)))
+    assert endings == {0, 3} if case == "tiny" else 1 in endings
+
+
 def test_threads_leave_no_environment_of_a_large_batch_out():
     runs = [trajectory(MESSRestoreVectorEnv(50, "tiny", threads=threads), 0, 12) for threads in (1, 3)]
     singles = gym.make_vec("MESSRestore-v0", num_envs=50, vectorization_mode="sync", case="tiny")
