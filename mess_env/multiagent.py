@@ -44,6 +44,8 @@ class MESSRestoreParallelEnv(ParallelEnv):
         overrides: Changes to the case's values.
         action_mode: `discrete`, in which an observation is a dict of `observation` and `action_mask`, or
             `continuous`, in which it is the array alone.
+        mask_in: Where the `action_mask` of `discrete` mode goes: `observation`, or `info`. The latter leaves
+            the array alone as the observation, which SuperSuit's wrappers need.
         render_mode: `rgb_array`, `human`, `ansi` or None.
         disaster_model: Draws the disasters in place of the case's rates.
 
@@ -61,10 +63,13 @@ class MESSRestoreParallelEnv(ParallelEnv):
         *,
         overrides: dict[str, Any] | None = None,
         action_mode: str = "discrete",
+        mask_in: str = "observation",
         render_mode: str | None = None,
         disaster_model: DisasterModel | None = None,
     ) -> None:
         require_team_mode(action_mode)
+        if mask_in not in ("observation", "info"):
+            raise ValueError(f"mask_in is {mask_in!r}; choose observation or info")
         self._env = env = MESSRestoreEnv(
             case,
             overrides=overrides,
@@ -80,6 +85,9 @@ class MESSRestoreParallelEnv(ParallelEnv):
         self.observation_spaces, self.action_spaces = team.observation_spaces, team.action_spaces
         self.observation_layouts, self.state_space = team.layouts, env.observation_space
         self._state: np.ndarray | None = None
+        self._masks_in_info = mask_in == "info" and action_mode == "discrete"
+        if self._masks_in_info:
+            self.observation_spaces = TeamSpaces(env.observation_layout, "continuous").observation_spaces
 
     def observation_space(self, agent: str) -> spaces.Space:
         """The space of `agent`'s observations. All trucks have equal ones, and so have all microgrids."""
@@ -151,7 +159,11 @@ class MESSRestoreParallelEnv(ParallelEnv):
     def _observe(self, flat: np.ndarray, info: dict[str, Any]) -> tuple[ByAgent, ByAgent]:
         self._state = flat
         infos = {agent: {key: info[key] for key in BREAKDOWN} for agent in self.possible_agents}
-        return self._team.split(flat, info.get("action_mask")), infos
+        observations = self._team.split(flat, info.get("action_mask"))
+        if self._masks_in_info:
+            for agent, seen in observations.items():
+                observations[agent], infos[agent]["action_mask"] = seen["observation"], seen["action_mask"]
+        return observations, infos
 
 
 parallel_env = MESSRestoreParallelEnv  # the name by which PettingZoo's users make an environment

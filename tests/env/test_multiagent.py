@@ -95,6 +95,40 @@ def test_a_team_pays_what_the_same_actions_cost_one_agent(case, action_mode, mod
         assert team.agents == []
 
 
+@every_case
+@both_modes
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_masks_can_move_from_the_observations_to_info(case, action_mode):
+    usual, moved = (parallel_env(case, action_mode=action_mode, mask_in=at) for at in ("observation", "info"))
+    conformance.api_test(parallel_to_aec(moved), num_cycles=30)
+    (expected, *_, costs), (found, *_, infos) = usual.reset(seed=3), moved.reset(seed=3)
+    while usual.agents:
+        for agent, seen in found.items():
+            assert seen in moved.observation_space(agent)
+            if action_mode == "discrete":
+                seen = {"observation": seen, "action_mask": infos[agent].pop("action_mask")}
+            assert data_equivalence((seen, infos[agent]), (expected[agent], costs[agent]), exact=True)
+        actions = sample(usual)
+        (expected, *_, costs), (found, *_, infos) = usual.step(actions), moved.step(actions)
+
+
+@both_modes
+def test_supersuit_gives_all_agents_one_pair_of_spaces(action_mode):
+    supersuit = pytest.importorskip("supersuit")
+    plain, inner = (parallel_env("tiny", action_mode=action_mode, mask_in="info") for _ in range(2))
+    padded = supersuit.pad_action_space_v0(supersuit.pad_observations_v0(inner))
+    for space_of in (padded.observation_space, padded.action_space):
+        assert space_of("truck_0") == space_of("microgrid_0")
+    expected, found = plain.reset(seed=3), padded.reset(seed=3)
+    while plain.agents:
+        actions = sample(plain)
+        expected, found = plain.step(actions), padded.step(actions)
+        assert data_equivalence(found[-1], expected[-1], exact=True)  # the costs and the masks
+        for agent, seen in expected[0].items():
+            assert found[0][agent] in padded.observation_space(agent)
+            assert found[0][agent].tolist() == [*seen, *[0] * (len(found[0][agent]) - len(seen))]
+
+
 def blocks(flat, layout):
     parts = np.split(flat, np.cumsum([np.prod(shape) for shape in layout.values()])[:-1])
     return {name: part.reshape(shape) for (name, shape), part in zip(layout.items(), parts, strict=True)}
@@ -165,6 +199,8 @@ def test_a_bad_action_names_its_agent_and_changes_nothing(action_mode, change, m
 def test_misuse_is_refused_and_a_recorded_disaster_is_played():
     with pytest.raises(ValueError, match="a team takes discrete or continuous"):
         parallel_env(action_mode="full")
+    with pytest.raises(ValueError, match="mask_in is 'infos'; choose observation or info"):
+        parallel_env(mask_in="infos")
     env = parallel_env(render_mode="ansi")
     for call in (env.state, lambda: env.step({})):
         with pytest.raises(ResetNeeded):
