@@ -12,16 +12,20 @@ from mess_env.disaster_model import DisasterModel
 IMPORTABLE = re.compile(r"([\w.]+|.+\.py):([\w.]+)")
 
 
+def search_folder(folder: Path) -> None:
+    """Let imports find the modules in `folder`, after all others."""
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    importlib.invalidate_caches()
+
+
 def import_object(module_name: str, attribute: str) -> Any:
     """`attribute` of a module on the import path or in the current folder, or of a `.py` file."""
     path = Path(module_name)
     is_file = path.suffix == ".py"
     if is_file and not path.is_file():
         raise ValueError(f"{path} does not exist")
-    folder = str(path.resolve().parent if is_file else Path.cwd())
-    if folder not in sys.path:
-        sys.path.append(folder)
-    importlib.invalidate_caches()
+    search_folder(path.resolve().parent if is_file else Path.cwd())
     try:
         module = importlib.import_module(path.stem if is_file else module_name)
     except Exception as error:

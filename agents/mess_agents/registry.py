@@ -3,11 +3,12 @@
 import hashlib
 import importlib
 import inspect
+import io
 import json
 import os
 import pkgutil
 import re
-import tempfile
+import sys
 import uuid
 import warnings
 from collections.abc import Callable, Iterable, Mapping
@@ -16,6 +17,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import cloudpickle
 from pydantic import ValidationError
 
 from mess_agents import user_agents
@@ -28,6 +30,12 @@ from mess_env.disaster_model import DisasterModel
 from mess_env.loading import CaseLike, load_case, parse_overrides
 
 _WITH_SETTINGS = re.compile(r"([^\[\]]+)\[(.*)\]")
+# A saved model that needs no other code acts as its file says, for as long as the installed versions last.
+_MODEL_PACKAGES = {
+    *sys.stdlib_module_names,
+    *("mess_env", "mess_agents", "cloudpickle", "gymnasium", "numpy", "pydantic", "torch"),
+    *("stable_baselines3", "sb3_contrib"),
+}
 
 Settings = Mapping[str, Any]
 
@@ -93,6 +101,25 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
 
 
 def advise(specs: Iterable[AgentSpec], case: Case) -> None:
+    """Warn of agents that are probably not what the user wants to compare."""
+    specs = list(specs)
+    _advise_on_statistics(specs)
+    _advise_on_windows(specs, case)
+
+
+def _advise_on_statistics(specs: list[AgentSpec]) -> None:
+    first: dict[str, AgentSpec] = {}  # by the digest of its statistics
+    for spec in (spec for spec in specs if "vecnormalize" in spec.identity):
+        other = first.setdefault(spec.identity["vecnormalize"], spec)
+        if other.identity["file"] != spec.identity["file"]:
+            warnings.warn(
+                f"{spec.name} shares its VecNormalize statistics with {other.name}. If they are of different "
+                "training runs, give each its own, as in 'runs/*/model.zip[vecnormalize=runs/*/stats.pkl]'",
+                stacklevel=4,
+            )
+
+
+def _advise_on_windows(specs: list[AgentSpec], case: Case) -> None:
     """Point to `milp-hedged` if it is not among the agents, and one of them is likely to waste fuel."""
     planners = [(spec.name, spec.identity["settings"]) for spec in specs if spec.identity["kind"] == "milp"]
     short = [
@@ -102,7 +129,7 @@ def advise(specs: Iterable[AgentSpec], case: Case) -> None:
         from mess_agents.rules.advice import window_advice
 
         if advice := window_advice(case, short[0][1]):
-            warnings.warn(f"{short[0][0]}: {advice}", stacklevel=3)
+            warnings.warn(f"{short[0][0]}: {advice}", stacklevel=4)
 
 
 def split_list(text: str) -> list[str]:
@@ -169,36 +196,45 @@ def _oracle(name: str, entry: BuiltInAgent) -> AgentSpec:
 
 
 def _policy(name: str, source: str, settings: Settings, case: Case) -> AgentSpec:
-    from mess_agents.rl import load_agent, policy_path
+    """Each file is read once, here, and the identity holds the digest of what was read."""
+    from mess_agents.rl import loading
+    from mess_agents.rl.archive import FileContent
 
-    path = policy_path(source, case)
-    content = path.read_bytes()
-    load_agent(path, case, **settings)  # so that a misfit is refused once, and not in every episode
-    if settings:  # they may name further files, and the user's code
-        build = partial(_load_quietly, path.absolute(), dict(settings))
-        return AgentSpec(name, _new_own_identity(), build)
-    return AgentSpec(name, {"kind": "policy", "file": _sha256(content)}, partial(_unpack, path.name, content))
-
-
-def _unpack(file_name: str, content: bytes, case: Case) -> Agent:
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, file_name)
-        path.write_bytes(content)
-        return _load_quietly(path, {}, case)
+    file, settings = FileContent.of(loading.policy_path(source, case)), loading.with_files_read(settings)
+    agent = loading.stored_agent(file, case, settings)  # so that a misfit is refused once
+    identity = {"kind": "policy", "file": file.digest}
+    if not loading.is_model_file(file.path):
+        return AgentSpec(name, identity, partial(_load_quietly, file))
+    identity |= {key: value.digest for key, value in settings.items() if isinstance(value, FileContent)}
+    if settings or _packages_of(agent) - _MODEL_PACKAGES:  # then the file does not tell all that plays
+        identity |= _new_own_identity()
+    return AgentSpec(name, identity, partial(user_agents.as_agent, agent, {}))
 
 
-def _load_quietly(path: Path, settings: Settings, case: Case) -> Agent:
-    from mess_agents.rl import load_agent
+def _load_quietly(file: Any, case: Case) -> Agent:
+    from mess_agents.rl.loading import stored_agent
 
     with warnings.catch_warnings(action="ignore", category=CaseWarning):  # `_policy` has warned already
-        return load_agent(path, case, **settings)
+        return stored_agent(file, case, {})
+
+
+def _packages_of(thing: Any) -> set[str]:
+    """The top-level modules of all classes and functions that `thing` holds."""
+    found = set()
+
+    class Finder(cloudpickle.Pickler):
+        def reducer_override(self, part: Any) -> Any:
+            if inspect.isclass(part) or inspect.isroutine(part):
+                found.add((getattr(part, "__module__", None) or "builtins").partition(".")[0])
+            return super().reducer_override(part)
+
+    Finder(io.BytesIO()).dump(thing)
+    return found
 
 
 def _own(name: str, thing: Any, settings: Settings, case: Case) -> AgentSpec:
     user_agents.check(thing, settings, case)
-    if user_agents.is_model(
-        thing
-    ):  # here, so that a misfit is refused once, and while it has its environment
+    if user_agents.is_model(thing):  # now, while it has its environment, and so that it is refused once
         thing, settings = user_agents.as_agent(thing, settings, case), {}
     build = partial(user_agents.as_agent, thing, settings)
     return AgentSpec(name, _new_own_identity(), build, source=_source_of(thing))

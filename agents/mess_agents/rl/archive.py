@@ -1,12 +1,13 @@
 """Named arrays with a versioned JSON header, as an `.npz` file that holds no pickle."""
 
+import hashlib
 import io
 import json
 import zipfile
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import numpy as np
 from pydantic import BaseModel, ValidationError
@@ -18,6 +19,23 @@ FORMAT_VERSION = 1
 Header = TypeVar("Header", bound=BaseModel)
 
 
+class FileContent(NamedTuple):
+    """A file as it was when it was read, since a running training may replace it at any moment."""
+
+    path: Path
+    content: bytes
+
+    @classmethod
+    def of(cls, file: "Path | FileContent") -> Self:
+        """Read `file`, unless that has been done."""
+        return cls(*file) if isinstance(file, FileContent) else cls(file, file.read_bytes())
+
+    @property
+    def digest(self) -> str:
+        """The content's SHA-256."""
+        return hashlib.sha256(self.content).hexdigest()
+
+
 def write_archive(path: Path, kind: str, header: BaseModel, arrays: Mapping[str, Any]) -> None:
     """Write `arrays` and `header` to `path`, as a file of the format `kind`."""
     text = json.dumps({"format": kind, "format_version": FORMAT_VERSION, **header.model_dump(mode="json")})
@@ -26,11 +44,14 @@ def write_archive(path: Path, kind: str, header: BaseModel, arrays: Mapping[str,
     write_atomically(path, stream.getvalue(), overwrite=True)
 
 
-def read_archive(path: Path, kind: str, model: type[Header]) -> tuple[Header, dict[str, np.ndarray]]:
-    """The header, as a `model`, and the arrays. Raises `ValueError` unless `path` is a sound `kind` file."""
+def read_archive(
+    file: Path | FileContent, kind: str, model: type[Header]
+) -> tuple[Header, dict[str, np.ndarray]]:
+    """The header, as a `model`, and the arrays. Raises `ValueError` unless `file` is a sound `kind` file."""
+    path, content = FileContent.of(file)
     refusal = f"{path} is not a {kind} file of `mess-restore train`"
     try:
-        with path.open("rb") as stream, np.lib.npyio.NpzFile(stream, allow_pickle=False) as archive:
+        with np.lib.npyio.NpzFile(io.BytesIO(content), allow_pickle=False) as archive:
             arrays = dict(archive)
         fields = dict(json.loads(str(arrays.pop("header"))))
     except (ValueError, TypeError, KeyError, EOFError, zipfile.BadZipFile, zlib.error):

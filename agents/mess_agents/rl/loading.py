@@ -2,13 +2,14 @@
 
 import os
 import warnings
-import zipfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mess_agents.agent import Agent
+from mess_agents.rl.archive import FileContent
 from mess_agents.rl.general import network
 from mess_agents.rl.general.agent import GeneralAgent
 from mess_agents.rl.networks import fleet, mlp
@@ -107,9 +108,11 @@ def model_agent(model: Any, case: Case, **settings: Any) -> Agent:
         case: The case to play.
         **settings: What the model was trained behind. docs/own-models.md has examples.
             `wrappers`: a function that wraps an environment, its name as `module:function`, an environment
-            whose wrappers are to be copied, or "none".
+            whose wrappers are to be copied, or "none". A function that adds Gymnasium's
+            `NormalizeObservation` must restore its `obs_rms`, for which there is no file format.
             `vecnormalize`: a `VecNormalize`, the path of its pickle, which can run any code, or "none".
-            `frame_stack`: the `n_stack` of a `VecFrameStack`.
+            `frame_stack`: the `n_stack` of a `VecFrameStack`. The shape of the statistics tells whether it
+            stood inside or outside `VecNormalize`.
             `action_mode`, `obs_mode`: of the environment inside the wrappers, if that is ambiguous.
             `padding`: for a model of `MESSRestoreCities-v0`, a `Padding`, its fields, or "none".
 
@@ -118,7 +121,7 @@ def model_agent(model: Any, case: Case, **settings: Any) -> Agent:
     """
     from mess_agents.rl.models.building import from_model
 
-    return from_model(model, case, settings)
+    return from_model(model, case, with_files_read(settings))
 
 
 def load_agent(source: str | os.PathLike[str], case: Case, **settings: Any) -> Agent:
@@ -133,19 +136,34 @@ def load_agent(source: str | os.PathLike[str], case: Case, **settings: Any) -> A
     Raises:
         ValueError: If the file is damaged, does not fit the case, or cannot be played as it was trained.
     """
-    path = policy_path(source, case)
-    if path.suffix.lower() == ".zip":
-        if not zipfile.is_zipfile(path):
-            raise ValueError(f"{path} is not a model that Stable-Baselines3 saved")
+    return stored_agent(FileContent.of(policy_path(source, case)), case, with_files_read(settings))
+
+
+def with_files_read(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """A model's `settings`, with the content of the file of statistics in place of its path."""
+    named: Any = settings.get("vecnormalize")
+    is_file = isinstance(named, str | os.PathLike) and named != "none" and os.path.isfile(named)
+    return {**settings, "vecnormalize": FileContent.of(Path(named))} if is_file else dict(settings)
+
+
+def is_model_file(path: Path) -> bool:
+    """Whether it is named as Stable-Baselines3 names its files."""
+    return path.suffix.lower() == ".zip"
+
+
+def stored_agent(file: FileContent, case: Case, settings: Mapping[str, Any]) -> Agent:
+    """The agent of `load_agent`, from files that have been read."""
+    path = file.path
+    if is_model_file(path):
         from mess_agents.rl.models.building import from_zip
 
-        return from_zip(path, case, settings)
+        return from_zip(file, case, settings)
     if settings:
         raise ValueError(
-            f"{source}: there is no setting {next(iter(settings))}; "
+            f"{path}: there is no setting {next(iter(settings))}; "
             "only a Stable-Baselines3 model takes settings"
         )
-    policy, name = Policy.load(path), f"policy {path.name}"
+    policy, name = Policy.load(file), f"policy {path.name}"
     if policy.stage.recipe.network == "general":  # it is made for any case
         _require_shapes(policy, network.weight_shapes(policy.stage.recipe.width), name)
         return GeneralAgent(case, policy)

@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from mess_agents.rl.archive import read_archive, write_archive
+from mess_agents.rl.archive import FileContent, read_archive, write_archive
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.seeds import round_seeds
 from mess_env import ENV_ID
@@ -127,6 +127,6 @@ class Policy:
         write_archive(path, "policy", self.lineage, self.weights)
 
     @classmethod
-    def load(cls, path: Path) -> Self:
+    def load(cls, path: Path | FileContent) -> Self:
         """Read the policy file `path`. Raises `ValueError` if it is damaged."""
         return cls(*read_archive(path, "policy", Lineage))

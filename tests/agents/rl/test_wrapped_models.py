@@ -1,5 +1,6 @@
 """A wrapped model costs what it does in a plain evaluation loop, or is refused."""
 
+import copy
 import gc
 import json
 import threading
@@ -12,7 +13,7 @@ import pytest
 import torch
 from gymnasium import wrappers as gw
 from sb3_contrib import MaskablePPO, RecurrentPPO
-from sb3_contrib.common.wrappers import ActionMasker
+from sb3_contrib.common.wrappers import ActionMasker, TimeFeatureWrapper
 from stable_baselines3 import DQN, PPO, SAC
 from stable_baselines3.common.monitor import Monitor
 from stable_baselines3.common.vec_env import (
@@ -20,15 +21,23 @@ from stable_baselines3.common.vec_env import (
     SubprocVecEnv,
     VecEnvWrapper,
     VecFrameStack,
+    VecMonitor,
     VecNormalize,
 )
 from typer.testing import CliRunner
 
+import cases
 from mess_agents import benchmark, make_agent, play
 from mess_agents.cli import app
+from mess_agents.rl.models.probing import misfits
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
+from mess_env import MESSRestoreEnv
+from mess_env.case import CaseWarning, load_case
+
+pytestmark = pytest.mark.filterwarnings("error:.*may act poorly")
 
 SEEDS = [1003, 1004, 1005]
+MIXING = np.random.default_rng(0).normal(0, 0.2, (54, 54))
 THE_WAY = r"vecnormalize=stats\.pkl,wrappers=my\.py:wrap"
 
 
@@ -41,6 +50,7 @@ def trained(env, algorithm=PPO, policy="MlpPolicy"):
     options = {"n_steps": 8, "batch_size": 8, "n_epochs": 1}
     if algorithm in (SAC, DQN):
         options = {"buffer_size": 32}
+    policy = "MultiInputPolicy" if isinstance(env.observation_space, gym.spaces.Dict) else policy
     model = algorithm(policy, env, seed=1_000_000, policy_kwargs={"net_arch": [16]}, **options).learn(16)
     for weight in model.policy.parameters():
         weight.data = 0.4 * torch.randn_like(weight)
@@ -100,6 +110,20 @@ class Menu(gym.ActionWrapper):
         return self.items[action]
 
 
+class ShowAction(gym.Wrapper):
+    def __init__(self, env):
+        super().__init__(env)
+        self.observation_space = gym.spaces.Box(-1, 1, (60,))
+        env.reset()
+
+    def reset(self, **arguments):
+        return np.append(self.env.reset(**arguments)[0], np.zeros(6)), {}
+
+    def step(self, action):
+        observation, *rest = self.env.step(action)
+        return np.append(observation, action), *rest
+
+
 class CostAsReward(gym.Wrapper):
     def step(self, action):
         observation, _, *rest, info = self.env.step(action)
@@ -140,6 +164,9 @@ KINDS = {
     "flattened": (gw.FlattenObservation, PPO, {"obs_mode": "dict", "action_mode": "discrete"}, True),
     "halved": (transform(lambda observation: observation / 2), PPO, {}, True),
     "centred": (transform(lambda observation: observation - 0.5), SAC, {}, True),
+    "timed": (lambda env: TimeFeatureWrapper(env, 6), PPO, {}, True),
+    "mixed": (transform(lambda observation: np.tanh(MIXING @ observation)), SAC, {}, True),
+    "last action": (ShowAction, PPO, {}, True),
     "menu": (Menu, DQN, {}, True),
     "smoothed": (lambda env: Smooth(CostAsReward(env)), PPO, {}, False),
     "repeated": (Repeat, PPO, {}, False),
@@ -177,7 +204,7 @@ def test_vecnormalize_is_frozen_or_missed_aloud(order, algorithm, tmp_path):
     envs = VecFrameStack(envs, 3) if order == "stacked first" else envs
     envs = statistics = VecNormalize(envs, norm_obs_keys=["fuel_mwh", "load_factor"] if is_dict else None)
     envs = VecFrameStack(envs, 3) if order == "stacked last" else envs
-    model = trained(envs, algorithm, "MultiInputPolicy" if is_dict else "MlpPolicy")
+    model = trained(envs, algorithm)
     path, pickled, live = saved(model, tmp_path), tmp_path / "vecnormalize.pkl", costs(model)
     assert statistics.training
     statistics.save(pickled)
@@ -260,21 +287,172 @@ def test_wrappers_in_other_processes_must_be_named():
         assert costs(model, wrappers=negate) == loop_costs(model, envs)
 
 
-def test_an_unknown_vec_wrapper_must_be_named():
-    class Flip(VecEnvWrapper):
-        def reset(self):
-            return self.venv.reset()
+class VecSmooth(VecEnvWrapper):
+    """Has a state for each environment."""
 
-        def step_async(self, actions):
-            self.venv.step_async(-actions)
+    def __init__(self, venv):
+        super().__init__(venv)
+        self.last = np.zeros((self.num_envs, 6))
 
-        def step_wait(self):
-            return self.venv.step_wait()
+    def reset(self):
+        self.last[:] = 0
+        return self.venv.reset()
 
-    model = trained(Flip(MESSRestoreVecEnv(2, "tiny")))
-    with pytest.raises(ValueError, match="Flip cannot be copied"):
+    def step_async(self, actions):
+        for i in range(self.num_envs):
+            self.last[i] = 0.5 * self.last[i] - 0.5 * actions[i]
+        self.venv.step_async(self.last.copy())
+
+    def step_wait(self):
+        return self.venv.step_wait()
+
+
+@pytest.mark.parametrize("obs_mode", ["flat", "dict"])
+def test_any_wrappers_of_a_vecenv_are_copied(obs_mode, tmp_path):
+    def wrap(envs):
+        return VecSmooth(VecMonitor(VecFrameStack(envs, 2), str(tmp_path)))
+
+    inner = [lambda: boxed(make(obs_mode=obs_mode))] * 3
+    model = trained(wrap(DummyVecEnv(inner)))
+    expected = loop_costs(model, wrap(DummyVecEnv(inner[:1])))
+    assert costs(model) == expected
+    assert (
+        costs(saved(model, tmp_path), wrappers=lambda env: wrap(DummyVecEnv([lambda: boxed(env)])))
+        == expected
+    )
+    model.env.first = model.env.envs[0]
+    with pytest.raises(ValueError, match="cannot be copied: one refers to an environment of the training"):
         costs(model)
-    assert costs(model, wrappers=lambda env: Flip(DummyVecEnv([lambda: env]))) == loop_costs(model, model.env)
+
+
+def boxed(env):
+    """`VecFrameStack` takes no `Discrete` entry."""
+    if not isinstance(env.observation_space, gym.spaces.Dict):
+        return env
+    return gw.FilterObservation(env, [key for key in env.observation_space if key != "interval"])
+
+
+def test_a_space_that_a_wrapper_writes_into_the_environment_itself_is_kept():
+    model = trained(TimeFeatureWrapper(MESSRestoreEnv("tiny"), 6))
+    assert costs(model) == loop_costs(model, model.env)
+    with pytest.raises(ValueError, match="does not fit case sioux_falls"):
+        make_agent(model, "sioux_falls")
+
+
+def change(function):
+    """A wrapper that keeps the space, and changes every real number of a `flat` or a `dict` observation."""
+
+    def changed(seen):
+        if not isinstance(seen, dict):
+            return function(seen)
+        return {key: function(part) if part.dtype.kind == "f" else part for key, part in seen.items()}
+
+    return transform(changed)
+
+
+def vectorised(wrap, outer, obs_mode):
+    envs = DummyVecEnv([lambda: wrap(make(obs_mode=obs_mode))] * 2)
+    if "frame_stack" in outer:
+        envs = VecFrameStack(envs, 2)
+    if "vecnormalize" in outer:
+        envs = VecNormalize(envs, norm_obs_keys=["fuel_mwh"] if obs_mode == "dict" else None)
+    return envs
+
+
+@pytest.mark.parametrize(
+    ("obs_mode", "outer", "algorithm", "function"),
+    [
+        ("flat", ["frame_stack"], PPO, lambda x: 2 * x - 1),
+        ("flat", ["frame_stack"], SAC, lambda x: x / 2),
+        ("flat", ["vecnormalize"], PPO, lambda x: x / 2),
+        ("flat", ["frame_stack", "vecnormalize"], SAC, lambda x: 2 * x - 1),
+        ("dict", ["vecnormalize"], PPO, lambda x: 2 * x - 1),
+        ("dict", ["vecnormalize"], SAC, lambda x: 1000 * x),
+    ],
+)
+def test_naming_some_wrappers_does_not_hide_another(obs_mode, outer, algorithm, function, tmp_path):
+    envs = vectorised(change(function), outer, obs_mode)
+    model = trained(envs, algorithm)
+    path, envs.training = saved(model, tmp_path), False
+    settings = {key: {"frame_stack": 2, "vecnormalize": envs}[key] for key in outer}
+    assert costs(path, wrappers=change(function), **settings) == loop_costs(model, envs)
+    with pytest.raises(ValueError, match="observations that a wrapper had changed"):
+        costs(path, **settings)
+
+
+def test_an_off_policy_model_of_dict_observations_needs_no_settings(tmp_path):
+    model = trained(make(obs_mode="dict"), SAC)
+    assert costs(saved(model, tmp_path)) == loop_costs(model, model.env)
+
+
+def test_a_scaled_dict_observation_is_noticed_by_its_forecast(tmp_path):
+    path = saved(trained(change(lambda x: x / 2)(make(obs_mode="dict"))), tmp_path)
+    with pytest.warns(CaseWarning, match="a wrapper had changed, or on a case with other values"):
+        make_agent(path, "tiny")
+
+
+@pytest.mark.parametrize("overrides", [{"microgrids.*.fuel_mwh": 9}, {"trucks.*.capacity_mwh": 0.5}])
+def test_a_dict_model_of_other_values_plays_with_a_warning(overrides, tmp_path):
+    model = trained(make(obs_mode="dict", overrides=overrides))
+    with pytest.warns(CaseWarning, match="other values"):
+        assert costs(saved(model, tmp_path)) == loop_costs(
+            model, DummyVecEnv([lambda: make(obs_mode="dict")])
+        )
+
+
+def test_named_wrappers_that_differ_from_those_of_the_training_play_with_a_warning(tmp_path):
+    noise = transform(lambda seen: seen + np.random.default_rng().normal(0, 0.01, seen.shape))
+    model = trained(Smooth(noise(make())))
+    with pytest.warns(CaseWarning, match="a wrapper had changed"):
+        found = costs(saved(model, tmp_path), wrappers=Smooth)
+    assert found == loop_costs(model, DummyVecEnv([lambda: Smooth(make())]))
+    with pytest.warns(CaseWarning, match="a wrapper had changed"):
+        costs(saved(trained(make()), tmp_path), wrappers=change(lambda x: 2 * x - 1))
+
+
+@pytest.mark.parametrize(("obs_mode", "algorithm"), [*product(["flat", "dict"], [PPO, SAC])])
+def test_statistics_are_refused_for_a_model_that_had_none(obs_mode, algorithm, tmp_path):
+    statistics = trained(vectorised(gym.Wrapper, ["vecnormalize"], obs_mode)).env
+    for envs in (vectorised(gym.Wrapper, [], obs_mode), VecNormalize(statistics.venv, norm_obs=False)):
+        with pytest.raises(ValueError, match="no VecNormalize scaled"):
+            costs(saved(trained(envs, algorithm), tmp_path), vecnormalize=statistics)
+
+
+def test_scaled_entries_that_stay_within_their_bounds_are_noticed(tmp_path):
+    model = trained(vectorised(gym.Wrapper, ["vecnormalize"], "dict"))
+    model._last_obs = model.env.reset()  # more fuel than on average, so that the scaled value is positive
+    assert all(row in model.observation_space["fuel_mwh"] for row in model._last_obs["fuel_mwh"])
+    with pytest.raises(ValueError, match="trained through VecNormalize"):
+        costs(saved(model, tmp_path))
+
+
+def test_a_setting_does_not_drop_the_statistics_of_a_model_in_memory():
+    with pytest.raises(ValueError, match="trained through VecNormalize"):
+        costs(trained(vectorised(gym.Wrapper, ["frame_stack", "vecnormalize"], "flat")), frame_stack=2)
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_no_real_observation_is_taken_for_a_changed_one(number):
+    case = cases.uncertain(number) if number % 3 else load_case(f"generated:{number}")
+    modes = {
+        "action_mode": ["continuous", "discrete"][number % 2],
+        "obs_mode": "dict" if number > 2 else "flat",
+    }
+    envs = DummyVecEnv([lambda: boxed(MESSRestoreEnv(case, **modes))] * 3)
+    envs = VecFrameStack(envs, 1 + number)
+    model = PPO(
+        "MultiInputPolicy" if number > 2 else "MlpPolicy", envs, seed=10**6, policy_kwargs={"net_arch": []}
+    )
+    batches = [envs.reset()]
+    batches += [copy.deepcopy(envs.step(np.array([envs.action_space.sample()] * 3))[0]) for _ in range(60)]
+    agent = make_agent(model, case)
+    assert not misfits(agent, join(batches))
+
+
+def join(batches):
+    if isinstance(batches[0], dict):
+        return {key: np.concatenate([batch[key] for batch in batches]) for key in batches[0]}
+    return np.concatenate(batches)
 
 
 @pytest.mark.parametrize(

@@ -1,103 +1,90 @@
-"""Finding the action and observation modes in which a model, behind its wrappers, can play a case."""
+"""Finding the padding and the modes in which a model, behind its wrappers, can play a case."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from itertools import product
 from typing import Any
 
-from mess_agents.agent import Agent
-from mess_agents.rl.models.agent import ModelAgent, WrappedModelAgent
-from mess_agents.rl.models.environments import CaseEnv, make_env
-from mess_agents.rl.models.spaces import describe, fits
-from mess_agents.rl.models.wrappers import Wrappers
+from gymnasium import spaces
+
+from mess_agents.rl.models.adapter import StubEnv
+from mess_agents.rl.models.agent import ModelAgent
+from mess_agents.rl.models.spaces import SPACES, Misfit, require_fit, same_shape
+from mess_agents.rl.models.wrappers import NONE, Wrappers
 from mess_env.case import Case
-from mess_env.padded.actions import PADDED_ACTION_MODES
-from mess_env.padded.padding import Padding
+from mess_env.case.errors import choices
+from mess_env.env import MESSRestoreEnv
+from mess_env.padded.actions import PADDED_ACTION_MODES, padded_action_space
+from mess_env.padded.observations import padded_observation_space
+from mess_env.padded.padding import Padding, read_padding
 
 MODES = {"action_mode": ("continuous", "discrete", "full"), "obs_mode": ("flat", "dict")}
 _PADDED_MODES = {"action_mode": PADDED_ACTION_MODES, "obs_mode": ("flat",)}
 
 
+def find_padding(model: Any, envs: Any, case: Case, named: Any) -> Padding | None:
+    """The `named` one, or that of `envs`, or the default if the model has its spaces; else None."""
+    if named is not None:
+        return None if named == NONE else read_padding(named)
+    with suppress(Exception):  # `envs` may be absent or closed
+        if envs.has_attr("padding") and isinstance(own := envs.get_attr("padding", 0)[0], Padding):
+            return own
+    # The actions tell, since wrappers seldom reshape them. If the case has the same, the observations do.
+    padding, actions = Padding(), model.action_space
+    mode = "discrete" if isinstance(actions, spaces.MultiDiscrete) else "continuous"
+    if not same_shape(actions, padded_action_space(padding, mode)):
+        return None
+    if same_shape(model.observation_space, padded_observation_space(padding)):
+        return padding
+    return None if same_shape(actions, MESSRestoreEnv(case, action_mode=mode).action_space) else padding
+
+
 def in_fitting_modes(
     model: Any, case: Case, settings: Mapping[str, Any], wrappers: Wrappers, padding: Padding | None
-) -> tuple[Agent, CaseEnv]:
-    """The agent in the one pair of modes in which the wrapped environment suits the model.
-
-    Also returns an environment in those modes. `settings` may fix either mode. With a `padding`, both the
-    agent and the environment have the padded spaces.
-    """
-    found, problems, offered = [], [], _PADDED_MODES if padding else MODES
+) -> ModelAgent:
+    """The agent in the one pair of modes in which the wrapped environment suits the model."""
+    offered = _PADDED_MODES if padding else MODES
     for key in offered.keys() & settings.keys():
-        if settings[key] not in offered[key]:
-            raise ValueError(f"{key} is {settings[key]!r}; with a padding it is {' or '.join(offered[key])}")
+        if (value := settings[key]) not in offered[key]:
+            hint = f"with a padding it is {' or '.join(offered[key])}" if padding else ""
+            raise ValueError(f"{key} is {value!r}; {hint or choices(str(value), offered[key])}")
+    found, problems = [], list[tuple[float, str, Exception]]()  # each with how close it came to fitting
     for modes in product(*([settings[key]] if key in settings else offered[key] for key in MODES)):
-        env = make_env(case, modes[0], modes[1], padding)
+        agent, closeness, place = ModelAgent(case, model, modes, wrappers, padding), 1.5, ""
         try:
-            found.append((_in_modes(model, env, modes, wrappers, padding), env))
+            require_fit({name: getattr(model, name) for name in SPACES}, wrappers.around(agent.make_env()))
+            if not wrappers:
+                return agent
+            closeness, place = 3, f"in a trial episode on case {case.name}, "
+            _settle_wrappers(agent, padding)
+            found.append(agent)
+        except Misfit as error:
+            where = f"{padding or f'case {case.name}'}{' behind these wrappers' if wrappers else ''}"
+            problems.append((error.matches, f"it does not fit {where}: ", error))
         except Exception as error:  # a wrapper that was written for other modes can fail in any way
-            problems.append(error)
-        if found and not wrappers:
-            break
+            kind = "" if isinstance(error, ValueError) else f"a wrapper raised {type(error).__name__}: "
+            problems.append((closeness, place + kind, error))
     if len(found) > 1:
-        pairs = ", ".join(f"{agent.action_mode} with {agent.obs_mode}" for agent, _ in found)
+        pairs = ", ".join(f"{agent.action_mode} with {agent.obs_mode}" for agent in found)
         raise ValueError(f"its wrappers fit several modes ({pairs}); set action_mode and obs_mode")
     if not found:
-        raise _most_telling(problems)
+        _, place, cause = max(problems, key=lambda problem: problem[0])
+        raise ValueError(f"{place}{cause}") from cause
     return found[0]
 
 
-class _Misfit(ValueError):
-    """The wrapped environment has other spaces than the model."""
+def _settle_wrappers(agent: ModelAgent, padding: Padding | None) -> None:
+    """Let the agent play behind a copy of its wrappers, so that no file that they read is read again.
 
-    def __init__(self, message: str, matches: int) -> None:
-        super().__init__(message)
-        self.matches = matches  # how many of the two spaces are at least of the right kind
-
-
-class _Inexact(ValueError):
-    """The spaces fit, but the agent would not act as the model does in a plain loop."""
-
-
-def _in_modes(
-    model: Any, env: CaseEnv, modes: tuple[str, ...], wrappers: Wrappers, padding: Padding | None
-) -> Agent:
-    wrapped = wrappers.around(env)
-    pairs = {
-        "actions": (model.action_space, wrapped.action_space),
-        "observations": (model.observation_space, wrapped.observation_space),
-    }
-    if differences := [
-        f"its {what} are {describe(own)}, not {describe(offered)}"
-        for what, (own, offered) in pairs.items()
-        if not fits(own, offered)
-    ]:
-        where = f"{padding or f'case {env.case.name}'}{' behind these wrappers' if wrappers else ''}"
-        matches = sum(type(own) is type(offered) for own, offered in pairs.values())
-        raise _Misfit(f"it does not fit {where}: {', and '.join(differences)}", matches)
-    if not wrappers:
-        return ModelAgent(env.case, model, modes[0], modes[1])
-    agent = WrappedModelAgent(env.case, model, modes[0], modes[1], wrappers, padding)
+    Wrappers that no copy can stand for are made for each episode. Either way must pass the trial.
+    """
+    wrappers, env = agent.wrappers, agent.make_env()
+    if padding:  # the copy is to serve in any city, so it must take nothing from this one
+        env = StubEnv(env)
+        del vars(env)["case"], vars(env)["reward_scale"]
     try:
-        agent.require_exact()
-    except Exception as error:
-        raise _Inexact(f"in a trial episode on case {env.case.name}, {_told(error)}") from error
-    return agent
-
-
-def _most_telling(problems: list[Exception]) -> ValueError:
-    """The problem of the modes that came closest to fitting, and of the default modes among equals."""
-
-    def closeness(error: Exception) -> float:
-        return 3 if isinstance(error, _Inexact) else error.matches if isinstance(error, _Misfit) else 1.5
-
-    closest = max(problems, key=closeness)
-    if isinstance(closest, _Misfit | _Inexact):
-        return closest
-    refusal = ValueError(_told(closest))
-    refusal.__cause__ = closest
-    return refusal
-
-
-def _told(error: Exception) -> str:
-    return (
-        str(error) if isinstance(error, ValueError) else f"a wrapper raised {type(error).__name__}: {error}"
-    )
+        agent.wrappers = Wrappers.of(wrappers.around(env))
+        agent.require_exact(wrappers)
+    except Exception:
+        agent.wrappers = wrappers
+        agent.require_exact(wrappers)
