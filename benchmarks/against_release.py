@@ -1,11 +1,9 @@
-"""Today's speed beside that of an earlier release. Prints tables of docs/speed.md. Needs a quiet machine.
+"""Today's speed beside that of a release, in CPU time. Run it after a change to the kernels or to Numba.
 
-    git worktree add ../release 4457b42
-    python benchmarks/against_release.py ../release --only compiling [--rounds 3]
-    python benchmarks/against_release.py ../release [--chicago chicago.yaml]
+    git worktree add ../release 5fcf6a5
+    python benchmarks/against_release.py ../release [--only compiling] [--rounds 3]
 
 Each version runs in a process of its own, which compiles from nothing. The two take turns at every measure.
-Compiling is measured in CPU time, and the rest in wall-clock time.
 """
 
 import argparse
@@ -21,7 +19,7 @@ from pathlib import Path
 import numpy as np
 from common import interleaved_medians, print_table
 
-# Reads an expression from each line, and prints its wall-clock and CPU seconds.
+# Reads an expression from each line, and prints the CPU seconds that it took.
 # It uses only names that both versions have.
 WORKER = """
 import functools, sys, time
@@ -58,13 +56,14 @@ def decide(name, count, case="sioux_falls"):
         seen = env.step(player.revise(env.commit(action), action) if player.revises else action)[0]
 
 for line in sys.stdin:
-    wall, cpu = time.perf_counter(), time.process_time()
+    start = time.process_time()
     eval(line)
-    print(time.perf_counter() - wall, time.process_time() - cpu, flush=True)
+    print(time.process_time() - start, flush=True)
 """
 COMPILING = {
     "The first step, with compiling": "step(False, 1)",
     "Then the first decision of `milp`": "decide('milp', 1)",
+    "Then that of `general`": "decide('general', 1)",
 }
 
 
@@ -79,9 +78,9 @@ def start(stack: ExitStack, root: Path) -> subprocess.Popen:
     )
 
 
-def ask(worker: subprocess.Popen, expression: str, cpu: bool = False) -> float:
+def ask(worker: subprocess.Popen, expression: str) -> float:
     print(expression, file=worker.stdin, flush=True)
-    return float(worker.stdout.readline().split()[cpu])
+    return float(worker.stdout.readline())
 
 
 def row(name: str, then: float, now: float) -> tuple[str, ...]:
@@ -94,42 +93,33 @@ def compiling(stack: ExitStack, roots: list[Path], rounds: int) -> list[subproce
     for _ in range(rounds):
         stack.close()
         workers = [start(stack, root) for root in roots]
-        taken.append([[ask(worker, each, cpu=True) for worker in workers] for each in COMPILING.values()])
+        taken.append([[ask(worker, each) for worker in workers] for each in COMPILING.values()])
     found = zip(COMPILING, np.median(taken, axis=0), strict=True)
     print_table(("CPU seconds", "Release", "Today", "Ratio"), (row(name, *pair) for name, pair in found))
     return workers
 
 
-def rows(workers: list[subprocess.Popen], chicago: Path | None) -> Iterator[tuple[str, ...]]:
-    def compare(name: str, rounds: int, *expressions: str, warm_up: bool = True) -> tuple[str, ...]:
-        measures = {
-            i: partial(ask, worker, expressions[i % len(expressions)]) for i, worker in enumerate(workers)
-        }
-        for measure in measures.values() if warm_up else ():
-            measure()
+def rows(workers: list[subprocess.Popen]) -> Iterator[tuple[str, ...]]:
+    def compare(name: str, rounds: int, expression: str) -> tuple[str, ...]:
+        measures = {i: partial(ask, worker, expression) for i, worker in enumerate(workers)}
+        interleaved_medians(measures, 1)  # the warm-up
         return row(name, *interleaved_medians(measures, rounds).values())
 
-    yield compare("2,400 steps of `gym.make`", 21, "step(False, 2400)")
+    yield compare("2,400 steps of `gym.make`", 41, "step(False, 2400)")
     for worker in workers:
-        ask(worker, "step(True, 1000)")
-    yield compare("50 steps of 256 environments", 21, "step(True, 50)")
-    for name, rounds in (("greedy", 21), ("learned", 21), ("milp", 3)):
+        ask(worker, "step(True, 2000)")  # fills most of the topology cache
+    yield compare("50 steps of 256 environments", 41, "step(True, 50)")
+    for name, rounds in (("greedy", 21), ("learned", 21), ("general", 21), ("milp", 3)):
         yield compare(f"An episode of `{name}`", rounds, f"decide({name!r}, 24)")
-    if chicago:
-        decisions = (f"decide({name!r}, 6, {str(chicago.resolve())!r})" for name in ("milp", "milp-hedged"))
-        yield compare(
-            "Six decisions on Chicago: `milp` then, `milp-hedged` now", 1, *decisions, warm_up=False
-        )
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("release", type=Path, help="a checkout of it")
-    parser.add_argument("--chicago", type=Path, help="configs/cases/chicago.yaml, beside its data")
     parser.add_argument("--only", choices=["compiling"], help="leave out the other measures")
     parser.add_argument("--rounds", type=int, default=1, help="how often each version compiles")
     options = parser.parse_args()
     with ExitStack() as stack:
         workers = compiling(stack, [options.release, Path(__file__).parents[1]], options.rounds)
         if not options.only:
-            print_table(("Seconds", "Release", "Today", "Ratio"), rows(workers, options.chicago))
+            print_table(("CPU seconds", "Release", "Today", "Ratio"), rows(workers))

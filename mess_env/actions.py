@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from mess_env.jit import BoolArray, FloatArray, inlined
+from mess_env.jit import BoolArray, FloatArray, Records, inlined
 from mess_env.simulator import roads
 from mess_env.simulator.battery import battery_range_mw
 from mess_env.simulator.power import NOTICEABLE_MW
@@ -100,8 +100,8 @@ def _require_choices(name: str, numbers: FloatArray, choices: Any) -> None:
 
 
 @inlined
-def decode(system: System, mode: int, packed: FloatArray, decision: Decision) -> None:
-    trucks, sites, microgrids = len(system.trucks), len(system.map.sites), len(decision.supply)
+def decode(fleet: Records, sites: int, mode: int, packed: FloatArray, decision: Decision) -> None:
+    trucks, microgrids = len(fleet), len(decision.supply)
     setpoints = packed[trucks * sites if mode == CONTINUOUS else trucks :]
     for k in range(trucks):
         if mode == CONTINUOUS:
@@ -113,7 +113,7 @@ def decode(system: System, mode: int, packed: FloatArray, decision: Decision) ->
         else:
             decision.destination[k] = np.int64(packed[k])
         power = _spread(setpoints[k], POWER_CHOICES) if mode == DISCRETE else setpoints[k]
-        decision.power_mw[k] = power if mode == FULL else power * system.trucks[k].power_mw
+        decision.power_mw[k] = power if mode == FULL else power * fleet[k].power_mw
     for m in range(microgrids):
         supply = setpoints[trucks + m]
         decision.supply[m] = _spread(supply, SUPPLY_CHOICES) if mode == DISCRETE else supply
@@ -130,18 +130,17 @@ def _spread(choice: float, choices: int) -> float:
 @inlined
 def write_mask(system: System, state: State, mask: BoolArray) -> None:
     """Rule out sites that a truck would not head for, and powers that it cannot have wherever it goes."""
-    trucks, sites = len(system.trucks), len(system.map.sites)
+    road_map, road_state = system.map, roads_of(state)
+    trucks, sites = len(system.trucks), len(road_map.sites)
     later_intervals = max(system.intervals - state.episode.interval - 1, 0)
     for k in range(trucks):
         truck, status, can_plug_in = system.trucks[k], state.trucks[k], False
         allowed, any_allowed = mask[k * sites : (k + 1) * sites], False
         for site in range(sites):
-            move = roads.move(
-                system.map, roads_of(state), position(status), site, truck.reach_km, later_intervals
-            )
+            move = roads.move(road_map, road_state, position(status), site, truck.reach_km, later_intervals)
             allowed[site] = (move.drove or move.arrived) and not move.recalled
             any_allowed |= allowed[site]
-            can_plug_in |= allowed[site] and not move.drove and site < system.map.first_depot
+            can_plug_in |= allowed[site] and not move.drove and site < road_map.first_depot
         if not any_allowed:
             allowed[status.destination] = True
         fill_mw, empty_mw = battery_range_mw(truck, status.energy_mwh, system.interval_h)

@@ -83,7 +83,7 @@ def advance(
         i = take_next(queue)
         while i < queue[1]:
             if i + 1 < queue[1]:
-                _prefetch_environment(states, buffers, i + 1)
+                _prefetch_environment(states, buffers.actions, buffers.observations, i + 1)
             if len(flat_copy):
                 prefetch(flat_copy[i])
             _advance_one(system, select(states, i), recordings, buffers, work, decision, i)
@@ -93,7 +93,7 @@ def advance(
 
 
 @inlined
-def _prefetch_environment(states: State, buffers: Buffers, i: int) -> None:
+def _prefetch_environment(states: State, actions: FloatArray, seen: ObservationBuffers, i: int) -> None:
     """A large batch does not fit in the processor's nearer caches."""
     prefetch(states.path_trees[i])
     prefetch(states.forest.nodes[i])
@@ -102,10 +102,10 @@ def _prefetch_environment(states: State, buffers: Buffers, i: int) -> None:
     prefetch(states.closed[i])
     prefetch(states.trucks[i])
     prefetch(states.microgrids[i])
-    prefetch(buffers.actions[i])
-    prefetch(buffers.observations.flat[i])
-    prefetch(buffers.observations.travel_intervals[i])
-    prefetch(buffers.observations.demand_mw[i])
+    prefetch(actions[i])
+    prefetch(seen.flat[i])
+    prefetch(seen.travel_intervals[i])
+    prefetch(seen.demand_mw[i])
 
 
 @inlined
@@ -122,13 +122,13 @@ def _advance_one(
     if command & NEXT_KEY:
         state.episode.key, state.episode.recorded = following_key(state.episode.key), False
     if command & RESET:
-        step.reset(system, state, work)
+        step.reset(system, state, work.intact)
     if command & (COMMIT | DISPATCH):
-        decode(system, buffers.action_mode, buffers.actions[i], decision)
+        decode(system.trucks, len(system.map.sites), buffers.action_mode, buffers.actions[i], decision)
     if command & COMMIT:
-        step.commit(system, state, decision, work)
+        step.commit(system, state, decision, work.switching)
     if command & DISPATCH:
-        step.dispatch(system, state, decision, work)
+        step.dispatch(system, state, decision, work.flow, work.intact)
     if command & (RESET | DISPATCH) and not state.episode.ended:
         step.begin_interval(system, state, one_of(recordings, min(i, len(recordings.grid_back) - 1)), work)
     if command:
@@ -228,14 +228,14 @@ class Batch:
             # Argument types never change, so later calls can skip Numba's look-up of the right version.
             self._advance = specialised(advance, *own)
         if self.threads == 1:
-            self._advance(own)
+            self._advance(*own)
             return
         self._pool = self._pool or ThreadPoolExecutor(self.threads - 1)
         others = [
-            self._pool.submit(self._advance, (*common, *share, flat_copy)) for share in self._per_thread[1:]
+            self._pool.submit(self._advance, *common, *share, flat_copy) for share in self._per_thread[1:]
         ]
         try:
-            self._advance(own)
+            self._advance(*own)
         finally:
             for other in others:
                 other.result()

@@ -7,8 +7,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 
-from mess_env.jit.dispatcher import KernelDispatcher
-from mess_env.jit.linking import allow_calls
+from mess_env.jit.entry import LoadOrCompile
+from mess_env.jit.linking import OPTIONS, allow_calls
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _CONFIG: Any = numba.config
@@ -21,23 +21,22 @@ def kernel(function: _Function) -> _Function:
         return np.errstate(all="ignore")(function)
 
     @functools.wraps(function)
-    def call(*arguments: Any) -> Any:
-        return dispatcher(arguments)
+    def call(*arguments: Any, **keywords: Any) -> Any:
+        return dispatcher(*arguments, **keywords)
 
-    dispatcher = vars(call)["dispatcher"] = KernelDispatcher(call)
+    dispatcher = vars(call)["dispatcher"] = numba.jit(pipeline_class=LoadOrCompile, **OPTIONS)(function)
     allow_calls(call, function, inline=False)
     return cast(_Function, call)
 
 
-def specialised(function: Callable[..., Any], *example: Any) -> Callable[[tuple[Any, ...]], Any]:
-    """A kernel for arguments of the very types of `example`, which it takes as one tuple and does not check.
+def specialised(function: _Function, *example: Any) -> _Function:
+    """A kernel for arguments of the very types of `example`, which it does not check.
 
     Finding the types of nested tuples takes longer than a short kernel runs.
     """
     if _CONFIG.DISABLE_JIT:
-        return lambda arguments: function(*arguments)
-    dispatcher = vars(function)["dispatcher"]
-    return dispatcher.compile((dispatcher.typeof_pyval(example),))
+        return function
+    return vars(function)["dispatcher"].compile(tuple(map(numba.typeof, example)))
 
 
 def inlined(function: _Function) -> _Function:
@@ -48,5 +47,5 @@ def inlined(function: _Function) -> _Function:
 
 
 def view(function: _Function) -> _Function:
-    """Like `inlined`, for a function that returns rows of a table, which a call would copy."""
+    """Like `inlined`, for a function that returns a tuple with a row of a table in it, which no call can."""
     return cast(_Function, numba.njit(inline="always")(function))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import types
+from numba.core import cgutils, types
 from numba.core.datamodel.models import PrimitiveModel
 from numba.extending import lower_builtin, register_model, type_callable
 
@@ -13,7 +13,7 @@ _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 
 
 def load(values: np.ndarray, at: int) -> Any:
-    """The vector that begins at an index."""
+    """The vector that begins at an index, which is not negative."""
     return values[at : at + LANES].copy()
 
 
@@ -24,7 +24,7 @@ def store(values: np.ndarray, at: int, vector: Any) -> None:
 
 def raised(vector: Any, other: Any, gain: np.float32) -> Any:
     """In each lane, the larger of `vector` and `other + gain`."""
-    return np.maximum(vector, other + gain)
+    return np.where(other + gain > vector, other + gain, vector)
 
 
 def added(vector: Any, other: Any, factor: np.float32) -> Any:
@@ -47,7 +47,7 @@ class _Model(PrimitiveModel):
         super().__init__(manager, kind, _VECTOR)
 
 
-_LANES = _Lanes("lanes")
+_LANES, _VALUES = _Lanes("lanes"), types.Array(types.float32, 1, "C")
 type_callable(load)(lambda context: lambda values, at: _LANES)
 type_callable(store)(lambda context: lambda values, at, vector: types.none)
 type_callable(raised)(lambda context: lambda vector, other, gain: _LANES)
@@ -56,16 +56,19 @@ type_callable(blended)(lambda context: lambda vector, other, share: _LANES)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
-    return builder.bitcast(builder.gep(data, [arguments[1]]), _VECTOR.as_pointer())
+    array, at = context.make_array(signature.args[0])(context, builder, arguments[0]), arguments[1]
+    if context.enable_boundscheck:
+        for index in (at, builder.add(at, at.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, index, array.nitems)
+    return builder.bitcast(builder.gep(array.data, [at]), _VECTOR.as_pointer())
 
 
-@lower_builtin(load, types.Array, types.Integer)
+@lower_builtin(load, _VALUES, types.int64)
 def _load(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     return builder.load(_address(context, builder, signature, arguments), align=4)
 
 
-@lower_builtin(store, types.Array, types.Integer, _Lanes)
+@lower_builtin(store, _VALUES, types.int64, _Lanes)
 def _store(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     builder.store(arguments[2], _address(context, builder, signature, arguments), align=4)
     return context.get_dummy_value()

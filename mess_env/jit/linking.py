@@ -1,52 +1,133 @@
-"""How kernels are joined into one piece of machine code.
+"""How a kernel and the functions that it calls become one piece of machine code.
 
-Numba would optimise every function, turn it into machine code, and then do both again inside each of its
-callers. Here each function is only translated to LLVM's language, once, and whatever Python calls is
-optimised as a whole.
+Numba types and translates each function. It would then optimise each, turn it into machine code, and do both
+again inside every caller. Here that is left to the end, and done once for the whole.
 """
 
+import functools
+import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core import compiler, types
+from numba import types
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler_lock import global_compiler_lock
+from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags
+from numba.core.compiler_machinery import FunctionPass, register_pass
 from numba.core.registry import cpu_target
-from numba.core.typing.templates import AbstractTemplate, infer, infer_global
-from numba.extending import lower_builtin
+from numba.core.typed_passes import NopythonTypeInference
+from numba.extending import lower_builtin, type_callable
 
-from mess_env.jit.pipeline import FunctionCompiler
-from mess_env.jit.references import as_passed
+from mess_env.jit.digest import code_digest
 
-OPTIONS: dict[str, Any] = {"nopython": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+OPTIONS: dict[str, Any] = {
+    "nopython": True,
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,  # no allocation, and so no reference counting
+    "no_cfunc_wrapper": True,
+}
+# These passes serve inner functions, array expressions, reference counting and `inspect_types`.
+_SKIPPED = {"inline_closure_likes", "nopython_rewrites", "ir_legalization", "annotate_types"}
 _CONFIG: Any = numba.config
 
 
+def compile_whole(function: Callable[..., Any], args: tuple[types.Type, ...]) -> Any:
+    """Numba's result for a kernel that Python calls."""
+    return _compile(function, args, _WholeLibrary, {})
+
+
+def allow_calls(name: Callable[..., Any], function: Callable[..., Any], inline: bool) -> None:
+    """Let compiled code call `function` through the object `name`."""
+    if function.__defaults__ or function.__kwdefaults__:
+        raise TypeError(f"{function.__qualname__} is compiled, so its parameters can have no defaults")
+
+    def translated(args: tuple[types.Type, ...]) -> Any:
+        return _translate(function, tuple(map(types.unliteral, args)), inline, code_digest(function))
+
+    @functools.wraps(function)
+    def find_signature(*args: types.Type, **keywords: types.Type) -> Any:
+        return translated(inspect.signature(function).bind(*args, **keywords).args).signature
+
+    def emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        callee = translated(signature.args)
+        context.add_linking_libs([callee.library])
+        return context.call_internal(builder, callee.fndesc, signature, values)
+
+    type_callable(name)(lambda context: find_signature)
+    lower_builtin(name, types.VarArg(types.Any))(emit_call)
+
+
+@functools.cache
+def _translate(function: Callable[..., Any], args: tuple[types.Type, ...], inline: bool, digest: str) -> Any:
+    """Once for each `digest`, since a constant may have changed since another kernel was compiled."""
+    options = {"forceinline": inline, "no_cpython_wrapper": True}
+    result = _compile(function, args, _PartLibrary, options)
+    if not inline:  # merged into each caller, it would be optimised again to save one call
+        result.library.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
+    return result
+
+
+def _compile(function: Any, args: tuple[types.Type, ...], kind: type, options: dict[str, bool]) -> Any:
+    flags, target = Flags(), cpu_target.target_context
+    cpu_target.options.parse_as_flags(flags, OPTIONS | options)
+    flags.no_compile = kind is _PartLibrary
+    library = kind(target.codegen(), function.__qualname__)
+    library.enable_object_caching()
+    compiler = _Compiler(cpu_target.typing_context, target, library, args, None, flags, {})
+    return compiler.compile_extra(function)
+
+
+class _Compiler(CompilerBase):
+    """Numba's pipeline, less the passes that kernels do not need."""
+
+    def define_pipelines(self) -> list[Any]:
+        pipeline = DefaultPassBuilder.define_nopython_pipeline(self.state)
+        pipeline.passes = [each for each in pipeline.passes if each[0].name() not in _SKIPPED]
+        # Only a function that counts references may return part of an array, so say that until it is typed.
+        self.state.targetctx.enable_nrt = True
+        pipeline.add_pass_after(_StopCounting, NopythonTypeInference)
+        pipeline.finalize()
+        return [pipeline]
+
+
+@register_pass(mutates_CFG=False, analysis_only=True)
+class _StopCounting(FunctionPass):
+    _name = "stop_counting_references"
+
+    def __init__(self) -> None:
+        super().__init__()
+
+    def run_pass(self, state: Any) -> bool:
+        state.targetctx.enable_nrt = False
+        return False
+
+
 class _Library(JITCodeLibrary):
-    """Leaves all optimising to the end."""
+    """Keeps its functions as they were translated, and knows the libraries of all that they reach."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.reached: dict[Any, None] = {}
+
+    def add_linking_library(self, library: Any) -> None:
+        for each in (library, *getattr(library, "reached", ())):
+            self.reached[each] = None
+            super().add_linking_library(each)
 
     def _optimize_functions(self, ll_module: Any) -> None:
-        ll_module.data_layout = self._codegen._data_layout
+        pass
 
 
-class _FunctionLibrary(_Library):
-    """Holds one function, and names the libraries that it calls."""
+class _PartLibrary(_Library):
+    """Holds a function that compiled code calls."""
 
     def finalize(self) -> None:
-        self._finalized = True
-
-    def with_callees(self) -> list[Any]:
-        found: dict[Any, None] = {self: None}
-        for callee in self._linking_libraries:
-            found |= dict.fromkeys(
-                callee.with_callees() if isinstance(callee, _FunctionLibrary) else [callee]
-            )
-        return list(found)
+        pass
 
 
-class _EntryLibrary(_Library):
+class _WholeLibrary(_Library):
     """Holds a kernel that Python calls, with private copies of all the functions that it reaches."""
 
     def _optimize_final_module(self) -> None:
@@ -57,46 +138,5 @@ class _EntryLibrary(_Library):
         tuning = binding.create_pipeline_tuning_options(speed_level=min(int(_CONFIG.OPT), 2))
         tuning.loop_vectorization = bool(_CONFIG.LOOP_VECTORIZE)
         tuning.loop_unrolling = tuning.loop_interleaving = False
-        builder = binding.create_pass_builder(self._codegen._tm, tuning)
+        builder = binding.create_pass_builder(self.codegen._tm, tuning)
         builder.getModulePassManager().run(self._final_module, builder)
-
-
-class EntryCompiler(compiler.Compiler):
-    """Numba's pipeline for a kernel that Python calls."""
-
-    def compile_extra(self, func: Any) -> Any:
-        self.state.library = _EntryLibrary(self.state.targetctx.codegen(), func.__qualname__)
-        self.state.library.enable_object_caching()
-        return super().compile_extra(func)
-
-
-def allow_calls(name: Callable[..., Any], function: Callable[..., Any], inline: bool) -> None:
-    """Let compiled code call `function` through the object `name`, with positional arguments."""
-    results: dict[tuple[Any, ...], Any] = {}
-
-    class Call(AbstractTemplate):
-        key = name
-
-        def generic(self, args: tuple[Any, ...], kws: dict[str, Any]) -> Any:
-            args = tuple(map(as_passed, args))
-            if args not in results:
-                results[args] = _translate(function, args, inline)
-            return results[args].signature
-
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        result = results[tuple(signature.args)]
-        context.add_linking_libs(result.library.with_callees())
-        return context.call_internal(builder, result.fndesc, signature, values)
-
-    infer_global(name, types.Function(infer(Call)))
-    lower_builtin(name, types.VarArg(types.Any))(lower)
-
-
-@global_compiler_lock
-def _translate(function: Callable[..., Any], args: tuple[Any, ...], inline: bool) -> Any:
-    flags, target = compiler.Flags(), cpu_target.target_context
-    cpu_target.options.parse_as_flags(flags, OPTIONS | {"forceinline": inline})
-    flags.no_compile = flags.no_cpython_wrapper = True
-    library = _FunctionLibrary(target.codegen(), function.__qualname__)
-    translator = FunctionCompiler(cpu_target.typing_context, target, library, args, None, flags, {})
-    return translator.compile_extra(function)

@@ -69,7 +69,7 @@ def add_node(network: Network) -> int:
     return network.size[_NODES] - 1
 
 
-@kernel
+@inlined
 def add_arc(network: Network, tail: int, head: int, multiplier: float, gain: float, capacity: float) -> int:
     """An arc with no flow and one segment."""
     number, first = network.size[_ARCS], network.size[_SEGMENTS]

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.jit import FloatArray, inlined
+from mess_env.jit import BoolArray, FloatArray, Record, Records, inlined
 from mess_env.simulator import roads
 from mess_env.simulator.power import demand_mw
+from mess_env.simulator.routes import RoadState
 from mess_env.simulator.state import State, roads_of
 from mess_env.simulator.step import position
 from mess_env.simulator.supply import generator_mw, headroom_mw, solar_mw
-from mess_env.simulator.system import System
+from mess_env.simulator.system import Grid, Map, System
 
 NO_ROUTE = -1
 _LOOKAHEAD = (1, 2, 3, 4, 6, 8)  # intervals
@@ -35,6 +36,18 @@ class ObservationBuffers(NamedTuple):
     demand_mw: FloatArray  # (microgrids, 2) critical and other
     solar_mw: FloatArray  # (microgrids,)
     travel_intervals: np.ndarray  # (trucks, sites)
+
+
+class _Remainder(NamedTuple):
+    """What is known of the rest of the episode, from the present interval on."""
+
+    now: int
+    intervals: int
+    stride: int  # sums over the coming intervals use every n-th
+    interval_h: float
+    load_factor: FloatArray  # (profiles,) of the present interval
+    forecast: FloatArray  # (intervals, profiles)
+    survival: FloatArray  # (intervals,) or empty
 
 
 def flat_layout(system: System) -> dict[str, tuple[int, ...]]:
@@ -84,22 +97,28 @@ def new_observation_buffers(system: System, count: int) -> ObservationBuffers:
 
 @inlined
 def observe(system: System, state: State, scales: Scales, buffers: ObservationBuffers) -> None:
-    flat, now, present = buffers.flat, state.episode.interval, state.present
-    flat[0], flat[1] = now / system.intervals, 1.0 / (1.0 + system.intervals - now)
+    grid, flat, present = system.grid, buffers.flat, state.present
+    now, intervals, survival = state.episode.interval, system.intervals, state.survival
+    stride = max(1, -(-(intervals - now) // _OUTLOOK_SAMPLES))
+    rest = _Remainder(now, intervals, stride, system.interval_h, state.load_factor, state.forecast, survival)
+    flat[0], flat[1] = now / intervals, 1.0 / (1.0 + intervals - now)
     at = _CLOCK_FEATURES
-    for m in range(len(state.microgrids)):
+    for m in range(len(grid.microgrids)):
+        features, demand = flat[at : at + _MICROGRID_FEATURES], buffers.demand_mw[m]
         _observe_microgrid(
-            system, state, m, scales, flat[at : at + _MICROGRID_FEATURES], buffers.demand_mw[m]
+            grid, m, state.microgrids[m], present.generator_down, rest, scales, features, demand
         )
         at += _MICROGRID_FEATURES
-    at = _observe_trucks(system, state, scales, buffers, at)
-    for m in range(len(state.microgrids) if system.grid.has_solar else 0):
-        buffers.solar_mw[m] = _observe_solar(system, state, m, scales, flat[at : at + _SOLAR_FEATURES])
+    at = _observe_trucks(
+        system.map, roads_of(state), system.trucks, state.trucks, intervals - now, scales, buffers, at
+    )
+    for m in range(len(grid.microgrids) if grid.has_solar else 0):
+        buffers.solar_mw[m] = _observe_solar(grid, m, rest, scales, flat[at : at + _SOLAR_FEATURES])
         at += _SOLAR_FEATURES
     for i in range(at):
         flat[i] = min(max(flat[i], np.float32(0.0)), np.float32(1.0))
-    for t in range(now, now + len(state.survival)):
-        flat[at], at = state.survival[t] if t < system.intervals else 0.0, at + 1
+    for t in range(now, now + len(survival)):
+        flat[at], at = survival[t] if t < intervals else 0.0, at + 1
     tripped = present.generator_down[: system.uncertainty.generator_chain.shape[1]]
     for down in (tripped, present.road_down, present.branch_down):
         block = flat[at : at + len(down)]
@@ -109,29 +128,22 @@ def observe(system: System, state: State, scales: Scales, buffers: ObservationBu
 
 
 @inlined
-def _outlook_stride(system: System, state: State) -> int:
-    return max(1, -(-(system.intervals - state.episode.interval) // _OUTLOOK_SAMPLES))
-
-
-@inlined
-def _expected_hours(system: System, state: State, t: int, stride: int) -> float:
+def _expected_hours(rest: _Remainder, t: int) -> float:
     """How much of the `stride` intervals from `t` on the outage is expected to last."""
-    hours = min(stride, system.intervals - t) * system.interval_h
-    return hours * state.survival[t - 1] if t > 0 and len(state.survival) else hours
+    hours = min(rest.stride, rest.intervals - t) * rest.interval_h
+    return hours * rest.survival[t - 1] if t > 0 and len(rest.survival) else hours
 
 
 @inlined
-def _observe_solar(system: System, state: State, m: int, scales: Scales, features: np.ndarray) -> float:
-    grid, now, stride, to_come_mwh = system.grid, state.episode.interval, _outlook_stride(system, state), 0.0
-    for t in range(now, system.intervals, stride):
-        to_come_mwh += solar_mw(grid, m, state.forecast[t]) * _expected_hours(system, state, t, stride)
-    now_mw = solar_mw(grid, m, state.load_factor)
+def _observe_solar(grid: Grid, m: int, rest: _Remainder, scales: Scales, features: np.ndarray) -> float:
+    now, intervals, forecast, to_come_mwh = rest.now, rest.intervals, rest.forecast, 0.0
+    for t in range(now, intervals, rest.stride):
+        to_come_mwh += solar_mw(grid, m, forecast[t]) * _expected_hours(rest, t)
+    now_mw = solar_mw(grid, m, rest.load_factor)
     features[0], features[1] = now_mw / scales.power_mw, _share(to_come_mwh, scales.fuel_mwh)
     for i in range(len(_LOOKAHEAD)):
         t = now + _LOOKAHEAD[i]
-        features[2 + i] = (
-            solar_mw(grid, m, state.forecast[t]) / scales.power_mw if t < system.intervals else 0.0
-        )
+        features[2 + i] = solar_mw(grid, m, forecast[t]) / scales.power_mw if t < intervals else 0.0
     return now_mw
 
 
@@ -142,20 +154,26 @@ def _share(part: float, rest: float) -> float:
 
 @inlined
 def _observe_microgrid(
-    system: System, state: State, m: int, scales: Scales, features: np.ndarray, demand: FloatArray
+    grid: Grid,
+    m: int,
+    status: Record,
+    generator_down: BoolArray,
+    rest: _Remainder,
+    scales: Scales,
+    features: np.ndarray,
+    demand: FloatArray,
 ) -> None:
-    grid, forecast, now, status = system.grid, state.forecast, state.episode.interval, state.microgrids[m]
+    now, intervals, forecast = rest.now, rest.intervals, rest.forecast
     fuel_mwh = status.fuel_mwh - grid.microgrids[m].reserve_mwh
-    demand[0], demand[1] = demand_mw(grid, m, status, state.load_factor)
+    demand[0], demand[1] = demand_mw(grid, m, status, rest.load_factor)
     features[0] = fuel_mwh / scales.fuel_mwh
-    features[1] = generator_mw(grid, m, state.load_factor, state.present.generator_down) / scales.power_mw
+    features[1] = generator_mw(grid, m, rest.load_factor, generator_down) / scales.power_mw
     features[2], features[3] = demand[0] / scales.power_mw, demand[1] / scales.power_mw
     features[4] = status.deliverable_mw / scales.power_mw
 
-    stride = _outlook_stride(system, state)
     critical_mwh = reachable_mwh = all_mwh = 0.0  # to come; the last two as far as the generator's power goes
-    for t in range(np.uint32(now), np.uint32(system.intervals), np.uint32(stride)):
-        hours = _expected_hours(system, state, t, stride)
+    for t in range(np.uint32(now), np.uint32(intervals), np.uint32(rest.stride)):
+        hours = _expected_hours(rest, t)
         critical_mw, noncritical_mw = demand_mw(grid, m, status, forecast[t])
         limit_mw = headroom_mw(grid, m, forecast[t])
         critical_mwh += critical_mw * hours
@@ -169,21 +187,27 @@ def _observe_microgrid(
 
     for i in range(len(_LOOKAHEAD)):
         t, features[9 + i] = now + _LOOKAHEAD[i], 0.0
-        if t < system.intervals:
+        if t < intervals:
             shortfall_mw = demand_mw(grid, m, status, forecast[t])[0] - headroom_mw(grid, m, forecast[t])
             features[9 + i] = 0.5 + shortfall_mw / scales.power_mw
 
 
 @inlined
 def _observe_trucks(
-    system: System, state: State, scales: Scales, buffers: ObservationBuffers, at: int
+    road_map: Map,
+    road_state: RoadState,
+    trucks: Records,
+    statuses: Records,
+    intervals_left: int,
+    scales: Scales,
+    buffers: ObservationBuffers,
+    at: int,
 ) -> int:
-    flat, road_map, intervals_left = buffers.flat, system.map, system.intervals - state.episode.interval
-    route = at + len(state.trucks) * _TRUCK_FEATURES
-    for k in range(len(state.trucks)):
-        truck, status, home = system.trucks[k], state.trucks[k], np.inf
+    flat, route = buffers.flat, at + len(trucks) * _TRUCK_FEATURES
+    for k in range(len(trucks)):
+        truck, status, home = trucks[k], statuses[k], np.inf
         for site in range(len(road_map.sites)):
-            km = roads.distance_km(road_map, roads_of(state), position(status), site)
+            km = roads.distance_km(road_map, road_state, position(status), site)
             intervals = roads.travel_intervals(km, truck.reach_km)
             buffers.travel_intervals[k, site] = min(intervals, 2.0**31 - 1) if km < np.inf else NO_ROUTE
             flat[route] = 1.0 - 2.0 / (2.0 + intervals)

@@ -82,7 +82,7 @@ def project(
     return islands.congested[0]
 
 
-@kernel
+@inlined
 def _best_point(
     grid: Grid, m: int, load_factor: FloatArray, limit_mw: float, price: float, islands: IslandWorkspace
 ) -> tuple[float, float]:

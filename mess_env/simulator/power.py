@@ -6,7 +6,7 @@ Discharge is used first, then solar power, then fuel. Discharge that nothing can
 
 import numpy as np
 
-from mess_env.jit import Record, inlined
+from mess_env.jit import FloatArray, Record, inlined
 from mess_env.simulator import trims
 from mess_env.simulator.battery import battery_range_mw, drained_mwh
 from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, serve
@@ -19,7 +19,7 @@ NOTICEABLE_MW = 1e-6  # a smaller trim is rounding, and is not reported
 
 
 @inlined
-def demand_mw(grid: Grid, m: int, status: Record, load_factor: np.ndarray) -> tuple[float, float]:
+def demand_mw(grid: Grid, m: int, status: Record, load_factor: FloatArray) -> tuple[float, float]:
     """The critical and other load of a microgrid's island."""
     microgrid = grid.microgrids[m]
     local, factor = grid.buses[microgrid.local_bus], load_factor[grid.feeders[microgrid.feeder].profile]
@@ -30,31 +30,31 @@ def demand_mw(grid: Grid, m: int, status: Record, load_factor: np.ndarray) -> tu
 @inlined
 def execute_set_points(system: System, state: State, decision: Decision, flow: DispatchWorkspace) -> None:
     """Execute the set-points, and work out every cost but transport."""
-    breakdown = state.breakdown
+    grid, hours, breakdown = system.grid, system.interval_h, state.breakdown
     breakdown.generation_cost = breakdown.battery_cost = 0.0
     breakdown.critical_served_mwh = breakdown.noncritical_served_mwh = 0.0
     for bus in range(len(state.served_mw)):
         state.served_mw[bus] = state.voltage_pu[bus] = 0.0
     for k in range(len(state.trucks)):
-        _limit_truck(system, k, state.trucks[k], decision.power_mw[k])
+        _limit_truck(system.trucks[k], state.trucks[k], decision.power_mw[k], system.map.first_depot, hours)
     for m in range(len(state.microgrids)):
-        _run_microgrid(system, state, m, _supply_request(system.grid, state, m, decision), flow)
+        request = _supply_request(grid, m, state.microgrids[m], state.load_factor, decision)
+        _run_microgrid(grid, state, m, request, hours, flow)
     for k in range(len(state.trucks)):
         truck, status = system.trucks[k], state.trucks[k]
-        energy_mwh = status.energy_mwh - drained_mwh(truck, status.power_mw, system.interval_h)
+        energy_mwh = status.energy_mwh - drained_mwh(truck, status.power_mw, hours)
         status.energy_mwh = min(max(energy_mwh, truck.min_mwh), truck.max_mwh)
-        breakdown.battery_cost += truck.cost_per_mwh * abs(status.power_mw * system.interval_h)
-    _cost_interruption(system, state)
+        breakdown.battery_cost += truck.cost_per_mwh * abs(status.power_mw * hours)
+    _cost_interruption(grid, state.load_factor, hours, breakdown)
 
 
 @inlined
-def _limit_truck(system: System, k: int, status: Record, requested_mw: float) -> None:
-    truck = system.trucks[k]
+def _limit_truck(truck: Record, status: Record, requested_mw: float, first_depot: int, hours: float) -> None:
     status.requested_mw, status.power_mw, status.power_trims = requested_mw, requested_mw, 0
-    if status.drove or not 0 <= status.site < system.map.first_depot:
+    if status.drove or not 0 <= status.site < first_depot:
         _trim_truck(status, 0.0, trims.UNPLUGGED)
     _trim_truck(status, min(max(status.power_mw, -truck.power_mw), truck.power_mw), trims.RATING)
-    fill_mw, empty_mw = battery_range_mw(truck, status.energy_mwh, system.interval_h)
+    fill_mw, empty_mw = battery_range_mw(truck, status.energy_mwh, hours)
     _trim_truck(status, min(max(status.power_mw, fill_mw), empty_mw), trims.BATTERY)
 
 
@@ -66,12 +66,14 @@ def _trim_truck(status: Record, power_mw: float, reason: int) -> None:
 
 
 @inlined
-def _supply_request(grid: Grid, state: State, m: int, decision: Decision) -> SupplyLimit:
-    status, supply = state.microgrids[m], decision.supply[m]
+def _supply_request(
+    grid: Grid, m: int, status: Record, load_factor: FloatArray, decision: Decision
+) -> SupplyLimit:
+    supply = decision.supply[m]
     if decision.explicit:
         status.trims, status.requested_mw = trims.RATING * (supply < 0.0), supply
         return SupplyLimit(max(supply, 0.0), np.inf, 0.0)
-    critical_mw, noncritical_mw = demand_mw(grid, m, status, state.load_factor)
+    critical_mw, noncritical_mw = demand_mw(grid, m, status, load_factor)
     level = min(max(supply, -1.0), 1.0)
     extra_mw = max(level, 0.0) * noncritical_mw
     status.trims = trims.RATING * (level != supply)
@@ -81,9 +83,8 @@ def _supply_request(grid: Grid, state: State, m: int, decision: Decision) -> Sup
 
 @inlined
 def _run_microgrid(
-    system: System, state: State, m: int, request: SupplyLimit, flow: DispatchWorkspace
+    grid: Grid, state: State, m: int, request: SupplyLimit, hours: float, flow: DispatchWorkspace
 ) -> None:
-    grid, hours = system.grid, system.interval_h
     microgrid, status, nodes = grid.microgrids[m], state.microgrids[m], island(state.forest, m)
     charge_mw = discharge_mw = 0.0
     for truck in state.trucks:
@@ -129,14 +130,13 @@ def _run_microgrid(
 
 
 @inlined
-def _cost_interruption(system: System, state: State) -> None:
-    grid, breakdown = system.grid, state.breakdown
+def _cost_interruption(grid: Grid, load_factor: FloatArray, hours: float, breakdown: Record) -> None:
     critical_mw = noncritical_mw = 0.0
-    for p in range(len(state.load_factor)):
-        critical_mw += grid.profile_mw[p, 0] * state.load_factor[p]
-        noncritical_mw += grid.profile_mw[p, 1] * state.load_factor[p]
-    breakdown.critical_demand_mwh = critical_mw * system.interval_h
-    breakdown.noncritical_demand_mwh = noncritical_mw * system.interval_h
+    for p in range(len(load_factor)):
+        critical_mw += grid.profile_mw[p, 0] * load_factor[p]
+        noncritical_mw += grid.profile_mw[p, 1] * load_factor[p]
+    breakdown.critical_demand_mwh = critical_mw * hours
+    breakdown.noncritical_demand_mwh = noncritical_mw * hours
     breakdown.interruption_cost = grid.critical_cost * max(
         breakdown.critical_demand_mwh - breakdown.critical_served_mwh, 0.0
     )

@@ -3,17 +3,19 @@
 import math
 
 from mess_env.case.timeline import Timeline
-from mess_env.jit import BoolArray, Record, inlined
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, inlined
 from mess_env.numerics.vectors import copy_into
 from mess_env.simulator import roads, sampling, trims
 from mess_env.simulator.beliefs import note_errors, revise_forecast, update_survival
+from mess_env.simulator.branch_exchange import SwitchingWorkspace
 from mess_env.simulator.power import execute_set_points
 from mess_env.simulator.roads import Position
-from mess_env.simulator.routes import NO_ROAD, copy_path_trees, update_path_trees
+from mess_env.simulator.routes import NO_ROAD, RoadState, copy_path_trees, update_path_trees
+from mess_env.simulator.serving import DispatchWorkspace
 from mess_env.simulator.state import Decision, State, Workspace, roads_of
 from mess_env.simulator.switching import look_up, reconfigure
 from mess_env.simulator.system import Grid, System
-from mess_env.simulator.topology import island, make_radial, members, trace_islands
+from mess_env.simulator.topology import Forest, island, make_radial, members, trace_islands
 
 
 @inlined
@@ -22,7 +24,7 @@ def position(truck: Record) -> Position:
 
 
 @inlined
-def reset(system: System, state: State, work: Workspace) -> None:
+def reset(system: System, state: State, intact: RoadState) -> None:
     """Go back to the start of the disaster that `state.episode` names. `begin_interval` must follow."""
     episode, uncertainty = state.episode, system.uncertainty
     episode.interval, episode.ended = 0, False
@@ -39,8 +41,8 @@ def reset(system: System, state: State, work: Workspace) -> None:
         state.error[p] = 0.0
     for t in range(system.intervals if uncertainty.errors_persist else 0):
         copy_into(state.forecast[t], uncertainty.forecast[t])
-    copy_into(state.present.road_down, work.intact.road_down)
-    copy_path_trees(state.path_trees, work.intact.path_trees)
+    copy_into(state.present.road_down, intact.road_down)
+    copy_path_trees(state.path_trees, intact.path_trees)
 
 
 @inlined
@@ -56,7 +58,7 @@ def begin_interval(system: System, state: State, recording: Timeline, work: Work
         sampling.draw_interval(
             system.uncertainty, episode.key, t, episode.last_interval, 0, state.error, present
         )
-    stale = _look_up_topologies(system.grid, state, work)
+    stale = _look_up_topologies(system.grid, episode, present.branch_down, work)
     if present.estimate_h[0] > 0.0:
         episode.estimates, episode.estimate_h = episode.estimates + 1, present.estimate_h[0]
         episode.log_estimate_sum += math.log(episode.estimate_h)
@@ -65,11 +67,11 @@ def begin_interval(system: System, state: State, recording: Timeline, work: Work
         update_survival(law, t, episode.estimates, episode.log_estimate_sum, state.survival)
     update_path_trees(system.map, roads_of(state), work.road_was_down, work.heap)
     for i in range(stale):
-        _apply_switching_rule(system, state, work.stale_feeders[i], work)
+        _apply_switching_rule(system.grid, system.uncertainty.forecast, state, work.stale_feeders[i], work)
 
 
 @inlined
-def commit(system: System, state: State, decision: Decision, work: Workspace) -> None:
+def commit(system: System, state: State, decision: Decision, switching: SwitchingWorkspace) -> None:
     """Lock destinations and switches, drive, and then reveal the interval's loads."""
     t = state.episode.interval
     for k in range(len(state.trucks)):
@@ -82,7 +84,7 @@ def commit(system: System, state: State, decision: Decision, work: Workspace) ->
         status.site, waits = roads.site_after(move, status.site), not (move.drove or move.arrived)
         status.route_trims = trims.RECALLED * move.recalled | trims.NO_ROUTE * waits
     if decision.explicit:
-        _switch(system.grid, state, decision.closed, work)
+        _switch(system.grid, state, decision.closed, switching.groups)
     copy_into(state.closed, state.forest.closed)
     copy_into(state.load_factor, state.present.load_factor)
     copy_into(state.realised_factor, state.load_factor)
@@ -91,10 +93,12 @@ def commit(system: System, state: State, decision: Decision, work: Workspace) ->
 
 
 @inlined
-def dispatch(system: System, state: State, decision: Decision, work: Workspace) -> None:
+def dispatch(
+    system: System, state: State, decision: Decision, flow: DispatchWorkspace, intact: RoadState
+) -> None:
     """Execute the set-points and add up the costs. Unless that ends the episode, `begin_interval` follows."""
     episode, costs = state.episode, state.breakdown
-    execute_set_points(system, state, decision, work.flow)
+    execute_set_points(system, state, decision, flow)
     episode.ended = state.present.grid_back[0] or episode.interval + 1 == system.intervals
     costs.transport_cost = 0.0
     for k in range(len(state.trucks)):
@@ -102,7 +106,7 @@ def dispatch(system: System, state: State, decision: Decision, work: Workspace) 
         billed = 1.0 if status.drove else 0.0  # an interval with any driving is billed whole
         if episode.ended:
             billed += roads.intervals_owed(
-                system.map, roads_of(state), work.intact, position(status), truck.reach_km
+                system.map, roads_of(state), intact, position(status), truck.reach_km
             )
         costs.transport_cost += billed * truck.cost_per_interval
     costs.cost = costs.interruption_cost + costs.generation_cost + costs.transport_cost + costs.battery_cost
@@ -112,19 +116,19 @@ def dispatch(system: System, state: State, decision: Decision, work: Workspace) 
 
 
 @inlined
-def _switch(grid: Grid, state: State, closed: BoolArray, work: Workspace) -> None:
+def _switch(grid: Grid, state: State, closed: BoolArray, groups: IntArray) -> None:
     state.episode.switched, down, forest = True, state.present.branch_down, state.forest
     copy_into(forest.closed, closed)
     for feeder in grid.feeders:
-        make_radial(grid, feeder, down, False, forest.closed, state.branch_trims, work.switching.groups)
+        make_radial(grid, feeder, down, False, forest.closed, state.branch_trims, groups)
         trace_islands(grid, feeder, forest)
-        _sum_loads(grid, feeder, state)
+        _sum_loads(grid, feeder, forest, state.microgrids)
 
 
 @inlined
-def _look_up_topologies(grid: Grid, state: State, work: Workspace) -> int:
+def _look_up_topologies(grid: Grid, episode: Record, down: BoolArray, work: Workspace) -> int:
     """List in `work.stale_feeders` those that the switching rule must visit, and count them."""
-    episode, down, count = state.episode, state.present.branch_down, 0
+    count = 0
     for f in range(len(grid.feeders)):
         changed = damage_differs(grid.feeders[f], down, work.branch_was_down)
         work.stale_feeders[count] = f
@@ -136,13 +140,19 @@ def _look_up_topologies(grid: Grid, state: State, work: Workspace) -> int:
 
 
 @inlined
-def _apply_switching_rule(system: System, state: State, f: int, work: Workspace) -> None:
-    grid, down = system.grid, state.present.branch_down
-    deliverable_mw = reconfigure(system, f, down, state.forest, work.table, work.switching, work.flow)
-    _sum_loads(grid, grid.feeders[f], state)
-    microgrids = members(grid, grid.feeders[f])
-    for i in range(len(microgrids)):
-        state.microgrids[microgrids[i]].deliverable_mw = deliverable_mw[i]
+def _apply_switching_rule(grid: Grid, forecast: FloatArray, state: State, f: int, work: Workspace) -> None:
+    feeder, down, forest, microgrids = (
+        grid.feeders[f],
+        state.present.branch_down,
+        state.forest,
+        state.microgrids,
+    )
+    peak = forecast[feeder.peak_interval]
+    deliverable_mw = reconfigure(grid, f, down, peak, forest, work.table, work.switching, work.flow)
+    _sum_loads(grid, feeder, forest, microgrids)
+    own = members(grid, feeder)
+    for i in range(len(own)):
+        microgrids[own[i]].deliverable_mw = deliverable_mw[i]
 
 
 @inlined
@@ -155,13 +165,12 @@ def damage_differs(feeder: Record, one: BoolArray, other: BoolArray) -> bool:
 
 
 @inlined
-def _sum_loads(grid: Grid, feeder: Record, state: State) -> None:
+def _sum_loads(grid: Grid, feeder: Record, forest: Forest, microgrids: Records) -> None:
     for m in members(grid, feeder):
         critical_mw = noncritical_mw = 0.0
-        nodes = island(state.forest, m)[1:]
+        nodes = island(forest, m)[1:]
         for i in range(len(nodes)):
             bus = grid.buses[nodes[i].bus]
             critical_mw += bus.load_mw * bus.critical
             noncritical_mw += bus.load_mw * (not bus.critical)
-        state.microgrids[m].critical_load_mw = critical_mw
-        state.microgrids[m].noncritical_load_mw = noncritical_mw
+        microgrids[m].critical_load_mw, microgrids[m].noncritical_load_mw = critical_mw, noncritical_mw

@@ -14,7 +14,7 @@ from mess_env.numerics.hashing import mix
 from mess_env.numerics.vectors import copy_into
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, lower_losses
 from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, serve
-from mess_env.simulator.system import Grid, System
+from mess_env.simulator.system import Grid
 from mess_env.simulator.topology import Forest, island, make_radial, members, trace_islands
 
 _NONCRITICAL_SHARE = 0.3  # of other loads, when losses are compared; all of the critical ones count
@@ -62,16 +62,20 @@ def look_up(grid: Grid, f: int, down: BoolArray, table: TopologyTable) -> None:
 
 @inlined
 def reconfigure(
-    system: System,
+    grid: Grid,
     f: int,
     down: BoolArray,
+    peak: FloatArray,
     forest: Forest,
     table: TopologyTable,
     switching: SwitchingWorkspace,
     flow: DispatchWorkspace,
 ) -> FloatArray:
-    """After `look_up`, give feeder `f` the rule's topology, and return each member's `deliverable_mw`."""
-    grid, feeder, key = system.grid, system.grid.feeders[f], table.keys[f]
+    """After `look_up`, give feeder `f` the rule's topology, and return each member's `deliverable_mw`.
+
+    That is what it can serve of its critical load at the load factors `peak`.
+    """
+    feeder, key = grid.feeders[f], table.keys[f]
     entry, words = table.entries[f, table.slots[f]], len(key)
     deliverable_mw = table.deliverable_mw[f, table.slots[f]][2 * words :]
     closed, closed_bits = forest.closed[feeder.first_branch : feeder.end_branch], entry[words : 2 * words]
@@ -85,7 +89,7 @@ def reconfigure(
         return deliverable_mw
 
     apply_rule(grid, feeder, down, forest, switching)
-    peak, microgrids = system.uncertainty.forecast[feeder.peak_interval], members(grid, feeder)
+    microgrids = members(grid, feeder)
     for i in range(len(microgrids)):
         m = microgrids[i]
         served = serve(grid, m, island(forest, m), peak, SupplyLimit(np.inf, 0.0, 0.0), flow)

@@ -31,11 +31,13 @@ CONSTANTS = "ONE = 1\nSCALE = 2\nTABLE = (0, 10)\nUNUSED = 0\n"
 PROGRAM = """
 import pathlib, sys, numpy as np
 from mess_env.jit import cache, compile_seconds
+saved, save = [], cache.save
+cache.save = lambda *arguments: saved.append(save(*arguments))
 cache.PACKAGE_FOLDER = pathlib.Path("package", "kernels")
 from outer import Pair, total
 found = total(Pair(*np.array([[100], [200]], sys.argv[1])))
 assert compile_seconds() > 0
-print(found, "loaded" if total.dispatcher.stats.cache_hits else "compiled")
+print(found, "compiled" if saved else "loaded")
 """
 
 

@@ -35,6 +35,8 @@ class _ChargeGrid(NamedTuple):
     levels: int
     start: int
     width: int  # of a row of values
+    sites: int
+    rows: int  # for each block
     rounding: float  # added before rounding down
 
 
@@ -87,7 +89,9 @@ def _charge_grid(problem: Problem, k: int, stream: np.uint64) -> _ChargeGrid:
     levels = start + int(above_mwh / step_mwh + uniform(stream, 3)) + 1
     padded = -(-levels // LANES) * LANES
     width = padded + min(padded, _MOST_STEPS)
-    return _ChargeGrid(step_mwh, levels, start, width, 0.3 + 0.6 * uniform(stream, 4))
+    sites = problem.arcs.shape[2]
+    rows = sites + _SHARES * len(problem.microgrids)
+    return _ChargeGrid(step_mwh, levels, start, width, sites, rows, 0.3 + 0.6 * uniform(stream, 4))
 
 
 @inlined
@@ -125,7 +129,10 @@ def _tabulate_gains(
                 for step in range(-steps, steps + 1):
                     row[_MOST_STEPS + step] = 0.0
                 continue
-            pieces, generator_mw = curve(problem, schedule.option[t, m], t, m), problem.generator_mw[t, m]
+            pieces, generator_mw = (
+                curve(problem.curves, schedule.option[t, m], t, m),
+                problem.generator_mw[t, m],
+            )
             price, others_mw = (
                 generation_price(problem, schedule, t, m),
                 max(free_mw(problem, schedule, t, m), -generator_mw),
@@ -146,34 +153,33 @@ def _tabulate_gains(
 
 
 @inlined
-def _row(problem: Problem, grid: _ChargeGrid, t: int, site: int, share: int) -> int:
+def _row(grid: _ChargeGrid, t: int, site: int, share: int) -> int:
     """Where a row begins in `values`. A share of -1 is that of the node itself, at the start of block t."""
-    sites = problem.arcs.shape[2]
-    within = site if share < 0 else sites + _SHARES * site + share
-    return (t * (sites + _SHARES * len(problem.microgrids)) + within) * grid.width + _MOST_STEPS
+    within = site if share < 0 else grid.sites + _SHARES * site + share
+    return (t * grid.rows + within) * grid.width + _MOST_STEPS
 
 
 @inlined
 def _backward_pass(problem: Problem, k: int, grid: _ChargeGrid, work: InsertionWorkspace) -> None:
     arcs, values, blocks = problem.arcs[k], work.values, len(problem.hours)
     for site in range(arcs.shape[1]):
-        last = _row(problem, grid, blocks, site, -1)
+        last = _row(grid, blocks, site, -1)
         for level in range(grid.levels):
             values[last + level] = 0.0
         _close_row(values, last, grid)
     for t in range(blocks - 1, 0, -1):
         steps = _steps(problem.trucks[k], problem.hours[t], grid)
         for m in range(len(problem.microgrids)):
-            _plug_in(problem, grid, t, m, steps, work)
+            _plug_in(grid, t, m, steps, work)
         for origin in range(arcs.shape[1]):
-            own = _row(problem, grid, t, origin, -1)
+            own = _row(grid, t, origin, -1)
             for level in range(0, grid.levels, LANES):
                 best = load(values, 0)
                 for arc in arcs[t, origin]:
                     if arc.exists:
-                        then = _row(problem, grid, arc.end_block, arc.end_site, -1)
+                        then = _row(grid, arc.end_block, arc.end_site, -1)
                         if arc.plugged:
-                            then = _row(problem, grid, arc.end_block - 1, arc.end_site, _share_index(arc))
+                            then = _row(grid, arc.end_block - 1, arc.end_site, _share_index(arc))
                         best = raised(best, load(values, then + level), np.float32(-arc.cost))
                 store(values, own + level, best)
             _close_row(values, own, grid)
@@ -198,11 +204,9 @@ def _steps_of_share(steps: int, index: int) -> int:
 
 
 @inlined
-def _plug_in(
-    problem: Problem, grid: _ChargeGrid, t: int, m: int, steps: int, work: InsertionWorkspace
-) -> None:
+def _plug_in(grid: _ChargeGrid, t: int, m: int, steps: int, work: InsertionWorkspace) -> None:
     """The best gain from each level on, for a truck that is plugged in for ever more of the block."""
-    then, gains = _row(problem, grid, t + 1, m, -1), work.gains[t, m]
+    then, gains = _row(grid, t + 1, m, -1), work.gains[t, m]
     for level in range(0, grid.levels, LANES):
         best, step = load(work.values, then + level), np.uint32(0)
         for share in range(_SHARES):
@@ -214,7 +218,7 @@ def _plug_in(
                 best = raised(
                     best, load(work.values, then + level - int(step)), gains[np.uint32(_MOST_STEPS - step)]
                 )
-            store(work.values, _row(problem, grid, t, m, share) + level, best)
+            store(work.values, _row(grid, t, m, share) + level, best)
 
 
 @inlined
@@ -236,10 +240,7 @@ def _forward_pass(
                 else 0
             )
             for step in range(max(-steps, -level), min(steps, grid.levels - 1 - level) + 1):
-                gain = (
-                    work.values[_row(problem, grid, arc.end_block, arc.end_site, -1) + level + step]
-                    - arc.cost
-                )
+                gain = work.values[_row(grid, arc.end_block, arc.end_site, -1) + level + step] - arc.cost
                 gain += work.gains[last, arc.end_site, _MOST_STEPS + step] if step else 0.0
                 gain += 1e-2 * (site == (origin if t else problem.first_site[k]))  # no trip for nothing
                 if gain > best:

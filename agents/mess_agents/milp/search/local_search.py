@@ -29,8 +29,9 @@ from mess_agents.milp.search.schedule import (
     hourly_gain,
     new_schedule,
 )
-from mess_env.jit import FloatArray, IntArray, Record, inlined, kernel
+from mess_env.jit import FloatArray, IntArray, Record, Records, inlined, kernel
 from mess_env.numerics.hashing import mix, substream, uniform
+from mess_env.numerics.vectors import copy_into
 
 _MOST_REMOVED = 3
 _REMEMBERED = 4096  # schedules, so that one is not evaluated twice
@@ -90,7 +91,7 @@ def improve(
     current, trial, reviews = (
         work.current,
         work.trial,
-        2 * _has_choice(problem, locks) * (budget.iterations > 0),
+        2 * _has_choice(problem.periods, locks) * (budget.iterations > 0),
     )
     best.gain[0] = -np.inf
     copy_schedule(current, best)
@@ -98,7 +99,8 @@ def improve(
         stream = substream(key, iteration + len(starts) + reviews)
         copy_schedule(trial, current)
         if iteration < -reviews:
-            _start_from(problem, starts[-reviews - iteration - 1], trial)
+            for k in range(len(trial.requests)):
+                copy_into(trial.requests[k], starts[-reviews - iteration - 1, k])
         else:
             _change(problem, locks, budget, stream, iteration < 0, best, work)
         _apply_locks(problem, locks, trial)
@@ -118,13 +120,6 @@ def improve(
 
 
 @inlined
-def _start_from(problem: Problem, requests: IntArray, trial: Schedule) -> None:
-    for k in range(len(requests)):
-        for t in range(len(problem.hours)):
-            trial.requests[k, t] = requests[k, t]
-
-
-@inlined
 def _change(
     problem: Problem,
     locks: Locks,
@@ -136,13 +131,13 @@ def _change(
 ) -> None:
     """Make one move in `work.trial`. A `review` only chooses topologies for the routes as they are."""
     trial, trucks, kind = work.trial, len(best.requests), uniform(stream, 1)
-    switching = _has_choice(problem, locks)
+    switching = _has_choice(problem.periods, locks)
     rerouting = trucks > 0 and not review and not (switching and kind < 0.15)
     if switching and not review and uniform(stream, 2) < (0.3 if rerouting else 0.6):
         _pick_option(problem, locks, substream(stream, 3), trial)
         switching = False
     if rerouting and kind > 0.75:
-        _edit_route(problem, substream(stream, 4), trial.requests)
+        _edit_route(problem.arcs.shape[3], substream(stream, 4), trial.requests)
         return
     removed = _choose_trucks(substream(stream, 5), work.order) if rerouting else 0
     for k in work.order[:removed]:
@@ -174,18 +169,18 @@ def _can_switch(period: Record, locks: Locks) -> bool:
 
 
 @kernel
-def _has_choice(problem: Problem, locks: Locks) -> bool:
+def _has_choice(periods: Records, locks: Locks) -> bool:
     found = False
-    for period in problem.periods:
+    for period in periods:
         found |= _can_switch(period, locks)
     return found
 
 
 @kernel
-def _set_option(problem: Problem, period: Record, option: int, schedule: Schedule) -> None:
-    for m in range(len(problem.microgrids)):
-        for t in range(period.first, period.end if problem.microgrids[m].feeder == period.feeder else 0):
-            schedule.option[t, m] = option
+def _set_option(microgrids: Records, period: Record, option: int, options: IntArray) -> None:
+    for m in range(len(microgrids)):
+        for t in range(period.first, period.end if microgrids[m].feeder == period.feeder else 0):
+            options[t, m] = option
 
 
 @inlined
@@ -195,7 +190,7 @@ def _apply_locks(problem: Problem, locks: Locks, schedule: Schedule) -> None:
             schedule.requests[k, 0] = locks.moves[k]
     for period in problem.periods:
         if period.first == 0 and locks.options[period.feeder] != FREE:
-            _set_option(problem, period, locks.options[period.feeder], schedule)
+            _set_option(problem.microgrids, period, locks.options[period.feeder], schedule.option)
 
 
 @inlined
@@ -209,7 +204,9 @@ def _pick_option(problem: Problem, locks: Locks, stream: np.uint64, schedule: Sc
                 if uniform(substream(stream, 3 + turn), p) * choices < problem.periods[p].options - 1:
                     chosen = p
         period = problem.periods[chosen]
-        _set_option(problem, period, int(uniform(stream, 1 + turn) * period.options), schedule)
+        _set_option(
+            problem.microgrids, period, int(uniform(stream, 1 + turn) * period.options), schedule.option
+        )
 
 
 @inlined
@@ -234,21 +231,21 @@ def _choose_options(
                             generation_price(problem, schedule, t, m),
                         )
                         free = max(free_mw(problem, schedule, t, m), -generator_mw)
-                        hourly = hourly_gain(curve(problem, option, t, m), free, generator_mw, price)
+                        hourly = hourly_gain(curve(problem.curves, option, t, m), free, generator_mw, price)
                         gain += problem.weight[t] * problem.hours[t] * hourly + _NOTICEABLE * (
                             option == schedule.option[t, m]
                         )
             if gain > best:
                 best, chosen = gain, option
-        _set_option(problem, period, chosen, schedule)
+        _set_option(problem.microgrids, period, chosen, schedule.option)
 
 
 @inlined
-def _edit_route(problem: Problem, stream: np.uint64, requests: IntArray) -> None:
+def _edit_route(sites: int, stream: np.uint64, requests: IntArray) -> None:
     """A small change that prices cannot see: a visit, another time of departure, or a swap of trucks."""
     (trucks, blocks), kind = requests.shape, uniform(stream, 0)
     route, other = requests[int(uniform(stream, 1) * trucks)], requests[int(uniform(stream, 2) * trucks)]
-    first, site = int(uniform(stream, 3) * blocks), int(uniform(stream, 4) * problem.arcs.shape[3])
+    first, site = int(uniform(stream, 3) * blocks), int(uniform(stream, 4) * sites)
     end = first + 1 + int(uniform(stream, 5) * (blocks - first))
     if kind < 0.4:
         for t in range(first, end):

@@ -63,10 +63,10 @@ def optimise_power(problem: Problem, schedule: Schedule, work: PowerWorkspace) -
         for t in range(blocks):
             m, schedule.power_mw[k, t] = schedule.plugged_at[k, t], 0.0
             if m >= 0 and work.bus_node[t, m] == GROUND and problem.weight[t] > 0.0:
-                work.bus_node[t, m] = _add_bus(problem, schedule, t, m, network)
+                work.bus_node[t, m] = _add_bus(problem, schedule.option[t, m], t, m, network)
     gain = 0.0
     for m in range(microgrids):
-        gain += _add_tank(problem, schedule, m, work)
+        gain += _add_tank(problem, schedule.option, m, work)
     for k in range(len(schedule.requests)):
         _add_battery(problem, schedule, k, work)
     schedule.gain[0] = gain + network_flow.solve(network)
@@ -90,10 +90,10 @@ def _read_battery(problem: Problem, schedule: Schedule, k: int, work: PowerWorks
 
 
 @inlined
-def _add_bus(problem: Problem, schedule: Schedule, t: int, m: int, network: Network) -> int:
+def _add_bus(problem: Problem, option: int, t: int, m: int, network: Network) -> int:
     bus, weight, hours = add_node(network), problem.weight[t], problem.hours[t]
     loads = add_arc(network, bus, GROUND, 1.0, 0.0, 0.0)
-    for piece in curve(problem, schedule.option[t, m], t, m):
+    for piece in curve(problem.curves, option, t, m):
         extend_arc(network, weight * piece.slope, hours * piece.width_mw)
     drain(network, loads, 0.0)
     if problem.solar_mw[t, m] > 0.0:
@@ -110,12 +110,12 @@ def _add_bus(problem: Problem, schedule: Schedule, t: int, m: int, network: Netw
 
 
 @inlined
-def _add_tank(problem: Problem, schedule: Schedule, m: int, work: PowerWorkspace) -> float:
+def _add_tank(problem: Problem, option: IntArray, m: int, work: PowerWorkspace) -> float:
     """The blocks without a truck share one arc, which takes all fuel at first. Returns their solar gain."""
     count, gain = 0, 0.0
     for t in range(len(problem.hours)):
         if work.bus_node[t, m] == GROUND and problem.weight[t] > 0.0:
-            pieces, solar_mw = curve(problem, schedule.option[t, m], t, m), problem.solar_mw[t, m]
+            pieces, solar_mw = curve(problem.curves, option[t, m], t, m), problem.solar_mw[t, m]
             gain += problem.weight[t] * problem.hours[t] * value_at(pieces, solar_mw) if solar_mw else 0.0
             count = _list_uses(problem, pieces, t, m, solar_mw, work.uses, count)
     arc = add_arc(work.network, m + 1, GROUND, 1.0, 0.0, 0.0)
@@ -187,7 +187,10 @@ def find_supply(problem: Problem, schedule: Schedule, uses: Records, supply_mw: 
     for m in range(len(problem.fuel_mwh)):
         count, fuel_mwh, marginal, share = 0, problem.fuel_mwh[m], 0.0, 0.0
         for t in range(len(problem.hours)):
-            free, pieces = free_mw(problem, schedule, t, m), curve(problem, schedule.option[t, m], t, m)
+            free, pieces = (
+                free_mw(problem, schedule, t, m),
+                curve(problem.curves, schedule.option[t, m], t, m),
+            )
             fuel_mwh += min(free, 0.0) * problem.hours[t]
             count = _list_uses(problem, pieces, t, m, free, uses, count)
         for use in uses[:count]:
@@ -196,7 +199,10 @@ def find_supply(problem: Problem, schedule: Schedule, uses: Records, supply_mw: 
                 break
             fuel_mwh -= use.mwh
         for t in range(len(problem.hours)):
-            free, pieces = free_mw(problem, schedule, t, m), curve(problem, schedule.option[t, m], t, m)
+            free, pieces = (
+                free_mw(problem, schedule, t, m),
+                curve(problem.curves, schedule.option[t, m], t, m),
+            )
             supply_mw[t, m] = 0.0
             for piece in pieces:
                 supply_mw[t, m] += min(piece.width_mw, max(free - supply_mw[t, m], 0.0))

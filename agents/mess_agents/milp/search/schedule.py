@@ -64,9 +64,9 @@ def copy_schedule(target: Schedule, source: Schedule) -> None:
 
 
 @inlined
-def curve(problem: Problem, option: int, t: int, m: int) -> Records:
+def curve(curves: Curves, option: int, t: int, m: int) -> Records:
     """The pieces of a microgrid's value curve in a block."""
-    return problem.curves.pieces[option, t, m, : problem.curves.used[option, t, m]]
+    return curves.pieces[option, t, m, : curves.used[option, t, m]]
 
 
 @inlined

@@ -78,7 +78,7 @@ class GeneralActor:
 
     def _call(self, task: int) -> None:
         self._run = self._run or specialised(run, self._work, task)
-        self._run((self._work, task))
+        self._run(self._work, task)
 
     def _read(self, observation: Mapping[str, Any], batched: bool) -> None:
         if not isinstance(observation, Mapping):

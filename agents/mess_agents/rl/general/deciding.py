@@ -72,7 +72,7 @@ _SMALL_SHARE = 0.05
 @kernel
 def run(work: Workspace, task: int) -> None:
     """One entry for all tasks, so that what they share is compiled once."""
-    case, seen, networks = work.case, work.seen, work.networks
+    case, seen, weights, networks, ahead, actions, choices = work
     if not is_possible(case, seen):
         raise ValueError("the observation holds a value that no running episode of this case can have")
     follow_damage(case, seen.branch_down, networks, task == PREPARE)
@@ -81,38 +81,47 @@ def run(work: Workspace, task: int) -> None:
             copy_topology(case, f, networks.chosen, networks.rule)
             measure_present(case, f, seen, networks.chosen, networks)
     if task == DECIDE:
-        cut_blocks(case, seen, work.ahead)
+        cut_blocks(case, seen, ahead)
     for row in range(len(seen.fuel_mwh)):
         if task == DECIDE:
-            _decide(work, row)
+            _fill_balances(case, seen, row, networks, ahead)
+            _decide(case, seen, row, weights, networks, ahead, actions, choices)
         elif task == REVISE:
-            _revise(work, row)
+            _revise(case, seen, row, networks, ahead, actions)
 
 
 @inlined
-def _decide(work: Workspace, row: int) -> None:
+def _decide(
+    case: Constants,
+    seen: Seen,
+    row: int,
+    weights: Weights,
+    networks: Networks,
+    ahead: Lookahead,
+    actions: Actions,
+    choices: Choices,
+) -> None:
     """Each truck plans at the prices that those before it leave. The microgrids then know all their plans."""
-    case, seen, ahead, actions = work.case, work.seen, work.ahead, work.actions
-    _fill_balances(work, row)
     _order_trucks(case, seen, row, ahead)
-    _survey_city(work, row)
+    _survey_city(case, seen, row, ahead, choices.city)
     cost = _blackout_cost(case, ahead)
     for turn in range(len(ahead.order)):
-        cost += _choose_for_truck(work, row, turn)
+        option = _choose_for_truck(case, seen, row, turn, weights, ahead, choices)
+        k = ahead.order[turn]
+        cost += _adopt(case, row, k, seen.truck_energy_mwh[row, k], option, ahead, actions)
     for f in range(len(case.grid.feeders)):
         if is_shared(case, f):
-            _set_boundaries(work, row, f, 1)
-    cost -= _survey_city(work, row)
+            _set_boundaries(case, seen, row, f, 1, networks, ahead)
+    cost -= _survey_city(case, seen, row, ahead, choices.city)
     for m in range(len(ahead.microgrids)):
-        cost += _choose_for_microgrid(work, row, m)
-    work.choices.cost_to_go[row] = cost
-    copy_into(actions.closed[row], work.networks.chosen.closed)
+        cost += _choose_for_microgrid(case, seen, row, m, weights, ahead, actions, choices)
+    choices.cost_to_go[row] = cost
+    copy_into(actions.closed[row], networks.chosen.closed)
     copy_into(actions.order[row], ahead.order)
 
 
 @inlined
-def _fill_balances(work: Workspace, row: int) -> None:
-    case, seen, ahead, networks = work.case, work.seen, work.ahead, work.networks
+def _fill_balances(case: Constants, seen: Seen, row: int, networks: Networks, ahead: Lookahead) -> None:
     for f in range(len(case.grid.feeders)):
         if is_shared(case, f):
             copy_topology(case, f, networks.chosen, networks.rule)
@@ -126,12 +135,13 @@ def _fill_balances(work: Workspace, row: int) -> None:
             for j in range(ahead.used[0]):
                 ahead.balances[m, j].trucks = 0.0
         if is_shared(case, f):
-            _set_boundaries(work, row, f, ahead.used[0])
+            _set_boundaries(case, seen, row, f, ahead.used[0], networks, ahead)
 
 
 @kernel
-def _set_boundaries(work: Workspace, row: int, f: int, end: int) -> None:
-    case, seen, ahead, networks = work.case, work.seen, work.ahead, work.networks
+def _set_boundaries(
+    case: Constants, seen: Seen, row: int, f: int, end: int, networks: Networks, ahead: Lookahead
+) -> None:
     move_boundaries(case, f, end, seen.branch_down, networks, ahead)
     measure_present(case, f, seen, networks.chosen, networks)
     for m in members(case.grid, case.grid.feeders[f]):
@@ -178,12 +188,12 @@ def _rank(case: Constants, seen: Seen, row: int, k: int) -> tuple[float, ...]:
 
 
 @kernel
-def _survey_city(work: Workspace, row: int) -> float:
+def _survey_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city: np.ndarray) -> float:
     """Price all fuel and describe the city. Returns the value of all that the microgrids expect to serve."""
     value = 0.0
-    for m in range(len(work.ahead.microgrids)):
-        value += _price_own_fuel(work.case, m, 0, work.ahead)
-    features.describe_city(work.case, work.seen, row, work.ahead, work.choices.city)
+    for m in range(len(ahead.microgrids)):
+        value += _price_own_fuel(case, m, 0, ahead)
+    features.describe_city(case, seen, row, ahead, city)
     return value
 
 
@@ -206,15 +216,10 @@ def _blackout_cost(case: Constants, ahead: Lookahead) -> float:
 
 
 @inlined
-def _choose_for_truck(work: Workspace, row: int, turn: int) -> float:
-    """Returns what its plan costs in driving and wear."""
-    case, seen, ahead, options, k = (
-        work.case,
-        work.seen,
-        work.ahead,
-        work.choices.options,
-        work.ahead.order[turn],
-    )
+def _choose_for_truck(
+    case: Constants, seen: Seen, row: int, turn: int, weights: Weights, ahead: Lookahead, choices: Choices
+) -> Record:
+    options, k = choices.options, ahead.order[turn]
     for m in range(len(ahead.microgrids)):
         if ahead.microgrids[m].pieces == UNPRICED:
             price_fuel(case, m, 0, ahead)
@@ -222,15 +227,17 @@ def _choose_for_truck(work: Workspace, row: int, turn: int) -> float:
     value_trips(case, k, seen.travel_intervals[row, k], ahead)
     count = list_truck_options(case, seen, row, k, ahead, options)
     for i in range(count):
-        out = work.choices.features[row, turn, i]
+        out = choices.features[row, turn, i]
         features.describe_truck_option(case, seen, row, turn, options[i], options[0], ahead, out)
-    return _adopt(work, row, k, options[_choose(work, TRUCK, row, turn, count)])
+    return options[_choose(weights, TRUCK, row, turn, count, choices)]
 
 
 @inlined
-def _adopt(work: Workspace, row: int, k: int, option: Record) -> float:
-    """Make an option the truck's action, and the start of its plan. Returns the plan's cost."""
-    case, ahead, actions, truck = work.case, work.ahead, work.actions, work.case.trucks[k]
+def _adopt(
+    case: Constants, row: int, k: int, energy_mwh: float, option: Record, ahead: Lookahead, actions: Actions
+) -> float:
+    """Make an option the truck's action, and the start of its plan. Returns its cost in driving and wear."""
+    truck = case.trucks[k]
     is_plugged_in = option.travel == 0 and option.site < len(ahead.microgrids)
     actions.destination[row, k] = ahead.headings[k] = option.site
     actions.power_mw[row, k], actions.modes[row, k] = (
@@ -240,39 +247,47 @@ def _adopt(work: Workspace, row: int, k: int, option: Record) -> float:
     cost = (option.travel + case.home[k, option.site]) * truck.cost_per_interval
     if is_plugged_in:
         cost += add_stop(case, k, option.site, 0, option.power_mw, ahead)
-    energy_mwh = work.seen.truck_energy_mwh[row, k] - drained_mwh(truck, option.power_mw, case.interval_h)
+    energy_mwh -= drained_mwh(truck, option.power_mw, case.interval_h)
     return cost + follow_plan(
         case, k, option.site, max(option.travel, 1), option.travel > 0, energy_mwh, ahead
     )
 
 
 @inlined
-def _choose_for_microgrid(work: Workspace, row: int, m: int) -> float:
+def _choose_for_microgrid(
+    case: Constants,
+    seen: Seen,
+    row: int,
+    m: int,
+    weights: Weights,
+    ahead: Lookahead,
+    actions: Actions,
+    choices: Choices,
+) -> float:
     """Returns the regret of its choice, in dollars."""
-    case, ahead, options, chooser = work.case, work.ahead, work.choices.options, len(work.ahead.order) + m
-    balance = ahead.balances[m, 0]
+    options, chooser, balance = choices.options, len(ahead.order) + m, ahead.balances[m, 0]
     _price_own_fuel(case, m, 1, ahead)
     count = list_supply_options(case, m, ahead, options)
     for i in range(count if count > 1 else 0):
-        out = work.choices.features[row, chooser, i]
-        features.describe_supply_option(case, work.seen, m, options[i], options[0], ahead, out)
-    option = options[_choose(work, SUPPLY, row, chooser, count)]
+        out = choices.features[row, chooser, i]
+        features.describe_supply_option(case, seen, m, options[i], options[0], ahead, out)
+    option = options[_choose(weights, SUPPLY, row, chooser, count, choices)]
     if count > 1:
         share = option.power_mw / fuelled_mw(balance)[1]
     else:  # the generator has nothing to give, unless the realised loads leave it something
         margin = case.grid.noncritical_cost - case.grid.microgrids[m].cost_per_mwh
         share = 1.0 * (ahead.microgrids[m].price_of_less < margin)
-    work.actions.shares[row, m], work.actions.supply_mw[row, m] = share, supply_mw(balance, share)
+    actions.shares[row, m], actions.supply_mw[row, m] = share, supply_mw(balance, share)
     return options[0].value - option.value
 
 
 @kernel
-def _choose(work: Workspace, head: int, row: int, chooser: int, count: int) -> int:
-    choices, best, chosen = work.choices, -math.inf, 0
+def _choose(weights: Weights, head: int, row: int, chooser: int, count: int, choices: Choices) -> int:
+    best, chosen = -math.inf, 0
     for i in range(count if count > 1 else 0):
         inputs = choices.features[row, chooser, i]
         copy_into(inputs[features.FEATURES - features.CITY_FEATURES :], choices.city)
-        logit = choices.logits[row, chooser, i] = score(work.weights, head, inputs)
+        logit = choices.logits[row, chooser, i] = score(weights, head, inputs)
         if logit + choices.noise[row, chooser, i] > best:
             best, chosen = logit + choices.noise[row, chooser, i], i
     choices.counts[row, chooser], choices.chosen[row, chooser] = count, chosen
@@ -280,9 +295,10 @@ def _choose(work: Workspace, head: int, row: int, chooser: int, count: int) -> i
 
 
 @inlined
-def _revise(work: Workspace, row: int) -> None:
+def _revise(
+    case: Constants, seen: Seen, row: int, networks: Networks, ahead: Lookahead, actions: Actions
+) -> None:
     """Keep each truck's mode and each microgrid's share, and work out the MW for the realised loads."""
-    case, seen, ahead, networks, actions = work.case, work.seen, work.ahead, work.networks, work.actions
     copy_into(networks.chosen.closed, actions.closed[row])
     for f in range(len(case.grid.feeders)):
         if is_shared(case, f):

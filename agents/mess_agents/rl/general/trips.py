@@ -25,33 +25,33 @@ def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead)
     """Fill `values` and `staying`, from the last block back. A truck leaves only the depot that it is at."""
     count, sites, microgrids = ahead.used[0], case.home.shape[1], len(ahead.microgrids)
     for site in range(sites):
-        store(ahead.values, _at(case, count, site), load(ahead.lanes, _ZEROS))
+        store(ahead.values, _at(sites, count, site), load(ahead.lanes, _ZEROS))
     for j in range(count - 1, 0, -1):
         for site in range(sites):
-            value = load(ahead.values, _at(case, j + 1, site))
+            value = load(ahead.values, _at(sites, j + 1, site))
             hours = _plugged_hours(case, k, site, j, ahead.blocks[j].start, ahead)
             if hours > 0.0:
                 discharged = _after_exchange(case, k, site, j, hours, True, value, ahead)
                 charged = _after_exchange(case, k, site, j, hours, False, value, ahead)
                 value = raised(discharged, charged, np.float32(0))
-            store(ahead.staying, _at(case, j, site), value)
+            store(ahead.staying, _at(sites, j, site), value)
         for site in range(sites):
-            value = load(ahead.staying, _at(case, j, site))
+            value = load(ahead.staying, _at(sites, j, site))
             for m in range(microgrids if site < microgrids or travel_now[site] == 0 else 0):
                 travel = case.travel[k, site, m]
                 arrival = ahead.blocks[j].start + travel
                 if m != site and travel >= 0 and arrival < ahead.blocks[count].start:
                     there, share = _place(arrival, ahead)
-                    early = load(ahead.staying, _at(case, there, m))
-                    arrived = blended(early, load(ahead.values, _at(case, there + 1, m)), np.float32(share))
+                    early = load(ahead.staying, _at(sites, there, m))
+                    arrived = blended(early, load(ahead.values, _at(sites, there + 1, m)), np.float32(share))
                     cost = _trip_cost(case, k, case.home[k, site], m, travel, j, ahead)
                     value = raised(value, arrived, np.float32(-cost))
-            store(ahead.values, _at(case, j, site), value)
+            store(ahead.values, _at(sites, j, site), value)
 
 
 @inlined
-def _at(case: Constants, j: int, site: int) -> int:
-    return (j * case.home.shape[1] + site) * LANES
+def _at(sites: int, j: int, site: int) -> int:
+    return (j * sites + site) * LANES
 
 
 @inlined
@@ -148,7 +148,7 @@ def tie_break(case: Constants, site: int) -> float:
 @inlined
 def value_later(case: Constants, k: int, site: int, j: int, energy_mwh: float, ahead: Lookahead) -> float:
     """What the truck can gain after block j, if it ends that at `site`."""
-    return _read(ahead.values, _at(case, j + 1, site), case.trucks[k], energy_mwh)
+    return _read(ahead.values, _at(case.home.shape[1], j + 1, site), case.trucks[k], energy_mwh)
 
 
 @inlined
@@ -161,7 +161,7 @@ def trip_value(
     if arrival >= ahead.blocks[ahead.used[0]].start:
         return value
     there, share = _place(arrival, ahead)
-    early = _read(ahead.staying, _at(case, there, site), case.trucks[k], energy_mwh)
+    early = _read(ahead.staying, _at(case.home.shape[1], there, site), case.trucks[k], energy_mwh)
     return value + early + (value_later(case, k, site, there, energy_mwh, ahead) - early) * share
 
 
@@ -198,11 +198,11 @@ def follow_plan(
     case: Constants, k: int, site: int, arrival: int, must_stay: bool, energy_mwh: float, ahead: Lookahead
 ) -> float:
     """Enter the truck's best plan in the balances, from its `arrival` at `site` on. Returns its cost."""
-    count, truck, cost = ahead.used[0], case.trucks[k], 0.0
+    count, sites, truck, cost = ahead.used[0], case.home.shape[1], case.trucks[k], 0.0
     while arrival < ahead.blocks[count].start:
         j, target = ahead.block_at[arrival], site
-        best, home = _read(ahead.staying, _at(case, j, site), truck, energy_mwh) + TIE, case.home[k, site]
-        must_stay = must_stay or _read(ahead.values, _at(case, j, site), truck, energy_mwh) <= best
+        best, home = _read(ahead.staying, _at(sites, j, site), truck, energy_mwh) + TIE, case.home[k, site]
+        must_stay = must_stay or _read(ahead.values, _at(sites, j, site), truck, energy_mwh) <= best
         for m in range(0 if must_stay else len(ahead.microgrids)):
             if m != site and case.travel[k, site, m] >= 0:
                 value = trip_value(case, k, home, m, case.travel[k, site, m], j, energy_mwh, ahead)
