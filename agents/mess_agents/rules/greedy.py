@@ -66,11 +66,15 @@ class GreedyAgent(Agent):
         return np.concatenate([scores.ravel(), power, level]).astype(np.float32)
 
     def _look_ahead(self, observation: dict[str, Any]) -> _Balance:
-        now, hours = int(observation["interval"]), self.case.interval_h
-        timeline = self._model.forecast(observation)
+        now, hours, timeline = (
+            int(observation["interval"]),
+            self.case.interval_h,
+            self._model.forecast(observation),
+        )
         if trips := self.case.damage.generators:
-            repaired = np.arange(len(timeline.generator_down)) * hours >= trips.mean_down_h
-            timeline.generator_down[repaired] = False
+            timeline.generator_down[np.arange(len(timeline.generator_down)) * hours >= trips.mean_down_h] = (
+                False
+            )
         outlook = self._model.outlook(timeline, now, observation.get("outage_survival"))
         count = np.count_nonzero(outlook.weight >= self._least_chance)
         factors, generator_mw, solar_mw = (part[:count] for part in outlook[:3])

@@ -1,4 +1,4 @@
-"""An agent that acts at random."""
+"""The floor of every table."""
 
 import zlib
 
