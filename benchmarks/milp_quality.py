@@ -13,7 +13,7 @@ from common import print_table
 from mess_agents import make_agent, play
 from mess_agents.milp import Settings, hindsight_agent
 from mess_agents.milp.model.extensive.solving import solve_extensive
-from mess_agents.milp.search.decomposed import solve_decomposed
+from mess_agents.milp.search.decomposed import Search
 from mess_env import MESSRestoreEnv, load_case
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -27,7 +27,7 @@ def windows() -> None:
     gaps, unproven = defaultdict(list), 0
     for seed in range(10_000, 10_300):
         window = varied_window(seed)
-        found = solve_decomposed(window)
+        found = Search(window).solve()
         best, bound, _ = solve_extensive(window, found, Settings(nodes=WINDOW_NODES))
         most = np.bincount(window.system.grid.microgrids["feeder"]).max()
         kinds = {

@@ -1,6 +1,5 @@
 """How a case's observation and action divide among a team: an agent for each truck and each microgrid."""
 
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 from gymnasium import spaces
 
 from mess_env.actions import POWER_CHOICES, SUPPLY_CHOICES
+from mess_env.observations import block_positions
 
 TEAM_ACTION_MODES = ("discrete", "continuous")
 KINDS = ("truck", "microgrid")
@@ -36,7 +36,7 @@ class TeamSpaces:
         self._microgrids = [f"microgrid_{m}" for m in range(layout["microgrids"][0])]
         self.agents = self._trucks + self._microgrids
 
-        blocks = _positions(layout)
+        blocks = block_positions(layout)
         seen = {agent: _seen_by_truck(blocks, k) for k, agent in enumerate(self._trucks)}
         seen |= {agent: _seen_by_microgrid(blocks, m) for m, agent in enumerate(self._microgrids)}
         self.layouts = {agent: {name: at.shape for name, at in seen[agent].items()} for agent in seen}
@@ -103,15 +103,6 @@ def require_team_mode(action_mode: str) -> None:
     """Refuse any other mode, such as `full`, whose switches belong to no agent."""
     if action_mode not in TEAM_ACTION_MODES:
         raise ValueError(f"action_mode is {action_mode!r}; a team takes {' or '.join(TEAM_ACTION_MODES)}")
-
-
-def _positions(layout: Mapping[str, tuple[int, ...]]) -> dict[str, np.ndarray]:
-    """For each block, where its entries stand in the flat observation."""
-    blocks, start = {}, 0
-    for name, shape in layout.items():
-        blocks[name] = start + np.arange(math.prod(shape)).reshape(shape)
-        start += math.prod(shape)
-    return blocks
 
 
 def _seen_by_all(blocks: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

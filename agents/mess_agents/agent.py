@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Container
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ class Agent(ABC):
 
     action_mode: str = "continuous"  # the environment's encoding of what `act` returns
     obs_mode: str = "flat"  # and of what it is given
-    revises: ClassVar[bool] = False  # whether `revise` is called
+    revises: bool = False  # whether `revise` is called
     training_seeds: Container[int] = ()  # the environment seeds that its training met; empty if unknown
     disaster_model: DisasterModel | None = None  # what draws the disasters; `play` sets it before `reset`
 

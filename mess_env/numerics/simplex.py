@@ -136,15 +136,6 @@ def read_solution(program: Program, solution: FloatArray) -> None:
             solution[variable.index] = min(max(variable.value, 0.0), variable.upper)
 
 
-@kernel
-def shadow_price(program: Program, row: int) -> float:
-    """What one more unit of a row's bound would gain."""
-    for j in range(program.size[1]):
-        if program.nonbasic[j].index == program.size[1] + row:
-            return program.gain[j]
-    return 0.0
-
-
 @inlined
 def _ratio_test(program: Program, row: int, direction: float, excess: float) -> int:
     """Repair a row with the cheapest columns first; those that are used up flip to their other bound."""

@@ -8,7 +8,7 @@ from gymnasium import spaces
 
 from mess_env.case import Case
 from mess_env.env import MESSRestoreEnv
-from mess_env.observations import find_scales
+from mess_env.observations import block_positions, find_scales
 from mess_env.padded.padding import Padding, require_room
 from mess_env.simulator.system import build_system
 
@@ -17,10 +17,8 @@ _BY_ROW = ("clock", "microgrids", "trucks", "solar", "generator_down")  # blocks
 _IS_DESTINATION = 2  # a feature of `routes`
 _KW_PER_MW = 1000.0
 
-Layout = dict[str, tuple[int, ...]]
 
-
-def padded_layout(padding: Padding) -> Layout:
+def padded_layout(padding: Padding) -> dict[str, tuple[int, ...]]:
     """The blocks of the padded observation, in order, with their shapes."""
     microgrids, trucks, sites = padding.microgrids, padding.trucks, padding.sites
     return {
@@ -56,7 +54,7 @@ class PaddedObservations:
     def __init__(self, env: MESSRestoreEnv, padding: Padding) -> None:
         case = env.case
         require_room(padding, case)
-        own, padded = _positions(env.observation_layout), _positions(padded_layout(padding))
+        own, padded = block_positions(env.observation_layout), block_positions(padded_layout(padding))
         trucks, sites = len(case.trucks), padded_sites(case, padding)
         targets = {name: padded[name][: len(own[name])] for name in _BY_ROW if name in own}
         targets["routes"] = padded["routes"][:trucks, sites]
@@ -86,15 +84,6 @@ class PaddedObservations:
     def destinations(self, flat: np.ndarray) -> np.ndarray:
         """The site that each truck was last sent to, in the case's own numbers."""
         return flat[self._is_destination].argmax(axis=1)
-
-
-def _positions(layout: Layout) -> dict[str, np.ndarray]:
-    """For each block, where its entries stand in the observation."""
-    blocks, start = {}, 0
-    for name, shape in layout.items():
-        blocks[name] = start + np.arange(math.prod(shape)).reshape(shape)
-        start += math.prod(shape)
-    return blocks
 
 
 def _share(part: float, rest: float) -> float:

@@ -20,12 +20,8 @@ class Forecaster:
     """Makes timelines that begin with an observation's interval and cover at most `intervals`."""
 
     def __init__(self, case: Case, system: System, disaster_model: DisasterModel | None) -> None:
-        self._case, self._system, self._model, self.nominal = (
-            case,
-            system,
-            disaster_model,
-            nominal_timeline(case),
-        )
+        self._case, self._system, self._model = case, system, disaster_model
+        self.nominal = nominal_timeline(case)
         self._shapes = observed_shapes(system, self.nominal)
 
     def best_guess(self, observation: Observation, intervals: int | None) -> Timeline:
@@ -87,9 +83,6 @@ class Forecaster:
             for series, first in zip(seen, take(self.best_guess(by_interval[t], 1), 0), strict=True):
                 series[t] = first
             estimate_h = float(by_interval[t].get("return_estimate_h", [0.0])[0])
-            seen.estimate_h[t], seen.grid_back[t], latest_h = (
-                estimate_h * (estimate_h != latest_h),
-                False,
-                estimate_h,
-            )
+            seen.estimate_h[t] = estimate_h * (estimate_h != latest_h)
+            seen.grid_back[t], latest_h = False, estimate_h
         return seen

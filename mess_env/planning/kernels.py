@@ -4,6 +4,8 @@ This is all of the simulator that those agents may touch. Unlike `mess_env.plann
 names and arguments can change from one release to the next.
 """
 
+# ruff: noqa: F401
+
 from mess_env.simulator.battery import battery_range_mw, drain_per_mwh, drained_mwh
 from mess_env.simulator.branch_exchange import (
     SwitchingWorkspace,
@@ -29,43 +31,3 @@ from mess_env.simulator.supply import headroom_mw, reactive_range, solar_mw
 from mess_env.simulator.switching import apply_rule
 from mess_env.simulator.system import Grid, Map, System
 from mess_env.simulator.topology import island, make_radial, members, trace_islands
-
-__all__ = [
-    "NO_ROAD",
-    "ON_ROAD",
-    "PATH_NODE",
-    "Grid",
-    "Heap",
-    "Map",
-    "Position",
-    "RoadState",
-    "SupplyLimit",
-    "SwitchingWorkspace",
-    "System",
-    "apply_rule",
-    "avoided_cost",
-    "battery_range_mw",
-    "can_close",
-    "copy_path_trees",
-    "damage_differs",
-    "drain_per_mwh",
-    "drained_mwh",
-    "headroom_mw",
-    "intervals_owed",
-    "island",
-    "make_radial",
-    "members",
-    "move",
-    "new_heap",
-    "new_switching_workspace",
-    "note_feeding",
-    "reactive_range",
-    "road_state_with",
-    "serve",
-    "site_after",
-    "solar_mw",
-    "trace_islands",
-    "trace_loop",
-    "travel_intervals",
-    "update_path_trees",
-]

@@ -62,13 +62,8 @@ class SystemModel:
         self.disaster_model = disaster_model
         self.system = system = build_system(self.case)  # for `mess_env.planning.kernels`
         self.forecaster = Forecaster(self.case, system, disaster_model)
-        tables = (
-            system.trucks,
-            system.grid.microgrids,
-            system.grid.buses,
-            system.grid.branches,
-            system.map.roads,
-        )
+        grid = system.grid
+        tables = system.trucks, grid.microgrids, grid.buses, grid.branches, system.map.roads
         self.trucks, self.microgrids, self.buses, self.branches, self.roads = map(_read_only, tables)
 
     def travel_intervals(self, road_down: ArrayLike) -> FloatArray:
@@ -109,10 +104,8 @@ class SystemModel:
     def value_curve(self, microgrid: int, closed: ArrayLike, load_factor: ArrayLike) -> ValueCurve:
         """What `dispatch` is worth at every supply, for this `microgrid`, `closed` and `load_factor`."""
         m, grid = self._trace(microgrid, closed), self.system.grid
-        found, limit_mw = (
-            curves.new_curves(1, len(grid.microgrids)),
-            np.full((1, len(grid.microgrids)), np.inf),
-        )
+        found = curves.new_curves(1, len(grid.microgrids))
+        limit_mw = np.full((1, len(grid.microgrids)), np.inf)
         f, switches = int(grid.microgrids["feeder"][m]), self._islands.forest.closed.copy()
         curves.project(
             grid, f, (0, 1), switches, self._factors(load_factor)[None], limit_mw, found, self._islands

@@ -42,6 +42,12 @@ def listed(heading: str, entries: Mapping[str, BuiltInAgent | Suite]) -> str:
     return "\n".join(["\b", f"{heading}:", *lines])
 
 
+def require_suffix(path: Path | None, *suffixes: str) -> None:
+    """Refuse an output's `path`, if one was given, unless it ends in one of `suffixes`."""
+    if path and path.suffix.lower() not in suffixes:
+        raise ValueError(f"{path}: the name must end in {' or '.join(suffixes)}")
+
+
 def require_writable(paths: Iterable[Path], overwrite: bool) -> None:
     """Find out before the work, and not after it, that a file cannot be written."""
     seen = set()

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mess_agents.cli.options import Overwrite, require_writable, stdout_to_stderr
+from mess_agents.cli.options import Overwrite, require_suffix, require_writable, stdout_to_stderr
 
 
 def report(
@@ -29,8 +29,7 @@ def report(
     if seed is not None and disaster is not None:
         raise ValueError("give either --seed or --disaster")
     path = out or folder / "report.html"
-    if path.suffix.lower() not in (".html", ".htm"):
-        raise ValueError(f"{path}: the name must end in .html")
+    require_suffix(path, ".html", ".htm")
 
     from mess_agents.evaluation.reporting.results import load_results
     from mess_agents.registry import split_list

@@ -14,6 +14,7 @@ from mess_agents.cli.options import (
     Assignments,
     DisasterModelName,
     Overwrite,
+    require_suffix,
     require_writable,
     stdout_to_stderr,
 )
@@ -51,9 +52,10 @@ def run(
     """Play one episode, and show its costs and the load restored."""
     if seed is not None and disaster is not None:
         raise ValueError("give either --seed or --disaster")
-    _require_suffix(gif, ".gif")
-    _require_suffix(disaster_path, ".yaml", ".yml", ".json", ".csv")
-    require_writable(filter(None, (gif, episode_path, disaster_path)), overwrite)
+    require_suffix(gif, ".gif")
+    require_suffix(disaster_path, ".yaml", ".yml", ".json", ".csv")
+    outputs = [path for path in (disaster_path, episode_path, gif) if path]
+    require_writable(outputs, overwrite)
     loaded = load_case(case, parse_overrides(assignments))
 
     from mess_agents.evaluation.playing.disasters import disaster_specs
@@ -77,17 +79,17 @@ def run(
     typer.echo(json.dumps(_as_dict(task, record), indent=2) if as_json else _as_text(task, record))
 
     if disaster_path:
-        _say_saved(save_disaster(task.drawn_disaster(), disaster_path, overwrite))
+        save_disaster(task.drawn_disaster(), disaster_path, overwrite)
     if episode and episode_path:
         from mess_agents.evaluation.episode_file import save_episode
 
         save_episode(episode, episode_path, agent, overwrite=overwrite)
-        _say_saved(episode_path)
     if episode and gif:
         from mess_env.render import save_gif
 
         save_gif(loaded, episode.states, episode.infos, gif, overwrite=overwrite)
-        _say_saved(gif)
+    for path in outputs:
+        typer.echo(f"Wrote {path}", err=True)
 
 
 def _play(task: "Task") -> "tuple[Record, Episode | None]":
@@ -148,12 +150,3 @@ def _brief(value: Any) -> str:
     else:
         text = f"{value:.6g}" if isinstance(value, float) else str(value)
     return text if len(text) <= _LONGEST_DIAGNOSTIC else f"{text[:_LONGEST_DIAGNOSTIC]}... (--json has all)"
-
-
-def _require_suffix(path: Path | None, *suffixes: str) -> None:
-    if path and path.suffix.lower() not in suffixes:
-        raise ValueError(f"{path}: the name must end in {' or '.join(suffixes)}")
-
-
-def _say_saved(path: Path) -> None:
-    typer.echo(f"Wrote {path}", err=True)

@@ -10,7 +10,6 @@ import numpy as np
 
 from mess_agents.agent import Agent
 from mess_agents.milp.bounds.certify import certify
-from mess_agents.milp.fallback import safe_action
 from mess_agents.milp.model.arcs import ANYWHERE
 from mess_agents.milp.model.window import Certified, Plan, PlanningWindow, build_window
 from mess_agents.milp.scenarios.hedging import draw_hedged
@@ -83,7 +82,7 @@ class MILPAgent(Agent):
             plan = self._apply_solvers(window, found := search.solve(*self._starts(window)))
         except (SolveError, ArithmeticError) as error:
             self._note_failure(observation["interval"], error, "taking a safe action")
-            return safe_action(self._model, observation, self._bound_for)
+            return self._safe_action(observation)
         self._decision, self._routes = _Decision(observation, window, search if plan is found else None), []
         self._topologies = search.topologies()
         return self._follow(window, plan)
@@ -106,7 +105,7 @@ class MILPAgent(Agent):
             self._note_failure(window.start, error, "keeping the first set-points")
             return action
         if settings.method == "extensive":
-            plan = self._try_solver(self._extensive(), window, plan).plan
+            plan = self._try_solver(_solve_extensive, window, plan).plan
         return self._follow(window, plan)
 
     def window(self, observation: dict[str, Any]) -> PlanningWindow:
@@ -137,7 +136,7 @@ class MILPAgent(Agent):
         if settings.certify:
             plan, bound, _ = self._try_solver(certify, window, plan)
         if settings.method == "extensive":
-            plan, proven, _ = self._try_solver(self._extensive(), window, plan)
+            plan, proven, _ = self._try_solver(_solve_extensive, window, plan)
             bound = max(bound, proven)
         if settings.certify:
             gap = (plan.cost - bound) / plan.cost if plan.cost > 0.0 else 0.0
@@ -156,11 +155,15 @@ class MILPAgent(Agent):
         self._time_limits += answer.timed_out
         return answer
 
-    @staticmethod
-    def _extensive() -> _Solver:
-        from mess_agents.milp.model.extensive.solving import solve_extensive  # late: Pyomo is slow to import
-
-        return solve_extensive
+    def _safe_action(self, observation: dict[str, Any]) -> dict[str, np.ndarray]:
+        """Trucks keep their course and their charge, and microgrids supply as much as their critical load."""
+        is_free = self._bound_for == ANYWHERE
+        return {
+            "destination": np.where(is_free, observation["truck_destination"], self._bound_for),
+            "power_mw": np.zeros(len(self.case.trucks)),
+            "supply_mw": observation["critical_demand_mw"].copy(),
+            "closed": self._model.topology(observation["branch_down"]).astype(np.int8),
+        }
 
     def _best_guess(self, observation: dict[str, Any]) -> Outlook:
         survival = observation.get("outage_survival") if self.settings.hedge else None
@@ -209,3 +212,9 @@ class MILPAgent(Agent):
         warnings.warn(
             f"interval {interval}: the solve failed ({error}); {remedy}", RuntimeWarning, stacklevel=3
         )
+
+
+def _solve_extensive(window: PlanningWindow, plan: Plan, settings: Settings) -> Certified:
+    from mess_agents.milp.model.extensive.solving import solve_extensive  # late: Pyomo is slow to import
+
+    return solve_extensive(window, plan, settings)

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 from mess_agents.catalogue import AGENTS
 from mess_agents.evaluation.episode import Episode
-from mess_agents.evaluation.reporting.results import Results
-from mess_env.case.errors import listing
+from mess_agents.evaluation.reporting.results import Results, position_of
 
 
 class Selection(NamedTuple):
@@ -27,13 +26,11 @@ def select(results: Results, agents: Sequence[str], disaster: int | str | None) 
         raise ValueError(f"the replay shows two agents side by side, and {len(agents)} were given")
     for agent in agents:
         results.costs(agent)  # refuses one that is unknown
-    if disaster is not None and disaster not in results.disasters:
-        raise ValueError(f"these results have no disaster {disaster}; they have {listing(results.disasters)}")
     ranked = list(dict.fromkeys([*agents, *_by_interest(results)]))
     if not ranked:
         return None
     disaster = _typical(results, ranked[:2]) if disaster is None else disaster
-    position, episodes = results.disasters.index(disaster), dict[str, Episode]()
+    position, episodes = position_of(results, disaster), dict[str, Episode]()
     for agent in ranked:
         record = results.records[agent][position]
         if agent in agents:

@@ -95,11 +95,6 @@ class Lineage(BaseModel):
         return sum(stage.curve[-1].steps for stage in self.stages)
 
     @property
-    def cpu_s(self) -> float:
-        """The processor time of all stages, in seconds."""
-        return sum(stage.curve[-1].cpu_s for stage in self.stages)
-
-    @property
     def training_seeds(self) -> frozenset[int]:
         """The seeds that were set aside for the finished rounds of all stages."""
         return frozenset(

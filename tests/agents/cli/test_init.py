@@ -42,4 +42,4 @@ def test_a_place_that_cannot_be_written_is_named(tmp_path):
     (tmp_path / "file").write_text("")
     result = invoke("init", str(tmp_path / "file" / "case.yaml"))
     assert result.exit_code != 0
-    assert "case.yaml: cannot be written" in result.stderr
+    assert "case.yaml cannot be written" in result.stderr

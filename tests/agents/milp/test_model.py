@@ -18,7 +18,7 @@ from mess_agents.milp.model.extensive.model import build_model
 from mess_agents.milp.model.extensive.plans import load_plan
 from mess_agents.milp.model.extensive.solving import export_mps, solve_extensive, worst_violation
 from mess_agents.milp.model.window import build_window
-from mess_agents.milp.search.decomposed import Search, solve_decomposed
+from mess_agents.milp.search.decomposed import Search
 from mess_env import MESSRestoreEnv, load_case
 from mess_env.planning import SystemModel
 
@@ -52,7 +52,7 @@ def assert_replays(env, plan):
 )
 def test_a_plan_costs_in_the_simulator_what_was_planned(name, seed):
     env, window = known_window(getattr(cases, name)(seed) if hasattr(cases, name) else load_case(name), seed)
-    assert_replays(env, solve_decomposed(window))
+    assert_replays(env, Search(window).solve())
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -101,7 +101,7 @@ def optimum_of_calm_tiny():
 def test_on_tiny_both_methods_and_the_rolling_agent_reach_the_optimum_by_enumeration():
     case, optimum = load_case("tiny", cases.CERTAIN), optimum_of_calm_tiny()
     _, window = known_window(case, 0)
-    assert solve_decomposed(window).cost == pytest.approx(optimum, rel=1e-7)
+    assert Search(window).solve().cost == pytest.approx(optimum, rel=1e-7)
     assert solve_extensive(window, None, Settings()).plan.cost == pytest.approx(optimum, rel=1e-7)
     assert play(MILPAgent(case), seed=0).total("cost") == pytest.approx(optimum, rel=1e-7)
 
@@ -118,7 +118,7 @@ def test_the_decomposed_answer_is_a_solution_of_the_pyomo_model(case, steps, sce
     window = MILPAgent(case, scenarios=scenarios).window(cases.wander(case, 5, steps))
     assert (window.fleet["road"] >= 0).any()
     assert len(window.arcs) == scenarios
-    plan, model = solve_decomposed(window), build_model(window)
+    plan, model = Search(window).solve(), build_model(window)
     load_plan(model, plan)
     assert worst_violation(model) < 1e-6
     assert pyo.value(model.cost) == pytest.approx(plan.cost, rel=1e-6)
@@ -158,7 +158,7 @@ def test_a_hedged_plan_is_a_solution_of_its_pyomo_model_before_and_after_the_com
 def test_decomposed_is_near_the_proven_optimum_of_varied_windows():
     gaps, in_mid_road, road_damage = [], 0, 0
     for window in [*map(cases.small_window, range(15)), *map(windows.varied_window, range(12))]:
-        found = solve_decomposed(window)
+        found = Search(window).solve()
         best, bound, timed_out = solve_extensive(window, found, Settings())
         assert not timed_out
         assert bound == pytest.approx(best.cost, rel=1e-4)
@@ -177,14 +177,14 @@ def test_voltage_binds_in_those_windows():
         case = cases.small(seed)
         free = load_case(case, {"feeders.*.min_voltage_pu": 0.5})
         state = cases.wander(case, seed, 1 + seed % 4)
-        costs = [solve_decomposed(MILPAgent(one, scenarios=0).window(state)).cost for one in (case, free)]
+        costs = [Search(MILPAgent(one, scenarios=0).window(state)).solve().cost for one in (case, free)]
         binding += costs[1] < costs[0] - 1
     assert binding >= 10
 
 
 def test_nodes_tighten_a_certificate():
     window = cases.small_window(1)
-    plan = solve_decomposed(window)
+    plan = Search(window).solve()
     root, branched = (certify(window, plan, Settings(nodes=nodes)) for nodes in (0, 100))
     assert root.bound < branched.bound <= branched.plan.cost * (1 + 1e-7)
     assert branched.plan.cost <= plan.cost

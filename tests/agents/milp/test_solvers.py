@@ -15,7 +15,7 @@ import cases
 from mess_agents import play
 from mess_agents.milp import MILPAgent, Settings, agent, lower_bound
 from mess_agents.milp.model.extensive import solving
-from mess_agents.milp.search.decomposed import solve_decomposed
+from mess_agents.milp.search.decomposed import Search
 from mess_agents.milp.solvers import SolveError
 from mess_env import load_case
 from windows import varied_window
@@ -82,7 +82,7 @@ def test_a_solver_that_overruns_its_limit_and_is_killed_counts_as_a_hit(monkeypa
     def overrun(*_, **options):
         raise subprocess.TimeoutExpired("cbc", options["timelimit"])
 
-    start = solve_decomposed(window)
+    start = Search(window).solve()
     plan, _, timed_out = solving.solve_extensive(window, start, legacy_solver(monkeypatch, overrun))
     assert plan is start
     assert timed_out
@@ -90,7 +90,7 @@ def test_a_solver_that_overruns_its_limit_and_is_killed_counts_as_a_hit(monkeypa
 
 @pytest.mark.parametrize("whole", [True, False])
 def test_an_incumbent_is_kept_at_the_time_limit_unless_it_is_fractional(monkeypatch, window, whole):
-    good, poor = solve_decomposed(window), solve_decomposed(window)
+    good, poor = Search(window).solve(), Search(window).solve()
     poor.supply_mw[:] = poor.power_mw[:] = 0
     poor = type(poor)(**vars(poor) | {"cost": 2 * good.cost})
 

@@ -110,12 +110,7 @@ class Results:
 
         Shipped results have no actions, so such an agent plays again.
         """
-        entry = self._entry(agent)
-        if disaster not in self.disasters:
-            raise ValueError(
-                f"these results have no disaster {disaster}; they have {listing(self.disasters)}"
-            )
-        position = self.disasters.index(disaster)
+        entry, position = self._entry(agent), position_of(self, disaster)
         spec, record = self.plan.disasters[position], self.records[agent][position]
         if record.cost is None:
             raise ValueError(f"{agent} did not finish disaster {disaster}: {record.error}")
@@ -235,6 +230,13 @@ class Results:
             if episode is not None:
                 return episode
         raise ValueError(f"{entry.name} has no saved actions and is not at hand; recompute the results")
+
+
+def position_of(results: Results, disaster: int | str) -> int:
+    """The place of `disaster` in `results.disasters`, or a `ValueError` that lists those."""
+    if disaster not in results.disasters:
+        raise ValueError(f"these results have no disaster {disaster}; they have {listing(results.disasters)}")
+    return results.disasters.index(disaster)
 
 
 def warnings_of(results: Results) -> list[str]:

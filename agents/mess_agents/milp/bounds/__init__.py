@@ -1,1 +1,1 @@
-"""Yardsticks: what no plan or policy can beat, and what hindsight achieves."""
+"""Lower bounds on the cost of a plan or a policy, and the agent that has hindsight."""

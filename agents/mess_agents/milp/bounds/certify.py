@@ -4,7 +4,7 @@ from mess_agents.milp.bounds.cuts import CutGenerator
 from mess_agents.milp.bounds.relaxation import bound_scenario
 from mess_agents.milp.model.arcs import list_arcs
 from mess_agents.milp.model.window import Certified, Plan, PlanningWindow
-from mess_agents.milp.search.decomposed import solve_decomposed
+from mess_agents.milp.search.decomposed import Search
 from mess_agents.milp.settings import Settings
 
 
@@ -19,8 +19,7 @@ def certify(window: PlanningWindow, plan: Plan, settings: Settings) -> Certified
         for s, layers in enumerate(window.arcs)
     ]
     if routes := [result.routes for result in results if result.routes is not None]:
-        starts = [*plan.destination, *routes]
-        again = solve_decomposed(window, starts=starts, effort=settings.effort, seed=settings.seed)
+        again = Search(window, settings.effort, settings.seed).solve([*plan.destination, *routes])
         plan = min(plan, again, key=lambda candidate: candidate.cost)
     bound = float(window.probability @ [result.bound for result in results])
     return Certified(plan, bound, any(result.timed_out for result in results))

@@ -46,18 +46,11 @@ class _Answer(NamedTuple):
     supply_mw: FloatArray  # (blocks, microgrids)
 
 
-def solve_decomposed(
-    window: PlanningWindow, *, starts: Sequence[IntArray] = (), effort: float = 1.0, seed: int = 0
-) -> Plan:
-    """A good plan. `starts` are routes to try, (trucks, blocks)."""
-    return Search(window, effort, seed).solve(starts)
-
-
 class Search:
     """The search of one window. `known` are topologies to start from."""
 
     def __init__(
-        self, window: PlanningWindow, effort: float, seed: int, known: Topologies | None = None
+        self, window: PlanningWindow, effort: float = 1.0, seed: int = 0, known: Topologies | None = None
     ) -> None:
         self._window, self._effort, self._projection = window, effort, Projection(window, effort, known)
         self._shape = trucks, blocks, microgrids = len(window.fleet), window.blocks, len(window.fuel_mwh)
@@ -109,10 +102,8 @@ class Search:
 
     def revise(self, committed: PlanningWindow) -> Plan:
         """New set-points for the last plan's routes and topologies, once they are committed."""
-        self._window, self._blackout_cost = (
-            committed,
-            float(committed.probability @ committed.blackout_cost()),
-        )
+        self._window = committed
+        self._blackout_cost = float(committed.probability @ committed.blackout_cost())
         self._projection.commit(committed, self._projection.first_options(self._answers[0].schedule))
         answers = [self._improved(s, answer, [], self._free, 0) for s, answer in enumerate(self._answers)]
         self._answers = self._with_shared_set_points(answers)
@@ -292,17 +283,12 @@ class Search:
         first: IntArray,
         iterations: int,
     ) -> _Answer:
-        found, routes, trucks = (
-            _Answer(new_schedule(*self._shape), np.zeros(self._shape[1:])),
-            list(starts),
-            self._shape[0],
-        )
+        found = _Answer(new_schedule(*self._shape), np.zeros(self._shape[1:]))
+        routes, trucks = list(starts), self._shape[0]
         cost = self._blackout_cost / 4.0
         if answer is not None:
-            found.schedule.option[:], cost = (
-                answer.schedule.option,
-                self._blackout_cost - answer.schedule.gain[0],
-            )
+            found.schedule.option[:] = answer.schedule.option
+            cost = self._blackout_cost - answer.schedule.gain[0]
             routes.append(answer.schedule.requests)
         thoroughness = min(iterations / self._choices / _ITERATIONS_PER_CHOICE, 1.0)
         temperature = _TEMPERATURE * 4.0 ** self._random.uniform(-1.0, 1.0) * max(cost, 0.0) * thoroughness**2

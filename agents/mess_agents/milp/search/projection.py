@@ -244,10 +244,8 @@ class Projection:
     def _project_periods(
         self, s: int, table: np.ndarray, by_rule: bool, closed: BoolArray, option: int
     ) -> None:
-        curves, scenarios = (
-            Curves(self._curves.pieces[s, option], self._curves.used[s, option]),
-            self._window.scenarios,
-        )
+        curves = Curves(self._curves.pieces[s, option], self._curves.used[s, option])
+        scenarios = self._window.scenarios
         conditions = scenarios.branch_down[s], scenarios.load_factor[s], self._limit_mw[s]
         project_periods(
             self._grid, table, by_rule, closed, conditions, curves, self._islands, self._switching

@@ -37,11 +37,8 @@ class FirstBlock:
     """The first block of a problem, with a schedule's places and topologies."""
 
     def __init__(self, problem: Problem, schedule: Schedule) -> None:
-        self._problem, self._hours, self._plugged_at = (
-            problem,
-            problem.hours[0],
-            schedule.plugged_at[:, 0].copy(),
-        )
+        self._problem, self._hours = problem, problem.hours[0]
+        self._plugged_at = schedule.plugged_at[:, 0].copy()
         pieces = [
             problem.curves.pieces[o, 0, m, : problem.curves.used[o, 0, m]]
             for m, o in enumerate(schedule.option[0])

@@ -1,3 +1,1 @@
 """The Pyomo model of (4)-(41). It defines the problem that both methods solve."""
-
-__all__: list[str] = []
