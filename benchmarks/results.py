@@ -27,22 +27,17 @@ ROOT = Path(__file__).parents[1]
 INTRODUCTION = """\
 # Results
 
-On each suite, every agent plays the same test disasters, which no training or selection saw.
-[Benchmarking](benchmarking.md) describes the agents, and [Speed](speed.md) gives their decision times.
+Every agent plays a suite's test disasters, which no training or selection saw. **Cost** is the mean in
+dollars, ± the standard deviation of several training runs. **Over** an agent is the cost divided by that
+agent's, with its [95% interval](benchmarking.md#intervals); on `unseen` it is taken
+[city by city](benchmarking.md#many-cities).
 
-- **Cost** is the mean, in dollars. For several training seeds it is their mean ± standard deviation.
-- **Over** an agent is the cost divided by that agent's, with its [95% interval](benchmarking.md#intervals).
-  Below 1 is better. On `unseen` it is taken [city by city](benchmarking.md#many-cities).
-- **Critical** is the share of critical load that was restored.
+Policies in bold ship with the package, and [can be remade](training.md#remaking-the-shipped-policies). Below
+them are [recipes](training.md#recipes), with the number of runs and the steps of each. These runs are
+short and hardly tuned, so they do not show how good an algorithm can become.
 
-Policies in bold ship with the package. `general` owes [little to its training](general.md#how-good-it-is),
-and on the uncertain cases `learned` is `general` adapted. The rows below them are
-[recipes](training.md#recipes), with their training seeds and the steps of each; *transfer* starts from
-a policy of another case. Their budgets are short and their settings hardly tuned, so they do not show how
-good an algorithm can become.
-
-The first command prints a suite's full table. The second plays the shipped policies and every run in
-`runs/`, and writes this page.
+The first command also prints the load restored and the parts of the cost. The second plays the shipped
+policies and every run in `runs/`, and writes this page.
 
 ```sh
 mess-restore benchmark --suite sioux_falls
@@ -56,24 +51,21 @@ class Row(NamedTuple):
 
     label: str
     costs: CostMatrix  # in dollars
-    critical_restored: float | None  # percent
 
 
 def reference_row(name: str, reference: Reference) -> Row:
     """The row of a reference agent."""
-    critical = reference.summaries.get("critical_restored")
-    costs = np.array([reference.summaries["total_cost"]])
-    return Row(f"`{name}`", costs, float(np.mean(critical)) if critical else None)
+    return Row(f"`{name}`", np.array([reference.summaries["total_cost"]]))
 
 
 def learned_row(name: str, runs: list[Measurement]) -> Row:
     """The row of a method, over its training `runs`. Its steps count every stage of its lineage."""
     steps = np.mean([run.lineage.steps for run in runs])
     budget = f"{len(runs)} x " + (f"{steps / 1e6:.0f} M" if steps >= 1e6 else f"{steps / 1e3:.0f} k")
+    budget = budget.replace(" ", "\N{NO-BREAK SPACE}")
     return Row(
         f"**`{name}`**" if name in AGENTS else f"{name.replace('+', ', ')} ({budget})",
         np.array([run.costs for run in runs]),
-        float(np.mean([run.critical_restored for run in runs])),
     )
 
 
@@ -99,22 +91,22 @@ def over(row: Row, rival: Row, cities: list[int] | None) -> str:
 def table(rows: dict[str, Row], cities: list[int] | None) -> str:
     """A suite's table."""
     rivals = [rows[name] for name in BASELINES[:2] if name in rows]
-    lines = [["Agent", "Cost", *(f"Over {rival.label}" for rival in rivals), "Critical"]]
-    lines.append(["---", *["--:"] * (len(rivals) + 2)])
+    lines = [["Agent", "Cost", *(f"Over {rival.label}" for rival in rivals)]]
+    lines.append(["---", *["--:"] * (len(rivals) + 1)])
     for row in rows.values():
         spread = f" ± {row.costs.mean(axis=1).std(ddof=1):,.0f}" if len(row.costs) > 1 else ""
-        restored = "" if row.critical_restored is None else f"{row.critical_restored:.1f}%"
         ratios = (over(row, rival, cities) for rival in rivals)
-        lines.append([row.label, f"{row.costs.mean():,.0f}{spread}", *ratios, restored])
+        lines.append([row.label, f"{row.costs.mean():,.0f}{spread}", *ratios])
     return "".join(f"| {' | '.join(cells)} |\n" for cells in lines)
 
 
 def section(suite: Suite) -> str:
-    """The page's section on `suite`."""
+    """The page's section on `suite`. Runs that start from another case's policy are in the curves only."""
     played_on = suite_case(suite)
     cities = list(played_on.number_by_seed.values()) if isinstance(played_on, CitySuite) else None
     rows = {name: reference_row(name, reference) for name, reference in current_references(suite).items()}
-    rows |= {name: learned_row(name, runs) for name, runs in by_method(suite).items()}
+    methods = {name: runs for name, runs in by_method(suite).items() if not name.startswith("transfer")}
+    rows |= {name: learned_row(name, runs) for name, runs in methods.items()}
     text = f"{suite.description}: seeds {suite.seeds[0]:,} to {suite.seeds[-1]:,}."
     if missing := [f"`{name}`" for name in (*suite.references, *suite.policies) if name not in rows]:
         text += f" There are no up-to-date results for {', '.join(missing)}."

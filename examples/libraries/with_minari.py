@@ -21,7 +21,7 @@ with tempfile.TemporaryDirectory() as folder:
         terminated = False
         while not terminated:
             observation, _, terminated, _, info = env.step(agent.act(observation, info.get("action_mask")))
-    env.create_dataset("mess/greedy-v0", algorithm_name="greedy", description="Three storms in Sioux Falls")
+    env.create_dataset("mess/greedy-v0", algorithm_name="greedy", description="Three outages in Sioux Falls")
     env.close()
 
     for episode in minari.load_dataset("mess/greedy-v0"):
