@@ -9,20 +9,7 @@ from typing import Any
 
 from mess_env.case.errors import CaseError, CaseWarning, LikelyMistake, listing, warn
 from mess_env.case.fields import UNREAD, Fields
-from mess_env.case.schema import (
-    Branch,
-    Bus,
-    Case,
-    Disaster,
-    Estimate,
-    Junction,
-    Network,
-    Outage,
-    Part,
-    Profile,
-    Road,
-    RoadMap,
-)
+from mess_env.case.schema import Case, Disaster, Network, Part, Profile, RoadMap
 from mess_env.case.validation.findings import validate
 from mess_env.loading.cases import is_case_name, load_case, load_disaster
 from mess_env.loading.merging import Merger, Place
@@ -34,9 +21,10 @@ from mess_env.readers.source import Source
 from mess_env.readers.table_options import TABLE_SUFFIXES
 from mess_env.readers.tables.feeders import read_bus_table
 from mess_env.readers.tables.kinds import NAMES, kind_of, sheets_to_read
-from mess_env.readers.text import exists, find_in, is_folder
+from mess_env.readers.tables.sheet import Sheet
+from mess_env.readers.text import find_in
 
-_STAND_IN_KV = 20.0
+_ASSUMED_KV = 20.0
 
 
 class Profiles(Part):
@@ -45,15 +33,15 @@ class Profiles(Part):
     profiles: tuple[Profile, ...]
 
 
-# What each kind of table is part of, and the list that it fills. A workbook is checked as the first it holds.
-_TABLES: dict[type[Part] | None, tuple[type[Part], str | None]] = {
-    Branch: (Network, None),
-    Road: (RoadMap, None),
-    Outage: (Disaster, None),
-    Estimate: (Disaster, None),
-    Bus: (Network, "buses"),
-    Junction: (RoadMap, "junctions"),
-    Profile: (Profiles, "profiles"),
+# What each kind of table is part of. A workbook is checked as the first of these that it holds.
+_WHOLES: dict[str, type[Part]] = {
+    "branches": Network,
+    "roads": RoadMap,
+    "outages": Disaster,
+    "estimates": Disaster,
+    "buses": Network,
+    "junctions": RoadMap,
+    "profiles": Profiles,
 }
 
 
@@ -72,8 +60,7 @@ def inspect_file(
     name: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None, case: str | None = None
 ) -> Inspection:
     """Read a case, feeder, road map, profile table or disaster; with a `case`, a disaster to fit it."""
-    content: Part | None = None
-    errors: tuple[str, ...] = ()
+    content, errors = None, tuple[str, ...]()
     with warnings.catch_warnings(record=True) as caught, collecting() as readings:
         warnings.simplefilter("always", CaseWarning)
         try:
@@ -84,68 +71,57 @@ def inspect_file(
             errors = error.problems
 
     def messages(category: type[CaseWarning]) -> tuple[str, ...]:
-        return tuple(
-            dict.fromkeys(str(warning.message) for warning in caught if warning.category is category)
-        )
+        return tuple(dict.fromkeys(str(each.message) for each in caught if each.category is category))
 
     return Inspection(content, errors, messages(LikelyMistake), messages(CaseWarning), tuple(readings))
 
 
 def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
-    path = Path(name)
-    model, field = (Case, None) if is_case_name(name) else _kind(path, overrides)
-    if model is Case:
-        return load_case(name, overrides)
+    path, kind = Path(name), ""
     change: Any = Fields({"file": path, **overrides}, str(path))
+    if path.suffix.lower() in TABLE_SUFFIXES and not os.path.isdir(path):
+        sheets = sheets_to_read(Source(Fields(change), Path(), str(path), ""), path)  # the reader shares them
+        model = _WHOLES[kind := _kind_of_table(path, sheets)]
+    elif is_case_name(name) or (model := _model(path)) is Case:
+        return load_case(name, overrides)
     start = None
-    if field == "buses":
-        source = Source(change, Path(), str(path), field)
-        begin(path, field)
-        start = read_bus_table(source)
-    elif field:
-        change = {field: change}
+    if kind == "buses":
+        begin(path, kind)
+        start = read_bus_table(Source(change, Path(), str(path), kind))
+    elif kind in ("junctions", "profiles"):
+        change = {kind: change}
     problems: list[str] = []
     fields = Merger(Path(), problems).part(model, start, change, Place(str(path)))
     if fields is UNREAD or problems:
         raise CaseError(*problems)
     if model is Network and "base_kv" not in fields and path.suffix.lower() in (*TABLE_SUFFIXES, ""):
-        warn(f"{path}: there is no base_kv, so the case file must give it; checked at {_STAND_IN_KV:g} kV")
-        fields["base_kv"] = _STAND_IN_KV
+        warn(f"{path}: there is no base_kv, so the case file must give it; checked at {_ASSUMED_KV:g} kV")
+        fields["base_kv"] = _ASSUMED_KV
     return validate(model, fields, str(path), problems)
 
 
-def _kind(path: Path, overrides: Mapping[str, Any]) -> tuple[type[Part], str | None]:
+def _model(path: Path) -> type[Part]:
+    """What a folder holds, or a file that is no table."""
     suffix = path.suffix.lower()
-    if is_folder(path):
-        files = (name + end for name in (*NAMES[Bus], "branches") for end in (".csv", ".xlsx"))
-        return Network if find_in(path, *files) else RoadMap, None
-    models = [model for model, readers in READERS.items() if suffix in readers]
-    if len(models) == 1:
-        return models[0], None
-    if suffix in TABLE_SUFFIXES:
-        return _kind_of_table(path, overrides)
-    if not exists(path):
-        return Case, None
-    document = read_document(path)
+    if os.path.isdir(path):
+        files = (name + end for name in ("buses", "branches") for end in (".csv", ".xlsx"))
+        return Network if find_in(path, *files) else RoadMap
+    if len(models := [model for model, readers in READERS.items() if suffix in readers]) == 1:
+        return models[0]
+    document = read_document(path) if os.path.exists(path) else {}
     if is_pandapower(document) and suffix == ".json":
-        return Network, None
-    for model in (Network, RoadMap, Disaster):
-        if document.keys() & model.model_fields.keys() - Case.model_fields.keys() and not (
-            document.keys() & {"extends", "feeders", "microgrids"}
-        ):
-            return model, None
-    return Case, None
+        return Network
+    if document.keys() & {"extends", "feeders", "microgrids"}:
+        return Case
+    keys = document.keys() - Case.model_fields.keys()
+    return next((model for model in (Network, RoadMap, Disaster) if keys & model.model_fields.keys()), Case)
 
 
-def _kind_of_table(path: Path, options: Mapping[str, Any]) -> tuple[type[Part], str | None]:
-    source = Source(Fields({"file": path, **options}), Path(), str(path), "")
-    kinds = {sheet.title: kind_of(sheet) for sheet in sheets_to_read(source, path)}
-    kind = next((kind for kind in _TABLES if kind in kinds.values()), None)
-    if kind is None and (listed := next(filter(None, kinds.values()), None)):
-        key = NAMES[listed][0]
-        raise CaseError(f"{path}: the table lists {key}; name it under `{key}` in a case, and check that")
-    model, field = _TABLES[kind or Profile]
-    others = [title for title, other in kinds.items() if other and _TABLES.get(other, [None])[0] is not model]
-    if others:
+def _kind_of_table(path: Path, sheets: list[Sheet]) -> str:
+    kinds = {sheet.title: NAMES[model][0] for sheet in sheets if (model := kind_of(sheet))}
+    kind = next((kind for kind in (*_WHOLES, *kinds.values()) if kind in kinds.values()), "profiles")
+    if kind not in _WHOLES:
+        raise CaseError(f"{path}: the table lists {kind}; name it under `{kind}` in a case, and check that")
+    if others := [title for title, other in kinds.items() if _WHOLES.get(other) is not _WHOLES[kind]]:
         warn(f"{path}: did not check the sheets {listing(others)}; choose one with `--set sheet=NAME`")
-    return model, field
+    return kind

@@ -1,6 +1,7 @@
 """Readers of other programs' files. Each returns the plain fields that a case file would hold."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,10 +19,10 @@ from mess_env.readers.series.disasters import read_disaster_table
 from mess_env.readers.series.profiles import read_profile, read_profiles
 from mess_env.readers.source import Source
 from mess_env.readers.table_options import TABLE_SUFFIXES
-from mess_env.readers.tables import read_feeder_tables, read_items, read_road_tables
+from mess_env.readers.tables.feeders import read_feeder_tables
+from mess_env.readers.tables.items import read_items
+from mess_env.readers.tables.roads import read_road_tables
 from mess_env.readers.tntp import read_tntp
-
-__all__ = ["READERS", "read_source"]
 
 Reader = Callable[[Source], Any]
 
@@ -30,8 +31,7 @@ def read_source(shape: Shape, keys: Fields, folder: Path, place: str, key: str, 
     """The content of `keys["file"]`, for the case's `key`, which ends in `item`. Options leave `keys`."""
     source = Source(keys, folder, place, item)
     begin(source, key)
-    reader = _reader(shape, source)
-    content = reader(source)
+    content = _reader(shape, source)(source)
     source.refuse_unused_options()
     if shape.model in (RoadMap, Road):
         warn_of_long_roads(content if shape.many else content.get("roads"), source)
@@ -41,26 +41,22 @@ def read_source(shape: Shape, keys: Fields, folder: Path, place: str, key: str, 
 def _reader(shape: Shape, source: Source) -> Reader:
     model = shape.model
     if not source.is_file:
-        if model is Network and is_pandapower(source.content):
-            return lambda source: read_pandapower(source.content, source)
-        if model is Solar and is_pandapower(source.content):
-            return lambda source: read_solar(source.content, source)
+        if model in (Network, Solar) and is_pandapower(source.content):
+            return partial(read_pandapower if model is Network else read_solar, source.content)
         if model is RoadMap:
             return _read_graph
         raise CaseError(f"{source}: found {brief(type(source.content).__name__)} as `file`; give a file name")
     if shape.many and model in (Disaster, Feeder):
         raise CaseError(f"{source}: one file cannot hold this list; write a list, with a file for each item")
     if shape.many:
-        readers = _tables(read_profiles if model is Profile else lambda source: read_items(model, source))
+        readers = _tables(read_profiles if model is Profile else partial(read_items, model))
     else:
         readers = READERS[model]
     if model in (Network, RoadMap) and source.is_folder:
         return readers[".csv"]
     if (suffix := source.path.suffix.lower()) not in readers:
         source.text()  # a missing or binary file has a better message
-        raise CaseError(
-            f"{source}: cannot tell the format from the name; it must end in {', '.join(readers)}"
-        )
+        raise CaseError(f"{source}: cannot tell the format from the name; end it in {', '.join(readers)}")
     return readers[suffix]
 
 

@@ -37,8 +37,10 @@ def distinct(links: Iterable[Fields], source: object) -> list[Fields]:
     return kept
 
 
-def two_way_roads(links: list[Fields], source: object, *, same_length: bool) -> list[Fields]:
-    """Roads from directed links. A link and its opposite are one road, which fails as one."""
+def two_way_roads(
+    links: list[Fields], source: object, *, same_length: bool, are_directed: bool = True
+) -> list[Fields]:
+    """A link and its opposite are one road, which fails as one. Others are one-way if `are_directed`."""
     waiting: dict[tuple[Any, ...], deque[Fields]] = defaultdict(deque)
     roads, uneven = [], {}
     for link in links:
@@ -48,12 +50,12 @@ def two_way_roads(links: list[Fields], source: object, *, same_length: bool) -> 
             roads.append(link)
         elif opposites := waiting[end, start, match]:
             road = opposites.popleft()
-            del road["one_way"]
+            road["one_way"] = False
             if round(difference := abs(road["length_km"] - length), 6):
                 uneven[f"{end}-{start}"] = difference
                 road["length_km"] = tidy((road["length_km"] + length) / 2)
         else:
-            link["one_way"] = True
+            link["one_way"] = are_directed
             waiting[start, end, match].append(link)
             roads.append(link)
     if uneven:

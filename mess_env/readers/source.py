@@ -1,5 +1,6 @@
 """A file to read, with the options that its user gave."""
 
+import math
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -13,7 +14,7 @@ from mess_env.case.fields import Fields
 from mess_env.case.schema import Name, Part, Positive
 from mess_env.case.validation.findings import explain
 from mess_env.readers.table_options import TableOptions
-from mess_env.readers.text import is_folder, read_text
+from mess_env.readers.text import read_text
 
 KM_PER_UNIT = {"km": 1.0, "m": 0.001, "mi": 1.609344, "ft": 0.0003048}
 UNIT_SPELLINGS = {
@@ -72,7 +73,7 @@ class Source:
             raise CaseError(*(f"{place}.{at[0]}: {text}" for at, text in explain(Options, error))) from None
         self.is_file = isinstance(self.content, str | os.PathLike)
         self.path = folder / os.path.expanduser(self.content) if self.is_file else folder
-        self.is_folder = self.is_file and is_folder(self.path)
+        self.is_folder = self.is_file and os.path.isdir(self.path)
 
     def __str__(self) -> str:
         return str(self.path) if self.is_file else self._place
@@ -84,8 +85,8 @@ class Source:
             return self.implied_table(key, self.folder / self.keys.pop(key))
         if not (isinstance(given, Mapping) and "file" in given):
             return None
-        other = self._table(key, given)
-        self.keys[key] = other.keys
+        if (other := self._table(key, self.keys.pop(key))).keys:
+            self.keys[key] = other.keys
         return other
 
     def implied_table(self, key: str, path: Path, sheet: str = "") -> "Source":
@@ -131,3 +132,11 @@ class Source:
 def tidy(number: float) -> float:
     """Without the noise of unit conversions, so that one network gives the same figures from any format."""
     return float(f"{number:.13g}")
+
+
+def finite(value: Any) -> float | None:
+    """The number that a value or a text stands for, if there is one and it is finite."""
+    try:
+        return float(value) if math.isfinite(float(value)) else None
+    except (OverflowError, TypeError, ValueError):
+        return None

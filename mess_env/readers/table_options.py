@@ -23,7 +23,8 @@ class TableOptions(Part):
     header_row: int | None = Field(
         default=None, ge=0, description="Tables: the row of the headings, or 0 if there are none"
     )
-    last_row: int | None = Field(default=None, ge=1, description="Tables: the last row to read")
+    first_row: int | None = Field(default=None, ge=1, description="Tables: the first row of data")
+    last_row: int | None = Field(default=None, ge=1, description="Tables: the last row of data")
     columns: dict[Name, StrictInt | Name | None] | tuple[Name, ...] = Field(
         default=(),
         description="Tables: each field's heading or column number. Profiles: also a list of headings",

@@ -5,11 +5,11 @@ import re
 from collections import defaultdict
 
 from mess_env.case.errors import CaseError, LikelyMistake, listing, nearest, warn
-from mess_env.case.fields import compact, shapes
+from mess_env.case.fields import compact
 from mess_env.case.schema import Part
 from mess_env.readers.assumptions import note
 from mess_env.readers.source import KM_PER_UNIT, Source
-from mess_env.readers.tables.headings import ONLY_ON_REQUEST, Column, Headings, keys_of
+from mess_env.readers.tables.headings import ONLY_ON_REQUEST, Column, Headings, keys_of, required_fields
 from mess_env.readers.tables.table import Table
 
 _LOAD_UNITS = {"load_mw": re.compile(r"[km]w$|^[km]w"), "load_mvar": re.compile(r"[km]var")}
@@ -33,14 +33,13 @@ def match_columns(table: Table, known: Headings, model: type[Part], source: Sour
         elif column.scale is not None:
             columns[position] = column
         elif not column.secondary or position in table.given.values():
-            problems.append(
-                f"the column {heading} has no unit; call it {' or '.join(_usual(keys, quantity))}"
-            )
+            spellings = " or ".join(_usual(keys, quantity))
+            problems.append(f"the column {heading} has no unit; call it {spellings}")
             wanted[quantity] = position
     absent = {column.quantity for column in keys.values()} - {column.quantity for column in columns.values()}
     unknown = [heading for n, heading in enumerate(table.written) if heading and n not in columns]
-    for field, info in model.model_fields.items():
-        if info.is_required() and field in absent - wanted.keys() - shapes(model).keys():
+    for field in model.model_fields:
+        if field in required_fields(model) & absent - wanted.keys():
             close = nearest(field, unknown)
             hint = f"is {close} meant?" if close else f"found {listing(unknown, most=20)}"
             problems.append(f"there is no column {field}" + (f"; {hint}" if unknown else ""))
@@ -82,9 +81,8 @@ def _block_to_paste(
     entries = dict(table.sheet.columns)
     for quantity, position in wanted.items():
         entries = {key: value for key, value in entries.items() if table.given.get(key, -1) != position}
-        entries["|".join(_usual(keys, quantity))] = (
-            "HEADING" if position is None else table.reference(position)
-        )
+        heading = "HEADING" if position is None else table.reference(position)
+        entries["|".join(_usual(keys, quantity))] = heading
     lines = [f"{key}: {_quoted(value)}," for key, value in entries.items()]
     if optional := sorted(absent - wanted.keys()):
         lines.append(f"# and any of: {', '.join(optional)}")

@@ -55,9 +55,8 @@ def _delimiter(text: str, path: Path) -> str:
         split = sum(delimiter in line for line in lines)
         if split > len(lines) / 2 or (split and split >= sum("," in line for line in lines)):
             return delimiter
-    if len(lines) > 1 and all(
-        len(line.split()) > 4 and re.fullmatch(r"[-+.\deE\s]*", line) for line in lines[1:]
-    ):
+    is_numbers = (len(line.split()) > 4 and re.fullmatch(r"[-+.\deE\s]*", line) for line in lines[1:])
+    if len(lines) > 1 and all(is_numbers):
         return " "  # a matrix, as MATLAB and NumPy write it
     if len(lines) < 2 or not all(looks_numeric(line.strip()) for line in lines[1:]):
         return ","

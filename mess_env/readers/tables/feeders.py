@@ -1,14 +1,15 @@
 """Feeders from a table of branches, with the loads in it or in a table of buses."""
 
 import re
+from collections.abc import Container
 from itertools import islice, product
 
 from mess_env.case.errors import CaseError, LikelyMistake, brief, listing, warn
-from mess_env.case.fields import Fields, compact, label_of
+from mess_env.case.fields import Fields, compact
 from mess_env.case.schema import Branch, Bus
 from mess_env.readers.assumptions import note
 from mess_env.readers.links import distinct
-from mess_env.readers.source import Source
+from mess_env.readers.source import Source, tidy
 from mess_env.readers.tables.headings import BASES, Column, headings
 from mess_env.readers.tables.items import ends, items_in
 from mess_env.readers.tables.kinds import is_title_of_ties, kind_of, pick, sheet_of, sheets_in
@@ -27,32 +28,39 @@ _BESIDE_BRANCHES = {
 
 
 def read_feeder_tables(source: Source) -> Fields:
-    """A table of branches. Loads are in it, each at its row's `to` bus, or in a table of buses beside it."""
+    """A table of branches. Loads are in it, or in a table of all the buses, or in a table of loads."""
     main = sheet_of(Branch, source)
-    sheets = (
-        [sheet for sheet in sheets_in(source, main.path) if sheet.title != main.title] if main.title else []
-    )
+    sheets = sheets_in(source, main.path) if main.title else []
+    sheets = [sheet for sheet in sheets if sheet.title != main.title]
     ties = [_like(main, sheet) for sheet in sheets if is_title_of_ties(sheet.title)]
     rows = [row for sheet in (main, *ties) for row in items_in(sheet, Branch, source, _BESIDE_BRANCHES)]
     has_loads = any("load_mw" in row or "load_mw_pu" in row for row in rows)
-    other = source.named_table("buses") or (None if has_loads else _implied_buses(source, main, sheets))
-    bus_sheet, buses = _buses(other) if other else (None, [])
-    bases = _convert([*buses, *rows], source, main)
     branches = distinct([row for row in rows if "from_bus" in row], main)
+    at_ends = ends(branches, "bus")
+    loads = source.named_table("loads")
+    other = loads or source.named_table("buses")
+    other = other or (None if has_loads else _implied_buses(source, main, sheets))
+    bus_sheet, buses = _buses(other, at_ends) if other else (None, [])
+    bases = _convert([*buses, *rows], source, main)
+    if other and has_loads:
+        warn(f"{main}: left out this table's loads, since `{other.item}` names another")
     if not other:
-        buses = _buses_at_ends(branches, rows, main)
-    elif has_loads:
-        warn(f"{main}: left out this table's loads, since `buses` names another")
+        buses = _with_own_loads(at_ends, rows, main)
+    elif loads:
+        buses = _with_loads(at_ends, buses)
+    elif (unlisted := at_ends.keys() - {bus["name"] for bus in buses}) and "buses" not in source.keys:
+        advice = "if it lists only the loads, name it under `loads` in place of `buses`"
+        warn(f"{bus_sheet}: the table lacks bus {listing(sorted(unlisted))}; {advice}")
     for branch, key in product(branches, ("bus", *_LOADS)):
         branch.pop(key, None)
     if not source.keys.get("buses") and not any("load_mw" in bus for bus in buses) and not has_loads:
-        advice = (
-            f"name the column of {bus_sheet or 'this table'} that has it, as in `columns: {{load_kw: PD}}`"
-        )
+        advice = f"name its column in {bus_sheet or 'this table'}, as in `columns: {{load_kw: PD}}`"
         warn(f"{main}: the feeder has no load; {advice}, or a table under `buses`", LikelyMistake)
     if not branches and len(buses) > 1 and "branches" not in source.keys:
         warn(f"{main}: the table has no rows, so no bus is connected", LikelyMistake)
-    _warn_of_repeats(branches)
+    if parallel := [branch for branch in branches if re.search(r"-.*#\d+$", branch.get("name", ""))]:
+        labels = listing([branch["name"] for branch in parallel])
+        warn(f"{parallel[0].origin}: rows with the same ends are read as parallel branches: {labels}")
     read = {sheet.title for sheet in (bus_sheet, *ties) if sheet}
     if unread := [each.title for each in sheets if each.title not in read and kind_of(each) in (Branch, Bus)]:
         warn(f"{main.path}: left out the sheets {listing(unread)}")
@@ -65,20 +73,24 @@ def read_bus_table(source: Source) -> Fields:
     return Fields({"buses": buses, **_convert(buses, source, sheet)}, str(source))
 
 
-def _buses(source: Source) -> tuple[Sheet, list[Fields]]:
+def _buses(source: Source, names: Container[str] = ()) -> tuple[Sheet, list[Fields]]:
     sheet = sheet_of(Bus, source)
-    buses = items_in(sheet, Bus, source, BASES)
+    buses = items_in(sheet, Bus, source, BASES, names)
     if source.is_given("base_mva"):
         to_physical_units(buses, source, base_kv=None)
     source.refuse_unused_options()
     return sheet, buses
 
 
+def _words(sheet: Sheet) -> set[str]:
+    """The texts near the top of a sheet, among which are its headings, and the numbers of its columns."""
+    top = [row.cells for row in islice(sheet.rows(), HEADER_WITHIN_ROWS)]
+    return {word for cells in top for n, cell in enumerate(cells, 1) for word in (str(n), compact(cell))}
+
+
 def _like(main: Sheet, ties: Sheet) -> Sheet:
     """The sheet of ties, with those of the main sheet's `columns` that it has."""
-    top = [row.cells for row in islice(ties.rows(), HEADER_WITHIN_ROWS)]
-    present = {word for cells in top for n, cell in enumerate(cells, 1) for word in (str(n), compact(cell))}
-    columns = {key: at for key, at in main.columns.items() if at is None or compact(str(at)) in present}
+    columns = {key: at for key, at in main.columns.items() if at is None or compact(str(at)) in _words(ties)}
     return ties._replace(columns=columns)
 
 
@@ -102,38 +114,46 @@ def _convert(items: list[Fields], source: Source, sheet: Sheet) -> dict[str, flo
             raise CaseError(f"{sheet}: found {key} {listing(values)}; refer all impedances to one base")
         if values:
             bases[key] = values[0]
-    base_mva = bases.pop("base_mva", None)
-    base_kv = source.keys.get("base_kv", bases.get("base_kv"))
-    to_physical_units(items, source, base_kv if isinstance(base_kv, int | float) else None, base_mva)
+    base_mva = bases.pop("base_mva", 0)
+    to_physical_units(items, source, source.keys.get("base_kv", bases.get("base_kv")), base_mva)
     return bases
 
 
-def _buses_at_ends(branches: list[Fields], rows: list[Fields], sheet: Sheet) -> list[Fields]:
-    """Each row's load goes to the bus that its column `bus` names, or else to the end of its branch."""
-    buses = {name: Fields({"name": name}) for name in ends(branches, "bus")}
-    named = [row["bus"] for row in rows if "bus" in row]
-    is_listed = any("from_bus" not in row for row in rows) or "bus" in sheet.columns
-    is_unrelated = not is_listed and 0 < len(named) >= 2 * len(buses.keys() & named)
-    if is_unrelated:
-        warn(f"{sheet}: left out the column with {listing(named, most=3)}, which does not list the buses")
-    note(sheet, loads_at="bus" if named and not is_unrelated else "to_bus")
-    advice = "; with `columns: {bus: null}`, each load is at its row's to_bus" if named else ""
-    for row in rows:
-        if not (load := {field: value for field in _LOADS if (value := row.pop(field, 0))}):
-            continue
-        name = row["to_bus"] if is_unrelated else row.get("bus") or row.get("to_bus")
-        if (bus := buses.get(name or "")) is None:
-            raise CaseError(
-                f"{row.origin}: the load is at bus {brief(name)}, which no branch reaches{advice}"
-            )
-        if bus.origin:
-            raise CaseError(f"{row.origin}: bus {brief(name)} has a load in {bus.origin}; keep one{advice}")
-        bus.origin = row.origin
-        bus.update(load)
+def _with_loads(buses: dict[str, Fields], loads: list[Fields]) -> list[Fields]:
+    """The buses, each with the sum of its rows in a table of loads."""
+    for load in loads:
+        bus = _reached(buses, load.pop("name"), load)
+        bus.update(load | {key: tidy(bus.get(key, 0) + load[key]) for key in _LOADS if key in load})
+        bus.origin = load.origin
     return list(buses.values())
 
 
-def _warn_of_repeats(branches: list[Fields]) -> None:
-    if parallel := [branch for branch in branches if re.search(r"-.*#\d+$", branch.get("name", ""))]:
-        labels = listing([label_of(branch) for branch in parallel])
-        warn(f"{parallel[0].origin}: rows with the same ends are read as parallel branches: {labels}")
+def _with_own_loads(buses: dict[str, Fields], rows: list[Fields], sheet: Sheet) -> list[Fields]:
+    """Each row's load goes to the bus that its column `bus` names, or else to the end of its branch."""
+    named = [row["bus"] for row in rows if "bus" in row]
+    advice = "; with `columns: {bus: null}`, each load is at its row's to_bus" if named else ""
+    is_used = bool(named)
+    if named and "bus" not in sheet.columns and all("from_bus" in row for row in rows):
+        counts_rows = named == [str(n) for n in range(1, len(rows) + 1)] and "loadbus" not in _words(sheet)
+        lists_all = set(named) in (set(buses), {row["to_bus"] for row in rows})
+        is_used = lists_all if counts_rows else len(named) < 2 * len(buses.keys() & named)
+        if not is_used:
+            column = f"the column with {listing(named, most=3)}, which does not list the buses"
+            warn(f"{sheet}: left out {column}; if the loads are at these, give it as `bus` under `columns`")
+    note(sheet, loads_at="bus" if is_used else "to_bus")
+    for row in rows:
+        if load := {field: value for field in _LOADS if (value := row.pop(field, 0))}:
+            name = (is_used and row.get("bus")) or row.get("to_bus")
+            if (bus := _reached(buses, name, row, advice)).origin:
+                raise CaseError(
+                    f"{row.origin}: bus {brief(name)} has a load in {bus.origin}; keep one{advice}"
+                )
+            bus.origin = row.origin
+            bus.update(load)
+    return list(buses.values())
+
+
+def _reached(buses: dict[str, Fields], name: str | None, row: Fields, advice: str = "") -> Fields:
+    if name not in buses:
+        raise CaseError(f"{row.origin}: the load is at bus {brief(name)}, which no branch reaches{advice}")
+    return buses[name]

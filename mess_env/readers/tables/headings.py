@@ -28,9 +28,7 @@ Headings = dict[str, Column]
 
 UNITS: dict[str, dict[str, float]] = {
     **{mega: {mega: 1.0, f"k{mega[1:]}": 0.001} for mega in ("mw", "mwh", "mvar", "mva")},
-    "km": {
-        spelling: KM_PER_UNIT[unit] for unit, spellings in UNIT_SPELLINGS.items() for spelling in spellings
-    },
+    "km": {word: KM_PER_UNIT[unit] for unit, words in UNIT_SPELLINGS.items() for word in words},
     "ohm": {"ohm": 1.0, "ohms": 1.0},
     "h": {"h": 1.0, "hours": 1.0, "min": 1 / 60},
 }
@@ -126,11 +124,15 @@ def headings(model: type[Part]) -> Headings:
     if model is Branch:
         known = _branch_headings() | {word: known[word] for word in known if known[word].field != "length_km"}
     if model is Bus:
-        names = _secondary(
-            "name", "name", [*_phrases("bus node", "no number num id name index"), "buses", "nodes"]
-        )
-        known = names | _load_headings() | known
+        names = [*_phrases("bus node", "no number num id name index"), "buses", "nodes"]
+        known = _secondary("name", "name", names) | _load_headings() | known
     return {compact(key): column._replace(secondary=True) for key, column in keys_of(known).items()} | known
+
+
+@cache
+def required_fields(model: type[Part]) -> set[str]:
+    """The fields for which a model's table must have a column."""
+    return {field for field, info in model.model_fields.items() if info.is_required()} - shapes(model).keys()
 
 
 def keys_of(known: Headings) -> Headings:
@@ -141,21 +143,17 @@ def keys_of(known: Headings) -> Headings:
             for unit, scale in _KEY_UNITS[ending].items():
                 keys[field.removesuffix(ending) + unit] = Column(field, kind, scale)
         else:
-            key = (
-                "in_service" if kind == "negated truth" else (_SHORT_KEYS | ONLY_ON_REQUEST).get(field, field)
-            )
-            keys[key] = Column(field, kind)
+            key = (_SHORT_KEYS | ONLY_ON_REQUEST).get(field, field)
+            keys["in_service" if kind == "negated truth" else key] = Column(field, kind)
     return keys
 
 
 def _field_headings(model: type[Part]) -> Headings:
     known: Headings = {}
     for field, info in model.model_fields.items():
-        if field in shapes(model) or "tuple" in str(info.annotation):
+        if field in shapes(model) or "tuple" in (type_name := str(info.annotation)):
             continue
-        kind: Any = next(
-            (k for t, k in (("bool", "truth"), ("float", "number")) if t in str(info.annotation)), "name"
-        )
+        kind: Any = "truth" if "bool" in type_name else "number" if "float" in type_name else "name"
         stem, _, unit = field.rpartition("_")
         synonyms = _SYNONYMS.get(field, "").split()
         if unit in UNITS and not field.endswith(("_per_h", "_km_h")):
@@ -169,6 +167,4 @@ def _field_headings(model: type[Part]) -> Headings:
     return known
 
 
-GRID_RETURN: Headings = {
-    word: column for word, column in headings(Disaster).items() if column.field == "grid_return_h"
-}
+GRID_RETURN = {word: column for word, column in headings(Disaster).items() if column.field == "grid_return_h"}

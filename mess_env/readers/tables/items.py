@@ -1,35 +1,28 @@
 """Lists of parts from tables, one part to a row."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable
+from functools import partial
 from itertools import islice
 from typing import Any
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, LikelyMistake, listing, warn
 from mess_env.case.fields import Fields
-from mess_env.case.schema import Branch, Bus, Outage, Part, Road
+from mess_env.case.schema import Branch, Bus, Junction, Outage, Part, Road
 from mess_env.readers.links import distinct, two_way_roads
 from mess_env.readers.source import Source, tidy
 from mess_env.readers.tables.columns import match_columns
-from mess_env.readers.tables.headings import BASES, Column, Headings, headings
+from mess_env.readers.tables.headings import BASES, Column, Headings, headings, required_fields
 from mess_env.readers.tables.kinds import NAMES, is_title_of_ties, sheet_of
-from mess_env.readers.tables.sheet import DASHES, HEADER_WITHIN_ROWS, UNKNOWN, Row, Sheet
+from mess_env.readers.tables.sheet import DASHES, HEADER_WITHIN_ROWS, UNKNOWN, Row, Sheet, looks_numeric
 from mess_env.readers.tables.table import Table, find_header
 from mess_env.readers.tables.units import to_physical_units
 from mess_env.readers.tables.workbook import UNSAVED_FORMULA
 
 _IDENTIFIERS = {"name", "from_bus", "to_bus", "from_junction", "to_junction", "bus", "junction"}
-_MAY_BE_UNKNOWN = {
-    "rating_mva",
-    "until_h",
-    "mean_up_h",
-    "mean_down_h",
-    "initially_down",
-    "x",
-    "y",
-    "length_km",
-}
+_MAY_BE_UNKNOWN = {"rating_mva", "until_h", "initially_down", "mean_up_h", "mean_down_h"}
+_MAY_BE_UNKNOWN |= {"x", "y", "length_km"}
 _DISPENSABLE = {(Bus, "x"), (Bus, "y"), (Branch, "length_km")}  # a feeder runs without them
 _TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "0.0", "falsch", "faux"), False
@@ -47,18 +40,23 @@ def read_items(model: type[Part], source: Source, extra: Headings | None = None)
     """The rows of the source's table as the fields of `model`, and those of any `extra` columns."""
     items = items_in(sheet_of(model, source), model, source, extra)
     if model in (Branch, Bus):
-        to_physical_units(items, source, base_kv=None)
+        to_physical_units(items, source, base_kv=source.keys.pop("base_kv", None))
     return distinct(items, source) if model is Branch else items
 
 
-def items_in(sheet: Sheet, model: type[Part], source: Source, extra: Headings | None = None) -> list[Fields]:
-    """Like `read_items`, from one sheet. Values per km or per unit are left for `to_physical_units`."""
+def items_in(
+    sheet: Sheet, model: type[Part], source: Source, extra: Headings | None = None, names: Container[str] = ()
+) -> list[Fields]:
+    """Like `read_items`, from one sheet. Values per km or per unit are left for `to_physical_units`.
+
+    `names` are the buses or junctions that another table refers to.
+    """
     known = (extra or {}) | headings(model)
     _refuse_long(sheet, model)
-    table = Table(
-        sheet, find_header(sheet, lambda word: word in known or word in BASES), source.option("decimal")
-    )
+    header = find_header(sheet, lambda word: word in known or word in BASES)
+    table = Table(sheet, header, source.option("decimal"))
     columns = match_columns(table, known, model, source)
+    table.is_item = partial(_is_item, columns, model, names)
     table.load()
     _leave_out_nameless(table, columns, model)
     table.settle_decimal_mark(position for position, column in columns.items() if column.kind == "number")
@@ -71,9 +69,20 @@ def items_in(sheet: Sheet, model: type[Part], source: Source, extra: Headings | 
     return items
 
 
-def ends(links: Iterable[Fields], node: str) -> Iterator[str]:
-    """The buses or junctions at which the links end, in order of first mention."""
-    yield from dict.fromkeys(link[f"{end}_{node}"] for link in links for end in ("from", "to"))
+def ends(links: Iterable[Fields], node: str) -> dict[str, Fields]:
+    """The buses or junctions at which the links end, by name and in order of first mention."""
+    names = (link[f"{end}_{node}"] for link in links for end in ("from", "to"))
+    return {name: Fields({"name": name}) for name in names}
+
+
+def _is_item(columns: dict[int, Column], model: type[Part], names: Container[str], row: Row) -> bool:
+    """Whether a row is surely no note. Any text could name a bus or a junction, so those need a mention."""
+    filled = {column: row.cells[n] for n, column in columns.items() if any(row.cells[n : n + 1])}
+    if model in (Bus, Junction):
+        return any(column.field == "name" and cell in names for column, cell in filled.items())
+    has_numbers = all(looks_numeric(cell) for column, cell in filled.items() if column.kind == "number")
+    is_complete = len(filled) > 1 and required_fields(model) <= {column.quantity for column in filled}
+    return is_complete and has_numbers and not any(": " in cell for cell in filled.values())
 
 
 def _refuse_long(sheet: Sheet, model: type[Part]) -> None:
@@ -86,9 +95,7 @@ def _refuse_long(sheet: Sheet, model: type[Part]) -> None:
 
 def _leave_out_nameless(table: Table, columns: dict[int, Column], model: type[Part]) -> None:
     """The last rows, if they name nothing: sums without a label, or the rest of a longer table alongside."""
-    names = (
-        [n for n, column in columns.items() if column.field in _IDENTIFIERS] if model is not Outage else []
-    )
+    names = [n for n, column in columns.items() if column.field in _IDENTIFIERS and model is not Outage]
     end = len(table.rows)
     while end > 1 and not any(table.rows[end - 1].cells[n] for n in names or columns):
         end -= 1
@@ -96,7 +103,6 @@ def _leave_out_nameless(table: Table, columns: dict[int, Column], model: type[Pa
 
 
 def _items(table: Table, columns: dict[int, Column], model: type[Part]) -> list[Fields]:
-    required = {field for field, info in model.model_fields.items() if info.is_required()}
     own = [n for n, column in columns.items() if column.field in model.model_fields]
     beside = [n for n, column in columns.items() if column.field == "bus" and model is Branch]
     are_ties = model is Branch and is_title_of_ties(table.sheet.title)
@@ -115,7 +121,7 @@ def _items(table: Table, columns: dict[int, Column], model: type[Part]) -> list[
             try:
                 if (value := _value(table, row, position, column, model)) is not None:
                     item[column.field] = value
-                elif column.field in required:
+                elif column.field in required_fields(model):
                     raise table.error(row, position, "filled in")
             except CaseError as error:
                 (unread if (model, column.field) in _DISPENSABLE else problems).extend(error.problems)
@@ -180,14 +186,8 @@ def _roads(roads: list[Fields], table: Table, source: Source, says_direction: bo
     if (scale := source.option("length_scale")) != 1:
         for road in roads:
             road["length_km"] = tidy(road["length_km"] * scale)
-    one_way = [road for road in roads if road.get("one_way")]
-    two_way = two_way_roads(
-        [road for road in roads if not road.get("one_way")], table.sheet, same_length=True
-    )
-    if repeats := len(roads) - len(one_way) - len(two_way):
+    kept = two_way_roads(roads, table.sheet, same_length=True, are_directed=False)
+    if repeats := len(roads) - len(kept):
         hint = "" if says_direction else "; if the other rows are one-way, add a column one_way"
         warn(f"{table.sheet}: {repeats:,} roads are listed in both directions, and count once{hint}")
-    for road in two_way:
-        road.pop("one_way", None)
-    kept = {id(road) for road in (*one_way, *two_way)}
-    return [road for road in roads if id(road) in kept]
+    return kept

@@ -1,12 +1,11 @@
 """What a table lists, by its headings, and which table of a workbook or folder is the one wanted."""
 
 import re
-from functools import cache
 from itertools import islice
 from pathlib import Path
 
 from mess_env.case.errors import CaseError, choices, listing, warn
-from mess_env.case.fields import compact, shapes
+from mess_env.case.fields import compact
 from mess_env.case.schema import (
     Branch,
     Bus,
@@ -23,7 +22,7 @@ from mess_env.case.schema import (
 from mess_env.readers.source import Source
 from mess_env.readers.table_options import WORKBOOK_SUFFIXES
 from mess_env.readers.tables.delimited import csv_sheet
-from mess_env.readers.tables.headings import GRID_RETURN, headings
+from mess_env.readers.tables.headings import GRID_RETURN, headings, required_fields
 from mess_env.readers.tables.sheet import Row, Sheet, looks_numeric
 from mess_env.readers.tables.table import HEADER_WITHIN_ROWS, Table, find_header
 from mess_env.readers.tables.workbook import workbook_sheets
@@ -42,6 +41,7 @@ NAMES: dict[type[Part], tuple[str, ...]] = {
     Depot: ("depots",),
     Profile: ("profiles",),
 }
+_ALL_HEADINGS = {*GRID_RETURN, *(word for model in NAMES if model is not Profile for word in headings(model))}
 _WIDEST = 200  # columns by which a table's kind is told
 _IMPEDANCES = {f"{letter}_ohm{per}" for letter in "rx" for per in ("", "_per_km", "_pu")}
 _TIES_FOLLOW = re.compile(r"(normallyopen)?tie(s|lines?|switch(es)?|branch(es)?)(data)?")
@@ -65,7 +65,7 @@ def sheets_to_read(source: Source, path: Path) -> list[Sheet]:
         alike = [sheet for sheet in sheets if compact(sheet.title) == compact(title)]
         if not (sheets := [sheet for sheet in alike if sheet.title == title] or alike[:1]):
             raise CaseError(f"{source}: there is no sheet {title}; {choices(title, titles)}")
-    options = {name: source.option(name) for name in ("header_row", "last_row")}
+    options = {name: source.option(name) for name in ("header_row", "first_row", "last_row")}
     if isinstance(columns := source.option("columns"), dict):
         options["columns"] = columns
     return [sheet._replace(**options) for sheet in sheets]
@@ -114,25 +114,17 @@ def pick(model: type[Part], sheets: list[Sheet], how: str = "give `sheet` beside
     return next(iter(named or fitting), None)
 
 
-@cache
-def _all_headings() -> frozenset[str]:
-    of_lists = (word for model in NAMES if model is not Profile for word in headings(model))
-    return frozenset({*of_lists, *GRID_RETURN})
-
-
 def kind_of(sheet: Sheet) -> type[Part] | None:
     """The model that the rows describe. Other tables of numbers are `Profile`, and mere text is None."""
     try:
-        rows = [
-            Row(row.cells[:_WIDEST], row.number)
-            for row in islice(sheet.rows(seeks_header=True), HEADER_WITHIN_ROWS + 10)
-        ]
+        first = islice(sheet.rows(seeks_header=True), HEADER_WITHIN_ROWS + 10)
+        rows = [Row(row.cells[:_WIDEST], row.number) for row in first]
     except CaseError as error:
         if sheet.title:  # it may not be needed; if it is, its reader raises the same
             warn(error.problems[0])
         return None
     sheet = sheet._replace(filled_rows=rows.__iter__)
-    header = find_header(sheet, lambda word: word in _all_headings() or word in _TIME_HEADINGS)
+    header = find_header(sheet, lambda word: word in _ALL_HEADINGS or word in _TIME_HEADINGS)
     try:
         words = set(map(compact, Table(sheet, header, None).header))
     except CaseError:  # `columns` is meant for another sheet
@@ -142,14 +134,16 @@ def kind_of(sheet: Sheet) -> type[Part] | None:
     has_date = "date" in words or sum(bool(re.match(r"\d{4}-\d\d-\d\d", cell)) for cell in top) > 1
     is_timed = has_clock or bool(words & _TIME_HEADINGS - {"date"}) or (has_date and "bus" not in words)
     kind = _kind_by_headings(words, is_timed)
-    if kind in (Road, None) and not (sheet.title or is_timed) and ("fbus" in words or {"r", "x"} <= words):
+    may_be_lines = kind in (Road, None) or (kind is Junction and "y" not in words)
+    if may_be_lines and not (sheet.title or is_timed) and ("fbus" in words or {"r", "x"} <= words):
         return Branch  # among a workbook's sheets, such a one may just as well list types of line
     return kind or (Profile if any(map(looks_numeric, top)) else None)
 
 
 def _kind_by_headings(words: set[str], is_timed: bool) -> type[Part] | None:
     given = {model: {headings(model)[w].field for w in words & headings(model).keys()} for model in NAMES}
-    has_ends = {"from_bus", "to_bus"} <= given[Branch] or {"from_junction", "to_junction"} <= given[Road]
+    has_junctions = {"from_junction", "to_junction"} <= given[Road]
+    has_ends = has_junctions or {"from_bus", "to_bus"} <= given[Branch]
     starts = bool(words & {"from", "frombus", "fromjunction"})
     has_load = bool(given[Bus] & {"load_mw", "load_mw_pu"})
     impedances = {w for w in words & headings(Branch).keys() if headings(Branch)[w].field in _IMPEDANCES}
@@ -160,7 +154,7 @@ def _kind_by_headings(words: set[str], is_timed: bool) -> type[Part] | None:
     if has_ends and ("r" in words or "frombus" in words):
         return Branch
     if has_ends and ("length_km" in given[Road] or not is_timed):
-        return Branch if has_load else Road
+        return Road if has_junctions and not has_load else Branch
     if "length_km" in given[Road] and not is_timed and given[Road] & {"from_junction", "to_junction"}:
         return Road
     if ("branch" in words and not starts) or {"profile", "factor"} <= words or {"fromh", "untilh"} <= words:
@@ -172,8 +166,7 @@ def _kind_by_headings(words: set[str], is_timed: bool) -> type[Part] | None:
     if is_timed:
         return Junction if {"name", "x", "y"} <= given[Junction] else None
     for model in (Microgrid, Truck, Depot):
-        required = {key for key, info in model.model_fields.items() if info.is_required()}
-        if required - shapes(model).keys() <= given[model] and "x" not in given[Junction]:
+        if required_fields(model) <= given[model] and "x" not in given[Junction]:
             return model
     if ("name" in given[Bus] and has_load) or words & {"bus", "busno", "busid", "busnumber", "qd"}:
         return Bus

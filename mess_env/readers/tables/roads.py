@@ -17,9 +17,9 @@ def read_road_tables(source: Source) -> Fields:
     elif not other and main.title and "junctions" not in source.keys:
         sheet = pick(Junction, sheets_in(source), "name one with `junctions: {file: ..., sheet: ...}`")
         other = sheet and source.implied_table("junctions", sheet.path, sheet.title)
+    named = ends(roads, "junction")
+    junctions = list(named.values())
     if other:
-        junctions = items_in(sheet_of(Junction, other), Junction, other)
+        junctions = items_in(sheet_of(Junction, other), Junction, other, names=named)
         other.refuse_unused_options()
-    else:
-        junctions = [Fields({"name": name}) for name in ends(roads, "junction")]
     return Fields({"junctions": junctions, "roads": roads}, str(source))

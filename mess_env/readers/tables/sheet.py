@@ -40,7 +40,8 @@ class Sheet(NamedTuple):
     title: str = ""  # of a workbook's sheet
     delimiter: str = ""  # of a CSV file
     serial_offset: int = 0  # days to add to a date's serial number, in a workbook that counts from 1904
-    header_row: int | None = None  # the options of these three names
+    header_row: int | None = None  # the options of these four names
+    first_row: int | None = None
     last_row: int | None = None
     columns: Mapping[str, str | int | None] = {}
 

@@ -51,6 +51,7 @@ class Table:
         self.rows: list[Row] = []
         self.given: dict[str, int] = {}  # the positions that `columns` names, before any narrowing
         self._numbers = list(range(1, len(self.header) + 1))
+        self.is_item: Callable[[Row], bool] = lambda row: False  # true of rows that only look like notes
         self._found = header
         self._mark = decimal
         self._below: list[Row] = []  # the totals and notes that end the table
@@ -66,10 +67,8 @@ class Table:
             found = [column - 1] if 1 <= column <= len(self.written) else []
             problem = f"the columns are numbered from 1 to {len(self.written)}"
         else:
-            found = [n for n, heading in enumerate(self.written) if heading == column]
-            found = found or [
-                n for n, text in enumerate(self.written) if compact(text) == compact(column) != ""
-            ]
+            alike = [n for n, text in enumerate(self.written) if compact(text) == compact(column) != ""]
+            found = [n for n, text in enumerate(self.written) if text == column] or alike
             problem = f"there is no such heading; {choices(column, [*filter(None, self.written)])}"
         if len(found) > 1:
             problem = f"give its number, one of {listing([n + 1 for n in found])}"
@@ -123,15 +122,32 @@ class Table:
     def _body(self) -> Iterator[Row]:
         """What looks like totals or notes is held back, and counts as data only if more data follows."""
         header, last = self._found.headings, None
+        first = max(self._found.body_after + 1, self.sheet.first_row or 0)
         held: list[Row] = []
         for row in self.sheet.rows():
-            if row.number <= self._found.body_after or (row.cells == header and not has_number(header)):
+            if row.number < first or (row.cells == header and not has_number(header)):
                 continue
             held.append(row)
-            if not (last and _is_total_or_note(row, last, follows_one=len(held) > 1)):
+            if not (last and self._is_total_or_note(row, last, follows_one=len(held) > 1)):
                 yield from map(self._fitted, held)
                 held, last = [], row
         self._below = held
+
+    def _is_total_or_note(self, row: Row, data: Row, follows_one: bool) -> bool:
+        """Whether a row is unlike `data`, the last row of data above it, in the way of totals or notes."""
+        column, label = next((n, cell) for n, cell in enumerate(row.cells) if cell)
+        if label[0].isdigit() and not follows_one:
+            return False
+        if _TOTAL.fullmatch(compact(label)):
+            return True
+        if row.number == self.sheet.last_row or self.is_item(row):
+            return False
+        is_odd = "".join(data.cells[column : column + 1])[:1].isdigit() and not label[0].isdigit()
+        if is_odd and (_SUMMARY.match(label) or _MARKED_NOTE.match(label)):
+            return True
+        words = len(re.findall(r"[^\W\d_]{2,}", label))
+        fewest = 1 if follows_one else 5 if not is_odd else 2 if row.number > data.number + 1 else 3
+        return not has_number(row.cells) and (words >= fewest or bool(_MARKED_NOTE.match(label)))
 
     def _fitted(self, row: Row) -> Row:
         """The row at the header's length. In CSV, a cell too many may be half of a number."""
@@ -197,30 +213,12 @@ class Table:
             )
         found = brief(str(row.cells[column]) or None)
         message = f"{self.place(row)}: found {found} under {self.label(column)}; it must be {wanted}"
+        if len(self.rows) > 1 and row == self.rows[0] and self.rows[1].cells[0] and not row.cells[0]:
+            message += f"; if the data starts below, give `first_row: {self.rows[1].number}`"
         for above, below in pairwise(self.rows[: bisect(self.rows, row.number, key=lambda r: r.number)][-2:]):
             if below.number > above.number + 1:
                 message += f"; if the table ends above the empty row, give `last_row: {above.number}`"
         return CaseError(message)
-
-
-def _is_total_or_note(row: Row, data: Row, follows_one: bool) -> bool:
-    """Whether a row is unlike `data`, the last row of data above it, in the way of totals or notes."""
-    column, label = next((n, cell) for n, cell in enumerate(row.cells) if cell)
-    if label[0].isdigit() and not follows_one:
-        return False
-    is_odd = "".join(data.cells[column : column + 1])[:1].isdigit() and not label[0].isdigit()
-    if _TOTAL.fullmatch(compact(label)) or (is_odd and _SUMMARY.match(label)):
-        return True
-    if has_number(row.cells):
-        return is_odd and bool(_MARKED_NOTE.match(label))
-    words = len(re.findall(r"[^\W\d_]{2,}", label))
-    fewest = 1 if follows_one else 5 if not is_odd else 2 if row.number > data.number + 1 else 3
-    return words >= fewest or bool(_MARKED_NOTE.match(label))
-
-
-def given_header(sheet: Sheet) -> Header | None:
-    """The header in the row that the option `header_row` names. An empty row, or row 0, has no headings."""
-    return None if sheet.header_row is None else _header_in(sheet.header_row, sheet)
 
 
 def _header_in(number: int, sheet: Sheet) -> Header:

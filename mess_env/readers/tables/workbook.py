@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from functools import partial
-from itertools import product
+from itertools import product, tee
 from pathlib import Path
 from typing import Any
 from weakref import WeakValueDictionary
@@ -58,7 +58,7 @@ class _Workbook:
     def __init__(self, content: bytes, path: Path) -> None:
         self._path = path
         self._parts = _unpack(content, path)
-        self._values: dict[str, list[list[Any]]] = {}
+        self._rows: dict[str, Iterator[Row]] = {}
         self.calamine = CalamineWorkbook.from_filelike(io.BytesIO(content))
         settings = self._find("workbook.xml", "workbookPr")
         self.counts_from_1904 = any(setting.get("date1904") in ("1", "true") for setting in settings)
@@ -70,12 +70,14 @@ class _Workbook:
         return [{key.rpartition("}")[2]: value for key, value in element.items()} for element in found]
 
     def rows(self, title: str) -> Iterator[Row]:
-        if title not in self._values:
+        """The sheet's rows from the top. Each is turned into text once, when it is first reached."""
+        if title not in self._rows:
             with _reading(f"{self._path}, sheet {title}"):
-                self._values[title] = self._load(title)
-        for number, values in enumerate(self._values[title], 1):
-            if any(cells := [value if value == "" else self._text(value) for value in values]):
-                yield Row(cells, number)
+                values = self._load(title)
+            texts = ([value if value == "" else self._text(value) for value in row] for row in values)
+            self._rows[title] = (Row(cells, number) for number, cells in enumerate(texts, 1) if any(cells))
+        self._rows[title], rows = tee(self._rows[title])
+        return rows
 
     def _load(self, title: str) -> list[list[Any]]:
         links = {link["Id"]: link["Target"] for link in self._find("workbook.xml.rels", "Relationship")}
@@ -104,10 +106,8 @@ class _Workbook:
         """Calamine gives errors and unsaved formulas as empty, so as defaults, and drops percent signs."""
         codes = {f["numFmtId"]: f["formatCode"] for f in self._find("styles.xml", "numFmts", "numFmt")}
         percents = {"9", "10"} | {n for n, code in codes.items() if "%" in re.sub(r'".*?"|\\.', "", code)}
-        is_percent = [
-            style.get("numFmtId") in percents for style in self._find("styles.xml", "cellXfs", "xf")
-        ]
-        styles = {str(n) for n, percent in enumerate(is_percent) if percent}
+        formats = [style.get("numFmtId") for style in self._find("styles.xml", "cellXfs", "xf")]
+        styles = {str(n) for n, number_format in enumerate(formats) if number_format in percents}
         if not (_ERROR_OR_UNSAVED.search(xml) or any(f' s="{style}"'.encode() in xml for style in styles)):
             return
         number = 0
@@ -161,12 +161,11 @@ def _unpack(content: bytes, path: Path) -> dict[str, bytes]:
     for member in archive.infolist():
         with archive.open(member) as stream:
             xml = stream.read(member.file_size + 1)  # no more, so that a false size fails its checksum early
-        if member.filename.endswith((".xml", ".rels")) and not re.search(
-            "(chart|dialog)sheets/", member.filename
-        ):
+        name = member.filename
+        if name.endswith((".xml", ".rels")) and not re.search("(chart|dialog)sheets/", name):
             if b"<!DOCTYPE" in xml:
-                raise CaseError(f"{path}: {member.filename} declares XML entities, which no workbook needs")
-            parts[member.filename.rpartition("/")[2]] = xml
+                raise CaseError(f"{path}: {name} declares XML entities, which no workbook needs")
+            parts[name.rpartition("/")[2]] = xml
     return parts
 
 

@@ -205,12 +205,62 @@ def test_a_legend_below_load_data_is_left_out(write, read):
 
 
 @pytest.mark.parametrize(
-    ("nodes", "expected"),
-    [("AB", {"2": 0.1, "3": 0.05}), ("77", {"2": 0.1, "3": 0.05}), ("12", {"1": 0.1, "2": 0.05})],
+    ("heading", "nodes", "expected"),
+    [
+        ("node", "AB", "23"),
+        ("node", "77", "23"),
+        ("node", "12", "23"),  # it counts the rows
+        ("node", "32", "32"),
+        ("node", "13", "13"),
+        ("Load bus", "12", "12"),
+    ],
 )
-def test_a_column_node_places_the_loads_only_if_it_lists_the_buses(write, read, nodes, expected):
-    text = f"from,to,r_ohm,x_ohm,load_kw,node\n1,2,1,1,100,{nodes[0]}\n2,3,1,1,50,{nodes[1]}\n"
-    assert loads(read(write("a.csv", text))) == expected
+def test_a_column_node_places_the_loads_only_if_it_lists_the_buses(write, read, heading, nodes, expected):
+    path = write(
+        "a.csv", f"from,to,r_ohm,x_ohm,load_kw,{heading}\n1,2,1,1,100,{nodes[0]}\n2,3,1,1,50,{nodes[1]}\n"
+    )
+    assert loads(read(path)) == {expected[0]: 0.1, expected[1]: 0.05}
+
+
+def test_columns_can_insist_on_the_buses_of_the_loads(write, read):
+    path = write("a.csv", "from,to,r_ohm,x_ohm,load_kw,node\n1,2,1,1,100,1\n2,3,1,1,50,2\n")
+    assert loads(read(path, columns={"bus": "node"})) == {"1": 0.1, "2": 0.05}
+
+
+@pytest.mark.parametrize("name", ["Max", "Peak Road", "Note 1", "* a", "Old town water works"])
+def test_a_last_row_that_is_an_item_is_no_note(write, read, name):
+    buses = write("buses.csv", f"bus,load_kw\n1,5\n2,0\n{name},\n")
+    network = read(write("lines.csv", f"from,to,r_ohm,x_ohm\n1,2,1,1\n{name},2,1,1\n"))
+    assert (network.buses[2].name, network.branches[1].from_bus) == (name, name)
+    assert read(buses, last_row=4).buses[2].name == name
+    assert read(write("storm.csv", f"road,from_h\n1-2,0\n{name},3\n")).outages[1].road == name
+
+
+def test_a_row_of_remarks_below_the_header_is_passed_with_first_row(write, read, said):
+    path = write("a.csv", "from,to,r_ohm,x_ohm,load_kw,status\n,,,,0,1=on\n1,2,1,1,5,1\n")
+    assert "give `first_row: 3`" in said(path)
+    assert loads(read(path, first_row=3)) == {"2": 0.005}
+
+
+def test_a_table_of_loads_may_omit_and_repeat_buses(write, read, said):
+    lines = write("lines.csv", "name,bus0,bus1,x,r\na,1,2,1,2\nb,2,3,1,2\n")
+    columns = {"from": "bus0", "to": "bus1", "r_ohm": "r", "x_ohm": "x"}
+    table = {"file": write("demand.csv", "name,bus,p\nA,3,0.1\nB,3,0.2\n"), "columns": {"load_mw": "p"}}
+    assert "paste this" in said(lines)
+    assert "lacks bus 1, 2; if it lists only the loads" in said(lines, columns=columns, buses=table)
+    network = read(lines, columns=columns, loads=table)
+    assert [(bus.name, bus.load_mw) for bus in network.buses] == [("1", 0), ("2", 0), ("3", 0.3)]
+    write("demand.csv", "bus,p\n9,0.1\n")
+    assert "row 2: the load is at bus '9', which no branch" in said(lines, columns=columns, loads=table)
+
+
+@pytest.mark.parametrize("key", ["network", "network.branches"])
+def test_bases_count_wherever_branches_are_named_and_however_they_are_spelt(write, key):
+    write("lines.csv", "from,to,R,X,load_kw\n1,2,0.1,0.2,5\n2,3,1,1,5\n")
+    table = "{file: lines.csv, base_kv: 10.00, base_mva: 4, columns: {r_pu: R, x_pu: X}}"
+    found = inspect_file(write("case.yaml", f"extends: tiny\ndisasters: []\nfeeders.west.{key}: {table}\n"))
+    branch = found.content.feeders[0].network.branches[0]
+    assert (branch.r_ohm, branch.x_ohm) == (2.5, 5)
 
 
 def test_one_wrong_bus_among_right_ones_is_an_error(write, said):
