@@ -17,7 +17,6 @@ from mess_env.cities.city import PREFIX, generate_city
 from mess_env.loading.merging import Merger, Place, refuse_large_totals
 from mess_env.loading.sites import place_sites
 from mess_env.readers.documents import parse_value, read_versioned
-from mess_env.readers.text import exists
 
 CaseLike = Case | str | os.PathLike[str]
 DisasterLike = Disaster | str | os.PathLike[str]
@@ -86,7 +85,7 @@ def load_disaster(disaster: DisasterLike, case: Case) -> Disaster:
     if isinstance(disaster, str) and disaster in recorded:
         return recorded[disaster]
     path = Path(disaster)
-    if not path.suffix and not exists(path):
+    if not path.suffix and not os.path.exists(path):
         raise CaseError(
             f"{disaster} is neither a file nor a disaster of {case.name} (it has {listing(recorded)})"
         )
@@ -118,7 +117,7 @@ def _built_in(name: str) -> Case:
 
 def _find_case(name: str | os.PathLike[str], folder: Path, place: str) -> Path:
     path = folder / name
-    if not path.suffix and not exists(path):
+    if not path.suffix and not os.path.exists(path):
         close = nearest(str(name), BUILT_IN_CASES)
         hint = f"did you mean {close}? " if close else ""
         raise CaseError(
@@ -155,7 +154,7 @@ def _read_case(path: Path, problems: list[str], chain: tuple[Path, ...]) -> tupl
         base = _named(parent, place).model_dump(exclude_defaults=True)
     else:
         parent_path = _find_case(parent, path.parent, place)
-        if exists(parent_path) and parent_path.resolve() in chain:
+        if os.path.exists(parent_path) and parent_path.resolve() in chain:
             raise CaseError(f"{place}{parent} leads back to this file; cases cannot extend in a circle")
         if len(chain) >= limits.EXTENDS_CHAIN:
             raise CaseError(f"{place}the chain is longer than the limit of {limits.EXTENDS_CHAIN} files")
@@ -191,10 +190,8 @@ def _match_headings(fields: Any) -> None:
 
 
 def _mappings(fields: Any, key: str) -> list[dict[str, Any]]:
-    value = fields.get(key)
-    return [
-        item for item in (value if isinstance(value, list | tuple) else [value]) if isinstance(item, dict)
-    ]
+    items = value if isinstance(value := fields.get(key), list | tuple) else [value]
+    return [item for item in items if isinstance(item, dict)]
 
 
 def _respell(profiles: list[dict[str, Any]], names: list[Any]) -> None:

@@ -56,10 +56,10 @@ class Merger:
             current, change = self._read(Shape(model, many=False), change, place)
             if current is not UNREAD and isinstance(replaced, Mapping) and "name" in replaced:
                 current["name"] = replaced["name"]
-        if current is UNREAD:
-            return current if isinstance(change, Mapping) else change
         if not isinstance(change, Mapping):
             return change
+        if current is UNREAD:
+            return UNREAD
         merged = Fields(current if isinstance(current, Mapping) else (), origin_of(change))
         inner = shapes(model)
         for key, value, origin in _grouped(change, lambda key: key.partition(".")[0], place.origin):
@@ -112,7 +112,9 @@ class Merger:
                 start, rest = self._template(items[position], value, items, index, here)
                 items[position] = self.part(model, start, rest, here)
                 if position in added and isinstance(items[position], dict):
-                    items[position] = _named(items[position], added[position][0], model, here)
+                    items[position] = new = Fields(items[position], here.origin)
+                    if "name" in model.model_fields and label_of(new) != added[position][0]:
+                        new["name"] = added[position][0]
         for position, (name, here) in added.items():
             if isinstance(item := items.get(position), dict) and (missing := _missing(model, item)):
                 self._report(
@@ -150,12 +152,12 @@ class Merger:
         """What a file holds, and the changes that are left once the reader has taken its options."""
         from mess_env.readers.formats import read_source  # late: built-in cases need no reader
 
-        rest = Fields(change if _has_file(change) else {"file": change})
+        rest = Fields(change if isinstance(change, Mapping) and _is_file(change) else {"file": change})
         try:
             content = read_source(shape, rest, self._folder, str(place), place.key, place.last)
             if isinstance(content, Unmerged):
                 content = _merged(shape.model, content)
-            lists = {place.last: content} if shape.many else _lists(content)
+            lists = {place.last: content} if shape.many else lists_in(content)
             for kind, items in lists.items():
                 _limit(items, place if shape.many else place.at(kind))
         except CaseError as error:
@@ -168,14 +170,14 @@ class Merger:
 
 def refuse_large_totals(case: Mapping[str, Any], origin: str) -> None:
     """Raise if a case's fields hold too much in all. Copies by `like` cost nothing until validated."""
-    lists, counts = _lists(case), Counter[str]()
+    lists, counts = lists_in(case), Counter[str]()
     networks = [feeder.get("network") for feeder in lists.get("feeders", ()) if isinstance(feeder, Mapping)]
     for part in (*networks, *lists.get("disasters", ())):
-        counts.update({kind: len(items) for kind, items in _lists(part).items()})
+        counts.update({kind: len(items) for kind, items in lists_in(part).items()})
     _limit_totals(counts, Place(origin))
 
 
-def _lists(part: Any) -> dict[str, Any]:
+def lists_in(part: Any) -> dict[str, Any]:
     """The lists of items among a part's fields."""
     fields = part.items() if isinstance(part, Mapping) else ()
     return {key: value for key, value in fields if key in limits.ITEMS and isinstance(value, list | tuple)}
@@ -197,12 +199,8 @@ def _merged(model: type[Part], unmerged: Unmerged) -> Any:
     return fields
 
 
-def _has_file(change: Any) -> bool:
-    return isinstance(change, Mapping) and "file" in change
-
-
 def _is_file(change: Any) -> bool:
-    return isinstance(change, str | os.PathLike) or _has_file(change)
+    return isinstance(change, str | os.PathLike) or (isinstance(change, Mapping) and "file" in change)
 
 
 def _is_source(change: Any) -> bool:
@@ -212,9 +210,8 @@ def _is_source(change: Any) -> bool:
 
 
 def _limit(items: Any, place: Place) -> None:
-    kind = place.last
-    if len(items) > limits.ITEMS[kind]:
-        raise CaseError(f"{place}: {limits.too_many(len(items), kind, limits.ITEMS[kind])}")
+    if len(items) > (limit := limits.ITEMS[place.last]):
+        raise CaseError(f"{place}: {limits.too_many(len(items), place.last, limit)}")
 
 
 def _grouped(
@@ -258,13 +255,6 @@ def _index(items: Any) -> dict[str, int]:
         and (ends := ends_of(item))
     }
     return index | {label: position for position, item in enumerate(items) if (label := label_of(item))}
-
-
-def _named(item: dict[str, Any], name: str, model: type[Part], place: Place) -> Fields:
-    named = Fields(item, place.origin)
-    if "name" in model.model_fields and label_of(item) != name:
-        named["name"] = name
-    return named
 
 
 def _missing(model: type[Part], item: Mapping[str, Any]) -> list[str]:

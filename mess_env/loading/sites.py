@@ -1,7 +1,7 @@
 """Microgrids and depots whose `junction` is given as coordinates."""
 
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from mess_env.case import limits
 from mess_env.case.coordinates import axis_scales
 from mess_env.case.errors import CaseError, LikelyMistake, brief, warn
 from mess_env.case.fields import UNREAD, Fields, describe
+from mess_env.loading.merging import lists_in
 
 
 def place_sites(case: Mapping[str, Any], origin: str, problems: list[str]) -> Fields:
@@ -17,63 +18,52 @@ def place_sites(case: Mapping[str, Any], origin: str, problems: list[str]) -> Fi
 
     `origin` is the case's file, and what is wrong is added to `problems`.
     """
-    placed, junctions = Fields(case), _Junctions(case.get("road_map"))
+    placed, road_map = Fields(case), case.get("road_map")
+    junctions = cache(lambda: UNREAD if road_map is UNREAD else _junctions(road_map))
     for kind in ("microgrids", "depots"):
-        sites = case.get(kind)
-        for number, site in enumerate(sites if isinstance(sites, list | tuple) else ()):
+        for number, site in enumerate(lists_in(case).get(kind, ())):
             if not (isinstance(site, Mapping) and isinstance(site.get("junction"), Mapping)):
                 continue
             place = describe((kind, number, "junction"), case, origin)
             placed[kind] = list(placed[kind])
             placed[kind][number] = copy = Fields(site)
             try:
-                copy["junction"] = junctions.nearest(site["junction"], place)
+                copy["junction"] = _nearest(site["junction"], junctions(), place)
             except CaseError as error:
                 problems.extend(error.problems)
                 copy["junction"] = UNREAD
     return placed
 
 
-class _Junctions:
-    def __init__(self, road_map: Any) -> None:
-        self._road_map = road_map
+def _junctions(road_map: Any) -> tuple[list[Any], Any]:
+    """The names of the junctions that have coordinates, and those as an array of shape (junctions, 2)."""
+    items = [item for item in lists_in(road_map).get("junctions", ()) if isinstance(item, Mapping)]
+    found = [(item.get("name"), point) for item in items if (point := _point(item, "x", "y"))]
+    return [name for name, _ in found], np.array([point for _, point in found])
 
-    @cached_property
-    def _points(self) -> tuple[list[Any], Any]:
-        """The names of the junctions that have coordinates, and those as an array of shape (junctions, 2)."""
-        items = self._road_map.get("junctions") if isinstance(self._road_map, Mapping) else None
-        found = [
-            (item.get("name"), point)
-            for item in (items if isinstance(items, list | tuple) else ())
-            if isinstance(item, Mapping) and (point := _point(item, "x", "y"))
-        ]
-        return [name for name, _ in found], np.array([point for _, point in found])
 
-    def nearest(self, written: Mapping[str, Any], place: str) -> Any:
-        in_degrees = "lon" in written
-        point = _point(written, *(("lon", "lat") if in_degrees else ("x", "y")))
-        if point is None or len(written) != 2:
-            raise CaseError(
-                f"{place}: found {brief(dict(written))}; give a junction's name, or two numbers, "
-                "as in {x: 310, y: 42.5} or {lon: 103.8, lat: 1.3}"
-            )
-        if self._road_map is UNREAD:
-            return UNREAD
-        names, xy = self._points
-        if not names:
-            raise CaseError(f"{place}: the road map has no coordinates; give it some, or name a junction")
-        (left, bottom), (right, top) = xy.min(axis=0), xy.max(axis=0)
-        extent = f"x from {left:.7g} to {right:.7g} and y from {bottom:.7g} to {top:.7g}"
-        if in_degrees and (np.abs(xy) > (360, 90)).any():
-            raise CaseError(f"{place}: the road map is not in degrees ({extent}); give x and y in its units")
-        scales = axis_scales(xy, in_degrees)
-        distances = np.hypot(*((xy - point) * scales).T)
-        if distances.min() > np.hypot(*np.ptp(xy, axis=0) * scales) / 2 > 0:
-            warn(
-                f"{place}: the point is far off the map, which has {extent}; are the two swapped?",
-                LikelyMistake,
-            )
-        return names[distances.argmin()]
+def _nearest(written: Mapping[str, Any], junctions: Any, place: str) -> Any:
+    in_degrees = "lon" in written
+    point = _point(written, *(("lon", "lat") if in_degrees else ("x", "y")))
+    if point is None or len(written) != 2:
+        raise CaseError(
+            f"{place}: found {brief(dict(written))}; give a junction's name, or two numbers, "
+            "as in {x: 310, y: 42.5} or {lon: 103.8, lat: 1.3}"
+        )
+    if junctions is UNREAD:
+        return UNREAD
+    names, xy = junctions
+    if not names:
+        raise CaseError(f"{place}: the road map has no coordinates; give it some, or name a junction")
+    (left, bottom), (right, top) = xy.min(axis=0), xy.max(axis=0)
+    extent = f"x from {left:.7g} to {right:.7g} and y from {bottom:.7g} to {top:.7g}"
+    if in_degrees and (np.abs(xy) > (360, 90)).any():
+        raise CaseError(f"{place}: the road map is not in degrees ({extent}); give x and y in its units")
+    scales = axis_scales(xy, in_degrees)
+    distances = np.hypot(*((xy - point) * scales).T)
+    if distances.min() > np.hypot(*np.ptp(xy, axis=0) * scales) / 2 > 0:
+        warn(f"{place}: the point is far off the map, which has {extent}; are they swapped?", LikelyMistake)
+    return names[distances.argmin()]
 
 
 def _point(fields: Mapping[str, Any], *keys: str) -> list[float] | None:

@@ -9,7 +9,7 @@ they were typed: the schema decides what is a number. Settings have no such sche
 import json
 import math
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -37,14 +37,20 @@ _DATA_TAGS = {None, "!"} | {
 }
 
 
-def read_document(path: Path, encoding: str | None = None) -> Fields:
-    """The mapping that a YAML or JSON file holds."""
-    return _read_mapping(path, encoding, _scalar)
+def read_document(path: Path, encoding: str | None = None, any_number: bool = False) -> Fields:
+    """The mapping that a YAML or JSON file holds. See `_scalar` for `any_number`."""
+    text, is_json = read_text(path, encoding), path.suffix.lower() == ".json"
+    content = parse_json(text, str(path)) if is_json else _parse_yaml(text, str(path), any_number)
+    if not isinstance(content, dict):
+        raise CaseError(f"{path}: found {brief(content)}; it must hold keys and values, as in `name: city`")
+    document = Fields(content)
+    document.origin = str(path)
+    return document
 
 
 def read_settings(path: Path) -> dict[str, Any]:
     """The same for a file that names no buses or junctions, so that `0.50` and `1e-3` are numbers."""
-    return plain_numbers(_read_mapping(path, None, _spelled_scalar))
+    return plain_numbers(read_document(path, any_number=True))
 
 
 def parse_value(text: str, source: str) -> Any:
@@ -52,7 +58,7 @@ def parse_value(text: str, source: str) -> Any:
 
     So `1.10` is a number whose `str` is still `1.10`. Errors name `source`.
     """
-    return _parse_yaml(text, source, _spelled_scalar, with_lines=False)
+    return _parse_yaml(text, source, any_number=True, with_lines=False)
 
 
 def plain_numbers(value: Any) -> Any:
@@ -62,18 +68,6 @@ def plain_numbers(value: Any) -> Any:
     if type(value) in (dict, Fields):
         return {key: plain_numbers(item) for key, item in value.items()}
     return [plain_numbers(item) for item in value] if type(value) is list else value
-
-
-def _read_mapping(path: Path, encoding: str | None, scalar: Callable[[str], Any]) -> Fields:
-    text, is_json = read_text(path, encoding), path.suffix.lower() == ".json"
-    content = parse_json(text, str(path)) if is_json else _parse_yaml(text, str(path), scalar)
-    if not isinstance(content, dict):
-        raise CaseError(
-            f"{path}: found {brief(content)}; the file must hold keys and values, as in `name: city`"
-        )
-    document = Fields(content)
-    document.origin = str(path)
-    return document
 
 
 def read_versioned(path: Path, encoding: str | None = None) -> Fields:
@@ -91,6 +85,8 @@ def read_versioned(path: Path, encoding: str | None = None) -> Fields:
 
 
 def parse_json(text: str, source: str) -> Any:
+    """The value in a JSON text. Errors name `source`."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         fields: dict[str, Any] = {}
         for key, value in pairs:
@@ -111,16 +107,10 @@ def parse_json(text: str, source: str) -> Any:
         raise CaseError(f"{place}: not JSON: {error.msg}{hint}") from None
     except RecursionError:
         raise too_deep from None
-    level = [content]
+    level = [content] if isinstance(content, dict | list) else []
     for _ in range(limits.NESTING):
-        children = (node.values() if isinstance(node, dict) else node for node in level)
-        level = [
-            child
-            for group in children
-            if not isinstance(group, str | int | float | None)
-            for child in group
-            if isinstance(child, dict | list)
-        ]
+        groups = (node.values() if isinstance(node, dict) else node for node in level)
+        level = [child for group in groups for child in group if isinstance(child, dict | list)]
     if level:
         raise too_deep
     return content
@@ -130,9 +120,9 @@ def _json_integer(digits: str) -> int | str:
     return int(digits) if len(digits) <= 20 else digits
 
 
-def _parse_yaml(text: str, source: str, scalar: Callable[[str], Any], *, with_lines: bool = True) -> Any:
+def _parse_yaml(text: str, source: str, any_number: bool, with_lines: bool = True) -> Any:
     try:
-        return _Builder(yaml.parse(text, _LOADER), source, scalar, with_lines).document()
+        return _Builder(yaml.parse(text, _LOADER), source, any_number, with_lines).document()
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line if error.problem_mark else 0
         written = "".join(text.split("\n", line + 1)[line : line + 1])
@@ -151,10 +141,8 @@ def _parse_yaml(text: str, source: str, scalar: Callable[[str], Any], *, with_li
 
 
 class _Builder:
-    def __init__(
-        self, events: Iterator[Any], source: str, scalar: Callable[[str], Any], with_lines: bool
-    ) -> None:
-        self._scalar = scalar
+    def __init__(self, events: Iterator[Any], source: str, any_number: bool, with_lines: bool) -> None:
+        self._any_number = any_number
         self._events = events
         self._source = source
         self._with_lines = with_lines
@@ -167,9 +155,7 @@ class _Builder:
             if isinstance(event, yaml.NodeEvent):
                 value = self._value(event, depth=1)
                 if content is not None and value is not None:
-                    raise CaseError(
-                        f"{self._place(event)}: a second YAML document starts; keep one to a file"
-                    )
+                    raise CaseError(f"{self._place(event)}: a second YAML document starts; keep only one")
                 content = content if value is None else value
         return content
 
@@ -177,31 +163,27 @@ class _Builder:
         return f"{self._source}, line {event.start_mark.line + 1}" if self._with_lines else self._source
 
     def _value(self, event: Any, depth: int) -> Any:
-        before = self._count
+        before, place = self._count, self._place(event)
         self._count += 1
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise CaseError(
-                    f"{self._place(event)}: *{event.anchor} needs a finished &{event.anchor} above it"
-                )
+                raise CaseError(f"{place}: *{event.anchor} needs a finished &{event.anchor} above it")
             value, size = self._anchors[event.anchor]
             self._count += size
         elif event.tag not in _DATA_TAGS:
-            raise CaseError(f"{self._place(event)}: the tag {event.tag} is not plain data; remove it")
+            raise CaseError(f"{place}: the tag {event.tag} is not plain data; remove it")
         elif isinstance(event, yaml.ScalarEvent):
             is_text = event.style or (event.tag or "").endswith("str")
-            value = event.value if is_text else self._scalar(event.value)
+            value = event.value if is_text else _scalar(event.value, self._any_number)
         elif depth > limits.NESTING:
-            raise CaseError(f"{self._place(event)}: nested more than {limits.NESTING} levels deep")
+            raise CaseError(f"{place}: nested more than {limits.NESTING} levels deep")
         elif isinstance(event, yaml.SequenceStartEvent):
             value = [self._value(item, depth + 1) for item in self._children()]
         else:
             value = self._mapping(event, depth)
         if self._count > limits.VALUES:
-            raise CaseError(
-                f"{self._place(event)}: with its aliases expanded, the file holds more than "
-                f"the limit of {limits.VALUES:,} values"
-            )
+            problem = f"the file holds more than the limit of {limits.VALUES:,} values"
+            raise CaseError(f"{place}: with its aliases expanded, {problem}")
         if event.anchor and not isinstance(event, yaml.AliasEvent):
             self._anchors[event.anchor] = value, self._count - before
         return value
@@ -230,12 +212,17 @@ class _Builder:
         return fields
 
 
-def _scalar(text: str) -> Any:
-    """An unquoted value. It becomes a number only if that loses nothing of its spelling."""
+def _scalar(text: str, any_number: bool) -> Any:
+    """An unquoted value. Without `any_number`, it is a number only if that loses nothing of its spelling."""
     if match := _PLAIN_NUMBER.fullmatch(text):
         number = float(text) if match[1] else int(text)
-        return number if repr(number) == text else text
-    return _WORDS.get(text, text)
+        if repr(number) == text:
+            return number
+    if any_number and _ANY_INTEGER.fullmatch(text):
+        return _SpelledInt(text)
+    if any_number and _ANY_FLOAT.fullmatch(text):
+        return _SpelledFloat(text)
+    return -math.inf if any_number and text in ("-.inf", "-.Inf", "-.INF") else _WORDS.get(text, text)
 
 
 class _Spelled:
@@ -254,15 +241,3 @@ class _SpelledInt(_Spelled, int):
 
 class _SpelledFloat(_Spelled, float):
     pass
-
-
-def _spelled_scalar(text: str) -> Any:
-    """An unquoted value, which is a number if it looks like one."""
-    value = _scalar(text)
-    if not isinstance(value, str):
-        return value
-    if _ANY_INTEGER.fullmatch(text):
-        return _SpelledInt(text)
-    if _ANY_FLOAT.fullmatch(text):
-        return _SpelledFloat(text)
-    return -math.inf if text in ("-.inf", "-.Inf", "-.INF") else text

@@ -1,6 +1,5 @@
 """Road maps from NetworkX graphs, and from GraphML as OSMnx writes it."""
 
-import math
 import re
 from itertools import count
 from typing import Any
@@ -11,7 +10,7 @@ from mess_env.case.errors import CaseError, brief, listing, warn
 from mess_env.case.fields import Fields, ends_of
 from mess_env.readers.assumptions import note
 from mess_env.readers.links import distinct, two_way_roads, within_limit
-from mess_env.readers.source import KM_PER_UNIT, Source, tidy
+from mess_env.readers.source import KM_PER_UNIT, Source, finite, tidy
 
 
 class _GraphMLReader(nx.GraphMLReader):
@@ -49,8 +48,7 @@ def read_graphml(source: Source) -> Fields:
         raise CaseError(f"{source}: not GraphML that can be read: {str(error)[:200]}") from None
     if graph is None:
         raise CaseError(f"{source}: not GraphML that can be read: it holds no graph")
-    declared = text.count("<node ")
-    if 0 < declared < len(graph):
+    if 0 < text.count("<node ") < len(graph):
         bare = [node for node, data in graph.nodes(data=True) if not data]
         raise CaseError(f"{source}: edges name nodes that are not declared, among {listing(bare[::-1])}")
     return read_graph(graph, source)
@@ -72,19 +70,20 @@ def read_graph(graph: Any, source: Source) -> Fields:
     km_per_unit = KM_PER_UNIT[unit] * source.option("length_scale")
     links, problems = [], []
     for start, end, data in edges:
-        place, length = f"{source}, edge {start}-{end}", _number(data.get(attribute))
+        place, length = f"{source}, edge {start}-{end}", finite(data.get(attribute))
         if length is None or length < 0:
             problems.append(
                 f"{place}: found {brief(data.get(attribute))} as `{attribute}`; it must be a length, "
                 f"or set `length_attribute` to another (the edge has {listing(data)})"
             )
             continue
-        link = Fields(
-            {"from_junction": start, "to_junction": end, "length_km": tidy(length * km_per_unit)}, place
-        )
-        if _is_true(_direction_tag(data)):
-            _make_one_way(link, data, graph.is_directed(), problems)
-        links.append(link)
+        if _is_true(_direction_tag(data)) and not graph.is_directed():
+            # An undirected graph forgets which end came first, so OSMnx notes it in `from` and `to`.
+            if {start, end} != {str(data.get("from")), str(data.get("to"))}:
+                problems.append(f"{place}: a one-way edge needs a directed graph, or `from` and `to`")
+            start, end = str(data.get("from")), str(data.get("to"))
+        fields = {"from_junction": start, "to_junction": end, "length_km": tidy(length * km_per_unit)}
+        links.append(Fields(fields | ({"one_way": True} if _is_true(_direction_tag(data)) else {}), place))
     if problems:
         raise CaseError(*problems)
     roads = _directed_roads(links, [data for *_, data in edges], source) if graph.is_directed() else links
@@ -102,15 +101,14 @@ def _directed_roads(links: list[Fields], attributes: list[dict[str, Any]], sourc
     Under `all_oneway`, OSMnx writes each street once, with OpenStreetMap's own tag or with none.
     """
     unmarked = {ends_of(link) for link in links if not link.get("one_way")}
-    two_way = {
-        id(link)
+    two_way = [
+        link
         for link, data in zip(links, attributes, strict=True)
         if _says_two_way(data) and (link["to_junction"], link["from_junction"]) not in unmarked
-    }
+    ]
     roads = two_way_roads(links, source, same_length=True)
-    for road in roads:
-        if id(road) in two_way:
-            del road["one_way"]
+    for road in two_way:
+        del road["one_way"]
     if two_way:
         warn(
             f"{source}: {len(two_way):,} edges have no opposite, but are not marked as one-way streets; "
@@ -125,19 +123,6 @@ def _says_two_way(data: dict[str, Any]) -> bool:
     return "osmid" in data and data.get("junction") != "roundabout" and data.get("highway") != "motorway"
 
 
-def _make_one_way(link: Fields, data: dict[str, Any], is_directed: bool, problems: list[str]) -> None:
-    """An undirected graph forgets which end came first, so OSMnx notes it in `from` and `to`."""
-    link["one_way"] = True
-    if is_directed:
-        return
-    start, end = str(data.get("from")), str(data.get("to"))
-    if {start, end} != {link["from_junction"], link["to_junction"]}:
-        problems.append(
-            f"{link.origin}: a one-way edge needs a directed graph, or `from` and `to` attributes"
-        )
-    link.update(from_junction=start, to_junction=end)
-
-
 def _length_unit(graph: nx.Graph, attribute: str, source: Source) -> str:
     unit: str = source.option("length_unit") or attribute.rpartition("_")[2]
     if unit in KM_PER_UNIT:
@@ -150,17 +135,10 @@ def _length_unit(graph: nx.Graph, attribute: str, source: Source) -> str:
 def _junction(node: Any, data: dict[str, Any]) -> dict[str, Any]:
     return {
         "name": str(node),
-        "x": _number(data.get("x", data.get("lon"))),
-        "y": _number(data.get("y", data.get("lat"))),
+        "x": finite(data.get("x", data.get("lon"))),
+        "y": finite(data.get("y", data.get("lat"))),
         "through": _is_true(data.get("through", True)),
     }
-
-
-def _number(value: Any) -> float | None:
-    try:
-        return float(value) if math.isfinite(float(value)) else None
-    except (OverflowError, TypeError, ValueError):
-        return None
 
 
 def _is_true(value: Any) -> bool:

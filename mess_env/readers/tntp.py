@@ -1,6 +1,5 @@
 """Road maps from TNTP files, the format of the Transportation Networks for Research collection."""
 
-import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,7 +8,7 @@ from mess_env.case.errors import CaseError, brief, warn
 from mess_env.case.fields import Fields
 from mess_env.readers.assumptions import note
 from mess_env.readers.links import distinct, two_way_roads, within_limit
-from mess_env.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, tidy
+from mess_env.readers.source import KM_PER_UNIT, UNIT_SPELLINGS, Source, finite, tidy
 from mess_env.readers.text import find_in
 
 _METADATA = re.compile(r"\s*<([^<>]*)>(.*)")
@@ -21,42 +20,33 @@ _STATED_UNIT = re.compile(r"length[\s_]{0,3}[(\[]?\s{0,3}([a-z]+)")
 def read_tntp(source: Source) -> Fields:
     """The fields of the `RoadMap` in a network file, with coordinates from the node file beside it."""
     lines = source.text_of_few_lines().split("\n")
-    metadata = {
-        " ".join(match[1].upper().split()): match[2].strip()
-        for line in lines
-        if (match := _METADATA.match(line))
-    }
+    matches = filter(None, map(_METADATA.match, lines))
+    metadata = {" ".join(match[1].upper().split()): match[2].strip() for match in matches}
     if not metadata and _NODE_HEADER.match(next(filter(str.strip, lines))):
         warn(f"{source}: a node file holds no roads; it is read along with NAME_net.tntp, if that is named")
-        nodes_at = _positions(source.path, source)
-        return Fields(
-            {"junctions": [{"name": str(node), **at} for node, at in nodes_at.items()]}, str(source)
-        )
+        junctions = [{"name": str(node), **at} for node, at in _positions(source.path, source).items()]
+        return Fields({"junctions": junctions}, str(source))
     if "TOTAL OD FLOW" in metadata or not metadata:
         raise CaseError(f"{source}: there is no <NUMBER OF LINKS> line; name the network file, NAME_net.tntp")
-    counts = {
-        key: _count(metadata, key, source)
-        for key in ("NUMBER OF NODES", "NUMBER OF LINKS", "FIRST THRU NODE")
-    }
-    within_limit(counts["NUMBER OF NODES"], "junctions", source)
-    within_limit(counts["NUMBER OF LINKS"] // 2, "roads", source)
+    node_count, link_count = (_count(metadata, f"NUMBER OF {what}", source) for what in ("NODES", "LINKS"))
+    first_through = _count(metadata, "FIRST THRU NODE", source)
+    within_limit(node_count, "junctions", source)
+    within_limit(max(link_count, sum(line.lstrip()[:1].isdigit() for line in lines)) // 2, "roads", source)
     note(source, length_unit=(unit := _length_unit(lines, source)))
     km_per_unit = KM_PER_UNIT[unit] * source.option("length_scale")
-    within_limit(sum(line.lstrip()[:1].isdigit() for line in lines) // 2, "roads", source)
     links = list(_links(lines, km_per_unit, source))
-    announced = f"{source}: <NUMBER OF LINKS> is {counts['NUMBER OF LINKS']}, and the file holds {len(links)}"
-    if len(links) < counts["NUMBER OF LINKS"]:
+    announced = f"{source}: <NUMBER OF LINKS> is {link_count}, and the file holds {len(links)}"
+    if len(links) < link_count:
         raise CaseError(f"{announced}; it may be cut short, else correct the number")
-    if len(links) > counts["NUMBER OF LINKS"] > 0:
+    if len(links) > link_count > 0:
         warn(f"{announced}; all were read")
 
     nodes = {int(link[end]) for link in links for end in ("from_junction", "to_junction")}
-    if nodes <= (numbered := set(range(1, counts["NUMBER OF NODES"] + 1))):
+    if nodes <= (numbered := set(range(1, node_count + 1))):
         nodes = numbered
-    elif len(nodes) != counts["NUMBER OF NODES"] > 0:
-        warn(f"{source}: <NUMBER OF NODES> is {counts['NUMBER OF NODES']}, and the links name {len(nodes)}")
+    elif len(nodes) != node_count > 0:
+        warn(f"{source}: <NUMBER OF NODES> is {node_count}, and the links name {len(nodes)}")
     positions = _positions_beside(source)
-    first_through = counts["FIRST THRU NODE"]
     junctions = [
         {"name": str(node), "through": node >= first_through or first_through <= 1, **positions.get(node, {})}
         for node in sorted(nodes)
@@ -80,9 +70,7 @@ def _length_unit(lines: list[str], source: Source) -> str:
     for unit, spellings in UNIT_SPELLINGS.items():
         if stated.intersection(spellings):
             return unit
-    warn(
-        f"{source}: the file names no unit of length, so km are assumed; set `length_unit` to km, m, mi or ft"
-    )
+    warn(f"{source}: the file names no unit of length, so km are assumed; set `length_unit` (km, m, mi, ft)")
     return "km"
 
 
@@ -97,28 +85,15 @@ def _links(lines: list[str], km_per_unit: float, source: Source) -> Iterator[Fie
         if not cells or _METADATA.match(line) or (not width and "node" in line.lower()):
             continue
         if len(cells) < 4 or not (_NODE.fullmatch(cells[0]) and _NODE.fullmatch(cells[1])):
-            raise CaseError(
-                f"{place}: found {brief(line.strip())}; a link starts with two nodes, capacity and length"
-            )
+            raise CaseError(f"{place}: found {brief(line.strip())}; give two nodes, a capacity and a length")
         width = width or len(cells)
         if len(cells) < width and ";" not in line:
             raise CaseError(f"{place}: found {len(cells)} values, and {width} in the first link; cut short?")
-        length = _float(cells[3])
-        if not 0 <= length < math.inf:
-            raise CaseError(
-                f"{place}: found {brief(cells[3])} as the length; it must be a number such as 2.5"
-            )
+        if (length := finite(cells[3])) is None or length < 0:
+            raise CaseError(f"{place}: found {brief(cells[3])} as the length; give a number such as 2.5")
         start, end = (str(int(cell.partition(".")[0])) for cell in cells[:2])
-        yield Fields(
-            {"from_junction": start, "to_junction": end, "length_km": tidy(length * km_per_unit)}, place
-        )
-
-
-def _float(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
+        length_km = tidy(length * km_per_unit)
+        yield Fields({"from_junction": start, "to_junction": end, "length_km": length_km}, place)
 
 
 def _positions(path: Path, source: Source) -> dict[int, dict[str, float]]:
@@ -128,10 +103,8 @@ def _positions(path: Path, source: Source) -> dict[int, dict[str, float]]:
         cells = _cells(line)
         if not cells or not _NODE.fullmatch(cells[0]):
             continue
-        if len(cells) < 3 or not math.isfinite(_float(cells[1]) + _float(cells[2])):
-            raise CaseError(
-                f"{path}, line {number}: found {brief(line.strip())}; give a node, its x and its y"
-            )
+        if len(cells) < 3 or None in map(finite, cells[1:3]):
+            raise CaseError(f"{path}, line {number}: found {brief(line.strip())}; give a node, its x and y")
         positions[int(cells[0].partition(".")[0])] = {"x": float(cells[1]), "y": float(cells[2])}
     return positions
 

@@ -10,7 +10,7 @@ from mess_env.readers.links import feeder, main_voltage, warn_left_out, within_l
 from mess_env.readers.matpower.script import COLUMNS, Script
 from mess_env.readers.source import Source
 
-_STAND_IN_KV = 100.0
+_ASSUMED_KV = 100.0
 
 
 class Row(NamedTuple):
@@ -50,25 +50,22 @@ def read_matpower(source: Source) -> Fields:
         raise CaseError(f"{source}: {script.name_of('baseMVA')} must be given, as one positive number")
 
     isolated = {row.bus("BUS_I"): row for row in buses if row.read("BUS_TYPE") == COLUMNS["NONE"]}
-    cut_off = [row for row in branches if row.bus("F_BUS") in isolated or row.bus("T_BUS") in isolated]
+    cut_off = [row.label for row in branches if {row.bus("F_BUS"), row.bus("T_BUS")} & isolated.keys()]
     buses = [row for row in buses if row.bus("BUS_I") not in isolated]
     branches = [row for row in branches if not {row.bus("F_BUS"), row.bus("T_BUS")} & isolated.keys()]
     if not buses:
         raise CaseError(f"{source}: {script.name_of('bus')} holds no bus in service")
-    warn_left_out(
-        source, {"isolated buses (type 4)": list(isolated), "their branches": [r.label for r in cut_off]}
-    )
+    warn_left_out(source, {"isolated buses (type 4)": list(isolated), "their branches": cut_off})
     _warn_of_equipment(script, buses, branches, source)
 
     base_kv = main_voltage(row.read("BASE_KV") for row in buses)
     if base_kv == 0:
-        warn(f"{source}: baseKV is 0, so {_STAND_IN_KV:g} kV stands in; per-unit results do not depend on it")
-        base_kv = _STAND_IN_KV
+        warn(f"{source}: baseKV is 0, so {_ASSUMED_KV:g} kV is assumed; no per-unit result depends on it")
+        base_kv = _ASSUMED_KV
     note(source, base_mva=base_mva.item(), base_kv=base_kv)
     ohm_per_unit = base_kv * base_kv / base_mva.item()
-    return feeder(
-        base_kv, [_bus(row) for row in buses], [_branch(row, ohm_per_unit) for row in branches], source
-    )
+    lines = [_branch(row, ohm_per_unit) for row in branches]
+    return feeder(base_kv, [_bus(row) for row in buses], lines, source)
 
 
 def _rows(script: Script, field: str, last_column: str, source: Source, optional: bool = False) -> list[Row]:
@@ -79,22 +76,17 @@ def _rows(script: Script, field: str, last_column: str, source: Source, optional
             warn(f"{source}: left out {name}, since {script.unknown[name]}")
         return []
     if table is None:
-        raise CaseError(
-            f"{source}: there is no table {name}; a MATPOWER case defines bus, branch and baseMVA"
-        )
+        raise CaseError(f"{source}: there is no table {name}; a MATPOWER case has bus, branch and baseMVA")
     if len(table) and table.shape[1] < COLUMNS[last_column]:
-        raise CaseError(
-            f"{source}: {name} has {table.shape[1]} columns; it needs {COLUMNS[last_column]} or more"
-        )
+        raise CaseError(f"{source}: {name} has {table.shape[1]} columns; it needs {COLUMNS[last_column]}")
     places = [f"{source}, line {line}" for line in script.row_lines.get(name, ())]
     places = places or [f"{source}, {name} row {number + 1}" for number in range(len(table))]
     return [Row(values, place) for values, place in zip(table.tolist(), places, strict=True)]
 
 
 def _bus(row: Row) -> Fields:
-    return Fields(
-        {"name": row.bus("BUS_I"), "load_mw": row.read("PD"), "load_mvar": row.read("QD")}, row.place
-    )
+    fields = {"name": row.bus("BUS_I"), "load_mw": row.read("PD"), "load_mvar": row.read("QD")}
+    return Fields(fields, row.place)
 
 
 def _branch(row: Row, ohm_per_unit: float) -> Fields:
@@ -113,20 +105,13 @@ def _warn_of_equipment(script: Script, buses: list[Row], branches: list[Row], so
     """The generator at a reference bus is the substation, which is out throughout an episode."""
     substations = {row.bus("BUS_I") for row in buses if row.read("BUS_TYPE") == COLUMNS["REF"]}
     generators = _rows(script, "gen", "GEN_STATUS", source, optional=True)
-    dc_lines = _rows(script, "dcline", "T_BUS", source, optional=True)
-    warn_left_out(
-        source,
-        {
-            "generators (sources belong under `microgrids`) at bus": [
-                row.bus("GEN_BUS")
-                for row in generators
-                if row.read("GEN_STATUS") > 0 and row.bus("GEN_BUS") not in substations
-            ],
-            "shunts at bus": [row.bus("BUS_I") for row in buses if row.read("GS") or row.read("BS")],
-            "the line charging of": [row.label for row in branches if row.read("BR_B")],
-            "the taps and phase shifts of": [
-                row.label for row in branches if row.read("TAP") not in (0, 1) or row.read("SHIFT")
-            ],
-            "DC lines": [row.label for row in dc_lines],
-        },
-    )
+    running = [row.bus("GEN_BUS") for row in generators if row.read("GEN_STATUS") > 0]
+    tapped = [row for row in branches if row.read("TAP") not in (0, 1) or row.read("SHIFT")]
+    left_out = {
+        "generators (sources belong under `microgrids`) at bus": [b for b in running if b not in substations],
+        "shunts at bus": [row.bus("BUS_I") for row in buses if row.read("GS") or row.read("BS")],
+        "the line charging of": [row.label for row in branches if row.read("BR_B")],
+        "the taps and phase shifts of": [row.label for row in tapped],
+        "DC lines": [row.label for row in _rows(script, "dcline", "T_BUS", source, optional=True)],
+    }
+    warn_left_out(source, left_out)

@@ -14,16 +14,8 @@ from mess_env.readers.matpower.syntax import CONTINUED, Token, tokens
 
 Matrix = NDArray[np.float64]  # (rows, columns); a number is 1 x 1
 
-_FUNCTIONS: dict[str, Callable[[Matrix], Matrix]] = {
-    "sqrt": np.sqrt,
-    "abs": np.abs,
-    "sin": np.sin,
-    "cos": np.cos,
-    "tan": np.tan,
-    "asin": np.arcsin,
-    "acos": np.arccos,
-    "atan": np.arctan,
-}
+_FUNCTIONS = {name: getattr(np, name) for name in ("sqrt", "abs", "sin", "cos", "tan")}
+_FUNCTIONS |= {"asin": np.arcsin, "acos": np.arccos, "atan": np.arctan}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "^": np.power}
 
 
@@ -195,9 +187,7 @@ class Workspace:
             place = f"{self._source}, line {lines[-1]}"
             if rows and len(entries) != len(rows[0]):
                 hint = "; decimals need a point" if re.search(r"\d,\d", match[0]) else ""
-                raise BadTable(
-                    f"{place}: the row has {len(entries)} values, and the first {len(rows[0])}{hint}"
-                )
+                raise BadTable(f"{place}: found {len(entries)} values, and {len(rows[0])} above{hint}")
             rows.append([self._entry(entry, place) for entry in entries])
         self.latest_rows = lines
         return np.array(rows, dtype=float).reshape(len(rows), len(rows[0]) if rows else 0)

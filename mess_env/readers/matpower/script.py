@@ -107,9 +107,9 @@ class Script(Workspace):
         elif "=" in words and (words[0][0].isalpha() or words[0][0] == "["):
             equals = words.index("=")
             self._assign_or_skip(statement[:equals], statement[equals + 1 :])
-        elif not (self._is_variable(words[0]) and len(words) == 1) and (
-            words[0] != "clear" or self.variables
-        ):
+        elif words[0] == "clear" and not self.variables:
+            return
+        elif len(words) > 1 or not self._is_variable(words[0]):
             raise NotUnderstood("it is not an assignment")
 
     def _is_variable(self, name: str) -> bool:

@@ -5,33 +5,26 @@ The JSON is read as plain data. pandapower's own reader would import whichever c
 
 import json
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from numbers import Real
 from typing import Any
 
 from mess_env.case import limits
-from mess_env.case.errors import CaseError, listing
+from mess_env.case.errors import CaseError
 from mess_env.case.fields import Fields
 from mess_env.readers.links import feeder, main_voltage, warn_left_out, within_limit
 from mess_env.readers.pandapower.tables import Element, read_table, tables_of
 from mess_env.readers.source import Source
 
 _UNLIMITED_KA = 1_000  # converters write 99999 for no limit
-_SOURCES = ("gen", "sgen", "asymmetric_sgen", "storage")
-_UNREPRESENTED = (
-    "shunt",
-    "ward",
-    "xward",
-    "motor",
-    "svc",
-    "ssc",
-    "tcsc",
-    "vsc",
-    "dcline",
-    "line_dc",
-    "load_dc",
-)
+_DC = ("vsc", "dcline", "line_dc", "load_dc")
+# The tables that the model has no place for, each with the advice that a warning gives.
+_UNREPRESENTED = {
+    **dict.fromkeys(("gen", "asymmetric_sgen", "storage"), " (sources belong under `microgrids`)"),
+    "sgen": " (a microgrid's `solar` can name this file)",
+    **dict.fromkeys(("shunt", "ward", "xward", "motor", "svc", "ssc", "tcsc", *_DC), ""),
+}
 _WINDINGS = ("hv", "mv", "lv")
 
 
@@ -51,7 +44,7 @@ class _Converter:
         self._source = source
         self._only_switches = source.option("only_switches")
         self._left_out: dict[str, list[Any]] = defaultdict(list)
-        self._all_buses = self._indexed("bus")
+        self._all_buses = {bus.key: bus for bus in self._table("bus")}
         self._geodata = {row.key: row for row in self._table("bus_geodata")}  # before pandapower 3
         self._buses = {key: self._bus(bus) for key, bus in self._all_buses.items() if bus.in_service}
         within_limit(len(self._buses), "buses", source)
@@ -67,28 +60,13 @@ class _Converter:
     def network(self) -> Fields:
         branches = [*self._lines(), *self._transformers(), *self._impedances(), *self._couplers()]
         branches += self._three_winding_transformers()
-        for name in _SOURCES + _UNREPRESENTED:
-            home = (
-                "a microgrid's `solar` can name this file"
-                if name == "sgen"
-                else "sources belong under `microgrids`"
-            )
-            what = f"`{name}` elements" + (f" ({home})" if name in _SOURCES else "")
-            self._left_out[what] = [element.key for element in self._table(name) if element.in_service]
+        for name, advice in _UNREPRESENTED.items():
+            self._left_out[f"`{name}` elements{advice}"] = [e.key for e in self._table(name) if e.in_service]
         warn_left_out(self._source, self._left_out)
-        kept = [branch for branch in branches if branch is not None]
-        return feeder(self._base_kv, list(self._buses.values()), kept, self._source)
+        return feeder(self._base_kv, list(self._buses.values()), [*filter(None, branches)], self._source)
 
     def _table(self, name: str) -> list[Element]:
         return read_table(self._net, name, self._source)
-
-    def _indexed(self, name: str) -> dict[Any, Element]:
-        elements = self._table(name)
-        if repeated := [key for key, count in Counter(each.key for each in elements).items() if count > 1]:
-            raise CaseError(
-                f"{self._source}: the table {name} repeats the index {listing(repeated)}; make each unique"
-            )
-        return {element.key: element for element in elements}
 
     def _bus(self, bus: Element) -> Fields:
         name = bus.columns.get("name") if self._source.option("bus_names") == "name" else bus.key
@@ -155,59 +133,46 @@ class _Converter:
             kv, ka = self._kv(ends[0]), line.number("max_i_ka", 0)
             km = line.number("length_km")
             ohm = complex(line.number("r_ohm_per_km"), line.number("x_ohm_per_km")) * km
-            rating = (
-                math.sqrt(3) * kv * ka * line.number("df", 1) * parallel if 0 < ka < _UNLIMITED_KA else None
-            )
+            mva = math.sqrt(3) * kv * ka * line.number("df", 1) * parallel if 0 < ka < _UNLIMITED_KA else None
             if line.number("c_nf_per_km", 0) or line.number("g_us_per_km", 0):
                 self._left_out["the charging of `line`"].append(line.key)
-            yield self._branch(line, ends, ohm / parallel / kv**2, rating, self._switches["l", line.key], km)
+            yield self._branch(line, ends, ohm / parallel / kv**2, mva, self._switches["l", line.key], km)
 
     def _transformers(self) -> Iterator[Fields | None]:
         for trafo in self._table("trafo"):
             ends = self._ends(trafo, "hv_bus", "lv_bus")
             mva = trafo.positive("sn_mva") * trafo.positive("parallel", 1)
-            high, low = (
-                trafo.positive(f"vn_{side}_kv") / self._kv(end)
-                for side, end in zip(("hv", "lv"), ends, strict=True)
-            )
-            if _is_tapped(trafo) or not math.isclose(high, low):
+            high = trafo.positive("vn_hv_kv") / self._kv(ends[0])
+            low = trafo.positive("vn_lv_kv") / self._kv(ends[1])
+            neutral = trafo.number("tap_neutral", 0)
+            if trafo.number("tap_pos", neutral) != neutral or not math.isclose(high, low):
                 self._left_out["the tap or off-nominal ratio of `trafo`"].append(trafo.key)
             if trafo.number("pfe_kw", 0) or trafo.number("i0_percent", 0):
                 self._left_out["the no-load losses of `trafo`"].append(trafo.key)
-            per_unit = _short_circuit(trafo, "") / mva * low**2
-            yield self._branch(
-                trafo, ends, per_unit, mva * trafo.number("df", 1), self._switches["t", trafo.key]
-            )
+            per_unit, rating = _short_circuit(trafo, "") / mva * low**2, mva * trafo.number("df", 1)
+            yield self._branch(trafo, ends, per_unit, rating, self._switches["t", trafo.key])
 
     def _three_winding_transformers(self) -> Iterator[Fields | None]:
         """Each becomes a star of three branches around a bus of its own."""
         for trafo in self._table("trafo3w"):
             mva = [trafo.positive(f"sn_{side}_mva") for side in _WINDINGS]
             # vk_hv lies between hv and mv, vk_mv between mv and lv, and vk_lv between lv and hv.
-            delta = [
-                _short_circuit(trafo, f"_{_WINDINGS[i]}") / min(mva[i], mva[(i + 1) % 3]) for i in range(3)
-            ]
+            delta = [_short_circuit(trafo, f"_{_WINDINGS[i]}") / min(mva[i], mva[i - 2]) for i in range(3)]
             star = f"trafo3w_{trafo.key}"
             self._buses[star] = Fields({"name": star, "load_mw": 0.0, "load_mvar": 0.0}, trafo.place)
-            self._left_out["taps, no-load losses and negative star resistances of `trafo3w`"].append(
-                trafo.key
-            )
+            self._left_out["taps, no-load losses and negative resistances of `trafo3w`"].append(trafo.key)
             for i, end in enumerate(self._ends(trafo, *(f"{side}_bus" for side in _WINDINGS))):
                 arm = (delta[i] + delta[i - 1] - delta[i - 2]) / 2
-                switches = [
-                    switch for switch in self._switches["t3", trafo.key] if switch.reference("bus") == end
-                ]
+                switches = [each for each in self._switches["t3", trafo.key] if each.reference("bus") == end]
                 yield self._branch(trafo, [end, star], complex(max(arm.real, 0), arm.imag), mva[i], switches)
 
     def _impedances(self) -> Iterator[Fields | None]:
         for element in self._table("impedance"):
-            forward = complex(element.number("rft_pu"), element.number("xft_pu"))
-            if forward != complex(
-                element.number("rtf_pu", forward.real), element.number("xtf_pu", forward.imag)
-            ):
+            r, x = element.number("rft_pu"), element.number("xft_pu")
+            if (r, x) != (element.number("rtf_pu", r), element.number("xtf_pu", x)):
                 self._left_out["the reverse values of `impedance`"].append(element.key)
             ends = self._ends(element, "from_bus", "to_bus")
-            yield self._branch(element, ends, forward / element.positive("sn_mva"), None, [])
+            yield self._branch(element, ends, complex(r, x) / element.positive("sn_mva"), None, [])
 
     def _couplers(self) -> Iterator[Fields | None]:
         """Switches between two buses. pandapower's power flow splits their impedance 2:1 into r and x."""
@@ -228,11 +193,6 @@ def _position(row: Element) -> dict[str, float]:
     except (KeyError, OverflowError, RecursionError, TypeError, ValueError):
         return {}
     return {"x": x, "y": y} if abs(x) + abs(y) < limits.MAGNITUDE else {}
-
-
-def _is_tapped(trafo: Element) -> bool:
-    neutral = trafo.number("tap_neutral", 0)
-    return trafo.number("tap_pos", neutral) != neutral
 
 
 def _short_circuit(trafo: Element, winding: str) -> complex:

@@ -2,12 +2,13 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Mapping
 from numbers import Real
 from typing import Any, NamedTuple
 
 from mess_env.case import limits
-from mess_env.case.errors import CaseError, brief
+from mess_env.case.errors import CaseError, brief, listing
 from mess_env.readers.documents import parse_json
 
 
@@ -31,9 +32,7 @@ class Element(NamedTuple):
     def positive(self, column: str, default: float | None = None) -> float:
         """Like `number`, for a value that others are divided by."""
         if not 1e-9 < (value := self.number(column, default)) < 1e9:
-            raise CaseError(
-                f"{self.place}: found {value:g} as {column}; it must be positive, and of a real size"
-            )
+            raise CaseError(f"{self.place}: found {value:g} as {column}; it must be positive, 1e-9 to 1e9")
         return value
 
     def reference(self, column: str) -> Any:
@@ -83,5 +82,8 @@ def read_table(net: Mapping[str, Any], name: str, source: object) -> list[Elemen
         raise
     except (AttributeError, KeyError, OverflowError, TypeError, ValueError):
         raise CaseError(f"{source}: the table {name} is not as pandapower's to_json writes it") from None
+    counts = Counter(element.key for element in elements)
+    if name == "bus" and (repeated := [key for key, count in counts.items() if count > 1]):
+        raise CaseError(f"{source}: the table bus repeats the index {listing(repeated)}; make each unique")
     # Some files list 10 before 2.
     return sorted(elements, key=lambda element: (isinstance(element.key, str), element.key))
