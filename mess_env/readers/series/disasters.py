@@ -80,7 +80,7 @@ def _realised(rows: list[Fields]) -> Fields:
         wanted = tidy(number * step_h), tidy((number + 1) * step_h)
         if not abs(row["from_h"] - wanted[0]) + abs(row["until_h"] - wanted[1]) < 1e-6:
             raise CaseError(
-                f"{row.origin}: a profile runs from 0 h in even steps, "
+                f"{row.origin}: the profile {row['profile']} must run from 0 h in even steps, "
                 f"so this row must have from_h {wanted[0]:g} and until_h {wanted[1]:g}"
             )
     shared = {"name": rows[0]["profile"], "step_h": step_h, "repeat": rows[0].get("repeat", False)}

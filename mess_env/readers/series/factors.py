@@ -14,7 +14,7 @@ from mess_env.readers.tables.table import Table
 _PERCENT = re.compile(r"%|(?<![a-z])(percent|pct)(?![a-z])", re.IGNORECASE)
 _MEASURED = re.compile(r"[(\[]|h$|^p?[\W_]*[kmg]w$|load|demand|power|consumption|usage|total", re.IGNORECASE)
 _MOST_STANDBY = 0.05  # how far below 0, as a share of its peak, a meter may read at night
-_NOT_NEGATIVE = "at least 0, or less than 5% of the peak below; if it is no load, leave it out of `columns`"
+_NOT_NEGATIVE = "at least 0, give or take 5% of the peak; if it is no profile, leave it out of `columns`"
 _USUAL_PEAK = 1.5  # of factors
 
 
@@ -31,8 +31,8 @@ def factors_of(
     for row, value in zip(rows, values, strict=True):
         if not -_MOST_STANDBY * max(peak, 0) <= value < math.inf:
             raise table.error(row, column, "finite" if value > 0 else _NOT_NEGATIVE)
-    if below := sum(value < 0 for value in values):
-        warn(f"{place} is slightly negative in {below:,} rows, down to {min(values):g}; they are read as 0")
+    if min(values) < 0:
+        warn(f"{place} has slightly negative values, down to {min(values):g}; they are read as 0")
         values = [max(value, 0.0) for value in values]
     is_percent = _PERCENT.search(heading + unit) and not any(row.cells[column].endswith("%") for row in rows)
     divisor = {"peak": peak, "window_peak": max(values), "none": None}.get(scale or "")
@@ -46,7 +46,7 @@ def factors_of(
         divisor = 100
         warn(f"{place} is read as percent; else give `scale: none`")
     elif not scale and (stated or peak > MOST_FACTOR):
-        warn(f"{place} reaches {peak:g}, and multiplies the loads; if it is a load, give `scale: peak`")
+        warn(f"{place} reaches {peak:g}, and is read as factors; if it is a load, give `scale: peak`")
     if divisor == 0:
         raise CaseError(f"{place} is all 0, so it has no peak to scale to")
     how = f"in {stated}, " * bool(stated) + (f"divided by {divisor:g}" if divisor else "as factors")
@@ -56,4 +56,4 @@ def factors_of(
 def _is_in_name(unit: str, heading: str, name: str) -> bool:
     """Whether the unit is a rating, as in `pv_5kw`, or a power in the profile's name, as in `homes_mw`."""
     is_name = compact(heading) == compact(name) and not _MEASURED.search(heading.replace(unit, "") + unit)
-    return is_name or bool(re.search(rf"\d[ _]?{unit}(?!.*[)\]])", heading))
+    return is_name or bool(re.search(rf"\d ?{unit}", heading))

@@ -67,17 +67,19 @@ def _open(source: Source) -> tuple[Table, list[str], _RowTest]:
 def _load(source: Source, own_name: str | None) -> tuple[Table, Columns]:
     """Tell the columns apart by the first rows, and then read only those that are needed."""
     table, units, keep = _open(source)
-    cells, wanted = _by_column(table, keep), list(source.option("columns"))
-    time_keys = [key for key in table.given if is_time_heading(key) or key in ("year", "month", "day")]
-    wanted = [key for key in wanted if key not in time_keys and table.sheet.columns.get(key, "") is not None]
+    cells = _by_column(table, keep)
+    wanted = [key for key in source.option("columns") if table.sheet.columns.get(key, "") is not None]
     wanted = [source.option("column")] if own_name and source.option("column") else wanted
-    named = {table.given[key] for key in time_keys}
+    named = {position for key, position in table.given.items() if is_time_heading(key)}
     named |= {_position(table, name, "time_column") for name in [source.option("time_column")] if name}
     stated = {n for n, text in enumerate(table.header) if power_unit(text) or text in wanted}
-    roles = find_roles(table.header, cells, stated, named)
+    dates = {table.given.get(key) for key in ("year", "month", "day")}  # or profiles; their values tell
+    roles = find_roles(table.header, cells, stated - dates, named)
+    wanted = [key for key in wanted if table.given.get(key) not in roles]
     if not roles and 0 not in stated and 0 in find_roles(["", "load"][: len(cells)], cells[:2], {1}, set()):
         warn(f"{table.header_place}: {table.label(0)} is a profile; if it is the time, give `time_column`")
-    names = _names(table, cells, [n for n in range(len(cells)) if n not in roles], source.path.stem)
+    others = [n for n, text in enumerate(table.header) if table.sheet.columns.get(text, "") is not None]
+    names = _names(table, cells, [n for n in others if n not in roles], source.path.stem)
     texts = [n for n in names if any(cells[n]) and not any(map(_may_be_number, cells[n]))]
     for n in texts:  # a column that says `kWh` in every row gives the unit of those that state none
         if re.search("unit|uom|einheit", compact(table.header[n])):

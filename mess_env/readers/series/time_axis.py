@@ -9,7 +9,7 @@ from mess_env.case.errors import CaseError, brief, warn
 from mess_env.readers.series.clock_changes import clock_change, set_to_wall_clock
 from mess_env.readers.series.day_rows import is_unused
 from mess_env.readers.series.time_columns import STEP_TOLERANCE, Columns, Role, is_near
-from mess_env.readers.series.times import Times
+from mess_env.readers.series.times import Times, stated_offsets_h
 from mess_env.readers.series.timestamps import SECOND_H, time_of_year_h
 from mess_env.readers.tables.sheet import DASHES, UNKNOWN
 from mess_env.readers.tables.table import Table
@@ -23,9 +23,10 @@ class TimeAxis:
     """`order` lists rows by their position in the table. `starts_h` is when each begins on the wall clock."""
 
     def __init__(self, table: Table, columns: Columns, times: Times, allows_typical_days: bool) -> None:
+        times = times._replace(offsets_h=stated_offsets_h(table, times))
         self._table, self.columns, self.times = table, columns, times
         for row, moment_h in zip(table.rows, times.hours, strict=True):
-            if abs(moment_h) > _LATEST_H:
+            if times.columns and not abs(moment_h) <= _LATEST_H:
                 raise table.error(row, times.columns[-1], "a time within a century or so of the year 2000")
         order = list(range(len(table.rows)))[:: -1 if _is_newest_first(times) else 1]
         hours = _across_midnight(times, order)

@@ -1,40 +1,38 @@
 """The stretch of a table of load data that `start` and `duration_h` choose."""
 
 import math
+import re
 
 from mess_env.case.errors import CaseError, brief, warn
 from mess_env.readers.assumptions import note
 from mess_env.readers.series import timestamps
 from mess_env.readers.series.time_axis import TYPICAL_DAYS, TYPICAL_YEAR, TimeAxis, whole_minutes
 from mess_env.readers.series.time_columns import STEP_TOLERANCE, Columns, Role, is_near
-from mess_env.readers.series.times import Times, is_in_utc, marks_ends, readings
+from mess_env.readers.series.times import Times, marks_ends, readings
 from mess_env.readers.source import Source
 from mess_env.readers.tables.sheet import Row
 from mess_env.readers.tables.table import Table
 
 _SUSPECT_LENGTHS = (48, 96, 144, 288, 1440, 17520, 17568, 35040, 35136)  # a day or a year in shorter steps
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
-_NO_TIMES = "none; each row is one step"
-TimeRange = tuple[list[Row], float]  # the rows in order, and their step; 0 if the table does not show it
 
 
-def choose_range(table: Table, columns: Columns, source: Source) -> TimeRange:
-    """The rows to use. Faults elsewhere do no harm, and a given `step_h` counts before faulty times."""
+def choose_range(table: Table, columns: Columns, source: Source) -> tuple[list[Row], float]:
+    """The rows to use, and their step or else 0. A given `step_h` counts before faulty times."""
     given = source.keys.get("step_h")
-    step_h = float(given) if isinstance(given, int | float) and 0 < given < math.inf else 0.0
+    step_h = float(given) if isinstance(given, int | float) and 1e-6 < given < 1e6 else 0.0
+    numbered = [Times([number * (step_h or 1.0) for number in range(len(table.rows))], ())]
     try:
         found = readings(table, columns, source.option("date_order"))
         if not found and not step_h and len(table.rows) in _SUSPECT_LENGTHS:
             warn(f"{table.sheet}: without times, the {len(table.rows):,} rows are hours; else give `step_h`")
-        if not found or (step_h and found[0].warning):
-            found = [Times([number * (step_h or 1.0) for number in range(len(table.rows))], ())]
+        found = found if found and not (step_h and found[0].warning) else numbered
         rows, found_h = _stretch(table, _choose_axis(table, columns, found, source), source)
     except CaseError as error:
         if "step_h" not in source.keys or source.option("start"):
             raise
         warn(f"{error.problems[0].partition('; ')[0]}; with `step_h`, the rows are taken as they stand")
-        note(table.sheet, time_column=_NO_TIMES)
-        return table.rows[: _rows_in(source.option("duration_h"), step_h) or None], 0.0
+        return _stretch(table, _choose_axis(table, columns, numbered, source), source)
     if step_h and found_h and abs(found_h - step_h) > 0.02 * step_h:
         warn(f"{table.header_place}: the times are {found_h:g} h apart, but `step_h` {step_h:g} counts")
     return rows, found_h
@@ -68,14 +66,14 @@ def _choose_axis(table: Table, columns: Columns, found: list[Times], source: Sou
     return best
 
 
-def _stretch(table: Table, axis: TimeAxis, source: Source) -> TimeRange:
+def _stretch(table: Table, axis: TimeAxis, source: Source) -> tuple[list[Row], float]:
     start, times = source.option("start"), axis.times
     first = _position_of(start, table, axis) if start else 0
     stop = first + (_rows_in(source.option("duration_h"), axis.step_h) or len(axis.order))
     step_h, order = axis.even_step_h(first, stop), axis.order[first:stop]
     rows = [table.rows[n] for n in order]
     if not times.columns:
-        note(table.sheet, time_column=_NO_TIMES)
+        note(table.sheet, time_column="none; each row is one step")
         return rows, step_h
     if not start and step_h and times.hours[order[0]] % 24 > (1 + STEP_TOLERANCE) * step_h:
         warn(f"{table.place(rows[0])}: the first row, {rows[0].cells[times.columns[-1]]}, starts the episode")
@@ -89,18 +87,20 @@ def _stretch(table: Table, axis: TimeAxis, source: Source) -> TimeRange:
     note(
         table.sheet,
         time_column=[table.label(column) for column in times.columns],
-        zone=offsets.replace("+0", "") if times.offsets_h else "not stated; the table's own clock",
+        zone=offsets.replace("+0", "") if times.offsets_h else "the table's own clock",
         time_marks="end" if axis.marks_ends else "start",
         first_time=_shown(axis.starts_h[order[0]], times),
         last_time=_shown(axis.starts_h[order[-1]], times),
         dropped_rows=sorted({row.number for row in table.rows} - {table.rows[n].number for n in axis.order}),
-        reordered=axis.order != sorted(axis.order),
+        reordered_row_count=sum(a != b for a, b in zip(axis.order, sorted(axis.order), strict=True)),
     )
     return rows, step_h
 
 
 def _shown(moment_h: float, times: Times) -> str:
-    return timestamps.describe(moment_h) if times.is_dated else f"{round(moment_h, 6):g} h"
+    if not times.is_dated:
+        return f"{round(moment_h, 6):g} h"
+    return (timestamps.EPOCH + round(moment_h * 60) * timestamps.HOUR / 60).isoformat(" ", "minutes")
 
 
 def _position_of(start: str, table: Table, axis: TimeAxis) -> int:
@@ -132,13 +132,17 @@ def _position_of(start: str, table: Table, axis: TimeAxis) -> int:
 def _warn_of_other_clocks(table: Table, axis: TimeAxis, position: int) -> None:
     """Say so, if a `start` without an offset may be meant on another clock than the row that it matched."""
     roles, used, row = axis.columns.times, axis.times.columns[-1], table.rows[axis.order[position]]
-    alike = [n for n in roles if n != used and roles[n] in (roles[used], Role.MOMENT, Role.UNIX)]
-    others = [table.label(n) for n in alike if not marks_ends(table, n) or axis.marks_ends]
-    is_utc = is_in_utc(table, used) or set(axis.times.offsets_h or ()) == {0}
-    if (others or is_utc) and not axis.columns.named:
+    telling = [n for n in roles if n in axis.times.columns or roles[n] is Role.FLAG]
+    words = " ".join(f"{table.written[n]} {axis.columns.units[n]} {row.cells[n]}" for n in telling)
+    is_utc = bool(re.search(r"(?i)(utc|gmt)(?! ?[+-]\d)", words)) or set(axis.times.offsets_h or ()) == {0}
+    kinds = (roles[used], Role.MOMENT, Role.UNIX, *(Role.CLOCK, Role.HOURS) * is_utc)
+    clocks = [n for n in roles if roles[n] in kinds and (axis.marks_ends or not marks_ends(table, n))]
+    if (is_utc or set(clocks) - {used}) and not axis.columns.named:
         warn(
-            f"{table.place(row)}: `start` is matched against {table.label(used)}{', in UTC' * is_utc}; add "
-            f"your offset to it, or name {' or '.join([*others, table.label(used)])} as `time_column`"
+            f"{table.place(row)}: `start` is matched against {table.label(used)}{', in UTC' * is_utc}; "
+            f"name the clock that you mean, {' or '.join(map(table.label, clocks))}, as `time_column`"
+            + ", or add your offset from UTC to `start`"
+            * bool(axis.times.offsets_h)
         )
     reach = _rows_in(2, axis.step_h)
     near = axis.order[max(0, position - reach) : position + reach + 1]

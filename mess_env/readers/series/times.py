@@ -38,11 +38,12 @@ class Times(NamedTuple):
 def readings(table: Table, columns: Columns, date_order: str | None) -> list[Times]:
     """The times under each order of day and month that fits every date; none if no column tells them."""
     roles, named = columns.times, columns.named
-    prefers_utc = not named or any(is_in_utc(table, n) for n in named)
+    in_utc = {n for n in roles if re.search("utc|gmt", _headings(table, n))}
+    prefers_utc = not named or bool(named & in_utc)
 
     def drawbacks(n: int) -> tuple[bool, ...]:
         is_constant = len({row.cells[n] for row in table.rows}) == 1
-        return n not in named, is_constant, bool(marks_ends(table, n)), is_in_utc(table, n) != prefers_utc
+        return n not in named, is_constant, bool(marks_ends(table, n)), (n in in_utc) != prefers_utc
 
     def find(*wanted: Role) -> int | None:
         return min((n for role in wanted for n in roles if roles[n] is role), key=drawbacks, default=None)
@@ -67,9 +68,11 @@ def readings(table: Table, columns: Columns, date_order: str | None) -> list[Tim
     return [_added(day, clock) for day in days] or [clock]
 
 
-def is_in_utc(table: Table, column: int) -> bool:
-    """Whether the column's heading says so."""
-    return bool(re.search("utc|gmt", _headings(table, column)))
+def stated_offsets_h(table: Table, times: Times) -> list[float] | None:
+    """Each row's offset from UTC, if the cells give it or a heading such as `Time (UTC+1)` does."""
+    headings = "\n".join(_headings(table, column) for column in times.columns)
+    stated = {timestamps.offset_h(found[0].strip()) or 0.0 for found in _UTC.finditer(headings)}
+    return times.offsets_h or ([*stated] * len(times.hours) if len(stated) == 1 else None)
 
 
 def _headings(table: Table, column: int) -> str:
@@ -93,10 +96,7 @@ def _added(day: Times, clock: Times) -> Times:
 
 def _numbers(table: Table, column: int) -> list[float]:
     marked = [(row, _MARKED_NUMBER.fullmatch(row.cells[column])) for row in table.rows]
-    numbers = [float(found[1]) if found else table.number(row, column) for row, found in marked]
-    if abs(largest := max(numbers, key=abs)) > 1e19:
-        raise table.error(table.rows[numbers.index(largest)], column, _A_TIME)
-    return numbers
+    return [float(found[1]) if found else table.number(row, column) for row, found in marked]
 
 
 def _from_epoch(table: Table, column: int, role: Role) -> Times:
@@ -104,7 +104,7 @@ def _from_epoch(table: Table, column: int, role: Role) -> Times:
     if role is Role.SERIAL:
         hours = [24 * (day + table.sheet.serial_offset) + _SERIAL_EPOCH_H for day in numbers]
         return Times(hours, (column,), is_dated=True, marks_ends=is_end)
-    per_second = next(10**power for power in (0, 3, 6, 9) if max(numbers) < 10 ** (power + 11))
+    per_second = next((10**power for power in (0, 3, 6) if median_low(numbers) < 10 ** (power + 11)), 1e9)
     hours = [number / per_second / 3600 + _UNIX_EPOCH_H for number in numbers]
     return Times(hours, (column,), True, [0.0] * len(hours), is_end)
 
@@ -121,9 +121,6 @@ def _clock_times(table: Table, column: int) -> tuple[Times, list[timestamps.Time
             raise table.error(row, column, "like the first time, with or without an offset from UTC")
     clocks = [stamp.clock_h or 0.0 for stamp in stamps]
     offsets = [stamp.offset_h for stamp in stamps if stamp.offset_h is not None]
-    stated = {timestamps.offset_h(found[0].strip()) for found in _UTC.finditer(_headings(table, column))}
-    if not offsets and len(stated) == 1:
-        offsets = [stated.pop() or 0.0] * len(stamps)
     return Times(clocks, (column,), False, offsets or None, marks_ends(table, column, clocks)), stamps
 
 

@@ -65,11 +65,6 @@ def time_of_year_h(moment_h: float) -> float:
     return hours((EPOCH + timedelta(seconds=round(moment_h * 3600))).replace(year=2000))
 
 
-def describe(moment_h: float) -> str:
-    """The moment in ISO form, to the minute."""
-    return (EPOCH + timedelta(minutes=round(moment_h * 60))).isoformat(" ", "minutes")
-
-
 def parse(cell: str) -> Timestamp | None:
     """Split a cell into date, clock and offset. Of a range, such as `00:00 - 00:15`, the start counts."""
     text = " ".join(unicodedata.normalize("NFKC", cell[:200]).removeprefix("'").split())
@@ -140,7 +135,7 @@ def midnights_h(dates: list[str], date_order: str | None) -> dict[str, dict[str,
     orders = [date_order] if date_order else ["dmy", "mdy", "ymd"][: 2 + may_start_with_year]
     midnights: dict[str, dict[str, float]] = {order: {} for order in orders}
     for order, date in product(orders, dates):
-        with suppress(ValueError, OverflowError):
+        with suppress(ValueError, ArithmeticError):
             midnights[order][date] = _midnight_h(date, order, default_year=2000 if is_leap else 2001)
     return midnights
 

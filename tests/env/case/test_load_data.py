@@ -244,6 +244,61 @@ def test_a_load_is_scaled_to_its_peak(write, read, said, scale, factors):
     assert ("divided by its peak of 8" in said(path, start=1, duration_h=2, scale=scale)) == (scale is None)
 
 
+@pytest.mark.parametrize(
+    ("heading", "peak", "options", "factors"),
+    [
+        *((name, 0.8, {}, (0.2, 0.8)) for name in ("pv_5kw", "solar (5 kW)", "homes_mw", "KW_district")),
+        *((load, 0.8, {}, (0.25, 1)) for load in ("load_mw", "p_kw", "Homes (kW)", "kWh")),
+        ("homes_mw", 0.8, {"scale": "peak"}, (0.25, 1)),
+        ("homes_mw", 0.8, {"columns": {"homes": "homes_mw"}}, (0.25, 1)),
+        ("pv_5kw", 4, {}, (0.25, 1)),
+    ],
+)
+def test_a_unit_in_a_name_leaves_factors_as_they_are(write, read, said, heading, peak, options, factors):
+    path = write("loads.csv", f"hour,{heading}\n0,{peak / 4}\n1,{peak}\n")
+    assert read(path, **options).profiles[0].factors == factors
+    assert ("`scale: peak`" in said(path, **options)) == ("scale" not in options)
+
+
+def test_solar_may_be_slightly_negative_at_night(write, read, said):
+    path = write("loads.csv", "hour,pv_kw\n0,-0.004\n1,-0.01\n2,2.5\n3,5\n")
+    assert read(path).profiles[0].factors == (0, 0, 0.5, 1)
+    assert read(path, duration_h=2, scale="none").profiles[0].factors == (0, 0)
+    assert "down to -0.01; they are read as 0" in said(path)
+    assert "row 2: found '-1' under pv_kw" in said(write("loads.csv", "hour,pv_kw\n0,-1\n1,5\n"))
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "name", "factors"),
+    [
+        ("Z,V,B\n", {"minute": "Z", "homes": "V"}, "homes", (2, 4)),
+        ("Z,V,B\n", {"minute": "Z", "homes_kw": "V"}, "homes_kw", (0.5, 1)),
+        ("Z,V,B\n", {"minute": "Z", "day": "V"}, "day", (2, 4)),
+        ("Z,V,B\n", {"minute": "Z", "B": None}, "V", (2, 4)),
+        ("", {"minute": 1, "shops": 3}, "shops", (3, 5)),
+    ],
+)
+def test_columns_name_the_time_and_the_profiles(write, read, header, columns, name, factors):
+    (profile,) = read(write("loads.csv", f"{header}0,2,3\n15,4,5\n"), columns=columns).profiles
+    assert (profile.name, profile.step_h, profile.factors) == (name, 0.25, factors)
+
+
+def test_columns_name_the_parts_of_a_date(write, read):
+    path = write("loads.csv", "J,M,T,S,V\n2031,1,31,23,0.1\n2031,2,1,0,0.2\n2031,2,1,1,0.3\n")
+    columns = {"year": "J", "month": "M", "day": "T", "hour": "S", "homes": "V"}
+    (profile,) = read(path, columns=columns, start="2031-02-01").profiles
+    assert (profile.name, profile.factors) == ("homes", (0.2, 0.3))
+
+
+def test_columns_name_every_part_of_a_disaster(write, read):
+    text = "Weg,Netz,Last,F,Von,Bis,Ende\na-b,,,,30,90,\n,m2,,,0,,600\n,,homes,0.5,0,30,\n"
+    fields = ["road", "generator", "profile", "factor", "from_min", "until_min", "grid_return_min"]
+    disaster = read(write("storm.csv", text), columns=dict(zip(fields, range(1, 8), strict=True)))
+    road, generator = disaster.outages
+    assert (road.road, road.from_h, road.until_h, generator.generator) == ("a-b", 0.5, 1.5, "m2")
+    assert (disaster.loads[0].step_h, disaster.loads[0].factors, disaster.grid_return_h) == (0.5, (0.5,), 10)
+
+
 def test_a_stretch_of_some_columns_is_read_from_a_table_beyond_the_limit(write, said, monkeypatch):
     times = pd.date_range("2016-01-01", periods=960, freq="15min").delete(5)
     rows = [[f"{t:%d.%m.%Y %H:%M}", t.day / 10, *[-1.0] * 20, t.hour / 100] for t in times]
@@ -300,6 +355,8 @@ def test_a_given_step_counts_before_faulty_times(write, read, said):
         ("0,120\n1,135\n2,110\n", {}, "reaches 135"),
         ("Report\nStunde;Last\n5", {}, "error: "),
         ("0.5," * 23 + "0.5", {}, "the steps seem to run across"),
+        ("hour,a\n0,1\n1e999,1\n", {}, "row 3: found '1e999' under hour"),
+        (f"x,a\n6 Jan 2031 {'9' * 30}m 00:00,1\n", {}, "is not understood"),
         ("0.5\n" * 96, {}, "the 96 rows are hours"),
     ],
 )

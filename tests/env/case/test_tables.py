@@ -93,7 +93,7 @@ def test_options_settle_what_is_ambiguous(write, read, said):
         ("hour,homes\n0,1\n1,1\n3,1\n", "row 4: found '3' under hour"),
         ("hour,homes,note\n0,1,ok\n1,1,\n", "left out text columns: note"),
         ("hour,homes\n0,1\n1,\n", "row 3: found nothing under homes"),
-        ("profile,from_h,until_h,factor,road\na,0,1,1\na,2,3,1\n", "row 3: a profile runs from 0 h"),
+        ("profile,from_h,until_h,factor,road\na,0,1,1\na,2,3,1\n", "row 3: the profile a must run from 0 h"),
     ],
 )
 def test_a_message_names_the_row_and_the_cause(write, said, text, message):
