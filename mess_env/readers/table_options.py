@@ -37,7 +37,7 @@ class TableOptions(Part):
         default=None, description="Profiles: read only the rows with this value, such as `zone = north`"
     )
     start: Name | None = Field(
-        default=None, description="Profiles: the time at which the episode starts; else the earliest"
+        default=None, description="Profiles: the time at which the episode starts; else the first"
     )
     duration_h: Positive | None = Field(
         default=None, description="Profiles: how much to read from `start`; else all the rest"
