@@ -211,7 +211,7 @@ class Scene:
         notes = ["tripped"] if tripped else []
         if info and self.case.microgrids[m].solar:
             notes.append(f"solar {info['solar_mw'][m]:.2f} MW")
-            if (curtailed_mw := info["curtailed_mw"][m]) > _IDLE_MW:
+            if (curtailed_mw := round(info["curtailed_mw"][m], 2)) > 0.0:
                 notes.append(f"{curtailed_mw:.2f} curtailed")
         return ", ".join(notes)
 
