@@ -25,7 +25,7 @@ UNITS = {
     "kv": "kV",
 }
 UNITS |= {"mw": "MW", "mwh": "MWh", "mvar": "Mvar", "mva": "MVA", "pu": "p.u."}
-TYPES = {str: "text", float: "number", int: "whole number", bool: "true or false"}
+TYPES = {str: "text", float: "number", int: "integer", bool: "boolean"}
 BOUNDS = {"gt": ">", "ge": "≥", "le": "≤"}
 
 
@@ -65,12 +65,13 @@ def default_text(value):
 
 
 def table(model):
-    rows = ["| Key | Type | Unit | Default | Meaning |", "|---|---|---|---|---|"]
+    rows = ["| Key | Type or unit | Default | Meaning |", "|---|---|---|---|"]
     for name, field in sorted(model.model_fields.items(), key=lambda item: not item[1].is_required()):
         unit = next((unit for suffix, unit in UNITS.items() if name.endswith(f"_{suffix}")), "")
         default = "required" if field.is_required() else default_text(field.default) or "see there"
         kind = type_name(field.annotation, field.metadata)
-        rows.append(f"| `{name}` | {kind} | {unit} | {default} | {field.description} |")
+        kind = kind.replace("number", unit) if unit else kind
+        rows.append(f"| `{name}` | {kind} | {default} | {field.description} |")
     return "\n".join(rows) + "\n"
 
 
