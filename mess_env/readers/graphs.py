@@ -43,11 +43,9 @@ def read_graphml(source: Source) -> Fields:
         raise CaseError(f"{source}: the file holds several graphs, or nested ones; keep one")
     try:
         with_namespace = text.replace("<graphml>", f'<graphml xmlns="{nx.GraphMLReader.NS_GRAPHML}">')
-        graph = next(_GraphMLReader()(string=with_namespace), None)
+        graph = next(_GraphMLReader()(string=with_namespace))
     except Exception as error:  # NetworkX passes on whatever its parser and converters raise
-        raise CaseError(f"{source}: not GraphML that can be read: {str(error)[:200]}") from None
-    if graph is None:
-        raise CaseError(f"{source}: not GraphML that can be read: it holds no graph")
+        raise CaseError(f"{source}: not GraphML that can be read: {str(error)[:200] or 'no graph'}") from None
     if 0 < text.count("<node ") < len(graph):
         bare = [node for node, data in graph.nodes(data=True) if not data]
         raise CaseError(f"{source}: edges name nodes that are not declared, among {listing(bare[::-1])}")
@@ -133,12 +131,8 @@ def _length_unit(graph: nx.Graph, attribute: str, source: Source) -> str:
 
 
 def _junction(node: Any, data: dict[str, Any]) -> dict[str, Any]:
-    return {
-        "name": str(node),
-        "x": finite(data.get("x", data.get("lon"))),
-        "y": finite(data.get("y", data.get("lat"))),
-        "through": _is_true(data.get("through", True)),
-    }
+    x, y = finite(data.get("x", data.get("lon"))), finite(data.get("y", data.get("lat")))
+    return {"name": str(node), "x": x, "y": y, "through": _is_true(data.get("through", True))}
 
 
 def _is_true(value: Any) -> bool:

@@ -70,13 +70,12 @@ def read_matpower(source: Source) -> Fields:
 
 def _rows(script: Script, field: str, last_column: str, source: Source, optional: bool = False) -> list[Row]:
     name = script.name_of(field)
-    table = script.variables.get(name)
-    if table is None and optional:
+    if (table := script.variables.get(name)) is None:
+        if not optional:
+            raise CaseError(f"{source}: there is no table {name}; a case defines bus, branch and baseMVA")
         if name in script.unknown:
             warn(f"{source}: left out {name}, since {script.unknown[name]}")
         return []
-    if table is None:
-        raise CaseError(f"{source}: there is no table {name}; a MATPOWER case has bus, branch and baseMVA")
     if len(table) and table.shape[1] < COLUMNS[last_column]:
         raise CaseError(f"{source}: {name} has {table.shape[1]} columns; it needs {COLUMNS[last_column]}")
     places = [f"{source}, line {line}" for line in script.row_lines.get(name, ())]

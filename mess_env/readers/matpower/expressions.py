@@ -3,6 +3,7 @@
 import re
 from bisect import bisect_right
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -111,12 +112,8 @@ class Workspace:
         return value
 
     def _apply(self, operator: str, left: Matrix, right: Matrix) -> Matrix:
-        by_element = {
-            "*": left.size == 1 or right.size == 1,
-            "/": right.size == 1,
-            "^": left.size == 1 and right.size == 1,
-        }.get(operator, left.size == 1 or right.size == 1 or left.shape == right.shape)
-        if not by_element:
+        by_element = left.size == 1 or right.size == 1 or (left.shape == right.shape and operator != "*")
+        if not {"/": right.size == 1, "^": left.size == right.size == 1}.get(operator, by_element):
             raise NotUnderstood(f"`{operator}` is read only element by element")
         self.spend(max(left.size, right.size))
         return _OPERATORS[operator[-1]](left, right)
@@ -197,12 +194,9 @@ class Workspace:
             return float(text)
         except ValueError:
             self.spend(100 * len(text))
-        try:
-            value = self.evaluate(list(tokens(text)))
-            if value.size == 1:
+        with suppress(NotUnderstood):
+            if (value := self.evaluate(list(tokens(text)))).size == 1:
                 return float(value[0, 0])
-        except NotUnderstood:
-            pass
         raise BadTable(f"{place}: found {brief(text)} in a table; it must be a number")
 
 

@@ -129,11 +129,9 @@ class Script(Workspace):
             if self._open_blocks:
                 raise NotUnderstood("conditions and loops are not followed")
             self._assign(target, expression)
-        except BadTable as error:
-            if any(map(self._holds_data, _assigned(target))):
+        except (BadTable, NotUnderstood) as reason:
+            if isinstance(reason, BadTable) and any(map(self._holds_data, _assigned(target))):
                 raise
-            self._skip(target, str(error))
-        except NotUnderstood as reason:
             self._skip(target, str(reason))
 
     def _assign(self, target: list[Token], expression: list[Token]) -> None:

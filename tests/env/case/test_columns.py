@@ -250,6 +250,8 @@ def test_a_table_of_loads_may_omit_and_repeat_buses(write, read, said):
     assert "lacks bus 1, 2; if it lists only the loads" in said(lines, columns=columns, buses=table)
     network = read(lines, columns=columns, loads=table)
     assert [(bus.name, bus.load_mw) for bus in network.buses] == [("1", 0), ("2", 0), ("3", 0.3)]
+    buses = write("all.csv", "bus,load_mw\n1,0\n2,1\n3,1\n")
+    assert loads(read(lines, columns=columns, loads=table, buses=buses)) == {"2": 1, "3": 1.3}
     write("demand.csv", "bus,p\n9,0.1\n")
     assert "row 2: the load is at bus '9', which no branch" in said(lines, columns=columns, loads=table)
 
