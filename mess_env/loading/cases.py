@@ -14,7 +14,7 @@ from mess_env.case.recording import to_timeline
 from mess_env.case.schema import Case, Disaster
 from mess_env.case.validation.findings import examine, validate
 from mess_env.cities.city import PREFIX, generate_city
-from mess_env.loading.merging import Merger, Place, refuse_large_totals
+from mess_env.loading.merging import Merger, Place, merged_part, refuse_large_totals
 from mess_env.loading.sites import place_sites
 from mess_env.readers.documents import parse_value, read_versioned
 
@@ -89,12 +89,9 @@ def load_disaster(disaster: DisasterLike, case: Case) -> Disaster:
         raise CaseError(
             f"{disaster} is neither a file nor a disaster of {case.name} (it has {listing(recorded)})"
         )
-    problems: list[str] = []
-    fields = Merger(Path(), problems).part(Disaster, None, path, Place(str(path)))
-    if problems:
-        raise CaseError(*problems)
+    fields = merged_part(Disaster, None, path, path)
     _respell(_mappings(fields, "loads"), [profile.name for profile in case.profiles])
-    loaded = validate(Disaster, fields, str(path), problems)
+    loaded = validate(Disaster, fields, str(path), [])
     try:
         to_timeline(loaded, case)
     except CaseError as error:

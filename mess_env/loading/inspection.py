@@ -8,11 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from mess_env.case.errors import CaseError, CaseWarning, LikelyMistake, listing, warn
-from mess_env.case.fields import UNREAD, Fields
+from mess_env.case.fields import Fields
 from mess_env.case.schema import Case, Disaster, Network, Part, Profile, RoadMap
 from mess_env.case.validation.findings import validate
 from mess_env.loading.cases import is_case_name, load_case, load_disaster
-from mess_env.loading.merging import Merger, Place
+from mess_env.loading.merging import merged_part
 from mess_env.readers.assumptions import Reading, begin, collecting
 from mess_env.readers.documents import read_document
 from mess_env.readers.formats import READERS
@@ -90,14 +90,11 @@ def _read(name: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Part:
         start = read_bus_table(Source(change, Path(), str(path), kind))
     elif kind in ("junctions", "profiles"):
         change = {kind: change}
-    problems: list[str] = []
-    fields = Merger(Path(), problems).part(model, start, change, Place(str(path)))
-    if fields is UNREAD or problems:
-        raise CaseError(*problems)
+    fields = merged_part(model, start, change, path)
     if model is Network and "base_kv" not in fields and path.suffix.lower() in (*TABLE_SUFFIXES, ""):
         warn(f"{path}: there is no base_kv, so the case file must give it; checked at {_ASSUMED_KV:g} kV")
         fields["base_kv"] = _ASSUMED_KV
-    return validate(model, fields, str(path), problems)
+    return validate(model, fields, str(path), [])
 
 
 def _model(path: Path) -> type[Part]:

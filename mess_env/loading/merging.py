@@ -115,8 +115,10 @@ class Merger:
                     items[position] = new = Fields(items[position], here.origin)
                     if "name" in model.model_fields and label_of(new) != added[position][0]:
                         new["name"] = added[position][0]
+        required = [key for key, field in model.model_fields.items() if field.is_required()]
         for position, (name, here) in added.items():
-            if isinstance(item := items.get(position), dict) and (missing := _missing(model, item)):
+            item = items.get(position)
+            if isinstance(item, dict) and (missing := [key for key in required if key not in item]):
                 self._report(
                     f"{here}: there is no such item ({choices(name, _labels(current))}); "
                     f"to add it, give `like` or {', '.join(missing)}"
@@ -156,7 +158,8 @@ class Merger:
         try:
             content = read_source(shape, rest, self._folder, str(place), place.key, place.last)
             if isinstance(content, Unmerged):
-                content = _merged(shape.model, content)
+                start = Fields({"name": content.path.stem}, str(content.path))
+                content = merged_part(shape.model, start, content.document, content.path, content.path.parent)
             lists = {place.last: content} if shape.many else lists_in(content)
             for kind, items in lists.items():
                 _limit(items, place if shape.many else place.at(kind))
@@ -189,11 +192,10 @@ def _limit_totals(counts: Mapping[str, int], place: Place) -> None:
             raise CaseError(f"{place}: {limits.too_many(counts[kind], f'{kind} in all', limit)}")
 
 
-def _merged(model: type[Part], unmerged: Unmerged) -> Any:
-    """The part that a document describes. It is named after its file, unless it has a name."""
-    path, problems = unmerged.path, list[str]()
-    start = Fields({"name": path.stem}, str(path))
-    fields = Merger(path.parent, problems).part(model, start, unmerged.document, Place(str(path)))
+def merged_part(model: type[Part], start: Any, change: Any, path: Path, folder: Path = Path()) -> Any:
+    """The fields of a part that has the file at `path` to itself. Raises with every problem found."""
+    problems: list[str] = []
+    fields = Merger(folder, problems).part(model, start, change, Place(str(path)))
     if problems:
         raise CaseError(*problems)
     return fields
@@ -255,7 +257,3 @@ def _index(items: Any) -> dict[str, int]:
         and (ends := ends_of(item))
     }
     return index | {label: position for position, item in enumerate(items) if (label := label_of(item))}
-
-
-def _missing(model: type[Part], item: Mapping[str, Any]) -> list[str]:
-    return [name for name, field in model.model_fields.items() if field.is_required() and name not in item]

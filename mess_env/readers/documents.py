@@ -22,19 +22,15 @@ from mess_env.readers.text import read_text
 
 FORMAT_VERSION = 1
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-_MEANINGS = {"null": None, "true": True, "false": False, ".inf": math.inf, "+.inf": math.inf}
-_WORDS = {"": None, "~": None} | {
-    spelling: meaning
-    for word, meaning in _MEANINGS.items()
-    for spelling in (word, word.title(), word.upper())
-}
+_MEANINGS: dict[str, Any] = {"": None, "~": None, "null": None, "true": True, "false": False}
+_MEANINGS |= {".inf": math.inf, "+.inf": math.inf}
+_WORDS = {form: value for word, value in _MEANINGS.items() for form in (word, word.title(), word.upper())}
 _PLAIN_NUMBER = re.compile(r"-?[0-9]{1,18}(\.[0-9]+)?")
 _ANY_INTEGER = re.compile(r"[-+]?[0-9]{1,18}")
 _ANY_FLOAT = re.compile(r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)")
 _TRAILING_COMMA = re.compile(r",\s*[\]}]")
-_DATA_TAGS = {None, "!"} | {
-    f"tag:yaml.org,2002:{kind}" for kind in ("str", "int", "float", "bool", "null", "seq", "map")
-}
+_DATA_KINDS = ("str", "int", "float", "bool", "null", "seq", "map")
+_DATA_TAGS = {None, "!", *(f"tag:yaml.org,2002:{kind}" for kind in _DATA_KINDS)}
 
 
 def read_document(path: Path, encoding: str | None = None, any_number: bool = False) -> Fields:
@@ -95,9 +91,12 @@ def parse_json(text: str, source: str) -> Any:
             fields[key] = value
         return fields
 
+    def integer(digits: str) -> int | str:
+        return int(digits) if len(digits) <= 20 else digits
+
     too_deep = CaseError(f"{source}: nested more than {limits.NESTING} levels deep")
     try:
-        content = json.loads(text, object_pairs_hook=without_repeats, parse_int=_json_integer)
+        content = json.loads(text, object_pairs_hook=without_repeats, parse_int=integer)
     except json.JSONDecodeError as error:
         before, after = text[: error.pos].rstrip()[-1:], text[error.pos :]
         # Python 3.13 points at a trailing comma, and earlier versions at the bracket after it.
@@ -114,10 +113,6 @@ def parse_json(text: str, source: str) -> Any:
     if level:
         raise too_deep
     return content
-
-
-def _json_integer(digits: str) -> int | str:
-    return int(digits) if len(digits) <= 20 else digits
 
 
 def _parse_yaml(text: str, source: str, any_number: bool, with_lines: bool = True) -> Any:

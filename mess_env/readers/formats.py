@@ -49,7 +49,7 @@ def _reader(shape: Shape, source: Source) -> Reader:
     if shape.many and model in (Disaster, Feeder):
         raise CaseError(f"{source}: one file cannot hold this list; write a list, with a file for each item")
     if shape.many:
-        readers = _tables(read_profiles if model is Profile else partial(read_items, model))
+        readers = _by_suffix(read_profiles if model is Profile else partial(read_items, model))
     else:
         readers = READERS[model]
     if model in (Network, RoadMap) and source.is_folder:
@@ -58,14 +58,6 @@ def _reader(shape: Shape, source: Source) -> Reader:
         source.text()  # a missing or binary file has a better message
         raise CaseError(f"{source}: cannot tell the format from the name; end it in {', '.join(readers)}")
     return readers[suffix]
-
-
-def _tables(reader: Reader) -> dict[str, Reader]:
-    return dict.fromkeys(TABLE_SUFFIXES, reader)
-
-
-def _documents(reader: Reader) -> dict[str, Reader]:
-    return dict.fromkeys((".yaml", ".yml", ".json"), reader)
 
 
 def _read_graph(source: Source) -> Fields:
@@ -78,8 +70,8 @@ def _read_own_format(source: Source) -> Fields:
     return read_document(source.path, source.option("encoding"))
 
 
-def _read_json_network(source: Source) -> Fields:
-    content = parse_json(source.text(), str(source))
+def _read_network(source: Source) -> Fields:
+    content = source.path.suffix.lower() == ".json" and parse_json(source.text(), str(source))
     return read_pandapower(content, source) if is_pandapower(content) else _read_own_format(source)
 
 
@@ -91,15 +83,16 @@ def _read_disaster(source: Source) -> Unmerged:
     return Unmerged(source.path, document)
 
 
+def _by_suffix(table: Reader, document: Reader | None = None) -> dict[str, Reader]:
+    documents = dict.fromkeys((".yaml", ".yml", ".json"), document) if document else {}
+    return dict.fromkeys(TABLE_SUFFIXES, table) | documents
+
+
+_MAPS = {".tntp": read_tntp, ".graphml": _read_graph, ".xml": _read_graph}
 READERS: dict[type[Part], dict[str, Reader]] = {
-    Network: {".m": read_matpower, ".dss": read_opendss}
-    | _tables(read_feeder_tables)
-    | _documents(_read_own_format)
-    | {".json": _read_json_network},
-    RoadMap: {".tntp": read_tntp, ".graphml": _read_graph, ".xml": _read_graph}
-    | _tables(read_road_tables)
-    | _documents(_read_own_format),
-    Profile: _tables(read_profile),
+    Network: {".m": read_matpower, ".dss": read_opendss} | _by_suffix(read_feeder_tables, _read_network),
+    RoadMap: _MAPS | _by_suffix(read_road_tables, _read_own_format),
+    Profile: _by_suffix(read_profile),
     Solar: {".json": lambda source: read_solar(parse_json(source.text(), str(source)), source)},
-    Disaster: _documents(_read_disaster) | _tables(read_disaster_table),
+    Disaster: _by_suffix(read_disaster_table, _read_disaster),
 }

@@ -95,6 +95,7 @@ class Script(Workspace):
             raise NotUnderstood("a bracket is not closed")
         if any(map(_UNPREDICTABLE.search, words)):
             raise NotUnderstood("it might change the case's data")
+        is_variable = words[0] in self.variables or words[0] in self.unknown
         if words[0] in _BLOCK_WORDS | _BLOCK_ENDS:
             self._pass_block_word(statement)
         elif words == ["define_constants"]:
@@ -102,18 +103,15 @@ class Script(Workspace):
         elif len(words) == 3 and words[0].startswith("[") and words[1] == "=" and words[2] in _OUTPUTS:
             names = words[0][1:-1].replace(",", " ").split()
             self.variables.update(zip(names, map(number, _constants(words[2]).values()), strict=False))
-        elif words[0] in _OUTPUT and words[1:2] != ["="] and not self._is_variable(words[0]):
+        elif words[0] in _OUTPUT and words[1:2] != ["="] and not is_variable:
             return
         elif "=" in words and (words[0][0].isalpha() or words[0][0] == "["):
             equals = words.index("=")
             self._assign_or_skip(statement[:equals], statement[equals + 1 :])
         elif words[0] == "clear" and not self.variables:
             return
-        elif len(words) > 1 or not self._is_variable(words[0]):
+        elif len(words) > 1 or not is_variable:
             raise NotUnderstood("it is not an assignment")
-
-    def _is_variable(self, name: str) -> bool:
-        return name in self.variables or name in self.unknown
 
     def _pass_block_word(self, statement: list[Token]) -> None:
         """Conditions are not evaluated, so whatever a block assigns is unknown."""

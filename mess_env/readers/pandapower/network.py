@@ -7,6 +7,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -40,9 +41,9 @@ def read_pandapower(net: Any, source: Source) -> Fields:
 
 class _Converter:
     def __init__(self, net: Mapping[str, Any], source: Source) -> None:
-        self._net = net
         self._source = source
         self._only_switches = source.option("only_switches")
+        self._table = partial(read_table, net, source=source)
         self._left_out: dict[str, list[Any]] = defaultdict(list)
         self._all_buses = {bus.key: bus for bus in self._table("bus")}
         self._geodata = {row.key: row for row in self._table("bus_geodata")}  # before pandapower 3
@@ -65,9 +66,6 @@ class _Converter:
         warn_left_out(self._source, self._left_out)
         return feeder(self._base_kv, list(self._buses.values()), [*filter(None, branches)], self._source)
 
-    def _table(self, name: str) -> list[Element]:
-        return read_table(self._net, name, self._source)
-
     def _bus(self, bus: Element) -> Fields:
         name = bus.columns.get("name") if self._source.option("bus_names") == "name" else bus.key
         if not isinstance(name, str | Real) or name != name:
@@ -78,15 +76,17 @@ class _Converter:
     def _kv(self, key: Any) -> float:
         return self._all_buses[key].positive("vn_kv")
 
-    def _bus_key(self, element: Element, column: str) -> Any:
-        if (key := element.reference(column)) not in self._all_buses:
-            raise CaseError(f"{element.place}: {column} is {key}, which is not in the bus table")
-        return key
+    def _ends(self, element: Element, *columns: str) -> list[Any]:
+        """The indices of the buses that these columns name."""
+        for column in columns:
+            if (key := element.reference(column)) not in self._all_buses:
+                raise CaseError(f"{element.place}: {column} is {key}, which is not in the bus table")
+        return list(map(element.reference, columns))
 
     def _add_loads(self) -> None:
         for table, phases in (("load", [""]), ("asymmetric_load", ["_a", "_b", "_c"])):
             for load in self._table(table):
-                bus = self._buses.get(self._bus_key(load, "bus"))
+                bus = self._buses.get(self._ends(load, "bus")[0])
                 if bus is None or not load.in_service:
                     self._left_out[f"`{table}` elements out of service"].append(load.key)
                     continue
@@ -123,9 +123,6 @@ class _Converter:
             "switchable": is_open or bool(switches) or not self._only_switches,
         }
         return Fields(fields, element.place)
-
-    def _ends(self, element: Element, *columns: str) -> list[Any]:
-        return [self._bus_key(element, column) for column in columns]
 
     def _lines(self) -> Iterator[Fields | None]:
         for line in self._table("line"):

@@ -68,12 +68,9 @@ def _phrases(*choices: str) -> list[str]:
 
 
 def _secondary(field: str, kind: Any, words: list[str], units: dict[str, float] | None = None) -> Headings:
-    if units is None:
-        return dict.fromkeys(words, Column(field, kind, secondary=True))
-    return {
-        word + joint + unit: Column(field, kind, scale, secondary=True)
-        for word, joint, (unit, scale) in product(words, ("", "in"), units.items())
-    }
+    """Each word with each unit, if the field has any, as in `load kW` and `load in kW`."""
+    endings = {joint + unit: units[unit] for unit in units for joint in ("", "in")} if units else {"": 1.0}
+    return {word + end: Column(field, kind, size, True) for word in words for end, size in endings.items()}
 
 
 def _load_headings() -> Headings:

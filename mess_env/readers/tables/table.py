@@ -221,12 +221,6 @@ class Table:
         return CaseError(message)
 
 
-def _header_in(number: int, sheet: Sheet) -> Header:
-    rows = list(islice(sheet.rows(), HEADER_WITHIN_ROWS))
-    blank = [""] * max((len(row.cells) for row in rows), default=1)
-    return Header(next((row.cells for row in rows if row.number == number), blank), number, number)
-
-
 def find_header(sheet: Sheet, is_known: Callable[[str], bool]) -> Header:
     """The row near the top with most known headings, or else the last above the numbers.
 
@@ -250,8 +244,10 @@ def find_header(sheet: Sheet, is_known: Callable[[str], bool]) -> Header:
         top = next((n for n, row in enumerate(rows) if has_number(row.cells)), 1) - 1
         top -= top > 0 and any(_UNIT.fullmatch(compact(cell)) for cell in rows[top].cells)
         top = top if sheet.header_row is None else 0 if rows and rows[0].number == sheet.header_row else -1
-        if top < 0 or not rows:
-            return _header_in(sheet.header_row or 0, sheet)
+        if top < 0 or not rows:  # no headings
+            number = sheet.header_row or 0
+            width = max((len(row.cells) for row in islice(sheet.rows(), HEADER_WITHIN_ROWS)), default=1)
+            return Header([""] * width, number, number)
     own = rows[top]
     for below in rows[top + 1 : top + 2]:
         if with_units := _with_units(own.cells, below.cells, is_known, named):
