@@ -216,8 +216,9 @@ class Table:
         if len(self.rows) > 1 and row == self.rows[0] and self.rows[1].cells[0] and not row.cells[0]:
             message += f"; if the data starts below, give `first_row: {self.rows[1].number}`"
         for above, below in pairwise(self.rows[: bisect(self.rows, row.number, key=lambda r: r.number)][-2:]):
-            if below.number > above.number + 1:
-                message += f"; if the table ends above the empty row, give `last_row: {above.number}`"
+            starts_otherwise = above.cells[0][:1].isdigit() and not below.cells[0][:1].isdigit()
+            if starts_otherwise or below.number > above.number + 1:
+                message += f"; if the data ends above, give `last_row: {above.number}`"
         return CaseError(message)
 
 

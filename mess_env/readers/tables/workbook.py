@@ -178,7 +178,7 @@ def _column(reference: str) -> int:
 def _fill_merged(rows: list[list[Any]], left: int, right: int) -> None:
     """Among data, a merged cell counts in each of its rows, and a merged number in each column too."""
     top = [value for value in rows[0] if value != ""] if rows and left < len(rows[0]) else []
-    if len(top) > 1 and any(looks_numeric(str(value)) for value in top):
+    if len(top) > 1 and any(looks_numeric(text) or text[0].isdigit() for text in map(str, top)):
         value = rows[0][left]
         columns = range(len(rows[0]))[left : right + 1] if looks_numeric(str(value)) else [left]
         for row, column in product(rows, columns):

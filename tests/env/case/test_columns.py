@@ -194,6 +194,12 @@ def test_a_broken_last_row_is_no_note(write, said, last):
     assert said(write("a.csv", LINES + last)).startswith("error: ")
 
 
+def test_a_refusal_over_figures_below_the_data_names_the_last_row(write, read, said):
+    path = write("a.csv", LINES + ",,2,2,150\nLosses,,,,0.4\n")
+    assert "give `last_row: 3`" in said(path)
+    assert loads(read(path, last_row=3)) == {"2": 0.1, "3": 0.05}
+
+
 @pytest.mark.parametrize("last", ["St. Mary Church,", "Total Garage,5", "Max,5", "Source,"])
 def test_a_name_is_no_note(write, read, last):
     assert len(read(write("a.csv", f"bus,load_kw\nMill,5\n{last}\n")).buses) == 2

@@ -188,6 +188,12 @@ def test_a_merged_cell_counts_in_each_of_its_rows(write, read):
     assert found == [(1, False, 2), (1, True, 2), (5, True, 2)]
 
 
+def test_merged_cells_count_in_rows_without_numbers(write, read):
+    content = workbook(A=[["feeder", "branch"], ["north", "1-2"], [None, "2-3"]])
+    outages = read(write("a.xlsx", changed(content, lambda sheet: sheet.merge_cells("A2:A3")))).outages
+    assert [outage.feeder for outage in outages] == ["north", "north"]
+
+
 @pytest.mark.parametrize("is_1904", [False, True])
 def test_both_date_systems(write, read, is_1904):
     def in_system(rows, number_format):
