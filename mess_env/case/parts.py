@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Name = Annotated[str, Field(min_length=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -26,7 +26,9 @@ class Part(BaseModel):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with changes. Unlike pydantic's own, it is validated."""
-        return self.model_validate(vars(super().model_copy(deep=deep)) | dict(update or {}))
+        copy = super().model_copy(deep=deep)
+        fields = {name: value for name, value in vars(copy).items() if name in type(self).model_fields}
+        return self.model_validate(fields | dict(update or {}))
 
 
 class Breakable(Part):
@@ -54,8 +56,9 @@ class Bus(Part):
     load_mvar: float = Field(
         default=0.0, description="Reactive load at a load factor of 1; shed with the active load"
     )
-    x: float | None = Field(default=None, description="Longitude or easting, for pictures only")
-    y: float | None = Field(default=None, description="Latitude or northing, for pictures only")
+    x: float | None = Field(default=None, description="Longitude or easting, for pictures and to place it")
+    y: float | None = Field(default=None, description="Latitude or northing, for pictures and to place it")
+    junction: Name | None = Field(default=None, description="Where it lies on the road map; else by a rule")
 
 
 class Branch(Breakable):
@@ -84,6 +87,18 @@ class Network(Part):
     branches: tuple[Branch, ...] = Field(default=(), description="Lines, ties included")
 
 
+class Substation(Part):
+    """Where the grid enters a feeder. Once the grid is back, it gives free power without limit."""
+
+    bus: Name = Field(description="Its bus in the feeder; `substation: 1` is short for `{bus: 1}`")
+    voltage_pu: Positive = Field(default=1.0, description="The voltage that it holds")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_bus(cls, given: Any) -> Any:
+        return {"bus": given} if isinstance(given, str | int) and not isinstance(given, bool) else given
+
+
 class Feeder(Part):
     """A distribution network, with the profile and the priorities of its loads."""
 
@@ -93,6 +108,7 @@ class Feeder(Part):
     critical_buses: tuple[Name, ...] = Field(default=(), description="Buses whose load is critical")
     min_voltage_pu: float = Field(default=0.95, gt=0, le=1, description="Lowest voltage; microgrids hold 1")
     max_voltage_pu: float = Field(default=1.05, ge=1, description="Highest voltage")
+    substation: Substation | None = Field(default=None, description="Else the grid never supplies it")
 
 
 class Junction(Part):
@@ -143,7 +159,7 @@ class Solar(Part):
 class Microgrid(Part):
     """A generator with limited fuel, at a bus of a feeder and a junction of the road map."""
 
-    name: Name = Field(description="Identifier, unique among microgrids and depots")
+    name: Name = Field(description="Identifier, unique among sites")
     feeder: Name = Field(description="The feeder that it supplies")
     bus: Name = Field(description="Its bus in that feeder")
     junction: Name = Field(description="Where trucks plug in; in a file, also `{x: ..., y: ...}`")
@@ -157,19 +173,36 @@ class Microgrid(Part):
 
 
 class Depot(Part):
-    """A place where trucks are kept."""
+    """A place where trucks and crews are kept."""
 
-    name: Name = Field(description="Identifier, unique among microgrids and depots")
+    name: Name = Field(description="Identifier, unique among sites")
     junction: Name = Field(description="Where it is; in a file, also `{x: ..., y: ...}`")
 
 
+class ConnectionPoint(Part):
+    """A bus with no generator, at which trucks can supply an island of their own."""
+
+    name: Name = Field(description="Identifier, unique among sites")
+    feeder: Name = Field(description="The feeder that it supplies")
+    bus: Name = Field(description="Its bus in that feeder")
+    junction: Name | None = Field(default=None, description="Where trucks plug in; else that of its bus")
+
+
+class Crew(Part):
+    """A team that drives to faults and repairs them."""
+
+    name: Name = Field(description="Identifier")
+    depot: Name = Field(description="Where it starts")
+    speed_km_h: Positive = Field(default=30.0, description="Average speed")
+
+
 class Truck(Part):
-    """A mobile energy storage system."""
+    """A mobile energy storage system. One that cannot charge is a generator truck, whose store is its tank."""
 
     name: Name = Field(description="Identifier")
     depot: Name = Field(description="Where it starts; it may end at any depot")
     speed_km_h: Positive = Field(description="Average speed")
-    power_mw: Positive = Field(description="Limit of charging and of discharging")
+    power_mw: Positive = Field(description="Limit of discharging")
     capacity_mwh: Positive = Field(description="Battery capacity")
     initial_soc: Fraction = Field(default=0.5, description="State of charge at the start")
     min_soc: Fraction = Field(default=0.1, description="Lowest state of charge")
@@ -184,6 +217,9 @@ class Truck(Part):
         default=0.2, description="Dollars per kWh charged or discharged"
     )
     transport_cost_per_h: NonNegative = Field(default=80.0, description="Dollars per hour of driving")
+    charge_power_mw: NonNegative | None = Field(
+        default=None, description="Limit of charging; else `power_mw`. A generator truck has 0"
+    )
 
 
 class ForecastError(Part):
@@ -218,6 +254,17 @@ class Rates(Part):
     )
 
 
+class FaultLaw(Part):
+    """The faults that a storm leaves at the start. A faulted branch is down until a crew repairs it."""
+
+    share: Fraction = Field(description="Chance of a fault on each branch, unless its own `mean_up_h` is `.inf`")
+    estimate_median_h: Positive = Field(default=3.0, description="Median of the lognormal estimates of work")
+    estimate_log_sd: NonNegative = Field(default=0.6, description="Standard deviation of their logarithm")
+    error_log_sd: NonNegative = Field(
+        default=0.7, description="The same for the factor by which the true work differs from its estimate"
+    )
+
+
 class Damage(Part):
     """How roads, branches and generators fail and are repaired, each independently of the others."""
 
@@ -228,6 +275,7 @@ class Damage(Part):
         default="stationary",
         description="Draw the first interval from the chain's long-run distribution, or start whole",
     )
+    faults: FaultLaw | None = Field(default=None, description="Else no drawn disaster has faults")
 
 
 class Estimates(Part):
@@ -235,10 +283,13 @@ class Estimates(Part):
 
     every_h: Positive = Field(default=6.0, description="Time between estimates; the first comes at the start")
     log_sd: Positive = Field(default=0.7, description="Standard deviation of the error's logarithm")
+    correlation_h: NonNegative = Field(
+        default=0.0, description="Errors this far apart have a correlation of 1/e; 0 makes them independent"
+    )
 
 
 class GridReturn(Part):
-    """The grid comes back at a lognormal hour, or at the horizon. That interval ends the episode."""
+    """The grid comes back at a lognormal hour, or at the horizon. With no substation, the episode ends then."""
 
     median_h: Positive = Field(description="Median length of the outage")
     log_sd: Positive = Field(description="Standard deviation of its logarithm")
@@ -263,12 +314,21 @@ class Outage(Part):
     until_h: Positive | None = Field(default=None, description="When it is back; else never")
 
 
+class Fault(Part):
+    """A branch that is down from the start until a crew repairs it."""
+
+    feeder: Name = Field(description="The feeder of `branch`")
+    branch: Name = Field(description="A branch's name, or `from-to`")
+    estimate_h: Positive = Field(description="The work that it is thought to need")
+    work_h: Positive | None = Field(default=None, description="The work that it does need; else the estimate")
+
+
 class Disaster(Part):
     """A recorded course of events. A disaster file holds the same fields."""
 
     format_version: Literal[1] = Field(default=1, description="Version of the file format")
     name: Name = Field(default="disaster", description="Identifier")
-    outages: tuple[Outage, ...] = Field(default=(), description="All the damage; nothing else fails")
+    outages: tuple[Outage, ...] = Field(default=(), description="What fails and mends by itself")
     loads: tuple[Profile, ...] = Field(
         default=(), description="Realised profiles; the others follow their forecast"
     )
@@ -276,6 +336,7 @@ class Disaster(Part):
         default=None, description="When the grid is back; else at the horizon"
     )
     estimates: tuple[Estimate, ...] = Field(default=(), description="All that the utility says about that")
+    faults: tuple[Fault, ...] = Field(default=(), description="What crews must repair; nothing else fails")
 
 
 class CaseFields(Part):
@@ -309,9 +370,11 @@ class CaseFields(Part):
     road_map: RoadMap = Field(description="Junctions and roads")
     feeders: tuple[Feeder, ...] = Field(min_length=1, description="Distribution feeders")
     microgrids: tuple[Microgrid, ...] = Field(min_length=1, description="Sources; a feeder may have several")
-    depots: tuple[Depot, ...] = Field(default=(), description="Where trucks start and end")
+    depots: tuple[Depot, ...] = Field(default=(), description="Where trucks start and end, and crews start")
     trucks: tuple[Truck, ...] = Field(default=(), description="The fleet")
     disasters: tuple[Disaster, ...] = Field(default=(), description="Recorded disasters, replayed by name")
+    connection_points: tuple[ConnectionPoint, ...] = Field(default=(), description="Further plugs for trucks")
+    crews: tuple[Crew, ...] = Field(default=(), description="Repair crews")
 
     @property
     def intervals(self) -> int:
@@ -319,6 +382,16 @@ class CaseFields(Part):
         return round(self.horizon_h / self.interval_h)
 
     @property
-    def sites(self) -> tuple[Microgrid | Depot, ...]:
-        """The places that trucks drive to: microgrids, then depots."""
-        return self.microgrids + self.depots
+    def has_faults(self) -> bool:
+        """Whether its disasters can have faults, which takes `damage.faults` or `crews`."""
+        return bool(self.damage.faults or self.crews)
+
+    @property
+    def has_substations(self) -> bool:
+        """Whether the grid returns through substations, so that the episode lasts until the repairs are done."""
+        return any(feeder.substation for feeder in self.feeders)
+
+    @property
+    def has_places(self) -> bool:
+        """Whether it matters where the buses lie on the road map."""
+        return bool(self.has_faults or self.has_substations or self.connection_points)

@@ -1,16 +1,18 @@
-"""Between a recorded `Disaster`, which names things and hours, and its `Timeline`."""
+"""Between a recorded `Disaster`, which names things and hours, and its `Timeline` and `Faults`."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from mess_env.case.errors import CaseError
-from mess_env.case.parts import CaseFields, Disaster, Estimate, Outage, Profile
+from mess_env.case.parts import CaseFields, Disaster, Estimate, Fault, Outage, Profile
 from mess_env.case.timeline import (
     TIME_TOLERANCE_H,
+    Faults,
     Timeline,
     branch_labels,
     interval_means,
+    no_faults,
     nominal_timeline,
     outage_intervals,
     unsupported,
@@ -27,6 +29,7 @@ def to_timeline(disaster: Disaster, case: CaseFields) -> Timeline:
         *_lay_outages(disaster, case, timeline),
         *_lay_loads(disaster, case, timeline),
         *_lay_return(disaster, case, timeline),
+        *_lay_faults(disaster, case, no_faults(case)),
     ]
     problems += [f": {problem}" for problem in unsupported(timeline, case)]
     if problems:
@@ -34,8 +37,16 @@ def to_timeline(disaster: Disaster, case: CaseFields) -> Timeline:
     return timeline
 
 
-def to_disaster(timeline: Timeline, case: CaseFields, name: str) -> Disaster:
-    """The record that `to_timeline` turns back into exactly this timeline."""
+def to_faults(disaster: Disaster, case: CaseFields) -> Faults:
+    """The faults of a disaster that `to_timeline` accepts."""
+    faults = no_faults(case)
+    if problems := list(_lay_faults(disaster, case, faults)):
+        raise CaseError(*(f"disaster {disaster.name}{problem}" for problem in problems))
+    return faults
+
+
+def to_disaster(timeline: Timeline, case: CaseFields, name: str, faults: Faults | None = None) -> Disaster:
+    """The record that `to_timeline` and `to_faults` turn back into exactly this timeline and these faults."""
     hours = case.interval_h
     outages = [
         Outage.model_validate(dict(element, from_h=from_h, until_h=until_h))
@@ -50,12 +61,20 @@ def to_disaster(timeline: Timeline, case: CaseFields, name: str) -> Disaster:
         Estimate(issued_h=t * hours, return_h=timeline.estimate_h[t])
         for t in np.flatnonzero(timeline.estimate_h).tolist()
     ]
+    listed = [
+        Fault(feeder=feeder, branch=branch, estimate_h=estimate_h, work_h=work_h)
+        for (feeder, branch), estimate_h, work_h in zip(
+            branch_labels(case), *(faults or no_faults(case)), strict=True
+        )
+        if estimate_h
+    ]
     return Disaster(
         name=name,
         outages=tuple(outages),
         loads=tuple(loads),
         grid_return_h=outage_intervals(timeline) * hours if timeline.grid_back.any() else None,
         estimates=tuple(estimates),
+        faults=tuple(listed),
     )
 
 
@@ -109,6 +128,26 @@ def _lay_outages(disaster: Disaster, case: CaseFields, timeline: Timeline) -> It
             yield f"{place}: the case has no {' in '.join(map(' '.join, reversed(element)))}"
         else:
             columns[element][(start_h >= outage.from_h) & (start_h < until_h)] = True
+
+
+def _lay_faults(disaster: Disaster, case: CaseFields, faults: Faults) -> Iterator[str]:
+    if not disaster.faults:
+        return
+    if not case.has_faults:
+        yield ": it has faults, which need a case with `crews` or `damage.faults`"
+        return
+    index: dict[_Element, int] = {
+        (("feeder", feeder), ("branch", label)): b for b, (feeder, label) in enumerate(branch_labels(case))
+    }
+    index = {other: index[name] for other, name in _reversed_names(case) if name in index} | index
+    for number, fault in enumerate(disaster.faults, 1):
+        b = index.get((("feeder", fault.feeder), ("branch", fault.branch)))
+        if b is None:
+            yield f", fault {number}: the case has no branch {fault.branch} in feeder {fault.feeder}"
+        elif faults.estimate_h[b]:
+            yield f", fault {number}: branch {fault.branch} has a fault already; give one, with all the work"
+        else:
+            faults.estimate_h[b], faults.work_h[b] = fault.estimate_h, fault.work_h or fault.estimate_h
 
 
 def _lay_loads(disaster: Disaster, case: CaseFields, timeline: Timeline) -> Iterator[str]:

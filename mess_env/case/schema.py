@@ -1,6 +1,7 @@
 """The validated, immutable description of a system: `Case`, and the parts that it is made of."""
 
 import hashlib
+from functools import cached_property
 from typing import Any, Self
 
 from pydantic import ValidationInfo, model_validator
@@ -10,11 +11,15 @@ from mess_env.case.parts import (
     Breakable,
     Bus,
     CaseFields,
+    ConnectionPoint,
+    Crew,
     Damage,
     Depot,
     Disaster,
     Estimate,
     Estimates,
+    Fault,
+    FaultLaw,
     Feeder,
     ForecastError,
     GridReturn,
@@ -31,8 +36,10 @@ from mess_env.case.parts import (
     Road,
     RoadMap,
     Solar,
+    Substation,
     Truck,
 )
+from mess_env.case.places import Site, list_sites
 from mess_env.case.validation.findings import FIELDS_ONLY, insist_on_consistency
 
 __all__ = [
@@ -40,11 +47,15 @@ __all__ = [
     "Breakable",
     "Bus",
     "Case",
+    "ConnectionPoint",
+    "Crew",
     "Damage",
     "Depot",
     "Disaster",
     "Estimate",
     "Estimates",
+    "Fault",
+    "FaultLaw",
     "Feeder",
     "ForecastError",
     "GridReturn",
@@ -61,12 +72,13 @@ __all__ = [
     "Road",
     "RoadMap",
     "Solar",
+    "Substation",
     "Truck",
 ]
 
 
 class Case(CaseFields):
-    """A system to restore. Microgrids and then depots, in their order here, are its *sites*.
+    """A system to restore.
 
     Its fields are those of a case file, which docs/case-reference.md lists with their units. Making one
     checks the rules between the fields too, so every `Case` can be simulated.
@@ -78,14 +90,20 @@ class Case(CaseFields):
             insist_on_consistency(self)
         return self
 
+    @cached_property
+    def sites(self) -> tuple[Site, ...]:
+        """The places that trucks drive to: microgrids, depots, connection points and then substations."""
+        return list_sites(self)
+
     @property
     def fingerprint(self) -> str:
         """A digest of the system, without its name, description and recorded disasters.
 
         Fields at their default are left out, so that a field added later changes no fingerprint. So are the
-        buses' coordinates, and the branches' lengths unless failure rates depend on them.
+        buses' coordinates unless they place the buses, and the branches' lengths unless failure rates depend
+        on them.
         """
-        unused: dict[str, Any] = {"buses": {"__all__": {"x", "y"}}}
+        unused: dict[str, Any] = {} if self.has_places else {"buses": {"__all__": {"x", "y"}}}
         if self.damage.branches.failures_per_km_h is None:
             unused["branches"] = {"__all__": {"length_km"}}
         exclude: dict[str, Any] = dict.fromkeys(("name", "description", "disasters"), True)

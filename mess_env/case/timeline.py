@@ -23,7 +23,14 @@ class Timeline(NamedTuple):
     road_down: NDArray[np.bool_]  # (intervals, roads)
     generator_down: NDArray[np.bool_]  # (intervals, microgrids) the generator has tripped
     estimate_h: NDArray[np.float64]  # (intervals,) the hour of return that the utility announces then, or 0
-    grid_back: NDArray[np.bool_]  # (intervals,) by the end of the interval; the first one ends the episode
+    grid_back: NDArray[np.bool_]  # (intervals,) by the end of the interval
+
+
+class Faults(NamedTuple):
+    """The faults of one disaster. When each is repaired depends on the crews, so no `Timeline` holds them."""
+
+    estimate_h: NDArray[np.float64]  # (branches,) the work that each is thought to need; 0 with no fault
+    work_h: NDArray[np.float64]  # (branches,) the work that it does need
 
 
 class Moment(enum.IntEnum):
@@ -72,6 +79,11 @@ def nominal_timeline(case: CaseFields) -> Timeline:
     counts = len(branch_labels(case)), len(case.road_map.roads), len(case.microgrids)
     down = [np.zeros((case.intervals, count), bool) for count in counts]
     return Timeline._make([forecast(case), *down, np.zeros(case.intervals), np.zeros(case.intervals, bool)])
+
+
+def no_faults(case: CaseFields) -> Faults:
+    """Every branch is whole."""
+    return Faults._make(np.zeros((2, len(branch_labels(case)))))
 
 
 def take(timeline: Timeline, index: Any) -> Timeline:

@@ -28,6 +28,7 @@ BUILT_IN_CASES = (
     "tiny",
     "sioux_falls_uncertain",
     "singapore_uncertain",
+    "sioux_falls_storm",
 )
 _DATA = Path(__file__).parent.parent / "case" / "data"
 _DATA_SUFFIXES = (".m", ".dss", ".tntp", ".graphml", ".csv", ".xlsx")

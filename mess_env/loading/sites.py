@@ -1,4 +1,4 @@
-"""Microgrids and depots whose `junction` is given as coordinates."""
+"""Sites whose `junction` is given as coordinates."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -20,7 +20,7 @@ def place_sites(case: Mapping[str, Any], origin: str, problems: list[str]) -> Fi
     """
     placed, road_map = Fields(case), case.get("road_map")
     junctions = cache(lambda: UNREAD if road_map is UNREAD else _junctions(road_map))
-    for kind in ("microgrids", "depots"):
+    for kind in ("microgrids", "depots", "connection_points"):
         for number, site in enumerate(lists_in(case).get(kind, ())):
             if not (isinstance(site, Mapping) and isinstance(site.get("junction"), Mapping)):
                 continue

@@ -7,16 +7,18 @@ from functools import partial
 from typing import Any
 
 from mess_env.case import limits
-from mess_env.case.errors import CaseError, choices
+from mess_env.case.errors import CaseError, choices, listing
 from mess_env.case.fields import Location, shapes
 from mess_env.case.graph import adjacency, reachable
 from mess_env.case.parts import CaseFields, Feeder, Network, Part, RoadMap
+from mess_env.case.places import junctions_for_crews, place_buses, substation_name
 from mess_env.case.recording import to_timeline
 from mess_env.case.timeline import interval_means
 
 Findings = Iterator[tuple[Location, str]]
 Rule = Callable[[], Findings]
 
+_LISTED_SITES = ["microgrids", "depots", "connection_points"]
 _UNBOUNDED = {"mean_up_h", "mean_down_h", "until_h"}
 _DIVISORS = {"step_h", "base_kv", "speed_km_h", "capacity_mwh", "power_mw", "power_factor"}
 _DIVISORS |= {"charge_efficiency", "discharge_efficiency", "log_sd", "every_h"}
@@ -39,7 +41,7 @@ def rules(part: Part, at: Location = ()) -> Iterator[Rule]:
 
 
 def _case_rules(case: CaseFields) -> Iterator[Rule]:
-    for lists in (["profiles"], ["feeders"], ["microgrids", "depots"], ["trucks"], ["disasters"]):
+    for lists in (["profiles"], ["feeders"], _LISTED_SITES, ["trucks"], ["crews"], ["disasters"]):
         yield partial(_unique, case, lists, ())
     for rule in _CASE_RULES:
         yield partial(rule, case)
@@ -90,7 +92,7 @@ def _unique(part: Part, lists: Sequence[str], at: Location) -> Findings:
         for number, item in enumerate(getattr(part, field)):
             label = item.label if field in ("branches", "roads") else item.name
             if label in seen:
-                among = " and ".join(lists)
+                among = " and ".join(name for name in lists if getattr(part, name))
                 yield (
                     (*at, field, number),
                     f"{label} appears twice among the {among}; give each its own `name`",
@@ -158,12 +160,14 @@ def _totals(case: CaseFields) -> Findings:
     buses = sum(len(feeder.network.buses) for feeder in case.feeders)
     series = sum(len(feeder.network.branches) for feeder in case.feeders)
     series += len(case.road_map.roads) + len(case.profiles)
+    sites = sum(len(getattr(case, field)) for field in _LISTED_SITES)
+    sites += sum(feeder.substation is not None for feeder in case.feeders)
     intervals = 0 if any(_horizon(case)) else case.intervals
     for field, count, what, limit in (
         ("feeders", buses, "buses in all", limits.TOTAL_BUSES),
         (
             "road_map",
-            len(case.sites) * len(case.road_map.junctions),
+            sites * len(case.road_map.junctions),
             "sites x junctions",
             limits.SITE_JUNCTION_PAIRS,
         ),
@@ -229,13 +233,32 @@ def _critical_buses(case: CaseFields) -> Findings:
                 yield at, f"bus {bus} is listed {count} times; list it once"
 
 
-def _microgrid_buses(case: CaseFields) -> Findings:
+def source_buses(case: CaseFields) -> Findings:
+    """Each microgrid and connection point is at a bus that exists."""
     feeders = _names(case.feeders)
-    for number, microgrid in enumerate(case.microgrids):
-        at = ("microgrids", number)
-        yield from _refers((*at, "feeder"), microgrid.feeder, f"feeder {microgrid.feeder}", feeders)
-        if microgrid.feeder in feeders:
-            yield from _bus_of(feeders[microgrid.feeder], [microgrid.bus], (*at, "bus"))
+    for field in ("microgrids", "connection_points"):
+        for number, source in enumerate(getattr(case, field)):
+            yield from _refers((field, number, "feeder"), source.feeder, f"feeder {source.feeder}", feeders)
+            if source.feeder in feeders:
+                yield from _bus_of(feeders[source.feeder], [source.bus], (field, number, "bus"))
+
+
+def substations(case: CaseFields) -> Findings:
+    """Each substation is at a bus that exists, at a voltage that its feeder allows."""
+    taken = {site.name for field in _LISTED_SITES for site in getattr(case, field)}
+    for number, feeder in enumerate(case.feeders):
+        if not (station := feeder.substation):
+            continue
+        at = ("feeders", number, "substation")
+        yield from _bus_of(feeder, [station.bus], (*at, "bus"))
+        if not feeder.min_voltage_pu <= station.voltage_pu <= feeder.max_voltage_pu:
+            yield (
+                (*at, "voltage_pu"),
+                f"{station.voltage_pu:g} is outside the feeder's limits of {feeder.min_voltage_pu:g} to "
+                f"{feeder.max_voltage_pu:g}; change it, or them",
+            )
+        if substation_name(feeder) in taken:
+            yield at, f"it is called {substation_name(feeder)}, as another site is; rename that site"
 
 
 def _microgrids_apart(case: CaseFields) -> Findings:
@@ -269,16 +292,35 @@ def _fuel(case: CaseFields) -> Findings:
 
 def _sites_on_map(case: CaseFields) -> Findings:
     known = _names(case.road_map.junctions)
-    for field in ("microgrids", "depots"):
-        for number, site in enumerate(getattr(case, field)):
-            what = f"junction {site.junction} on the road map"
-            yield from _refers((field, number, "junction"), site.junction, what, known)
+    lists: list[tuple[Location, Any]] = [((field,), getattr(case, field)) for field in _LISTED_SITES]
+    lists += [(("feeders", f, "network", "buses"), feeder.network.buses) for f, feeder in feeders_of(case)]
+    for at, items in lists:
+        for number, item in enumerate(items):
+            if item.junction is not None:
+                what = f"junction {item.junction} on the road map"
+                yield from _refers((*at, number, "junction"), item.junction, what, known)
 
 
-def _truck_depots(case: CaseFields) -> Findings:
+def _depots(case: CaseFields) -> Findings:
     known = _names(case.depots)
-    for number, truck in enumerate(case.trucks):
-        yield from _refers(("trucks", number, "depot"), truck.depot, f"depot {truck.depot}", known)
+    for field in ("trucks", "crews"):
+        for number, vehicle in enumerate(getattr(case, field)):
+            yield from _refers((field, number, "depot"), vehicle.depot, f"depot {vehicle.depot}", known)
+
+
+def _faults_in_reach(case: CaseFields) -> Findings:
+    if not case.crews or any(_depots(case)) or any(_sites_on_map(case)):
+        return
+    places, in_reach = place_buses(case), junctions_for_crews(case)
+    for number, feeder in enumerate(case.feeders):
+        ends = [(b.label, places.get((feeder.name, b.to_bus))) for b in feeder.network.branches]
+        if lost := {label: place.junction for label, place in ends if place and place.junction not in in_reach}:
+            yield (
+                ("feeders", number),
+                f"no crew can ever reach a fault on branch {listing(lost)}, as no route leads from a crew's "
+                f"depot to junction {listing(dict.fromkeys(lost.values()))}; add a road, or give the "
+                "branch's `to_bus` another `junction`",
+            )
 
 
 def _states_of_charge(case: CaseFields) -> Findings:
@@ -312,11 +354,13 @@ _CASE_RULES = (
     _profile_uses,
     _generator_rates,
     _critical_buses,
-    _microgrid_buses,
+    source_buses,
+    substations,
     _microgrids_apart,
     _fuel,
     _sites_on_map,
-    _truck_depots,
+    _depots,
+    _faults_in_reach,
     _states_of_charge,
     _disasters_fit,
 )

@@ -9,7 +9,8 @@ from mess_env.case.fields import Location
 from mess_env.case.graph import adjacency, reachable
 from mess_env.case.grid_return import chance_of_lasting
 from mess_env.case.parts import CaseFields, Network, Part
-from mess_env.case.validation.consistency import Findings, Rule, feeders_of, maps_of
+from mess_env.case.places import list_sites
+from mess_env.case.validation.consistency import Findings, Rule, feeders_of, maps_of, source_buses, substations
 
 # No distribution feeder carries such currents, and the same figures in kW nearly always exceed them.
 _HIGHEST_DISTRIBUTION_KV = 50
@@ -30,9 +31,9 @@ def warning_rules(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarn
     elif isinstance(part, CaseFields):
         for rule in (_unfed_buses, _unreachable_sites, _trucks_in_kw, _factors_in_percent, _no_lengths):
             yield LikelyMistake, partial(rule, part)
-        for rule in (_return_out_of_range, _spread_not_of_logarithm, _solar_in_kw):
+        for rule in (_return_out_of_range, _spread_not_of_logarithm, _solar_in_kw, _grid_never_back):
             yield LikelyMistake, partial(rule, part)
-        for rule in (_all_down, _mostly_tripped, _solar_follows_load):
+        for rule in (_all_down, _mostly_tripped, _solar_follows_load, _no_crews):
             yield CaseWarning, partial(rule, part)
         for location, inner in maps_of(part):
             yield from warning_rules(inner, location)
@@ -65,7 +66,8 @@ def _reactive_only(network: Network, at: Location) -> Findings:
 def _unfed_buses(case: CaseFields) -> Findings:
     for number, feeder in feeders_of(case):
         usable = [b for b in feeder.network.branches if b.switchable or not b.normally_open]
-        sources = {microgrid.bus for microgrid in case.microgrids if microgrid.feeder == feeder.name}
+        sources = {s.bus for s in (*case.microgrids, *case.connection_points) if s.feeder == feeder.name}
+        sources |= {feeder.substation.bus} if feeder.substation else set()
         buses = [bus.name for bus in feeder.network.buses]
         fed = reachable(sources, adjacency((branch.from_bus, branch.to_bus) for branch in usable))
         if not sources:
@@ -86,16 +88,17 @@ def _unreachable_sites(case: CaseFields) -> Findings:
         return
     through = {junction.name: junction.through for junction in case.road_map.junctions}
     depots = {depot.junction for depot in case.depots}
-    if not depots <= through.keys():
+    if not depots <= through.keys() or any(source_buses(case)) or any(substations(case)):
         return
-    passable = {name for name in through if through[name]} | {site.junction for site in case.sites}
+    sites = list_sites(case)
+    passable = {name for name in through if through[name]} | {site.junction for site in sites}
     forward = [(road.from_junction, road.to_junction) for road in case.road_map.roads]
     forward += [(road.to_junction, road.from_junction) for road in case.road_map.roads if not road.one_way]
     backward = [(end, start) for start, end in forward]
     for links, way in ((forward, "from a depot to"), (backward, "back to a depot from")):
         neighbours = adjacency((link for link in links if link[0] in passable), directed=True)
         cut_off = through.keys() - reachable(depots, neighbours)
-        if names := [microgrid.name for microgrid in case.microgrids if microgrid.junction in cut_off]:
+        if names := [site.name for site in sites if site.junction in cut_off]:
             yield (
                 ("microgrids",),
                 f"no route leads {way} {listing(names)}; add a road, or choose another junction",
@@ -174,14 +177,29 @@ def _return_out_of_range(case: CaseFields) -> Findings:
 
 
 def _spread_not_of_logarithm(case: CaseFields) -> Findings:
-    law = case.grid_return
-    for at, part in ((("grid_return",), law), (("grid_return", "estimates"), law and law.estimates)):
-        if part and part.log_sd > _MOST_LOG_SD:
+    law, faults = case.grid_return, case.damage.faults
+    for at, part in (
+        (("grid_return", "log_sd"), law),
+        (("grid_return", "estimates", "log_sd"), law and law.estimates),
+        (("damage", "faults", "estimate_log_sd"), faults),
+        (("damage", "faults", "error_log_sd"), faults),
+    ):
+        if part and (log_sd := getattr(part, at[-1])) > _MOST_LOG_SD:
             yield (
-                (*at, "log_sd"),
-                f"{part.log_sd:g} looks like hours or percent; it is the spread of a natural logarithm, "
+                at,
+                f"{log_sd:g} looks like hours or percent; it is the spread of a natural logarithm, "
                 "so 0.7 is a factor of 2 either way",
             )
+
+
+def _grid_never_back(case: CaseFields) -> Findings:
+    if case.has_substations and not case.grid_return:
+        yield ("feeders",), "without `grid_return` the grid is out until the horizon, so no substation supplies"
+
+
+def _no_crews(case: CaseFields) -> Findings:
+    if case.damage.faults and case.damage.faults.share and not case.crews:
+        yield ("damage", "faults"), "the case has no `crews`, so no fault is ever repaired"
 
 
 def _solar_in_kw(case: CaseFields) -> Findings:
