@@ -20,7 +20,7 @@ if TYPE_CHECKING:
         save_case,
         save_disaster,
     )
-    from mess_env.case.timeline import Timeline
+    from mess_env.case.timeline import Faults, Timeline
     from mess_env.disaster_model import DisasterModel
     from mess_env.env import MESSRestoreEnv
     from mess_env.info import Trim
@@ -38,6 +38,7 @@ __all__ = [
     "CaseWarning",
     "Disaster",
     "DisasterModel",
+    "Faults",
     "MESSRestoreCitiesEnv",
     "MESSRestoreEnv",
     "MESSRestoreVectorEnv",
@@ -53,6 +54,7 @@ __all__ = [
 ]
 _HOMES = {
     "DisasterModel": "disaster_model",
+    "Faults": "case.timeline",
     "Timeline": "case.timeline",
     "MESSRestoreCitiesEnv": "padded.env",
     "MESSRestoreEnv": "env",

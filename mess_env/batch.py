@@ -10,8 +10,8 @@ from gymnasium.vector import VectorEnv
 
 from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
 from mess_env.case import Case, Disaster
-from mess_env.case.recording import to_disaster, to_timeline
-from mess_env.case.timeline import Moment, Timeline, nominal_timeline, repeat, take
+from mess_env.case.recording import to_disaster, to_faults, to_timeline
+from mess_env.case.timeline import Faults, Moment, Timeline, nominal_timeline, repeat, take
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, inlined, kernel, specialised
 from mess_env.jit.intrinsics import prefetch, take_next
@@ -27,7 +27,7 @@ from mess_env.observations.flat import (
 )
 from mess_env.observations.physical import dict_observations
 from mess_env.simulator import step
-from mess_env.simulator.futures import draw_timeline, require_model
+from mess_env.simulator.futures import draw_new_faults, draw_timeline, faults_of, redraw_work, require_model
 from mess_env.simulator.sampling import Belief, following_key, one_of, prior
 from mess_env.simulator.state import (
     BREAKDOWN,
@@ -47,6 +47,13 @@ _SEEDS = 1 << 63
 _PADDED = 16  # keeps the threads' counters in separate cache lines
 _MOST_HELD_BACK = 6  # environments; they take about as long as another thread needs to report that it is done
 _NO_COPY = np.zeros((0, 0), np.float32)
+
+
+class Recording(NamedTuple):
+    """A recorded disaster, laid out on the case."""
+
+    timeline: Timeline
+    faults: Faults
 
 
 class Buffers(NamedTuple):
@@ -99,9 +106,10 @@ def _prefetch_environment(states: State, actions: FloatArray, seen: ObservationB
     prefetch(states.forest.nodes[i])
     prefetch(states.forest.closed[i])
     prefetch(states.present.branch_down[i])
+    prefetch(states.branch_down[i])
     prefetch(states.closed[i])
     prefetch(states.trucks[i])
-    prefetch(states.microgrids[i])
+    prefetch(states.sources[i])
     prefetch(actions[i])
     prefetch(seen.flat[i])
     prefetch(seen.travel_intervals[i])
@@ -124,11 +132,18 @@ def _advance_one(
     if command & RESET:
         step.reset(system, state, work.intact)
     if command & (COMMIT | DISPATCH):
-        decode(system.trucks, len(system.map.sites), buffers.action_mode, buffers.actions[i], decision)
+        decode(
+            system.trucks,
+            len(system.map.sites),
+            state.repairs,
+            buffers.action_mode,
+            buffers.actions[i],
+            decision,
+        )
     if command & COMMIT:
         step.commit(system, state, decision, work.switching)
     if command & DISPATCH:
-        step.dispatch(system, state, decision, work.flow, work.intact)
+        step.dispatch(system, state, decision, work)
     if command & (RESET | DISPATCH) and not state.episode.ended:
         step.begin_interval(system, state, one_of(recordings, min(i, len(recordings.grid_back) - 1)), work)
     if command:
@@ -240,7 +255,7 @@ class Batch:
             for other in others:
                 other.result()
 
-    def read_options(self, options: dict[str, Any] | None) -> Timeline | None:
+    def read_options(self, options: dict[str, Any] | None) -> Recording | None:
         """The recorded disaster that `reset` was given, if any."""
         if unknown := set(options or ()) - {"disaster"}:
             raise ValueError(
@@ -248,9 +263,10 @@ class Batch:
             )
         if (disaster := (options or {}).get("disaster")) is None:
             return None
-        return to_timeline(load_disaster(disaster, self.case), self.case)
+        disaster = load_disaster(disaster, self.case)
+        return Recording(to_timeline(disaster, self.case), to_faults(disaster, self.case))
 
-    def reset(self, seeds: dict[int, int | None], recording: Timeline | None, env: Env | VectorEnv) -> None:
+    def reset(self, seeds: dict[int, int | None], recording: Recording | None, env: Env | VectorEnv) -> None:
         """Reset the environments in `seeds`. One that has never had a seed takes it from `env`.
 
         If none has, environment i takes `env.np_random_seed` + i, so that this seed replays the run.
@@ -267,17 +283,25 @@ class Batch:
             commands[i] = RESET
         self.run(commands)
 
-    def _start(self, i: int, seed: int | None, recording: Timeline | None) -> None:
+    def _start(self, i: int, seed: int | None, recording: Recording | None) -> None:
         """Choose an environment's next disaster."""
         episodes = self.states.episode
         key = following_key(episodes["key"][i]) if seed is None else seed % _SEEDS
-        if recording is None and self.disaster_model:
-            recording = self._draw(self._nominal, prior(self.system.uncertainty), int(key))
-        episodes["key"][i], episodes["recorded"][i] = key, recording is not None
+        uncertainty, model, faults = (
+            self.system.uncertainty,
+            self.disaster_model,
+            self.states.repairs.faults[i],
+        )
+        if recording is not None:
+            self._record(i, recording.timeline)
+            faults["estimate_h"], faults["work_h"] = (part[: len(faults)] for part in recording.faults)
+        elif model:
+            timeline = self._draw(self._nominal, prior(uncertainty), int(key))
+            draw_new_faults(self.case, uncertainty, model, timeline, int(key), faults)
+            self._record(i, timeline)
+        episodes["key"][i], episodes["recorded"][i] = key, bool(recording or model)
         if seed is not None:
             self.seeds[i] = seed
-        if recording is not None:
-            self._record(i, recording)
 
     def _draw(self, seen: Timeline, belief: Belief, key: int) -> Timeline:
         return draw_timeline(self.case, self.system.uncertainty, self.disaster_model, seen, belief, key)
@@ -289,9 +313,11 @@ class Batch:
     def redraw_future(self, moment: Moment, key: int) -> None:
         """In a batch of one, keep what is known at this moment of the present interval, and draw the rest."""
         states, t = self.states, int(self.states.episode["interval"][0])
-        timeline = self._draw(
-            self.timeline(0), Belief(t, int(moment), states.error[0], states.survival[0]), key
+        belief = Belief(
+            t, int(moment), states.error[0], states.survival[0], states.episode["estimate_h"].item()
         )
+        timeline = self._draw(self.timeline(0), belief, key)
+        redraw_work(self.case, self.system.uncertainty, self.disaster_model, key, states.repairs.faults[0])
         self._record(0, timeline)
         for present, series in zip(states.present, timeline, strict=True):
             present[0] = series[t]
@@ -330,7 +356,8 @@ class Batch:
         """An environment's whole disaster, in the form that is saved and replayed."""
         key, recorded = self.states.episode[["key", "recorded"]][i].item()
         name = "recorded" if recorded else f"seed {key}" if key < _SEEDS else "drawn"
-        return to_disaster(self.timeline(i), self.case, name)
+        faults = faults_of(self.states.repairs.faults[i]) if self.case.has_faults else None
+        return to_disaster(self.timeline(i), self.case, name, faults)
 
     def close(self) -> None:
         """Stop the threads."""

@@ -6,7 +6,8 @@ import numpy as np
 
 from mess_env.case import Case
 from mess_env.case.timeline import branch_labels
-from mess_env.simulator.state import BREAKDOWN, MICROGRID_STATE, TRUCK_STATE, State
+from mess_env.simulator.crews import CREW_STATE
+from mess_env.simulator.state import BREAKDOWN, SOURCE_STATE, TRUCK_STATE, State
 from mess_env.simulator.trims import Reason
 
 __all__ = ["BREAKDOWN", "Reason", "Reporter", "Trim", "is_fixed"]
@@ -15,17 +16,18 @@ INFO_MODES = ("default", "fixed")
 _TRUCK_TRIMS = TRUCK_STATE[
     ["requested_site", "destination", "route_trims", "requested_mw", "power_mw", "power_trims"]
 ]
-_SUPPLY_TRIMS = MICROGRID_STATE[["requested_mw", "supply_mw", "trims"]]
+_SUPPLY_TRIMS = SOURCE_STATE[["requested_mw", "supply_mw", "trims"]]
+_CREW_TRIMS = CREW_STATE[["requested", "executed", "trims"]]
 
 
 class Trim(NamedTuple):
     """A request that the simulator changed.
 
     Attributes:
-        field: `destination`, `power_mw`, `supply_mw` or `closed`, as in a `full` action.
-        name: Of the truck or the microgrid, or `feeder/branch`.
-        requested: What the action asked for: a site's index, MW, or 1 for closed and 0 for open.
-        executed: What was done, in the same unit.
+        field: `destination`, `power_mw`, `supply_mw`, `closed` or `repair`, as in a `full` action.
+        name: Of the truck, the microgrid or the crew, or `feeder/branch`.
+        requested: What the action asked for: a site's or branch's index, MW, or 1 for closed and 0 for open.
+        executed: What was done, in the same unit. A crew with no fault has -1.
         reason: Why they differ.
     """
 
@@ -51,6 +53,10 @@ class Reporter:
         self._microgrids = [microgrid.name for microgrid in case.microgrids]
         self._solar = any(microgrid.solar for microgrid in case.microgrids)
         self._branches = ["/".join(label) for label in branch_labels(case)] if switches else []
+        self._crews = [crew.name for crew in case.crews]
+        self._buses = sum(len(feeder.network.buses) for feeder in case.feeders) + len(case.microgrids)
+        self._substations = sum(feeder.substation is not None for feeder in case.feeders)
+        self._may_idle = bool(self._substations or case.connection_points)
 
     def info(self, states: State) -> dict[str, Any]:
         """The default `info` of the first environment."""
@@ -69,7 +75,9 @@ class Reporter:
         views = {key: states.breakdown[key] for key in BREAKDOWN} | self._executed(states)
         views["destination_trims"] = states.trucks["route_trims"]
         views["power_trims"] = states.trucks["power_trims"]
-        views["supply_trims"] = states.microgrids["trims"]
+        views["supply_trims"] = states.sources["trims"][:, : len(self._microgrids)]
+        if self._crews:
+            views["repair_trims"] = states.repairs.crews["trims"]
         if self._branches:
             views["closed_trims"] = states.branch_trims
         infos = {key: values.copy() for key, values in views.items()}
@@ -81,7 +89,7 @@ class Reporter:
         return infos
 
     def _executed(self, states: State) -> dict[str, np.ndarray]:
-        trucks, microgrids = states.trucks, states.microgrids
+        trucks, microgrids = states.trucks, states.sources[:, : len(self._microgrids)]
         views = {
             "truck_drove": trucks["drove"],
             "truck_power_mw": trucks["power_mw"],
@@ -91,7 +99,15 @@ class Reporter:
         if self._solar:
             views["solar_mw"], views["curtailed_mw"] = microgrids["solar_mw"], microgrids["curtailed_mw"]
         views["load_factor"], views["closed"] = states.realised_factor, states.closed
-        views["served_mw"], views["voltage_pu"] = states.served_mw, states.voltage_pu
+        views["served_mw"] = states.served_mw[:, : self._buses]
+        views["voltage_pu"] = states.voltage_pu[:, : self._buses]
+        if self._may_idle:
+            views["bus_source"] = states.bus_source[:, : self._buses]
+        if self._substations:
+            views["substation_mw"] = states.sources["solar_mw"][:, -self._substations :]
+        if self._crews:
+            crews = states.repairs.crews
+            views["crew_fault"], views["crew_drove"] = crews["executed"], crews["drove"]
         return views
 
     def _trims(self, states: State) -> tuple[Trim, ...]:
@@ -102,9 +118,8 @@ class Reporter:
                 trims.append(Trim("destination", name, requested_site, destination, Reason(route_trims)))
             if power_trims:
                 trims.append(Trim("power_mw", name, requested_mw, power_mw, Reason(power_trims)))
-        for name, row in zip(
-            self._microgrids, states.microgrids.view(_SUPPLY_TRIMS).tolist()[0], strict=True
-        ):
+        microgrids = states.sources.view(_SUPPLY_TRIMS)[0, : len(self._microgrids)]
+        for name, row in zip(self._microgrids, microgrids.tolist(), strict=True):
             requested_mw, supply_mw, supply_trims = row
             if supply_trims:
                 trims.append(Trim("supply_mw", name, requested_mw, supply_mw, Reason(supply_trims)))
@@ -112,4 +127,11 @@ class Reporter:
             for b in np.flatnonzero(states.branch_trims[0]).tolist():
                 closed, reason = int(states.closed[0, b]), Reason(int(states.branch_trims[0, b]))
                 trims.append(Trim("closed", self._branches[b], 1 - closed, closed, reason))
+        if self._crews:
+            for name, row in zip(
+                self._crews, states.repairs.crews.view(_CREW_TRIMS).tolist()[0], strict=True
+            ):
+                requested, executed, repair_trims = row
+                if repair_trims:
+                    trims.append(Trim("repair", name, requested, executed, Reason(repair_trims)))
         return tuple(trims)

@@ -197,7 +197,7 @@ class Crew(Part):
 
 
 class Truck(Part):
-    """A mobile energy storage system. One that cannot charge is a generator truck, whose store is its tank."""
+    """A mobile energy storage system. One that cannot charge is a generator, whose store is its tank."""
 
     name: Name = Field(description="Identifier")
     depot: Name = Field(description="Where it starts; it may end at any depot")
@@ -257,7 +257,9 @@ class Rates(Part):
 class FaultLaw(Part):
     """The faults that a storm leaves at the start. A faulted branch is down until a crew repairs it."""
 
-    share: Fraction = Field(description="Chance of a fault on each branch, unless its own `mean_up_h` is `.inf`")
+    share: Fraction = Field(
+        description="Chance of a fault on each branch, unless its own `mean_up_h` is `.inf`"
+    )
     estimate_median_h: Positive = Field(default=3.0, description="Median of the lognormal estimates of work")
     estimate_log_sd: NonNegative = Field(default=0.6, description="Standard deviation of their logarithm")
     error_log_sd: NonNegative = Field(
@@ -289,7 +291,7 @@ class Estimates(Part):
 
 
 class GridReturn(Part):
-    """The grid comes back at a lognormal hour, or at the horizon. With no substation, the episode ends then."""
+    """The grid comes back at a lognormal hour, or at the horizon. With no substation, that is the end."""
 
     median_h: Positive = Field(description="Median length of the outage")
     log_sd: Positive = Field(description="Standard deviation of its logarithm")
@@ -388,7 +390,7 @@ class CaseFields(Part):
 
     @property
     def has_substations(self) -> bool:
-        """Whether the grid returns through substations, so that the episode lasts until the repairs are done."""
+        """Whether the grid returns through substations, so that an episode lasts until all is repaired."""
         return any(feeder.substation for feeder in self.feeders)
 
     @property

@@ -10,3 +10,18 @@ def copy_into(target: np.ndarray, source: np.ndarray) -> None:
     """`target[:] = source`, for vectors."""
     for i in range(len(target)):
         target[i] = source[i]
+
+
+@inlined
+def count_true(flags: np.ndarray) -> int:
+    """`flags.sum()`, for a vector."""
+    count = 0
+    for i in range(len(flags)):
+        count += flags[i]
+    return count
+
+
+@inlined
+def share(part: float, rest: float) -> float:
+    """`part / (part + rest)`, which brings any amount into [0, 1]; 0 unless `part` is above 0."""
+    return part / (part + rest) if part > 0.0 else 0.0

@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.jit import BoolArray, FloatArray, Record, Records, inlined
+from mess_env.numerics.vectors import share
+from mess_env.observations import storm
 from mess_env.simulator import roads
 from mess_env.simulator.power import demand_mw
 from mess_env.simulator.routes import RoadState
 from mess_env.simulator.state import State, roads_of
-from mess_env.simulator.step import position
 from mess_env.simulator.supply import generator_mw, headroom_mw, solar_mw
 from mess_env.simulator.system import Grid, Map, System
 
@@ -33,7 +34,7 @@ class ObservationBuffers(NamedTuple):
     """What `observe` writes. In a batch, every field has one more axis in front."""
 
     flat: np.ndarray  # (features,) float32
-    demand_mw: FloatArray  # (microgrids, 2) critical and other
+    demand_mw: FloatArray  # (sources, 2) critical and other
     solar_mw: FloatArray  # (microgrids,)
     travel_intervals: np.ndarray  # (trucks, sites)
 
@@ -66,6 +67,7 @@ def flat_layout(system: System) -> dict[str, tuple[int, ...]]:
         **{name: shape for name, shape in optional.items() if shape[0]},
         "road_down": (len(system.map.roads),),
         "branch_down": (len(system.grid.branches),),
+        **{name: shape for name, shape in storm.block_shapes(system).items() if shape[0]},
     }
 
 
@@ -89,7 +91,7 @@ def find_scales(system: System) -> Scales:
 def new_observation_buffers(system: System, count: int) -> ObservationBuffers:
     return ObservationBuffers(
         np.zeros((count, flat_size(system)), np.float32),
-        np.zeros((count, len(system.grid.microgrids), 2)),
+        np.zeros((count, len(system.grid.sources), 2)),
         np.zeros((count, len(system.grid.microgrids))),
         np.zeros((count, len(system.trucks), len(system.map.sites)), np.int64),
     )
@@ -100,14 +102,14 @@ def observe(system: System, state: State, scales: Scales, buffers: ObservationBu
     grid, flat, present = system.grid, buffers.flat, state.present
     now, intervals, survival = state.episode.interval, system.intervals, state.survival
     stride = max(1, -(-(intervals - now) // _OUTLOOK_SAMPLES))
-    rest = _Remainder(now, intervals, stride, system.interval_h, state.load_factor, state.forecast, survival)
+    # What the substations do not reach stays dark after the grid's return, until an hour that is not known.
+    lasts = survival[: 0 if grid.has_substations and state.forest.grid_back[0] else len(survival)]
+    rest = _Remainder(now, intervals, stride, system.interval_h, state.load_factor, state.forecast, lasts)
     flat[0], flat[1] = now / intervals, 1.0 / (1.0 + intervals - now)
     at = _CLOCK_FEATURES
     for m in range(len(grid.microgrids)):
         features, demand = flat[at : at + _MICROGRID_FEATURES], buffers.demand_mw[m]
-        _observe_microgrid(
-            grid, m, state.microgrids[m], present.generator_down, rest, scales, features, demand
-        )
+        _observe_microgrid(grid, m, state.sources[m], present.generator_down, rest, scales, features, demand)
         at += _MICROGRID_FEATURES
     at = _observe_trucks(
         system.map, roads_of(state), system.trucks, state.trucks, intervals - now, scales, buffers, at
@@ -120,11 +122,13 @@ def observe(system: System, state: State, scales: Scales, buffers: ObservationBu
     for t in range(now, now + len(survival)):
         flat[at], at = survival[t] if t < intervals else 0.0, at + 1
     tripped = present.generator_down[: system.uncertainty.generator_chain.shape[1]]
-    for down in (tripped, present.road_down, present.branch_down):
+    for down in (tripped, present.road_down, state.branch_down):
         block = flat[at : at + len(down)]
         for i in range(len(down)):
             block[i] = down[i]
         at += len(down)
+    if at < len(flat):
+        storm.observe(system, state, scales.power_mw, buffers.demand_mw, flat[at:])
 
 
 @inlined
@@ -140,16 +144,11 @@ def _observe_solar(grid: Grid, m: int, rest: _Remainder, scales: Scales, feature
     for t in range(now, intervals, rest.stride):
         to_come_mwh += solar_mw(grid, m, forecast[t]) * _expected_hours(rest, t)
     now_mw = solar_mw(grid, m, rest.load_factor)
-    features[0], features[1] = now_mw / scales.power_mw, _share(to_come_mwh, scales.fuel_mwh)
+    features[0], features[1] = now_mw / scales.power_mw, share(to_come_mwh, scales.fuel_mwh)
     for i in range(len(_LOOKAHEAD)):
         t = now + _LOOKAHEAD[i]
         features[2 + i] = solar_mw(grid, m, forecast[t]) / scales.power_mw if t < intervals else 0.0
     return now_mw
-
-
-@inlined
-def _share(part: float, rest: float) -> float:
-    return part / (part + rest) if part > 0.0 else 0.0
 
 
 @inlined
@@ -179,10 +178,10 @@ def _observe_microgrid(
         critical_mwh += critical_mw * hours
         reachable_mwh += min(critical_mw, limit_mw) * hours
         all_mwh += min(critical_mw + noncritical_mw, limit_mw) * hours
-    features[5], features[6] = _share(fuel_mwh, critical_mwh), _share(fuel_mwh, reachable_mwh)
+    features[5], features[6] = share(fuel_mwh, critical_mwh), share(fuel_mwh, reachable_mwh)
     features[7], features[8] = (
-        _share(fuel_mwh, all_mwh),
-        _share(critical_mwh - reachable_mwh, scales.power_mw),
+        share(fuel_mwh, all_mwh),
+        share(critical_mwh - reachable_mwh, scales.power_mw),
     )
 
     for i in range(len(_LOOKAHEAD)):
@@ -207,16 +206,16 @@ def _observe_trucks(
     for k in range(len(trucks)):
         truck, status, home = trucks[k], statuses[k], np.inf
         for site in range(len(road_map.sites)):
-            km = roads.distance_km(road_map, road_state, position(status), site)
+            km = roads.distance_km(road_map, road_state, roads.position(status), site)
             intervals = roads.travel_intervals(km, truck.reach_km)
             buffers.travel_intervals[k, site] = min(intervals, 2.0**31 - 1) if km < np.inf else NO_ROUTE
             flat[route] = 1.0 - 2.0 / (2.0 + intervals)
             flat[route + 1], flat[route + 2] = km == 0.0, site == status.destination
             route += _ROUTE_FEATURES
-            if site >= road_map.first_depot:
+            if road_map.first_depot <= site < road_map.end_depot:
                 home = min(home, intervals)
-        flat[at] = _share(status.energy_mwh - truck.min_mwh, truck.max_mwh - status.energy_mwh)
+        flat[at] = share(status.energy_mwh - truck.min_mwh, truck.max_mwh - status.energy_mwh)
         flat[at + 1], flat[at + 2] = status.site == roads.ON_ROAD, truck.reach_km / scales.reach_km
-        flat[at + 3] = _share(intervals_left - home, 4.0)
+        flat[at + 3] = share(intervals_left - home, 4.0)
         at += _TRUCK_FEATURES
     return route

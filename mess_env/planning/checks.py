@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from mess_env.case.timeline import Timeline
 from mess_env.jit import FloatArray
-from mess_env.observations.physical import absent_keys
+from mess_env.observations.physical import CREW_KEYS, FAULT_KEYS, absent_keys
 from mess_env.simulator.system import System
 
 _ROUNDING = 1e-6  # by which a power or an energy may pass its limit, in MW or MWh
@@ -42,6 +42,9 @@ def observed_shapes(system: System, nominal: Timeline) -> dict[str, tuple[int, .
         "forecast_error": profiles,
         "outage_survival": (system.intervals,),
         "return_estimate_h": (1,),
+        "grid_back": (1,),
+        **dict.fromkeys(FAULT_KEYS, nominal.branch_down.shape[1:]),
+        **dict.fromkeys(CREW_KEYS, system.crews.shape),
     }
     return shapes | dict.fromkeys(absent_keys(system))
 

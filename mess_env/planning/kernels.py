@@ -14,7 +14,16 @@ from mess_env.simulator.branch_exchange import (
     note_feeding,
     trace_loop,
 )
-from mess_env.simulator.roads import ON_ROAD, Position, intervals_owed, move, site_after, travel_intervals
+from mess_env.simulator.crews import RULE
+from mess_env.simulator.roads import (
+    ON_ROAD,
+    Position,
+    has_plug,
+    intervals_owed,
+    move,
+    site_after,
+    travel_intervals,
+)
 from mess_env.simulator.routes import (
     NO_ROAD,
     PATH_NODE,
@@ -29,5 +38,5 @@ from mess_env.simulator.serving import SupplyLimit, avoided_cost, serve
 from mess_env.simulator.step import damage_differs
 from mess_env.simulator.supply import headroom_mw, reactive_range, solar_mw
 from mess_env.simulator.switching import apply_rule
-from mess_env.simulator.system import Grid, Map, System
+from mess_env.simulator.system import MICROGRID, POINT, SUBSTATION, Grid, Map, System, with_points_first
 from mess_env.simulator.topology import island, make_radial, members, trace_islands

@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mess_env.case import Case
-from mess_env.case.recording import to_timeline
 from mess_env.case.timeline import Timeline
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, Records
@@ -22,12 +21,12 @@ from mess_env.simulator.futures import require_model
 from mess_env.simulator.routes import road_state_with
 from mess_env.simulator.serving import SupplyLimit, serve
 from mess_env.simulator.switching import apply_rule
-from mess_env.simulator.system import build_system
+from mess_env.simulator.system import DEPOT, Grid, build_system, with_points_first
 from mess_env.simulator.topology import make_radial, trace_islands
 
 
 class Dispatch(NamedTuple):
-    """What one microgrid serves in one interval, in MW."""
+    """What one source serves in one interval, in MW."""
 
     critical_mw: float  # of critical load
     noncritical_mw: float  # of other load
@@ -63,7 +62,8 @@ class SystemModel:
         self.system = system = build_system(self.case)  # for `mess_env.planning.kernels`
         self.forecaster = Forecaster(self.case, system, disaster_model)
         grid = system.grid
-        tables = system.trucks, grid.microgrids, grid.buses, grid.branches, system.map.roads
+        buses = grid.buses[: grid.microgrids["local_bus"][-1] + 1]
+        tables = system.trucks, grid.microgrids, buses, grid.branches, system.map.roads
         self.trucks, self.microgrids, self.buses, self.branches, self.roads = map(_read_only, tables)
 
     def travel_intervals(self, road_down: ArrayLike) -> FloatArray:
@@ -76,37 +76,52 @@ class SystemModel:
         km, reach_km = trees["km"][:, road_map.sites].T, self.trucks["reach_km"][:, None, None]
         return np.vectorize(roads.travel_intervals, otypes=[float])(km, reach_km)
 
-    def topology(self, branch_down: ArrayLike) -> BoolArray:
-        """Which branches the simulator closes, unless the agent sets them. `branch_down` flags the damage."""
+    def topology(self, branch_down: ArrayLike, *, grid_back: bool = False) -> BoolArray:
+        """Which branches the simulator closes, unless the agent sets them.
+
+        `branch_down` flags the damage, and `grid_back` says whether the substations are live.
+        """
         grid, down = self.system.grid, _flags(branch_down, self.branches, "branch_down")
+        self._islands.forest.grid_back[:] = grid_back
         for feeder in grid.feeders:
             apply_rule(grid, feeder, down, self._islands.forest, self._switching)
         return self._islands.forest.closed.copy()
 
     def dispatch(
-        self, microgrid: int, closed: ArrayLike, load_factor: ArrayLike, supply_mw: float
+        self,
+        microgrid: int,
+        closed: ArrayLike,
+        load_factor: ArrayLike,
+        supply_mw: float,
+        *,
+        grid_back: bool = False,
     ) -> Dispatch:
-        """The most valuable loads that a microgrid can serve with `supply_mw` over the `closed` branches.
+        """The most valuable loads that a source can serve with `supply_mw` over the `closed` branches.
 
-        `microgrid` is its number, and `load_factor` has a factor for each profile.
+        `microgrid` is its site's number, also if it is a connection point or a substation. `load_factor`
+        has a factor for each profile, and `grid_back` is as in `topology`. An idle source serves nothing.
         """
         checks.require_within("supply_mw", supply_mw, 0.0)
-        grid, islands, factors = self.system.grid, self._islands, self._factors(load_factor)
-        m = self._trace(microgrid, closed)
+        islands, factors = self._islands, self._factors(load_factor)
+        m, grid = self._trace(microgrid, closed, grid_back)
         nodes = islands.forest.nodes[slice(*islands.forest.spans[m])]
         served = serve(
             grid, m, nodes, factors, SupplyLimit(max(float(supply_mw), 0.0), np.inf, 0.0), islands.flow
         )
         served_mw = np.zeros(len(grid.buses))
         served_mw[nodes["bus"]] = islands.flow.served_mw[: len(nodes)]
-        return Dispatch(served.critical_mw, served.noncritical_mw, served_mw)
+        return Dispatch(served.critical_mw, served.noncritical_mw, served_mw[: len(self.buses)])
 
-    def value_curve(self, microgrid: int, closed: ArrayLike, load_factor: ArrayLike) -> ValueCurve:
-        """What `dispatch` is worth at every supply, for this `microgrid`, `closed` and `load_factor`."""
-        m, grid = self._trace(microgrid, closed), self.system.grid
-        found = curves.new_curves(1, len(grid.microgrids))
-        limit_mw = np.full((1, len(grid.microgrids)), np.inf)
-        f, switches = int(grid.microgrids["feeder"][m]), self._islands.forest.closed.copy()
+    def value_curve(
+        self, microgrid: int, closed: ArrayLike, load_factor: ArrayLike, *, grid_back: bool = False
+    ) -> ValueCurve:
+        """What `dispatch` is worth at every supply.
+
+        `microgrid`, `closed`, `load_factor` and `grid_back` are as there.
+        """
+        m, grid = self._trace(microgrid, closed, grid_back)
+        found, limit_mw = curves.new_curves(1, len(grid.sources)), np.full((1, len(grid.sources)), np.inf)
+        f, switches = int(grid.sources["feeder"][m]), self._islands.forest.closed.copy()
         curves.project(
             grid, f, (0, 1), switches, self._factors(load_factor)[None], limit_mw, found, self._islands
         )
@@ -121,7 +136,7 @@ class SystemModel:
         row = self.trucks[truck]
         checks.require_within(f"energy_mwh of truck {truck}", energy_mwh, row.min_mwh, row.max_mwh)
         fill_mw, empty_mw = battery.battery_range_mw(row, energy_mwh, self.case.interval_h)
-        return float(max(fill_mw, -row.power_mw)), float(min(empty_mw, row.power_mw))
+        return float(max(fill_mw, 0.0 - row.charge_power_mw)), float(min(empty_mw, row.power_mw))
 
     def energy_after_mwh(self, truck: int, energy_mwh: float, power_mw: float) -> float:
         """What `truck` stores after one interval at `power_mw`, within `power_range_mw` of `energy_mwh`."""
@@ -131,7 +146,8 @@ class SystemModel:
     def forecast(self, observation: Observation, intervals: int | None = None) -> Timeline:
         """One best guess: today's damage, the load forecast, and the median return of the grid.
 
-        It begins with the observation's interval, and covers `intervals` or runs to the horizon.
+        It begins with the observation's interval, and covers `intervals` or runs to the horizon. Here and in
+        `futures` and `timeline`, a fault's branch is down until the repair rule would have it repaired.
         """
         return self.forecaster.best_guess(observation, intervals)
 
@@ -159,19 +175,41 @@ class SystemModel:
 
     def timeline(self, disaster: DisasterLike) -> Timeline:
         """A recorded `disaster` (a name, a path or a `Disaster`), laid out on the case's intervals."""
-        return to_timeline(load_disaster(disaster, self.case), self.case)
+        return self.forecaster.recorded(load_disaster(disaster, self.case))
 
-    def outlook(self, timeline: Timeline, start: int = 0, survival: FloatArray | None = None) -> Outlook:
+    def outlook(
+        self,
+        timeline: Timeline,
+        start: int = 0,
+        survival: FloatArray | None = None,
+        *,
+        grid_back: bool | None = None,
+    ) -> Outlook:
         """The loads, supply limits and weights of one or several timelines that begin at interval `start`.
 
         Weights are 1 until the grid returns, and then 0. Give the observation's `outage_survival` as
         `survival` to weight each interval by the chance that the outage lasts that long instead. It spans
         the whole horizon, and may have a row for each of several timelines.
+
+        With substations, weights are 1 until a timeline's grid is back and its faults are repaired, whatever
+        `survival` is. Either that or `grid_back` must then tell whether the grid is back at `start` already.
         """
         checks.require_timeline(timeline, self.forecaster.nominal, start)
         if survival is not None:
             survival = checks.as_survival(survival, timeline, self.system.intervals)
-        return build_outlook(self.system, timeline, start, survival)
+        if (
+            grid_back is None
+            and self.system.grid.has_substations
+            and start
+            and timeline.grid_back[..., 0].any()
+        ):
+            if survival is None:
+                raise ValueError(
+                    f"the timeline does not tell whether the grid is back before interval {start} or only "
+                    "after it; give the observation's `grid_back`"
+                )
+            grid_back = not survival[..., start - 1].any()
+        return build_outlook(self.system, timeline, start, survival, bool(np.any(grid_back)))
 
     @functools.cached_property
     def _islands(self) -> curves.IslandWorkspace:
@@ -181,14 +219,20 @@ class SystemModel:
     def _switching(self) -> SwitchingWorkspace:
         return new_switching_workspace(self.system.grid)
 
-    def _trace(self, microgrid: int, closed: ArrayLike) -> int:
-        """Trace a microgrid's feeder. As in `full` mode, a request that is not radial is repaired."""
-        grid, forest, m = self.system.grid, self._islands.forest, range(len(self.microgrids))[microgrid]
-        forest.closed[:] = _flags(closed, self.branches, "closed")
-        feeder, work = grid.feeders[grid.microgrids["feeder"][m]], self._switching
-        make_radial(grid, feeder, ~forest.closed, False, forest.closed, work.refused, work.groups)
+    def _trace(self, site: int, closed: ArrayLike, grid_back: bool) -> tuple[int, Grid]:
+        """Trace a source's feeder, where it is the first connection point if it is one.
+
+        As in `full` mode, a request that is not radial is repaired. Returns its number and that grid.
+        """
+        grid, forest, m = self.system.grid, self._islands.forest, range(len(self.system.grid.sources))[site]
+        if grid.sources["kind"][m] == DEPOT:
+            raise ValueError(f"site {m} is the depot {self.case.sites[m].name}, which supplies nothing")
+        forest.closed[:], forest.grid_back[:] = _flags(closed, self.branches, "closed"), grid_back
+        grid = with_points_first(grid, [m])
+        feeder, work = grid.feeders[grid.sources["feeder"][m]], self._switching
+        make_radial(grid, feeder, ~forest.closed, False, forest, work.refused, work.groups)
         trace_islands(grid, feeder, forest)
-        return m
+        return m, grid
 
     def _factors(self, load_factor: ArrayLike) -> FloatArray:
         factors = np.array(load_factor, float)

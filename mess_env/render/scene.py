@@ -179,7 +179,7 @@ class Scene:
     @cached_property
     def _map(self) -> Map:
         """Without depots, so that no truck is recalled from the route that is asked for."""
-        return build_system(self.case).map._replace(first_depot=len(self.case.sites))
+        return build_system(self.case).map._replace(first_depot=0, end_depot=0)
 
     def _route(self, road_state: RoadState, frame: Frame, k: int) -> list[int]:
         """The junctions ahead. At each, a very short drive shows which road the simulator takes."""

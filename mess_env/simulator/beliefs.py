@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from mess_env.jit import FloatArray, inlined, kernel
+from mess_env.jit import FloatArray, Record, inlined, kernel
 from mess_env.simulator.uncertainty import ReturnLaw, Uncertainty
 
 _NEGLIGIBLE_ERROR = 1e-17
@@ -33,14 +33,30 @@ def revise_forecast(uncertainty: Uncertainty, t: int, error: FloatArray, forecas
                 remaining = 0.0
 
 
+@inlined
+def note_estimate(law: ReturnLaw, t: int, estimate_h: float, episode: Record) -> None:
+    """Add an estimate, issued in interval `t`, to the episode's weighted sum.
+
+    If its error has the correlation r with the last one's, only the part that is new tells anything. That is
+    worth (1 - r) / (1 + r) of an independent estimate.
+    """
+    log_estimate, kept = math.log(estimate_h), 0.0
+    if episode.estimate_h > 0.0:
+        kept = law.estimate_memory ** (t - episode.estimate_interval)
+        log_estimate -= kept * math.log(episode.estimate_h)
+    episode.estimates += (1.0 - kept) / (1.0 + kept)
+    episode.log_estimate_sum += log_estimate / (1.0 + kept)
+    episode.estimate_h, episode.estimate_interval = estimate_h, t
+
+
 @kernel
-def update_survival(law: ReturnLaw, t: int, estimates: int, log_sum: float, survival: FloatArray) -> None:
+def update_survival(law: ReturnLaw, t: int, estimates: float, log_sum: float, survival: FloatArray) -> None:
     """Bayes' rule, for an outage that has lasted into interval `t`.
 
-    The number of estimates and the sum of their logarithms are all that they say.
+    The estimates' total weight and the weighted sum of their logarithms are all that they say.
     """
     precision = estimates / law.estimate_log_sd**2 if estimates else 0.0
-    mean, largest = log_sum / max(estimates, 1), -np.inf
+    mean, largest = log_sum / max(estimates, 1.0), -np.inf
     for last in range(t, len(survival)):
         survival[last] = law.log_chance[last] - 0.5 * precision * (law.log_end_h[last] - mean) ** 2
         largest = max(largest, survival[last])

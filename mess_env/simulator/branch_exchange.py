@@ -94,7 +94,7 @@ def _note_currents(grid: Grid, feeder: Record, share: float, forest: Forest, cur
                 current[nodes[nodes[i].parent].bus, part] += current[nodes[i].bus, part]
 
 
-_UNSUPPLIED = -2  # in `feeding`: no microgrid reaches the bus
+_UNSUPPLIED = -2  # in `feeding`: no source reaches the bus
 
 
 @inlined

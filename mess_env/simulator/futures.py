@@ -1,12 +1,15 @@
-"""Whole timelines that agree with what has been seen, drawn by the case's rates or by a user's model."""
+"""Timelines and faults that agree with what has been seen, drawn by the case's rates or a user's model."""
 
 import numpy as np
 
 from mess_env.case.schema import Case
-from mess_env.case.timeline import Moment, Timeline, copy_known, repeat, take, unsupported
+from mess_env.case.timeline import Faults, Moment, Timeline, copy_known, repeat, take, unsupported
 from mess_env.disaster_model import DisasterModel
-from mess_env.simulator.sampling import Belief, draw_futures
+from mess_env.jit import Records
+from mess_env.simulator.sampling import Belief, draw_faults, draw_futures, draw_work
 from mess_env.simulator.uncertainty import Uncertainty
+
+_FAULT_STREAM = 1 << 32  # beyond every interval, which seeds a timeline's draws
 
 
 def require_model(model: object) -> None:
@@ -43,6 +46,54 @@ def draw_timeline(
     _check(case, timeline, returned, type(model).__name__)
     np.logical_or.accumulate(timeline.grid_back, out=timeline.grid_back)
     return timeline
+
+
+def draw_new_faults(
+    case: Case, uncertainty: Uncertainty, model: DisasterModel, timeline: Timeline, key: int, faults: Records
+) -> None:
+    """Fill in the estimates and the work of a disaster whose `timeline` the model has drawn."""
+    draw_faults(uncertainty.faults, np.uint64(key), faults)
+    draw_work(uncertainty.faults, np.uint64(key), faults)
+    if len(faults) and hasattr(model, "draw_faults"):
+        drawn, shown = faults_of(faults), Timeline._make(map(np.copy, timeline))
+        returned = model.draw_faults(case, drawn, shown, np.random.default_rng([key, _FAULT_STREAM]))
+        _check_faults(drawn, returned, type(model).__name__)
+        faults["estimate_h"], faults["work_h"] = drawn.estimate_h, drawn.work_h * (drawn.estimate_h > 0.0)
+
+
+def redraw_work(
+    case: Case, uncertainty: Uncertainty, model: DisasterModel | None, key: int, faults: Records
+) -> None:
+    """Replace the work that no crew has seen."""
+    draw_work(uncertainty.faults, np.uint64(key), faults)
+    if len(faults) and model is not None and hasattr(model, "draw_work"):
+        drawn, revealed = faults_of(faults), faults["revealed"].copy()
+        returned = model.draw_work(case, drawn, revealed, np.random.default_rng([key, _FAULT_STREAM]))
+        hidden = ~faults["revealed"] & (faults["estimate_h"] > 0.0)
+        work_h = np.where(hidden, drawn.work_h, faults["work_h"])
+        _check_faults(
+            Faults(faults["estimate_h"], work_h),
+            None if returned is drawn else returned,
+            type(model).__name__,
+        )
+        faults["work_h"] = work_h
+
+
+def faults_of(faults: Records) -> Faults:
+    """A copy of the estimates and the true work in a table of faults."""
+    return Faults(faults["estimate_h"].copy(), faults["work_h"].copy())
+
+
+def _check_faults(faults: Faults, returned: object, model_name: str) -> None:
+    if returned is not None and returned is not faults:
+        problem = "it returned something; change the arrays of `faults` in place instead"
+    elif not (np.isfinite(faults) & (np.array(faults) >= 0.0)).all():
+        problem = "`estimate_h` and `work_h` must be finite and not negative"
+    elif (idle := np.flatnonzero((faults.estimate_h > 0.0) & (faults.work_h == 0.0))).size:
+        problem = f"branch {idle[0]} has an `estimate_h` but no `work_h`"
+    else:
+        return
+    raise ValueError(f"disaster model {model_name}: {problem}")
 
 
 def _check(case: Case, timeline: Timeline, returned: object, model_name: str) -> None:

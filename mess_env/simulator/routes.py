@@ -24,7 +24,7 @@ class RoadState(NamedTuple):
     """The roads in one interval."""
 
     road_down: BoolArray  # (roads,)
-    path_trees: Records  # (sites, junctions) the shortest-path tree towards each site
+    path_trees: Records  # (sites, junctions) the shortest-path tree towards each site, whose root has no road
 
 
 class Heap(NamedTuple):
@@ -68,15 +68,11 @@ def update_path_trees(road_map: Map, road_state: RoadState, was_down: BoolArray,
         heap.changed[changes] = r
         changes += road_state.road_down[r] != was_down[r]
     for site in range(len(road_map.sites) if changes else 0):
-        _update_tree(
-            road_map, road_state.road_down, road_map.sites[site], changes, road_state.path_trees[site], heap
-        )
+        _update_tree(road_map, road_state.road_down, changes, road_state.path_trees[site], heap)
 
 
 @inlined
-def _update_tree(
-    road_map: Map, down: BoolArray, target: int, changes: int, path_tree: Records, heap: Heap
-) -> None:
+def _update_tree(road_map: Map, down: BoolArray, changes: int, path_tree: Records, heap: Heap) -> None:
     """Dijkstra's algorithm, started from the junctions that lost their route or gained a road."""
     lost, size = _cut_off(road_map, down, changes, path_tree, heap), 0
     for i in range(changes):
@@ -87,33 +83,55 @@ def _update_tree(
         junction, node = road_map.junctions[heap.lost[i]], path_tree[heap.lost[i]]
         best = node.km
         for w in range(junction.first_link, junction.end_link):
-            km = _km_by(road_map, down, target, path_tree, road_map.links[w])
+            km = _km_by(road_map, down, path_tree, road_map.links[w])
             if km < best:
                 best, node.road = km, road_map.links[w].via
         if best < node.km:
             size = _push(heap, size, best, heap.lost[i])
     for slot in range(size):  # only now, so that the queue holds just the rim of what was lost
         path_tree[heap.junction[slot]].km = heap.km[slot]
+    grow_tree(road_map, down, False, size, path_tree, heap)
+
+
+@inlined
+def clear_tree(path_tree: Records) -> None:
+    """Start a tree from scratch: `seed_tree` and `grow_tree` follow."""
+    for node in path_tree:
+        node.km, node.road = np.inf, NO_ROAD
+
+
+@inlined
+def seed_tree(junction: int, km: float, road: int, size: int, path_tree: Records, heap: Heap) -> int:
+    """Queue the root, or a junction that lies `km` along `road` from it. Returns the queue's size."""
+    path_tree[junction].km, path_tree[junction].road = km, road
+    return _push(heap, size, km, junction)
+
+
+@kernel
+def grow_tree(
+    road_map: Map, down: BoolArray, outward: bool, size: int, path_tree: Records, heap: Heap
+) -> None:
+    """Dijkstra's algorithm on a queue of `size` junctions, for routes to the root or `outward` from it."""
     while size > 0:
         km, j = heap.km[0], heap.junction[0]
         size, junction = _pop(heap, size), road_map.junctions[j]
-        if km == path_tree[j].km and junction.through:
+        if km == path_tree[j].km and can_pass(road_map, path_tree, j):
             for w in range(junction.first_link, junction.end_link):
                 way = road_map.links[w]
-                node = path_tree[way.neighbour]
-                if km + way.in_km < node.km and not down[way.via]:
-                    node.km, node.road = km + way.in_km, way.via
-                    size = _push(heap, size, node.km, way.neighbour)
+                node, further_km = path_tree[way.neighbour], km + (way.out_km if outward else way.in_km)
+                if further_km < node.km and not down[way.via]:
+                    node.km, node.road = further_km, way.via
+                    size = _push(heap, size, further_km, way.neighbour)
 
 
 @inlined
 def next_road(road_map: Map, road_state: RoadState, site: int, j: int) -> int:
     """Among equally short ways on, the first by junction and road, so that past damage has no say."""
-    path_tree, junction, target = road_state.path_trees[site], road_map.junctions[j], road_map.sites[site]
+    path_tree, junction = road_state.path_trees[site], road_map.junctions[j]
     for w in range(junction.first_link, junction.end_link):
         way = road_map.links[w]
         nearer = path_tree[way.neighbour].km < path_tree[j].km  # roads of no length could lead in a circle
-        if nearer and _km_by(road_map, road_state.road_down, target, path_tree, way) == path_tree[j].km:
+        if nearer and _km_by(road_map, road_state.road_down, path_tree, way) == path_tree[j].km:
             return as_index(way.via)
     return path_tree[j].road
 
@@ -124,8 +142,14 @@ def far_end(road: Record, junction: int) -> int:
 
 
 @inlined
-def _km_by(road_map: Map, down: BoolArray, target: int, path_tree: Records, way: Record) -> float:
-    passable = road_map.junctions[way.neighbour].through or way.neighbour == target
+def can_pass(road_map: Map, path_tree: Records, junction: int) -> bool:
+    """A route may start or end at any junction, but not pass every one."""
+    return road_map.junctions[junction].through or path_tree[junction].road == NO_ROAD
+
+
+@inlined
+def _km_by(road_map: Map, down: BoolArray, path_tree: Records, way: Record) -> float:
+    passable = can_pass(road_map, path_tree, way.neighbour)
     return path_tree[way.neighbour].km + way.out_km if passable and not down[way.via] else np.inf
 
 

@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.case.timeline import Moment, Timeline
-from mess_env.jit import BoolArray, FloatArray, inlined, kernel
+from mess_env.jit import BoolArray, FloatArray, Records, inlined, kernel
 from mess_env.numerics.hashing import mix, normal, substream, uniform
-from mess_env.numerics.vectors import copy_into
+from mess_env.numerics.vectors import copy_into, count_true
 from mess_env.simulator.beliefs import note_errors
-from mess_env.simulator.uncertainty import Uncertainty
+from mess_env.simulator.uncertainty import FaultTable, ReturnLaw, Uncertainty
 
-_LOADS, _BRANCHES, _ROADS, _GENERATORS, _RETURN, _ESTIMATES = range(6)  # a new series takes the next number
+_LOADS, _BRANCHES, _ROADS, _GENERATORS, _RETURN, _ESTIMATES = range(6)
+_FAULTS, _FAULT_ESTIMATES, _WORK = range(6, 9)  # a new series takes the next number
+_MOST_POWER = 15.0  # keeps drawn work within what a disaster file may hold
 _BEFORE, _START, _COMMIT = 0, int(Moment.START), int(Moment.COMMIT)
 
 
@@ -27,11 +29,12 @@ class Belief(NamedTuple):
     moment: int  # the last `Moment` of that interval that has passed, or 0 before the first
     error: FloatArray  # (profiles,) the last one seen
     survival: FloatArray  # (intervals,) the chance that the outage outlasts each; empty if its end is fixed
+    estimate_h: float  # the utility's latest, or 0
 
 
 def prior(uncertainty: Uncertainty) -> Belief:
     """The belief before anything has been seen."""
-    return Belief(0, _BEFORE, np.zeros(uncertainty.forecast.shape[1]), uncertainty.grid_return.survival)
+    return Belief(0, _BEFORE, np.zeros(uncertainty.forecast.shape[1]), uncertainty.grid_return.survival, 0.0)
 
 
 @inlined
@@ -93,18 +96,54 @@ def draw_last_interval(survival: FloatArray, key: np.uint64) -> int:
 
 
 @kernel
-def draw_interval(
-    uncertainty: Uncertainty, key: np.uint64, t: int, last: int, moment: int, error: FloatArray, now: Timeline
-) -> None:
-    """Draw what is still unknown of interval `t` at `moment`. Until its start, `now` holds the one before."""
+def draw_faults(law: FaultTable, key: np.uint64, faults: Records) -> None:
+    """Draw which branches have faults, and their estimates. `draw_work` must follow."""
+    places, estimates = _stream(key, _FAULTS, 0), _stream(key, _FAULT_ESTIMATES, 0)
+    for b in range(len(faults)):
+        faults[b].estimate_h, faults[b].revealed = 0.0, False
+        if uniform(places, b) < law.chance[b]:
+            faults[b].estimate_h = _exp(law.log_median_h + law.estimate_log_sd * normal(estimates, b))
+
+
+@kernel
+def draw_work(law: FaultTable, key: np.uint64, faults: Records) -> None:
+    """Draw the true work of the faults that no crew has seen."""
+    stream = _stream(key, _WORK, 0)
+    for b in range(len(faults)):
+        fault = faults[b]
+        if not fault.revealed:
+            error = law.error_log_sd * normal(stream, b) if fault.estimate_h > 0.0 else 0.0
+            fault.work_h = fault.estimate_h * _exp(error)
+
+
+@inlined
+def _exp(power: float) -> float:
+    """Neither 0 nor infinite, and nor is the product of two."""
+    return math.exp(min(max(power, -_MOST_POWER), _MOST_POWER))
+
+
+@inlined
+def _draw_estimate(law: ReturnLaw, stream: np.uint64, t: int, last: int, latest_h: float) -> float:
+    """The true hour, times an error of which a part remains from the latest estimate."""
+    kept = law.estimate_memory ** law.estimate_gap[t] if latest_h > 0.0 else 0.0
+    log_error = law.estimate_log_sd * math.sqrt(1.0 - kept * kept) * normal(stream, 0)
+    if kept > 0.0:
+        log_error += kept * (math.log(latest_h) - law.log_end_h[last])
+    return math.exp(min(max(law.log_end_h[last] + log_error, -700.0), 700.0))
+
+
+@kernel
+def draw_interval(uncertainty: Uncertainty, key: np.uint64, last: int, belief: Belief, now: Timeline) -> None:
+    """Draw what is still unknown of the belief's interval. Until its start, `now` holds the one before."""
+    t, moment, error = belief.interval, belief.moment, belief.error
     if moment < _START:
-        _advance_chain(uncertainty.branch_chain, _stream(key, _BRANCHES, t), t == 0, now.branch_down)
+        if uncertainty.branches_fail or count_true(now.branch_down):
+            _advance_chain(uncertainty.branch_chain, _stream(key, _BRANCHES, t), t == 0, now.branch_down)
         _advance_chain(uncertainty.road_chain, _stream(key, _ROADS, t), t == 0, now.road_down)
         _advance_chain(uncertainty.generator_chain, _stream(key, _GENERATORS, t), t == 0, now.generator_down)
         law, now.estimate_h[0] = uncertainty.grid_return, 0.0
         if t <= last and law.estimate_due[t]:
-            log_error = law.estimate_log_sd * normal(_stream(key, _ESTIMATES, t), 0)
-            now.estimate_h[0] = math.exp(min(max(law.log_end_h[last] + log_error, -700.0), 700.0))
+            now.estimate_h[0] = _draw_estimate(law, _stream(key, _ESTIMATES, t), t, last, belief.estimate_h)
     if moment < _COMMIT:
         stream = _stream(key, _LOADS, t)
         for p in range(len(error)):
@@ -133,9 +172,12 @@ def _draw_futures(
     for i in range(len(keys)):
         timeline, last = one_of(timelines, i), draw_last_interval(belief.survival, keys[i])
         copy_into(error, belief.error)
+        estimate_h = belief.estimate_h
         for row in range(len(timeline.grid_back)):
             t, now = belief.interval + row, at(timeline, row)
             if row > 0:
                 copy_interval(now, at(timeline, row - 1))
-            draw_interval(uncertainty, keys[i], t, last, _BEFORE if row else belief.moment, error, now)
+            known = Belief(t, _BEFORE if row else belief.moment, error, belief.survival, estimate_h)
+            draw_interval(uncertainty, keys[i], last, known, now)
+            estimate_h = now.estimate_h[0] or estimate_h
             note_errors(uncertainty, t, now.load_factor, error)

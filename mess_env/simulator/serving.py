@@ -15,7 +15,7 @@ from mess_env.numerics import simplex
 from mess_env.numerics.simplex import Program
 from mess_env.simulator.supply import reactive_range
 from mess_env.simulator.system import Grid
-from mess_env.simulator.topology import FIRST_FED
+from mess_env.simulator.topology import FIRST_FED, NO_BRANCH, NODE
 
 _TOLERANCE = 1e-8
 _REACTIVE, _VOLTAGE, _RATING = range(3)
@@ -37,7 +37,7 @@ _POINT = record(
 
 
 class SupplyLimit(NamedTuple):
-    """What a microgrid may supply."""
+    """What a source may supply."""
 
     total_mw: float
     noncritical_mw: float  # the part of it that other loads may take
@@ -57,13 +57,18 @@ class DispatchWorkspace(NamedTuple):
     points: Records
     coefficients: FloatArray
     program: Program
+    nodes: Records  # room for an island that the forest does not hold
 
 
 def new_dispatch_workspace(grid: Grid) -> DispatchWorkspace:
-    nodes = int((grid.feeders["end_bus"] - grid.feeders["first_bus"]).max()) + 1
+    feeders = grid.feeders
+    local_buses = np.where(feeders["substation"] < 0, 1, feeders["end_member"] - feeders["first_member"])
+    nodes = int((feeders["end_bus"] - feeders["first_bus"] + local_buses).max())
     rated = bool(np.isfinite(grid.branches["rating_mva"]).any())
     program = simplex.new_program(3 + (1 + len(_FACES) * rated) * nodes, nodes)
-    return DispatchWorkspace(np.zeros(nodes), np.zeros(nodes, _POINT), np.zeros(nodes), program)
+    return DispatchWorkspace(
+        np.zeros(nodes), np.zeros(nodes, _POINT), np.zeros(nodes), program, np.zeros(nodes, NODE)
+    )
 
 
 @inlined
@@ -76,14 +81,16 @@ def avoided_cost(grid: Grid, served: Served) -> float:
 def serve(
     grid: Grid, m: int, nodes: Records, load_factor: FloatArray, supply: SupplyLimit, flow: DispatchWorkspace
 ) -> Served:
-    feeder, points = grid.feeders[grid.microgrids[m].feeder], flow.points[: len(nodes)]
+    if len(nodes) == 0:
+        return Served(0.0, 0.0, False)
+    source, points = grid.sources[m], flow.points[: len(nodes)]
     reactive = reactive_range(grid, m, load_factor)
     critical_mw = _serve_by_priority(grid, nodes, load_factor, supply, points, flow.served_mw)
 
     congested = False
     for added in range(len(flow.program.basic) - 1):
         _trace_flows(nodes, points)
-        limit, node, face = _most_broken_limit(grid.branches, feeder, nodes, points, reactive)
+        limit, node, face = _most_broken_limit(grid.branches, source, nodes, points, reactive)
         if limit < 0:
             break
         if added == 0:
@@ -93,7 +100,7 @@ def serve(
             lower, upper = reactive
         elif limit == _VOLTAGE:
             _voltage_row(grid.branches, nodes, points, node, flow.coefficients)
-            lower, upper = -_VOLTAGE_SCALE * feeder.max_rise_pu, _VOLTAGE_SCALE * feeder.max_drop_pu
+            lower, upper = -_VOLTAGE_SCALE * source.max_rise_pu, _VOLTAGE_SCALE * source.max_drop_pu
         else:
             _flow_row(nodes, points, node, _FACES[face], flow.coefficients)
             upper = grid.branches[nodes[node].branch].rating_mva
@@ -159,7 +166,7 @@ def _trace_flows(nodes: Records, points: Records) -> None:
 
 @inlined
 def _most_broken_limit(
-    branches: Records, feeder: Record, nodes: Records, points: Records, reactive: tuple[float, float]
+    branches: Records, source: Record, nodes: Records, points: Records, reactive: tuple[float, float]
 ) -> tuple[int, int, int]:
     """Trace voltages (23)-(24) outwards, and return (limit, node, face), or -1 if all limits hold."""
     worst, found = _TOLERANCE, (-1, 0, 0)
@@ -167,8 +174,11 @@ def _most_broken_limit(
     if excess > worst:
         worst, found = excess, (_REACTIVE, 0, 0)
     points[0].drop_pu = points[1].drop_pu = 0.0
-    max_drop, max_rise = feeder.max_drop_pu, feeder.max_rise_pu
+    max_drop, max_rise = source.max_drop_pu, source.max_rise_pu
     for i in range(FIRST_FED, len(points)):
+        if nodes[i].branch == NO_BRANCH:
+            points[i].drop_pu = points[nodes[i].parent].drop_pu
+            continue
         node, branch, point = nodes[i], branches[np.uint32(nodes[i].branch)], points[i]
         drop = points[node.parent].drop_pu + (branch.r_pu * point.flow_mw + branch.x_pu * point.flow_mvar)
         point.drop_pu = drop
@@ -214,7 +224,7 @@ def _flow_row(nodes: Records, points: Records, top: int, face: tuple[float, floa
 
 @inlined
 def _voltage_row(branches: Records, nodes: Records, points: Records, target: int, row: FloatArray) -> None:
-    """A load lowers a bus's voltage by the impedance that their paths to the microgrid share."""
+    """A load lowers a bus's voltage by the impedance that their paths to the source share."""
     for point in points:
         point.marked = False
     while target > 0:
@@ -222,7 +232,9 @@ def _voltage_row(branches: Records, nodes: Records, points: Records, target: int
         target = as_index(nodes[target].parent)
     points[1].shared_r = points[1].shared_x = row[0] = row[1] = 0.0
     for i in range(FIRST_FED, len(points)):
-        node, branch, point = nodes[i], branches[np.uint32(nodes[i].branch)], points[i]
-        point.shared_r = points[node.parent].shared_r + branch.r_pu * point.marked
-        point.shared_x = points[node.parent].shared_x + branch.x_pu * point.marked
+        node, point = nodes[i], points[i]
+        point.shared_r, point.shared_x = points[node.parent].shared_r, points[node.parent].shared_x
+        if point.marked:
+            branch = branches[np.uint32(node.branch)]
+            point.shared_r, point.shared_x = point.shared_r + branch.r_pu, point.shared_x + branch.x_pu
         row[i] = _VOLTAGE_SCALE * (point.shared_r + point.shared_x * point.mvar_per_mw)

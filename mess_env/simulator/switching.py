@@ -1,4 +1,4 @@
-"""The topology that the simulator picks when the agent does not: a function of the damage alone.
+"""The topology that the simulator picks when the agent does not, from the damage and the grid's return.
 
 It spans every bus that can be reached, and then exchanges branches to lower the losses. Answers are kept
 in a table of fixed size, in which a new damage set replaces an older one with the same hash.
@@ -14,7 +14,7 @@ from mess_env.numerics.hashing import mix
 from mess_env.numerics.vectors import copy_into
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, lower_losses
 from mess_env.simulator.serving import DispatchWorkspace, SupplyLimit, serve
-from mess_env.simulator.system import Grid
+from mess_env.simulator.system import MICROGRID, Grid
 from mess_env.simulator.topology import Forest, island, make_radial, members, trace_islands
 
 _NONCRITICAL_SHARE = 0.3  # of other loads, when losses are compared; all of the critical ones count
@@ -32,7 +32,7 @@ class TopologyTable(NamedTuple):
 
 def new_table(grid: Grid) -> TopologyTable:
     feeders = grid.feeders
-    words = int((feeders["end_branch"] - feeders["first_branch"]).max()) // 64 + 1
+    words = int((feeders["end_branch"] - feeders["first_branch"]).max() + 1) // 64 + 1
     width = 2 * words + int((feeders["end_member"] - feeders["first_member"]).max())
     entries = np.zeros((len(feeders), max(1, _TABLE_WORDS // words), width), np.uint64)
     keys, slots = np.zeros((len(feeders), words), np.uint64), np.zeros(len(feeders), np.int64)
@@ -45,15 +45,16 @@ def apply_rule(
 ) -> None:
     for b in range(feeder.first_branch, feeder.end_branch):
         forest.closed[b] = not grid.branches[b].tie
-    make_radial(grid, feeder, down, True, forest.closed, switching.refused, switching.groups)
+    make_radial(grid, feeder, down, True, forest, switching.refused, switching.groups)
     lower_losses(grid, feeder, down, _NONCRITICAL_SHARE, forest, switching)
 
 
 @inlined
-def look_up(grid: Grid, f: int, down: BoolArray, table: TopologyTable) -> None:
+def look_up(grid: Grid, f: int, down: BoolArray, grid_back: bool, table: TopologyTable) -> None:
     """Start to fetch the entry for a feeder's damage. That is slow, so do other work before `reconfigure`."""
     feeder, digest = grid.feeders[f], np.uint64(0)
     _pack(down[feeder.first_branch : feeder.end_branch], table.keys[f])
+    _set_bit(table.keys[f], feeder.end_branch - feeder.first_branch + 1, grid_back)
     for w in range(table.keys.shape[1]):
         digest = mix(digest ^ table.keys[f, w])
     table.slots[f] = as_index(digest % np.uint64(table.entries.shape[1]))
@@ -71,7 +72,7 @@ def reconfigure(
     switching: SwitchingWorkspace,
     flow: DispatchWorkspace,
 ) -> FloatArray:
-    """After `look_up`, give feeder `f` the rule's topology, and return each member's `deliverable_mw`.
+    """After `look_up`, give feeder `f` the rule's topology, and return each microgrid's `deliverable_mw`.
 
     That is what it can serve of its critical load at the load factors `peak`.
     """
@@ -89,11 +90,12 @@ def reconfigure(
         return deliverable_mw
 
     apply_rule(grid, feeder, down, forest, switching)
-    microgrids = members(grid, feeder)
-    for i in range(len(microgrids)):
-        m = microgrids[i]
-        served = serve(grid, m, island(forest, m), peak, SupplyLimit(np.inf, 0.0, 0.0), flow)
-        deliverable_mw[i] = served.critical_mw
+    sources = members(grid, feeder)
+    for i in range(len(sources)):
+        m = sources[i]
+        if grid.sources[m].kind == MICROGRID:
+            served = serve(grid, m, island(forest, m), peak, SupplyLimit(np.inf, 0.0, 0.0), flow)
+            deliverable_mw[i] = served.critical_mw
     _pack(closed, closed_bits)
     copy_into(entry[:words], key)
     return deliverable_mw
@@ -107,7 +109,12 @@ def _pack(flags: BoolArray, words: np.ndarray) -> None:
         for i in range(len(part)):
             word |= np.uint64(part[i]) << np.uint64(i)
         words[w] = word
-    words[len(flags) >> 6] |= np.uint64(1) << np.uint64(len(flags) & 63)
+    _set_bit(words, len(flags), True)
+
+
+@inlined
+def _set_bit(words: np.ndarray, place: int, flag: bool) -> None:
+    words[place >> 6] |= np.uint64(flag) << np.uint64(place & 63)
 
 
 @inlined

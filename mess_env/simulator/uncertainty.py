@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_env.case.damage import mean_times_h
-from mess_env.case.schema import Case, GridReturn
+from mess_env.case.schema import Branch, Case, GridReturn
 from mess_env.case.timeline import TIME_TOLERANCE_H, forecast
-from mess_env.jit import BoolArray, FloatArray
+from mess_env.jit import BoolArray, FloatArray, IntArray
 
+_MOST_MEMORY = 1.0 - 1e-12
 _LEAST_CHANCE = 1e-300  # no hour of return is ruled out, so a recorded disaster can have any
 
 
@@ -22,6 +23,17 @@ class ReturnLaw(NamedTuple):
     log_end_h: FloatArray  # (intervals,) of the hour at which each ends
     estimate_due: BoolArray  # (intervals,)
     estimate_log_sd: float  # 0 if the utility gives no estimates
+    estimate_memory: float  # the correlation of the estimates' errors, one interval apart
+    estimate_gap: IntArray  # (intervals,) since the estimate before, where one is due
+
+
+class FaultTable(NamedTuple):
+    """`damage.faults`. A case with crews alone has no chance of a fault, and takes estimates to be true."""
+
+    chance: FloatArray  # (branches,) or empty in a case without faults
+    log_median_h: float
+    estimate_log_sd: float
+    error_log_sd: float
 
 
 class Uncertainty(NamedTuple):
@@ -32,24 +44,36 @@ class Uncertainty(NamedTuple):
     error_sd: FloatArray  # (intervals, profiles) of the part that is new
     errors_persist: bool
     branch_chain: FloatArray  # (3, branches) chance of being down: after up, after down, at the start
+    branches_fail: bool  # else that chain need not be drawn while none is down
     road_chain: FloatArray  # (3, roads)
     generator_chain: FloatArray  # (3, microgrids), or (3, 0) in a case without trips
     grid_return: ReturnLaw
+    faults: FaultTable
 
 
 def build_uncertainty(case: Case) -> Uncertainty:
     factors, damage = forecast(case), case.damage
     branches = [branch for feeder in case.feeders for branch in feeder.network.branches]
     trips = [(rates.mean_up_h, rates.mean_down_h, None) for rates in [damage.generators] if rates]
+    branch_chain = _chain(((*mean_times_h(b, damage.branches), b.initially_down) for b in branches), case)
     return Uncertainty(
         factors,
         *_errors(case, factors),
         any(profile.error and profile.error.correlation_h for profile in case.profiles),
-        _chain(((*mean_times_h(b, damage.branches), b.initially_down) for b in branches), case),
+        branch_chain,
+        bool(branch_chain[::2].any()),
         _chain(((*mean_times_h(r, damage.roads), r.initially_down) for r in case.road_map.roads), case),
         _chain(trips * len(case.microgrids), case),
         _return_law(case.grid_return, case),
+        _fault_table(case, branches),
     )
+
+
+def _fault_table(case: Case, branches: list[Branch]) -> FaultTable:
+    if not (law := case.damage.faults):
+        return FaultTable(np.zeros(len(branches) * case.has_faults), 0.0, 0.0, 0.0)
+    chance = np.array([0.0 if branch.mean_up_h == math.inf else law.share for branch in branches])
+    return FaultTable(chance, math.log(law.estimate_median_h), law.estimate_log_sd, law.error_log_sd)
 
 
 def _errors(case: Case, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -77,7 +101,9 @@ def _chain(elements: Iterable[tuple[float, float, bool | None]], case: Case) -> 
 
 def _return_law(law: GridReturn | None, case: Case) -> ReturnLaw:
     if law is None:
-        return ReturnLaw(np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool), 0.0)
+        return ReturnLaw(
+            np.zeros(0), np.zeros(0), np.zeros(0), np.zeros(0, bool), 0.0, 0.0, np.zeros(0, np.int64)
+        )
     start_h = np.arange(case.intervals) * case.interval_h
     log_end_h = np.log(start_h + case.interval_h)
     scores = np.r_[-np.inf, (log_end_h[:-1] - math.log(law.median_h)) / law.log_sd, np.inf]
@@ -85,8 +111,12 @@ def _return_law(law: GridReturn | None, case: Case) -> ReturnLaw:
         np.array([math.erfc(z / math.sqrt(2.0)) / 2.0 for z in side]) for side in (scores, -scores)
     )
     chance = np.where(scores[1:] < 0.0, np.diff(below), -np.diff(above))  # each tail from its precise side
-    due, log_sd = np.zeros(case.intervals, bool), 0.0
+    due, log_sd, memory, gap = np.zeros(case.intervals, bool), 0.0, 0.0, np.zeros(case.intervals, np.int64)
     if law.estimates:
         issued = (start_h + TIME_TOLERANCE_H) // law.estimates.every_h
         due, log_sd = np.diff(issued, prepend=-1) > 0, law.estimates.log_sd
-    return ReturnLaw(np.log(np.maximum(chance, _LEAST_CHANCE)), above[1:].copy(), log_end_h, due, log_sd)
+        gap[due] = np.diff(np.flatnonzero(due), prepend=0)
+        if law.estimates.correlation_h:
+            memory = min(math.exp(-case.interval_h / law.estimates.correlation_h), _MOST_MEMORY)
+    log_chance = np.log(np.maximum(chance, _LEAST_CHANCE))
+    return ReturnLaw(log_chance, above[1:].copy(), log_end_h, due, log_sd, memory, gap)

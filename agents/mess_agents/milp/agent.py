@@ -11,16 +11,17 @@ import numpy as np
 from mess_agents.agent import Agent
 from mess_agents.milp.bounds.certify import certify
 from mess_agents.milp.model.arcs import ANYWHERE
-from mess_agents.milp.model.window import Certified, Plan, PlanningWindow, build_window
+from mess_agents.milp.model.window import Certified, Plan, PlanningWindow, build_window, for_environment
 from mess_agents.milp.scenarios.hedging import draw_hedged
 from mess_agents.milp.scenarios.sampling import draw_scenarios
 from mess_agents.milp.search.decomposed import Search
 from mess_agents.milp.search.projection import Topologies
 from mess_agents.milp.settings import Settings
-from mess_agents.milp.solvers import SolveError
+from mess_agents.milp.solvers import SolveError, require_microgrids_only
 from mess_env.case import Case
 from mess_env.jit import FloatArray, IntArray
 from mess_env.planning import Outlook, SystemModel
+from mess_env.planning.futures import is_grid_back
 
 _REVISION_EFFORT = 0.25  # of the search that follows the realised loads; it starts from a good plan
 _Solver = Callable[[PlanningWindow, Plan, Settings], Certified]
@@ -51,6 +52,8 @@ class MILPAgent(Agent):
         super().__init__(case)
         self.settings = Settings(**settings)
         self._model = SystemModel(case)
+        if self.settings.method == "extensive" or self.settings.certify or self.settings.export_mps:
+            require_microgrids_only(case, "the settings `method=extensive`, `certify` and `export_mps`")
         if self.settings.method == "extensive":
             from mess_agents.milp.model.extensive.solving import require_solver
 
@@ -111,16 +114,17 @@ class MILPAgent(Agent):
     def window(self, observation: dict[str, Any]) -> PlanningWindow:
         """The problem that the agent solves at this observation."""
         settings, seen = self.settings, (self._model, observation, self._past, self._intervals)
-        if settings.mobility == "once":  # a truck that has set out for a microgrid is allocated to it
-            heading = observation["truck_destination"]
-            allocated = (self._bound_for == ANYWHERE) & (heading < len(self.case.microgrids))
+        if settings.mobility == "once":  # a truck that has set out for a source is allocated to it
+            heading, road_map = observation["truck_destination"], self._model.system.map
+            allocated = (self._bound_for == ANYWHERE) & ~np.isin(heading, range(road_map.first_depot, road_map.end_depot))
             self._bound_for = np.where(allocated, heading, self._bound_for)
         if settings.scenarios == 0:
             return self._window(observation, self._best_guess(observation))
         if settings.hedge:
             return self._window(observation, *draw_hedged(*seen, settings.scenarios, settings.seed))
         probability, timelines = draw_scenarios(*seen, settings.samples, settings.scenarios, settings.seed)
-        return self._window(observation, self._model.outlook(timelines, observation["interval"]), probability)
+        outlook = self._model.outlook(timelines, observation["interval"], grid_back=is_grid_back(observation))
+        return self._window(observation, outlook, probability)
 
     def diagnostics(self) -> dict[str, Any]:
         found = {"certificates": self._certificates, "time_limit_hits": self._time_limits}
@@ -158,23 +162,24 @@ class MILPAgent(Agent):
     def _safe_action(self, observation: dict[str, Any]) -> dict[str, np.ndarray]:
         """Trucks keep their course and their charge, and microgrids supply as much as their critical load."""
         is_free = self._bound_for == ANYWHERE
-        return {
+        closed = self._model.topology(observation["branch_down"], grid_back=is_grid_back(observation))
+        action = {
             "destination": np.where(is_free, observation["truck_destination"], self._bound_for),
             "power_mw": np.zeros(len(self.case.trucks)),
             "supply_mw": observation["critical_demand_mw"].copy(),
-            "closed": self._model.topology(observation["branch_down"]).astype(np.int8),
+            "closed": closed.astype(np.int8),
         }
+        return for_environment(action, self._model.system)
 
     def _best_guess(self, observation: dict[str, Any]) -> Outlook:
         survival = observation.get("outage_survival") if self.settings.hedge else None
-        return self._model.outlook(
-            self._model.forecast(observation, self._intervals), observation["interval"], survival
-        )
+        timeline, now = self._model.forecast(observation, self._intervals), observation["interval"]
+        return self._model.outlook(timeline, now, survival, grid_back=is_grid_back(observation))
 
     def _follow(self, window: PlanningWindow, plan: Plan) -> dict[str, np.ndarray]:
         """The plan's first action. The rest of it is kept, for the next search to start from."""
         self._routes.append((window.start + window.edges[:-1], plan.destination))
-        return plan.action()
+        return for_environment(plan.action(), window.system)
 
     @property
     def _intervals(self) -> int:

@@ -314,7 +314,9 @@ def _faults_in_reach(case: CaseFields) -> Findings:
     places, in_reach = place_buses(case), junctions_for_crews(case)
     for number, feeder in enumerate(case.feeders):
         ends = [(b.label, places.get((feeder.name, b.to_bus))) for b in feeder.network.branches]
-        if lost := {label: place.junction for label, place in ends if place and place.junction not in in_reach}:
+        if lost := {
+            label: place.junction for label, place in ends if place and place.junction not in in_reach
+        }:
             yield (
                 ("feeders", number),
                 f"no crew can ever reach a fault on branch {listing(lost)}, as no route leads from a crew's "

@@ -10,7 +10,14 @@ from mess_env.case.graph import adjacency, reachable
 from mess_env.case.grid_return import chance_of_lasting
 from mess_env.case.parts import CaseFields, Network, Part
 from mess_env.case.places import list_sites
-from mess_env.case.validation.consistency import Findings, Rule, feeders_of, maps_of, source_buses, substations
+from mess_env.case.validation.consistency import (
+    Findings,
+    Rule,
+    feeders_of,
+    maps_of,
+    source_buses,
+    substations,
+)
 
 # No distribution feeder carries such currents, and the same figures in kW nearly always exceed them.
 _HIGHEST_DISTRIBUTION_KV = 50
@@ -194,7 +201,10 @@ def _spread_not_of_logarithm(case: CaseFields) -> Findings:
 
 def _grid_never_back(case: CaseFields) -> Findings:
     if case.has_substations and not case.grid_return:
-        yield ("feeders",), "without `grid_return` the grid is out until the horizon, so no substation supplies"
+        yield (
+            ("feeders",),
+            "without `grid_return` the grid is out until the horizon, so no substation supplies",
+        )
 
 
 def _no_crews(case: CaseFields) -> Findings:

@@ -58,7 +58,7 @@ class CutGenerator:
 
     def cuts(self, period: Period, part: LivePart, relaxed: dict[int, tuple[float, float]]) -> list[Cut]:
         """Cuts where the `relaxed` (supply, value) of an interval is beyond the simulator's topology."""
-        grid, (s, f, first, _), m = self._grid, period, part.microgrids[0]
+        grid, (s, f, first, *_), m = self._grid, period, part.microgrids[0]
         switches = np.array([b for b in part.branches if grid.branches["switchable"][b]], np.int64)
         loops = len(part.branches) - len(part.buses) + 1
         is_shared = grid.feeders[f].end_member - grid.feeders[f].first_member > 1
@@ -113,7 +113,7 @@ def _try_every_tree(
             closed[b] = True
         for i in choices[choice]:
             closed[switches[i]] = False
-        make_radial(grid, feeder, down, False, closed, switching.refused, switching.groups)
+        make_radial(grid, feeder, down, False, islands.forest, switching.refused, switching.groups)
         refused = 0
         for b in switches:
             refused |= switching.refused[b]

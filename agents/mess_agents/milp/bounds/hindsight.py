@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
-from mess_agents.milp.model.window import Plan, PlanningWindow, build_window
+from mess_agents.milp.model.window import Plan, PlanningWindow, build_window, for_environment
 from mess_agents.milp.search.decomposed import Search
 from mess_env.case import Case, Disaster
 from mess_env.planning import SystemModel
@@ -38,7 +38,7 @@ class _Hindsight(Agent):
         if self._plan is None:
             window = build_window(self._model, observation, self._outlook, switch_freely=True)
             self._plan = _search(window)
-        return self._plan.action(int(observation["interval"]))
+        return for_environment(self._plan.action(int(observation["interval"])), self._model.system)
 
     def diagnostics(self) -> dict[str, Any]:
         return {"planned_cost": self._plan.cost} if self._plan else {}

@@ -4,7 +4,7 @@ A node is a site at the start of a block. In the first block the only node is th
 now. Each arc is what the simulator does with a truck that is sent from a node to a site, until a block ends
 with it parked, so travel times (1)-(3) allow for roads that fail or are repaired on the way.
 
-- A *holding* arc lasts one block and has no driving. At a microgrid, the truck is plugged in.
+- A *holding* arc lasts one block and has no driving. At a source, the truck is plugged in.
 - A *moving* arc ends at another site. If it gets there within a long block, it is plugged in for the rest.
 - A *source* arc is one of the first block, and a *sink* arc one that ends with the window. In the last
   window of an episode the recall leaves only sink arcs to depots, unless damage keeps the truck out.
@@ -25,6 +25,7 @@ from mess_env.planning.kernels import (
     RoadState,
     System,
     copy_path_trees,
+    has_plug,
     intervals_owed,
     move,
     new_heap,
@@ -65,7 +66,7 @@ class _RoadHistory(NamedTuple):
 
 
 def build_arcs(system: System, edges: IntArray, fleet: Records, scenarios: Outlook, settle: bool) -> Records:
-    """Arcs by (scenario, truck, block, origin, site). With `settle`, no arc leaves a microgrid."""
+    """Arcs by (scenario, truck, block, origin, site). With `settle`, no arc leaves a source."""
     (count, blocks), sites = scenarios.weight.shape, len(system.map.sites)
     arcs, intact = np.zeros((count, len(fleet), blocks, sites, sites), ARC), road_state_with(system.map)
     path_trees, heap = np.zeros((blocks, sites, len(system.map.junctions)), PATH_NODE), new_heap(system.map)
@@ -89,7 +90,7 @@ def _fill_layers(
         now = fleet[k]
         for t in range(arcs.shape[1]):
             for origin in range(len(system.map.sites) if t else 1):
-                stays = now.bound_for != ANYWHERE or (settle and origin < system.map.first_depot)
+                stays = now.bound_for != ANYWHERE or (settle and has_plug(system.map, origin))
                 at, site = Position(system.map.sites[origin], NO_ROAD, 0.0), origin
                 only = origin if stays else ANYWHERE
                 if t == 0:
@@ -136,7 +137,7 @@ def _trace(
         for interval in range(history.edges[t], history.edges[t + 1]):
             made = move(system.map, road_state, at, wanted, truck.reach_km, system.intervals - interval - 1)
             at, site, driving = made.position, site_after(made, site), driving + made.drove
-            if not made.drove and 0 <= site < system.map.first_depot:
+            if not made.drove and has_plug(system.map, site):
                 plugged, plugged_at = plugged + 1, site
             if interval == history.edges[first]:
                 arc.exists = not made.recalled and (made.drove or made.arrived or site == ON_ROAD)
@@ -159,7 +160,7 @@ def _trace(
 def follow(arcs: Records, requests: IntArray, plugged_at: IntArray, plugged: FloatArray) -> float:
     """Walk one truck's layer, and return the cost of the trip.
 
-    A request that has no arc becomes a stay, or else the last site that has one: a depot, if any does.
+    A request that has no arc becomes a stay, or else the last site that has one.
     """
     t, origin, cost = 0, SOURCE, 0.0
     while t < len(requests):

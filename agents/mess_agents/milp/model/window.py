@@ -9,18 +9,19 @@ from mess_agents.milp.model.arcs import ANYWHERE, FLEET, SOURCE, build_arcs
 from mess_agents.milp.model.blocks import block_edges, in_blocks
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records
 from mess_env.planning import Outlook, SystemModel
-from mess_env.planning.kernels import System
+from mess_env.planning.kernels import RULE, System, with_points_first
 
 _NEGLIGIBLE_WEIGHT = 1e-3  # a window ends where the outage is this unlikely to last
 
 
 class Period(NamedTuple):
-    """Blocks in which a feeder keeps one topology. A change in its damage starts a new one."""
+    """Blocks in which a feeder keeps one topology. A change in its damage, or the grid's return, ends it."""
 
     scenario: int
     feeder: int
     first: int
     end: int
+    grid_back: bool = False  # its substation is live
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class PlanningWindow:
     probability: FloatArray  # (scenarios,)
     scenarios: Outlook  # by block; every field has an axis of scenarios in front
     fleet: Records  # (trucks,)
-    fuel_mwh: FloatArray  # (microgrids,) above the reserve
+    fuel_mwh: FloatArray  # (sources,) above the reserve
     arcs: Records  # (scenarios, trucks, blocks, origins, sites)
     periods: list[Period]
     hedged: bool = False
@@ -71,7 +72,7 @@ class Plan:
 
     destination: IntArray  # (scenarios, trucks, blocks)
     power_mw: FloatArray  # (scenarios, trucks, blocks) the mean over each; discharge is positive
-    supply_mw: FloatArray  # (scenarios, blocks, microgrids)
+    supply_mw: FloatArray  # (scenarios, blocks, sources)
     closed: BoolArray  # (scenarios, blocks, branches)
     cost: float  # the objective (41)
 
@@ -83,6 +84,17 @@ class Plan:
             "supply_mw": self.supply_mw[0, t].copy(),
             "closed": self.closed[0, t].astype(np.int8),
         }
+
+
+def for_environment(action: dict[str, np.ndarray], system: System) -> dict[str, np.ndarray]:
+    """A plan's action with the supply of the microgrids alone, and with any crews left to the rule."""
+    action = action | {"supply_mw": action["supply_mw"][: len(system.grid.microgrids)]}
+    return action | {"repair": np.full(len(system.crews), RULE)} if len(system.crews) else action
+
+
+def count_microgrids(system: System) -> IntArray:
+    """How many each feeder has."""
+    return np.bincount(system.grid.microgrids["feeder"], minlength=len(system.grid.feeders))
 
 
 class Certified(NamedTuple):
@@ -108,16 +120,19 @@ def build_window(
     `bound_for` and `settle` restrict the trucks. With `switch_freely`, each block has its own topology.
     So has the first of a `hedged` window, and there every block of a feeder with several microgrids.
     """
-    system, start = model.system, int(observation["interval"])
+    # An island's power enters at one of its connection points: where a truck is bound, if anywhere.
+    grid, start = with_points_first(model.system.grid, observation["truck_destination"]), int(observation["interval"])
+    system = model.system._replace(grid=grid)
     if probability is None:
         scenarios, probability = Outlook._make(series[None] for series in scenarios), np.ones(1)
     intervals = int(np.count_nonzero(scenarios.weight.max(axis=0) > _NEGLIGIBLE_WEIGHT))
     edges = block_edges(start, intervals, most_blocks)
     scenarios, fleet = in_blocks(scenarios, edges), _read_fleet(observation, bound_for)
-    fuel_mwh = np.maximum(observation["fuel_mwh"] - system.grid.microgrids["reserve_mwh"], 0.0)
+    fuel_mwh = np.zeros(len(grid.sources))
+    fuel_mwh[: len(grid.microgrids)] = np.maximum(observation["fuel_mwh"] - grid.microgrids["reserve_mwh"], 0.0)
     arcs = build_arcs(system, start + edges, fleet, scenarios, settle)
     # Microgrids that share a feeder can pass fuel to each other by taking turns at its loads.
-    shared = system.grid.feeders["end_member"] - system.grid.feeders["first_member"] > 1
+    shared = count_microgrids(system) > 1
     free_to_switch = switch_freely | (hedged & (shared[:, None] | (edges[1:-1] == 1)))
     periods = _periods(system, scenarios, free_to_switch)
     return PlanningWindow(
@@ -136,10 +151,11 @@ def _read_fleet(observation: dict[str, Any], bound_for: IntArray | int) -> Recor
 def _periods(system: System, scenarios: Outlook, free_to_switch: BoolArray) -> list[Period]:
     changed = np.diff(scenarios.branch_down, axis=1)
     periods = []
-    for f, (first, end) in enumerate(system.grid.feeders[["first_branch", "end_branch"]].tolist()):
-        for s, changes in enumerate(changed[:, :, first:end].any(axis=2) | free_to_switch[f]):
+    feeders = system.grid.feeders[["first_branch", "end_branch", "substation"]].tolist()
+    for f, (first, end, substation) in enumerate(feeders):
+        live = (scenarios.solar_mw[..., substation] > 0.0) & (substation >= 0)
+        for s, changes in enumerate(changed[:, :, first:end].any(axis=2) | np.diff(live) | free_to_switch[f]):
             starts = [0, *(np.flatnonzero(changes) + 1).tolist()]
-            periods += [
-                Period(s, f, *span) for span in zip(starts, [*starts[1:], len(changes) + 1], strict=True)
-            ]
+            spans = zip(starts, [*starts[1:], len(changes) + 1], strict=True)
+            periods += [Period(s, f, begin, stop, bool(live[s, begin])) for begin, stop in spans]
     return periods

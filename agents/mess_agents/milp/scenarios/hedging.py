@@ -7,6 +7,7 @@ import numpy as np
 
 from mess_env.jit import FloatArray
 from mess_env.planning import Outlook, SystemModel
+from mess_env.planning.futures import is_grid_back
 
 _NEGLIGIBLE_CHANCE = 1e-3
 _RETURN_SAMPLES = 200  # from a user's disaster model, to find how long its outages last
@@ -27,13 +28,13 @@ def draw_hedged(
     now, guess = int(observation["interval"]), model.forecast(observation, intervals)
     timelines = model.futures(observation, count, np.random.default_rng(seed), intervals, past=past)
     timelines.load_factor[:, 0] = guess.load_factor[0]
-    survival = observation.get("outage_survival")
+    # With substations, the return changes the networks and not just the weights, so each future keeps its own.
+    survival = None if model.case.has_substations else observation.get("outage_survival")
     if survival is not None and model.disaster_model is not None:
         ends = model.futures(observation, _RETURN_SAMPLES, np.random.default_rng(seed), past=past).grid_back
         survival = np.concatenate([np.ones(now), 1.0 - ends.mean(axis=0)[:-1], [0.0]])
-    outlook = model.outlook(
-        timelines, now, None if survival is None else _after_estimates(model, survival, now, count)
-    )
+    survival = None if survival is None else _after_estimates(model, survival, now, count)
+    outlook = model.outlook(timelines, now, survival, grid_back=is_grid_back(observation))
     if all((series == series[0]).all() for series in outlook):
         return Outlook._make(series[:1] for series in outlook), np.ones(1)
     return outlook, np.full(count, 1.0 / count)
@@ -53,7 +54,9 @@ def _after_estimates(model: SystemModel, survival: FloatArray, now: int, count: 
     from scipy.special import ndtr  # late: slow to import
 
     chance, log_end_h = -np.diff(survival, prepend=1.0), law.log_end_h
-    log_sd = law.estimate_log_sd / np.sqrt(in_time)  # one that may come too late is worth less
+    # An estimate is worth less if it may come too late, and if part of its error is the last one's.
+    kept = law.estimate_memory ** law.estimate_gap[now + 1 + coming[0]]
+    log_sd = law.estimate_log_sd / np.sqrt(in_time * (1.0 - kept) / (1.0 + kept))
     grid = np.linspace(log_end_h[now] - 4.0 * log_sd, log_end_h[-1] + 4.0 * log_sd, 200)
     below = ndtr((grid[:, None] - log_end_h) / log_sd)  # (estimate, end)
     place = np.interp(np.arange(1, count) / count, below @ chance, np.arange(len(grid)))

@@ -4,6 +4,7 @@ Fuel is priced instead of rationed, and charge is rounded to a grid, so the resu
 decides what a route is worth. The grid is drawn anew each time, so that no route is always missed.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -105,7 +106,7 @@ def _steps(truck: Record, hours: float, grid: _ChargeGrid) -> int:
 @inlined
 def _power_mw(truck: Record, hours: float, grid: _ChargeGrid, step: int) -> float:
     power_mw = -step * grid.step_mwh / (hours * drain_per_mwh(truck, step < 0))
-    return min(max(power_mw, -truck.power_mw), truck.power_mw)
+    return min(max(power_mw, -truck.charge_power_mw), truck.power_mw)
 
 
 @inlined
@@ -121,6 +122,7 @@ def _tabulate_gains(
     for t in range(len(problem.hours)):
         hours, weight = problem.hours[t], problem.weight[t]
         steps = _steps(truck, hours, grid)
+        charge_steps = math.ceil(steps * (truck.charge_power_mw / truck.power_mw))
         for step in range(-steps, steps + 1):
             work.powers_mw[_MOST_STEPS + step] = _power_mw(truck, hours, grid, step)
         for m in range(gains.shape[1]):
@@ -150,6 +152,8 @@ def _tabulate_gains(
             idle = row[_MOST_STEPS]
             for i in range(np.uint32(_MOST_STEPS - steps), np.uint32(_MOST_STEPS + steps + 1)):
                 row[i] -= idle
+            for step in range(charge_steps + 1, steps + 1):
+                row[_MOST_STEPS + step] = _IMPOSSIBLE
 
 
 @inlined

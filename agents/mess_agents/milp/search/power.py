@@ -142,8 +142,9 @@ def _add_battery(problem: Problem, schedule: Schedule, k: int, work: PowerWorksp
         if schedule.plugged_at[k, t] >= 0 and problem.weight[t] > 0.0:
             battery, bus = add_node(network), work.bus_node[t, schedule.plugged_at[k, t]]
             most_mwh = truck.power_mw * problem.hours[t] * schedule.plugged[k, t]
+            drawn_mwh = truck.charge_power_mw * problem.hours[t] * schedule.plugged[k, t]
             wear = problem.weight[t] * truck.cost_per_mwh + _WEAR
-            work.charge_arc[k, t] = add_arc(network, bus, battery, kept, -wear, most_mwh)
+            work.charge_arc[k, t] = add_arc(network, bus, battery, kept, -wear, drawn_mwh)
             add_arc(network, battery, bus, delivered, -wear * delivered, most_mwh / delivered)
             if before == GROUND:
                 work.first_node[k] = battery

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mess_agents.milp.model.window import Period, PlanningWindow
+from mess_agents.milp.model.window import Period, PlanningWindow, count_microgrids
 from mess_agents.milp.search.schedule import PERIOD, Problem, Schedule
 from mess_agents.milp.search.topologies import (
     Exchanges,
@@ -34,7 +34,7 @@ _MOST_POINTS = 4  # on which a topology is judged
 _ANY = 1 << 30
 _NO_POINTS = OperatingPoints(np.zeros(0), *np.zeros((4, 0, 1)))
 
-Topologies: TypeAlias = dict[tuple[int, bytes], list[BoolArray]]  # by feeder and its damage
+Topologies: TypeAlias = dict[tuple[int, bytes], list[BoolArray]]  # by feeder, and its damage and grid
 
 
 @dataclass
@@ -63,13 +63,14 @@ class Projection:
         self._effort, self._grid = effort, (grid := window.system.grid)
         self._islands, self._switching = new_island_workspace(grid), new_switching_workspace(grid)
         self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
-        self._members = (grid.feeders["end_member"] - grid.feeders["first_member"]).tolist()
+        self._members = count_microgrids(window.system).tolist()
+        self._has_source = grid.feeders["end_member"] > grid.feeders["first_member"]
         self._microgrid = grid.members[np.minimum(grid.feeders["first_member"], len(grid.members) - 1)]
         self._dispatch_work = (grid.feeders["end_bus"] - grid.feeders["first_bus"]) ** 1.5 / 6.0 + 2.0
         work = effort * _LISTING_WORK / (len(window.probability) * window.blocks * len(grid.feeders))
         self._listed = np.minimum(work / self._dispatch_work, _MOST_OPTIONS).astype(int).tolist()
         options = max(self._listed) + _SPARE_OPTIONS
-        self._curves = new_curves(len(window.probability), options, window.blocks, len(grid.microgrids))
+        self._curves = new_curves(len(window.probability), options, window.blocks, len(grid.sources))
         self._random = np.random.default_rng(window.start)
         self._tables, self._groups = self._group(window)
         self._describe(window)
@@ -88,7 +89,7 @@ class Projection:
 
     def first_options(self, schedule: Schedule) -> IntArray:
         """A schedule's topologies in the first block, by feeder."""
-        return schedule.option[0, self._microgrid] * np.minimum(self._members, 1)
+        return schedule.option[0, self._microgrid] * self._has_source
 
     def first_counts(self) -> list[int]:
         """How many topologies each feeder can begin with."""
@@ -99,7 +100,7 @@ class Projection:
         closed = np.zeros_like(self._window.scenarios.branch_down)
         for group in self._groups:
             branches = self._branches[group.feeder]
-            for (s, _, first, end), option in zip(group.periods, self._chosen(group, schedules), strict=True):
+            for (s, _, first, end, _), option in zip(group.periods, self._chosen(group, schedules), strict=True):
                 closed[s, first:end, branches] = group.options[option][branches]
         return closed
 
@@ -152,14 +153,14 @@ class Projection:
         rows: list[list[tuple[int, ...]]] = [[] for _ in window.probability]
         groups: dict[object, _Group] = {}
         for period in sorted(window.periods, key=lambda period: (period.first, period.feeder)):
-            s, f, first, end = period
+            s, f, first, end, grid_back = period
             down = window.scenarios.branch_down[s, first]
-            key = f, down[self._branches[f]].tobytes()
+            key = f, down[self._branches[f]].tobytes() + bytes([grid_back])
             name = f if first == 0 else key if window.hedged else period
             group = groups.get(name) or groups.setdefault(name, _Group(f, down, key))
             group.periods.append(period)
             group.rows[s].append(len(rows[s]))
-            rows[s].append((f, first, end, 1, False))
+            rows[s].append((f, first, end, 1, False, grid_back))
         return [np.array(table, PERIOD) for table in rows], list(groups.values())
 
     def _describe(self, window: PlanningWindow) -> None:
@@ -176,7 +177,7 @@ class Projection:
                 scenarios.weight[s],
                 window.hours,
                 system.trucks,
-                self._grid.microgrids,
+                self._grid.sources,
                 *start,
             )
             for s in range(len(window.probability))
@@ -209,6 +210,7 @@ class Projection:
             return
         queue, met, moves = [centre], {centre[branches].tobytes()}, np.zeros((4 * _MOST_OPTIONS, 3), np.int64)
         for closed in queue:
+            self._islands.forest.grid_back[:] = group.periods[0].grid_back
             count = list_exchanges(self._grid, f, group.down, closed, self._islands, self._switching, moves)
             for _, closing, opening in sorted(moves[:count].tolist()):
                 near = closed.copy()
@@ -254,7 +256,7 @@ class Projection:
     def _find(
         self, group: _Group, start: BoolArray, points: OperatingPoints, exchanges: Exchanges
     ) -> BoolArray:
-        closed = start.copy()
+        closed, self._islands.forest.grid_back[:] = start.copy(), group.periods[0].grid_back
         find_topology(
             self._grid, group.feeder, group.down, points, exchanges, closed, self._islands, self._switching
         )
@@ -276,7 +278,7 @@ class Projection:
             power_mw = np.where(stretch & (power_mw > 0.0), rating[k] * schedule.plugged[k, t], power_mw)
             np.add.at(free_mw[s], (t, schedule.plugged_at[k, t]), power_mw)
         scarcity = np.array([schedule.fuel_price for schedule in schedules])[:, None]
-        return free_mw, self._grid.microgrids["cost_per_mwh"] + scarcity / np.maximum(scenarios.weight, 1e-9)[
+        return free_mw, self._grid.sources["cost_per_mwh"] + scarcity / np.maximum(scenarios.weight, 1e-9)[
             ..., None
         ]
 
@@ -288,7 +290,7 @@ class Projection:
             return OperatingPoints(
                 np.ones(1), scenarios.load_factor[0, :1], free, scenarios.generator_mw[0, :1], mean_price
             )
-        cells = np.array([(s, t) for s, _, first, end in group.periods for t in range(first, end)])
+        cells = np.array([(s, t) for s, _, first, end, _ in group.periods for t in range(first, end)])
         most = int(_MOST_POINTS * max(self._effort, 1.0) * (4 if group.is_first else 1))
         if len(cells) > most:
             cells = cells[((np.arange(most) + self._random.random()) * len(cells) / most).astype(int)]

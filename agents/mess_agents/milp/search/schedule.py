@@ -9,11 +9,15 @@ from mess_env.numerics.vectors import copy_into
 from mess_env.planning.curves import Curves, value_at, wanted_at
 
 FREE = -1  # in place of a locked choice
-PERIOD = record(feeder="i8", first="i8", end="i8", options="i8", congested="?")
+PERIOD = record(feeder="i8", first="i8", end="i8", options="i8", congested="?", grid_back="?")
 
 
 class Problem(NamedTuple):
-    """A topology is known here only as an *option*: the value curves that it gives its microgrids."""
+    """A topology is known here only as an *option*: the value curves that it gives its sources.
+
+    To the search, every source is a microgrid: a connection point has no generator, and a live substation
+    has ample free power.
+    """
 
     arcs: Records  # (trucks, blocks, origins, sites)
     periods: Records

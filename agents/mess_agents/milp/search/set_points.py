@@ -104,13 +104,10 @@ class FirstBlock:
             columns.append((0.0, problem.solar_mw[0, m], -unit[m], 0.0 * unit[m]))
         for k in np.flatnonzero(self._plugged_at >= 0).tolist():
             truck, tank, battery = problem.trucks[k], unit[self._plugged_at[k]], unit[len(self._curves) + k]
-            for sign, mw in zip(
-                (-1.0, 1.0), battery_range_mw(truck, problem.energy_mwh[k], self._hours), strict=True
-            ):
+            fill_mw, empty_mw = battery_range_mw(truck, problem.energy_mwh[k], self._hours)
+            for sign, mw in ((-1.0, min(abs(fill_mw), truck.charge_power_mw)), (1.0, min(empty_mw, truck.power_mw))):
                 use = sign * (drain_per_mwh(truck, sign > 0.0) * battery - tank)
-                columns.append(
-                    (-truck.cost_per_mwh - 1e-4, min(abs(mw), truck.power_mw), use, sign * battery)
-                )
+                columns.append((-truck.cost_per_mwh - 1e-4, mw, use, sign * battery))
         gain, upper, uses, outputs = map(np.array, zip(*columns, strict=True))
         gain = gain - uses[:, : len(self._curves)] @ problem.microgrids["cost_per_mwh"]
         return gain * self._hours, upper, uses.T * self._hours, outputs.T

@@ -57,7 +57,7 @@ def find_topology(
     feeder, forest = grid.feeders[f], islands.forest
     for b in range(feeder.first_branch, feeder.end_branch):
         forest.closed[b] = closed[b]
-    make_radial(grid, feeder, down, True, forest.closed, switching.refused, switching.groups)
+    make_radial(grid, feeder, down, True, forest, switching.refused, switching.groups)
     best, improvable = _score(grid, feeder, points, islands)
     _read_switches(grid, feeder, down, closed, islands, switching)
     if improvable and exchanges.most:
@@ -99,6 +99,7 @@ def project_periods(
     down, load_factor, limit_mw = conditions
     for p in range(len(periods)):
         period, feeder = periods[p], grid.feeders[periods[p].feeder]
+        islands.forest.grid_back[0] = period.grid_back
         if by_rule:
             apply_rule(grid, feeder, down[period.first], islands.forest, switching)
             _read_switches(grid, feeder, down[period.first], closed[p], islands, switching)
@@ -155,9 +156,10 @@ def _score(
 ) -> tuple[float, bool]:
     """What the workspace's closed branches earn over the points, and whether others might earn more."""
     trace_islands(grid, feeder, islands.forest)
-    score, improvable = 0.0, len(members(grid, feeder)) > 1
+    score, improvable, microgrids = 0.0, False, 0
     for m in members(grid, feeder):
-        for t in range(len(points.weight)):
+        microgrids += m < len(grid.microgrids)
+        for t in range(len(points.weight) if len(island(islands.forest, m)) else 0):
             free_mw, price = points.free_mw[t, m], points.price[t, m]
             for limit in (
                 SupplyLimit(max(free_mw + points.generator_mw[t, m], 0.0), np.inf, price),
@@ -173,7 +175,7 @@ def _score(
                 ):  # else free power is left, which any load is worth
                     score += points.weight[t] * (avoided_cost(grid, served) - price * max(generated_mw, 0.0))
                     break
-    return score, improvable
+    return score, improvable or microgrids > 1
 
 
 @kernel

@@ -49,7 +49,7 @@ def add_batteries(model: pyo.ConcreteModel, sets: Sets) -> None:
         truck, plugs = trucks[k], [(*step, m) for m in sets.microgrids if (*step, m) in held]
         charge, discharge = (sum(power[plug] for plug in plugs) for power in (model.charge, model.discharge))
         stored = truck.charge_efficiency * charge - discharge / truck.discharge_efficiency
-        charge_flag[step] = charge <= truck.power_mw * model.charging[step]
+        charge_flag[step] = charge <= truck.charge_power_mw * model.charging[step]
         discharge_flag[step] = discharge <= truck.power_mw * model.discharging[step]
         one_way[step] = model.charging[step] + model.discharging[step] <= sum(held[plug] for plug in plugs)
         balance[step] = (
