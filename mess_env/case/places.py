@@ -48,6 +48,12 @@ def substation_name(feeder: Feeder) -> str:
     return f"substation {feeder.name}"
 
 
+def plugs_of(case: CaseFields, feeder: Feeder) -> list[Microgrid | ConnectionPoint]:
+    """A feeder's microgrids and connection points."""
+    plugs: list[Microgrid | ConnectionPoint] = [*case.microgrids, *case.connection_points]
+    return [plug for plug in plugs if plug.feeder == feeder.name]
+
+
 def list_sites(case: CaseFields) -> tuple[Site, ...]:
     """Microgrids, depots, connection points and substations, each with its junction."""
     sites: list[Site] = [*case.microgrids, *case.depots]
@@ -64,12 +70,11 @@ def list_sites(case: CaseFields) -> tuple[Site, ...]:
 
 def place_buses(case: CaseFields) -> dict[tuple[str, str], Place]:
     """The place of every bus, by the names of its feeder and itself."""
-    open_to_crews, places = junctions_for_crews(case), {}
+    open_to_crews, places = junctions_for_crews(case), dict[tuple[str, str], Place]()
     last_resort = Place((case.depots or case.microgrids)[0].junction, AT_DEPOT)
     for feeder in case.feeders:
-        buses, plugs = feeder.network.buses, (*case.connection_points[::-1], *case.microgrids)
-        known = _by_coordinates(case, feeder, open_to_crews)
-        known |= {p.bus: Place(p.junction, AT_SITE) for p in plugs if p.feeder == feeder.name and p.junction}
+        buses, known = feeder.network.buses, _by_coordinates(case, feeder, open_to_crews)
+        known |= {p.bus: Place(p.junction, AT_SITE) for p in plugs_of(case, feeder)[::-1] if p.junction}
         known |= {bus.name: Place(bus.junction, GIVEN) for bus in buses if bus.junction}
         _spread(feeder, known)
         places |= {(feeder.name, bus.name): known.get(bus.name, last_resort) for bus in buses}

@@ -44,7 +44,7 @@ def build_outlook(
         live = np.insert(timeline.grid_back[..., :-1], 0, grid_back, axis=-1)
         ample_mw = load_factor @ system.grid.profile_mw.sum(axis=1) + system.trucks["charge_power_mw"].sum()
         solar_mw[..., system.grid.sources["kind"] == SUBSTATION] = (live * ample_mw)[..., None]
-        damaged = timeline.branch_down.any(axis=-1)
+        damaged = np.asarray(timeline.branch_down.any(axis=-1))
         damaged = np.append(damaged[..., 1:], damaged[..., -1:], axis=-1)
         outlasts = np.logical_and.accumulate(~timeline.grid_back | damaged, axis=-1)
     outlasts = np.broadcast_to(outlasts * (intervals < system.intervals - 1), timeline.grid_back.shape)

@@ -54,9 +54,9 @@ def draw_new_faults(
     """Fill in the estimates and the work of a disaster whose `timeline` the model has drawn."""
     draw_faults(uncertainty.faults, np.uint64(key), faults)
     draw_work(uncertainty.faults, np.uint64(key), faults)
-    if len(faults) and hasattr(model, "draw_faults"):
+    if len(faults) and (draw := getattr(model, "draw_faults", None)):
         drawn, shown = faults_of(faults), Timeline._make(map(np.copy, timeline))
-        returned = model.draw_faults(case, drawn, shown, np.random.default_rng([key, _FAULT_STREAM]))
+        returned = draw(case, drawn, shown, np.random.default_rng([key, _FAULT_STREAM]))
         _check_faults(drawn, returned, type(model).__name__)
         faults["estimate_h"], faults["work_h"] = drawn.estimate_h, drawn.work_h * (drawn.estimate_h > 0.0)
 
@@ -66,9 +66,9 @@ def redraw_work(
 ) -> None:
     """Replace the work that no crew has seen."""
     draw_work(uncertainty.faults, np.uint64(key), faults)
-    if len(faults) and model is not None and hasattr(model, "draw_work"):
+    if len(faults) and (draw := getattr(model, "draw_work", None)):
         drawn, revealed = faults_of(faults), faults["revealed"].copy()
-        returned = model.draw_work(case, drawn, revealed, np.random.default_rng([key, _FAULT_STREAM]))
+        returned = draw(case, drawn, revealed, np.random.default_rng([key, _FAULT_STREAM]))
         hidden = ~faults["revealed"] & (faults["estimate_h"] > 0.0)
         work_h = np.where(hidden, drawn.work_h, faults["work_h"])
         _check_faults(

@@ -102,7 +102,7 @@ def commit(system: System, state: State, decision: Decision, switching: Switchin
 
 @inlined
 def dispatch(system: System, state: State, decision: Decision, work: Workspace) -> None:
-    """Execute the set-points and repairs, and add up the costs. Unless it is over, `begin_interval` follows."""
+    """Execute set-points and repairs, and add up the costs. Unless it is over, `begin_interval` follows."""
     episode, costs, repairs, grid_back = state.episode, state.breakdown, state.repairs, state.forest.grid_back
     execute_set_points(system, state, decision, work.flow)
     if len(repairs.crews):

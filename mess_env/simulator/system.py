@@ -171,11 +171,11 @@ def _build_grid(case: Case, load_factors: FloatArray) -> Grid:
         own = {m: s for m, s in enumerate(sites) if not isinstance(s, Depot) and s.feeder == feeder.name}
         for m, site in own.items():
             _connect(sources[m], site, f, feeder, bus_index[site.bus])
-        members += sorted(own, key=lambda m: sources[m].kind)
+        members += sorted(own, key=sources["kind"].item)
         ranges = first_bus, len(buses), first_branch, len(branches), first_member, len(members)
         band, factors = (1.0 - feeder.min_voltage_pu, feeder.max_voltage_pu - 1.0), load_factors[:, column]
         substation = members[first_member] if feeder.substation else NO_SOURCE
-        may_idle = any(sources[m].kind != MICROGRID for m in own)
+        may_idle = any(sources["kind"][m] != MICROGRID for m in own)
         feeders.append((*ranges, column, factors.argmax(), *band, factors.mean(), substation, may_idle))
 
     sources["local_bus"] = len(buses) + np.arange(len(sources))

@@ -116,7 +116,9 @@ class MILPAgent(Agent):
         settings, seen = self.settings, (self._model, observation, self._past, self._intervals)
         if settings.mobility == "once":  # a truck that has set out for a source is allocated to it
             heading, road_map = observation["truck_destination"], self._model.system.map
-            allocated = (self._bound_for == ANYWHERE) & ~np.isin(heading, range(road_map.first_depot, road_map.end_depot))
+            allocated = (self._bound_for == ANYWHERE) & ~np.isin(
+                heading, range(road_map.first_depot, road_map.end_depot)
+            )
             self._bound_for = np.where(allocated, heading, self._bound_for)
         if settings.scenarios == 0:
             return self._window(observation, self._best_guess(observation))

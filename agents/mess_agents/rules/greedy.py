@@ -61,9 +61,11 @@ class GreedyAgent(Agent):
         scores, power = np.full((len(trucks), len(self.case.sites)), -1.0), np.zeros(len(trucks))
         for k in np.argsort(observation["truck_site"] < 0, kind="stable"):  # parked trucks choose first
             site, power_mw = self._assign(k, observation, balance)
-            scores[k, site], power[k] = 1.0, power_mw / trucks["charge_power_mw" if power_mw < 0 else "power_mw"][k]
+            rating_mw = trucks["charge_power_mw" if power_mw < 0.0 else "power_mw"][k]
+            scores[k, site], power[k] = 1.0, power_mw / rating_mw
         unmet_mw = np.maximum(balance.other_mw - balance.spare_solar_mw, 0.0)
-        usable_mw = np.minimum(unmet_mw, balance.spare_mw)[: balance.likely]  # fuel left at the end earns nothing
+        # Fuel that is left at the end has earned nothing.
+        usable_mw = np.minimum(unmet_mw, balance.spare_mw)[: balance.likely]
         share = np.clip(
             balance.surplus_mwh / np.maximum(usable_mw.sum(axis=0) * self.case.interval_h, 1e-9), 0.0, 1.0
         )
@@ -81,8 +83,9 @@ class GreedyAgent(Agent):
             timeline.generator_down[repaired] = False
         survival, grid_back = observation.get("outage_survival"), is_grid_back(observation)
         outlook = self._model.outlook(timeline, now, survival, grid_back=grid_back)
-        # With substations, the outlook's weights say how long the repairs may outlast the outage.
-        weight = outlook.weight if survival is None else np.maximum(outlook.weight, np.append(1.0, survival[now:-1]))
+        weight = outlook.weight
+        if survival is not None:  # with substations, the outlook says only how long the repairs will take
+            weight = np.maximum(weight, np.append(1.0, survival[now:-1]))
         count = np.count_nonzero(weight >= self._least_chance)
         factors, generator_mw, solar_mw = (part[:count] for part in outlook[:3])
         island, critical_now_mw, other_now_mw = self._islands(observation)
@@ -103,7 +106,7 @@ class GreedyAgent(Agent):
             spare_solar_mw=np.maximum(solar_mw - critical_mw, 0.0),
             surplus_mwh=fuel_mwh - generated.sum(axis=0) * hours,
             island=island,
-            likely=np.count_nonzero(weight > 0.5),
+            likely=int(np.count_nonzero(weight > 0.5)),
         )
 
     def _islands(self, observation: dict[str, Any]) -> tuple[IntArray, FloatArray, FloatArray]:
@@ -113,8 +116,8 @@ class GreedyAgent(Agent):
             return own, observation["critical_demand_mw"], observation["noncritical_demand_mw"]
         first = observation["site_source"]
         island = np.where((first == own) | ((kind == POINT) & (kind[first] == POINT)), first, -1)
-        demands = (observation[f"site_{load}_demand_mw"] * (first == own) for load in ("critical", "noncritical"))
-        return island, next(demands), next(demands)
+        demand_mw = observation["site_critical_demand_mw"], observation["site_noncritical_demand_mw"]
+        return island, demand_mw[0] * (first == own), demand_mw[1] * (first == own)
 
     def _assign(self, k: int, observation: dict[str, Any], balance: _Balance) -> tuple[int, float]:
         """Truck k's site and power. What it will deliver or draw is taken off the balance."""
@@ -123,7 +126,9 @@ class GreedyAgent(Agent):
         best = self._best_visit(k, travel, energy_mwh, claimed, balance)
         if best is None and self._model.trucks["charge_power_mw"][k] == 0.0:
             claimed = balance.other_mw
-            best = self._best_visit(k, travel, energy_mwh, claimed * (self._sources["kind"] == POINT), balance)
+            best = self._best_visit(
+                k, travel, energy_mwh, claimed * (self._sources["kind"] == POINT), balance
+            )
         if best is None:
             return int(observation["truck_destination"][k]), 0.0
         site, visit, sign, moved_mwh = best
@@ -143,7 +148,10 @@ class GreedyAgent(Agent):
         """The site, the intervals there, 1 to discharge or -1 to charge, and the energy moved by each one."""
         truck, hours = self._model.trucks[k], self.case.interval_h
         fill_mw, empty_mw = battery_range_mw(truck, energy_mwh, 1.0)
-        room_mwh, stock_mwh = -fill_mw * (truck["charge_power_mw"] > 0.0), empty_mw  # in one hour, so as many MWh
+        room_mwh, stock_mwh = (
+            -fill_mw * (truck["charge_power_mw"] > 0.0),
+            empty_mw,
+        )  # in one hour, so as many MWh
         stay = max(1, round(_VISIT_H / hours))
         short = np.flatnonzero((balance.shortfall_mw > 1e-6).any(axis=1))
         last_short, best_rate, best = short[-1] if len(short) else 0, 1e-6, None
@@ -158,7 +166,9 @@ class GreedyAgent(Agent):
             if last_short > drive:
                 sun_mw = balance.spare_solar_mw[visit, m]
                 spare_mwh = max(surplus_mwh, 0.0) + sun_mw.sum() * hours
-                options.append((-1.0, np.minimum(spare_mw + sun_mw, truck["charge_power_mw"]), min(room_mwh, spare_mwh)))
+                options.append(
+                    (-1.0, np.minimum(spare_mw + sun_mw, truck["charge_power_mw"]), min(room_mwh, spare_mwh))
+                )
             spent = np.arange(drive + 1, drive + 1 + len(need_mw))
             for sign, limit_mw, budget_mwh in options:
                 moved_mwh = np.minimum(limit_mw.cumsum() * hours, budget_mwh)

@@ -9,7 +9,7 @@ from mess_env.case.fields import Location
 from mess_env.case.graph import adjacency, reachable
 from mess_env.case.grid_return import chance_of_lasting
 from mess_env.case.parts import CaseFields, Network, Part
-from mess_env.case.places import list_sites
+from mess_env.case.places import list_sites, plugs_of
 from mess_env.case.validation.consistency import (
     Findings,
     Rule,
@@ -73,7 +73,7 @@ def _reactive_only(network: Network, at: Location) -> Findings:
 def _unfed_buses(case: CaseFields) -> Findings:
     for number, feeder in feeders_of(case):
         usable = [b for b in feeder.network.branches if b.switchable or not b.normally_open]
-        sources = {s.bus for s in (*case.microgrids, *case.connection_points) if s.feeder == feeder.name}
+        sources = {plug.bus for plug in plugs_of(case, feeder)}
         sources |= {feeder.substation.bus} if feeder.substation else set()
         buses = [bus.name for bus in feeder.network.buses]
         fed = reachable(sources, adjacency((branch.from_bus, branch.to_bus) for branch in usable))

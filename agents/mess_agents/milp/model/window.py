@@ -121,7 +121,10 @@ def build_window(
     So has the first of a `hedged` window, and there every block of a feeder with several microgrids.
     """
     # An island's power enters at one of its connection points: where a truck is bound, if anywhere.
-    grid, start = with_points_first(model.system.grid, observation["truck_destination"]), int(observation["interval"])
+    grid, start = (
+        with_points_first(model.system.grid, observation["truck_destination"]),
+        int(observation["interval"]),
+    )
     system = model.system._replace(grid=grid)
     if probability is None:
         scenarios, probability = Outlook._make(series[None] for series in scenarios), np.ones(1)
@@ -129,7 +132,9 @@ def build_window(
     edges = block_edges(start, intervals, most_blocks)
     scenarios, fleet = in_blocks(scenarios, edges), _read_fleet(observation, bound_for)
     fuel_mwh = np.zeros(len(grid.sources))
-    fuel_mwh[: len(grid.microgrids)] = np.maximum(observation["fuel_mwh"] - grid.microgrids["reserve_mwh"], 0.0)
+    fuel_mwh[: len(grid.microgrids)] = np.maximum(
+        observation["fuel_mwh"] - grid.microgrids["reserve_mwh"], 0.0
+    )
     arcs = build_arcs(system, start + edges, fleet, scenarios, settle)
     # Microgrids that share a feeder can pass fuel to each other by taking turns at its loads.
     shared = count_microgrids(system) > 1

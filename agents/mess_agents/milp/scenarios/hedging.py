@@ -28,7 +28,7 @@ def draw_hedged(
     now, guess = int(observation["interval"]), model.forecast(observation, intervals)
     timelines = model.futures(observation, count, np.random.default_rng(seed), intervals, past=past)
     timelines.load_factor[:, 0] = guess.load_factor[0]
-    # With substations, the return changes the networks and not just the weights, so each future keeps its own.
+    # With substations, the return changes the networks and not just the weights, so each future has its own.
     survival = None if model.case.has_substations else observation.get("outage_survival")
     if survival is not None and model.disaster_model is not None:
         ends = model.futures(observation, _RETURN_SAMPLES, np.random.default_rng(seed), past=past).grid_back

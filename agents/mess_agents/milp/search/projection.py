@@ -100,7 +100,9 @@ class Projection:
         closed = np.zeros_like(self._window.scenarios.branch_down)
         for group in self._groups:
             branches = self._branches[group.feeder]
-            for (s, _, first, end, _), option in zip(group.periods, self._chosen(group, schedules), strict=True):
+            for (s, _, first, end, _), option in zip(
+                group.periods, self._chosen(group, schedules), strict=True
+            ):
                 closed[s, first:end, branches] = group.options[option][branches]
         return closed
 

@@ -105,7 +105,10 @@ class FirstBlock:
         for k in np.flatnonzero(self._plugged_at >= 0).tolist():
             truck, tank, battery = problem.trucks[k], unit[self._plugged_at[k]], unit[len(self._curves) + k]
             fill_mw, empty_mw = battery_range_mw(truck, problem.energy_mwh[k], self._hours)
-            for sign, mw in ((-1.0, min(abs(fill_mw), truck.charge_power_mw)), (1.0, min(empty_mw, truck.power_mw))):
+            for sign, mw in (
+                (-1.0, min(abs(fill_mw), truck.charge_power_mw)),
+                (1.0, min(empty_mw, truck.power_mw)),
+            ):
                 use = sign * (drain_per_mwh(truck, sign > 0.0) * battery - tank)
                 columns.append((-truck.cost_per_mwh - 1e-4, mw, use, sign * battery))
         gain, upper, uses, outputs = map(np.array, zip(*columns, strict=True))

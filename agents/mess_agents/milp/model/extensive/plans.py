@@ -69,7 +69,7 @@ def _load_truck(model: pyo.ConcreteModel, sets: Sets, plan: Plan, s: int, k: int
 def _load_period(
     model: pyo.ConcreteModel, sets: Sets, plan: Plan, period: Period, islands: IslandWorkspace
 ) -> None:
-    grid, (s, f, first, end) = sets.window.system.grid, period
+    grid, (s, f, first, end, _) = sets.window.system.grid, period
     set_topology(grid, f, plan.closed[s, first], islands.forest)
     for m in (m for m in sets.microgrids if sets.sources[m].feeder == f):
         nodes = islands.forest.nodes[slice(*islands.forest.spans[m])]
