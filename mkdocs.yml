@@ -60,6 +60,7 @@ nav:
   - The problem:
       - environment.md
       - uncertainty.md
+      - storm.md
       - cities.md
       - multi-agent.md
   - Agents:

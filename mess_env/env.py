@@ -21,13 +21,15 @@ from mess_env.specs import CaseArgument, JsonSpec, read_case
 class MESSRestoreEnv(JsonSpec, gym.Env):
     """Keep a storm-hit city supplied from microgrids and battery trucks, at least cost.
 
-    *Sites* are the case's microgrids and then its depots. docs/environment.md has every rule and field.
+    *Sites* are the case's microgrids, depots, connection points and substations, in that order.
+    docs/environment.md has every rule and field, and docs/storm.md those of faults, crews and the last two.
 
     ## One step
     1. The agent sees the time, trucks, fuel, load forecast and this interval's damage.
     2. Destinations and switches are locked, and trucks drive. A truck that drives exchanges no power.
     3. The interval's loads are realised.
-    4. Each microgrid serves the most valuable loads that its set-points and its network allow.
+    4. Each source serves the most valuable loads that its set-points and its network allow. Crews drive
+       or work.
     5. Costs are booked, and the next interval's damage and repair are realised.
 
     `step` does all five. To revise set-points after 3, call `commit` first.
@@ -43,50 +45,67 @@ class MESSRestoreEnv(JsonSpec, gym.Env):
     - `full`: a Dict of `destination`, `power_mw`, `supply_mw` and `closed` (every branch).
       In the other two modes the simulator sets the switches.
 
+    In a case with crews, an action may end with `repair`, which gives each crew a fault or leaves it to the
+    repair rule: in `full` mode a branch or -1, in `discrete` mode 1 + a branch or 0, and in `continuous` mode
+    a number for each crew and a score for each branch. Crews with a number above 0 take the best scores.
+
     ## Observations
     `dict` is the state in physical units. `flat` is a Box in [0, 1], made of the blocks below, whose shapes
     are in `observation_layout`. The index counts along a block's last axis. P is the largest peak load,
     generator or solar plant of any microgrid, F the largest usable fuel at the start, and share(a, b) is
     a / (a + b). The blocks marked * are there only if the case has that feature.
 
-    | Block             | Index | Meaning                                                            |
-    |-------------------|-------|--------------------------------------------------------------------|
-    | `clock`           | 0     | Share of the horizon that has passed                               |
-    | `clock`           | 1     | 1 / (1 + intervals left)                                           |
-    | `microgrids`      | 0     | Usable fuel / F                                                    |
-    | `microgrids`      | 1     | Generator's limit in this interval / P                             |
-    | `microgrids`      | 2     | Critical demand / P                                                |
-    | `microgrids`      | 3     | Other demand / P                                                   |
-    | `microgrids`      | 4     | Critical load that the network can carry at the peak / P           |
-    | `microgrids`      | 5     | share(fuel, critical energy to come)                               |
-    | `microgrids`      | 6     | share(fuel, critical energy to come within the generator's limit)  |
-    | `microgrids`      | 7     | share(fuel, all energy to come within the generator's limit)       |
-    | `microgrids`      | 8     | share(critical energy to come beyond that limit, P for one hour)   |
-    | `microgrids`      | 9     | 0.5 + (critical demand - generator's limit) / P, 1 interval ahead  |
-    | `microgrids`      | 10    | 0.5 + (critical demand - generator's limit) / P, 2 intervals ahead |
-    | `microgrids`      | 11    | 0.5 + (critical demand - generator's limit) / P, 3 intervals ahead |
-    | `microgrids`      | 12    | 0.5 + (critical demand - generator's limit) / P, 4 intervals ahead |
-    | `microgrids`      | 13    | 0.5 + (critical demand - generator's limit) / P, 6 intervals ahead |
-    | `microgrids`      | 14    | 0.5 + (critical demand - generator's limit) / P, 8 intervals ahead |
-    | `trucks`          | 0     | Charge, from its lowest to its highest allowed                     |
-    | `trucks`          | 1     | 1 if it is between sites                                           |
-    | `trucks`          | 2     | Speed / that of the fastest truck                                  |
-    | `trucks`          | 3     | share(intervals to spare before it must go home, 4)                |
-    | `routes`          | 0     | share(intervals from the truck to the site, 2); 1 with no route    |
-    | `routes`          | 1     | 1 if the truck is at the site's junction                           |
-    | `routes`          | 2     | 1 if the site is the truck's destination                           |
-    | `solar`*          | 0     | Solar power in this interval / P                                   |
-    | `solar`*          | 1     | share(solar energy to come, F)                                     |
-    | `solar`*          | 2     | Solar power / P, 1 interval ahead                                  |
-    | `solar`*          | 3     | Solar power / P, 2 intervals ahead                                 |
-    | `solar`*          | 4     | Solar power / P, 3 intervals ahead                                 |
-    | `solar`*          | 5     | Solar power / P, 4 intervals ahead                                 |
-    | `solar`*          | 6     | Solar power / P, 6 intervals ahead                                 |
-    | `solar`*          | 7     | Solar power / P, 8 intervals ahead                                 |
-    | `outage`*         | i     | Chance that the outage outlasts the interval i after this one      |
-    | `generator_down`* | m     | 1 if microgrid m's generator has tripped                           |
-    | `road_down`       | r     | 1 if road r is closed                                              |
-    | `branch_down`     | b     | 1 if branch b is damaged                                           |
+    | Block                 | Index | Meaning                                                            |
+    |-----------------------|-------|--------------------------------------------------------------------|
+    | `clock`               | 0     | Share of the horizon that has passed                               |
+    | `clock`               | 1     | 1 / (1 + intervals left)                                           |
+    | `microgrids`          | 0     | Usable fuel / F                                                    |
+    | `microgrids`          | 1     | Generator's limit in this interval / P                             |
+    | `microgrids`          | 2     | Critical demand / P                                                |
+    | `microgrids`          | 3     | Other demand / P                                                   |
+    | `microgrids`          | 4     | Critical load that the network can carry at the peak / P           |
+    | `microgrids`          | 5     | share(fuel, critical energy to come)                               |
+    | `microgrids`          | 6     | share(fuel, critical energy to come within the generator's limit)  |
+    | `microgrids`          | 7     | share(fuel, all energy to come within the generator's limit)       |
+    | `microgrids`          | 8     | share(critical energy to come beyond that limit, P for one hour)   |
+    | `microgrids`          | 9     | 0.5 + (critical demand - generator's limit) / P, 1 interval ahead  |
+    | `microgrids`          | 10    | 0.5 + (critical demand - generator's limit) / P, 2 intervals ahead |
+    | `microgrids`          | 11    | 0.5 + (critical demand - generator's limit) / P, 3 intervals ahead |
+    | `microgrids`          | 12    | 0.5 + (critical demand - generator's limit) / P, 4 intervals ahead |
+    | `microgrids`          | 13    | 0.5 + (critical demand - generator's limit) / P, 6 intervals ahead |
+    | `microgrids`          | 14    | 0.5 + (critical demand - generator's limit) / P, 8 intervals ahead |
+    | `trucks`              | 0     | Charge, from its lowest to its highest allowed                     |
+    | `trucks`              | 1     | 1 if it is between sites                                           |
+    | `trucks`              | 2     | Speed / that of the fastest truck                                  |
+    | `trucks`              | 3     | share(intervals to spare before it must go home, 4)                |
+    | `routes`              | 0     | share(intervals from the truck to the site, 2); 1 with no route    |
+    | `routes`              | 1     | 1 if the truck is at the site's junction                           |
+    | `routes`              | 2     | 1 if the site is the truck's destination                           |
+    | `solar`*              | 0     | Solar power in this interval / P                                   |
+    | `solar`*              | 1     | share(solar energy to come, F)                                     |
+    | `solar`*              | 2     | Solar power / P, 1 interval ahead                                  |
+    | `solar`*              | 3     | Solar power / P, 2 intervals ahead                                 |
+    | `solar`*              | 4     | Solar power / P, 3 intervals ahead                                 |
+    | `solar`*              | 5     | Solar power / P, 4 intervals ahead                                 |
+    | `solar`*              | 6     | Solar power / P, 6 intervals ahead                                 |
+    | `solar`*              | 7     | Solar power / P, 8 intervals ahead                                 |
+    | `outage`*             | i     | Chance that the outage outlasts the interval i after this one      |
+    | `generator_down`*     | m     | 1 if microgrid m's generator has tripped                           |
+    | `road_down`           | r     | 1 if road r is closed                                              |
+    | `branch_down`         | b     | 1 if branch b is damaged                                           |
+    | `connection_points`*  | 0     | Critical demand of the island that it can supply / P               |
+    | `connection_points`*  | 1     | Other demand of that island / P                                    |
+    | `connection_points`*  | 2     | 1 if no microgrid or substation supplies its island                |
+    | `substations`*        | 0     | Critical demand of its island / P                                  |
+    | `substations`*        | 1     | Other demand of its island / P                                     |
+    | `substations`*        | 2     | 1 if it is live                                                    |
+    | `crews`*              | 0     | 1 if it has a fault                                                |
+    | `crews`*              | 1     | share(intervals of driving to that fault, 2)                       |
+    | `crews`*              | 2     | share(hours of work that the fault is known to need still, 4)      |
+    | `crews`*              | 3     | Its junction's number / the last junction's                        |
+    | `faults`*             | 0     | share(hours of work that it is known to need still, 4), or 0       |
+    | `faults`*             | 1     | 1 if it is open, and its true work has been revealed               |
+    | `faults`*             | 2     | (1 + the number of the crew that has it) / crews, or 0             |
 
     ## Reward
     Minus `info["cost"]`, the interval's cost in dollars, over `reward_scale`: the cost of an average
@@ -97,6 +116,7 @@ class MESSRestoreEnv(JsonSpec, gym.Env):
     and the actions; `reset(options={"disaster": d})` replays a recorded one. The episode terminates at
     the case's horizon, and is never truncated. Trucks are recalled in time to end it at a depot. In a case
     with a `grid_return` it can terminate sooner, with no notice, and trucks then pay for their way home.
+    With substations, that waits until all faults are repaired too.
 
     Args:
         case: A built-in name, a path or a `Case`, or the fields of one as `spec` holds them.
@@ -164,7 +184,7 @@ class MESSRestoreEnv(JsonSpec, gym.Env):
         return self._observation(), self._info() if self._fixed_info else {}
 
     def commit(self, action: Any) -> Any:
-        """Lock the action's destinations and switches, and return the observation with realised loads.
+        """Lock the action's destinations, repairs and switches, and return the observation with realised loads.
 
         The next `step` finishes the interval, and reads only the set-points of its action.
 

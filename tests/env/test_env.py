@@ -117,6 +117,7 @@ def test_physics_holds_under_random_actions_and_heavy_damage(action_mode):
             for trim in info["trimmed"]:
                 reasons |= trim.reason
     expected = ~Reason.RATING  # random actions stay within their space
+    expected &= ~(Reason.IDLE | Reason.NO_FAULT | Reason.OCCUPIED)  # and only a storm has these
     if action_mode != "full":
         expected &= ~(Reason.DAMAGED | Reason.NO_SWITCH | Reason.LOOP | Reason.JOINS_MICROGRIDS)
     assert reasons == expected
