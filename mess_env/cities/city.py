@@ -7,18 +7,19 @@ from numbers import Integral
 from typing import Any
 
 from mess_env.case.errors import CaseError, brief
-from mess_env.case.parts import Depot, Profile
+from mess_env.case.parts import CaseFields, Depot, Profile
 from mess_env.case.schema import Case
 from mess_env.case.validation.findings import validate
 from mess_env.cities.draws import Draws, rounded
-from mess_env.cities.feeders import Zone, draw_feeder, draw_standard
+from mess_env.cities.feeders import DesignStandard, Zone, draw_feeder, draw_standard
 from mess_env.cities.hazards import draw_damage, draw_grid_return
 from mess_env.cities.profiles import LOAD_KINDS, draw_load, draw_sun
 from mess_env.cities.roads import draw_road_map, draw_sites
 from mess_env.cities.settings import Settings, draw_settings
+from mess_env.cities.storm import draw_storm
 from mess_env.cities.supply import draw_microgrids, draw_trucks
 
-PREFIX = "generated:"  # and the number, wherever a case is named
+PREFIX, STORM_PREFIX = "generated:", "storm:"  # and the number, wherever a case is named
 TRAINING_CITIES = range(1_000_000_000)
 VALIDATION_CITIES = range(1_000_000_000, 1_000_001_000)
 TEST_CITIES = range(2_000_000_000, 2_000_001_000)
@@ -41,26 +42,44 @@ def generate_city(number: int, **settings: float | bool | None) -> Case:
     - `grid_return`, `trips`, `solar`, `persistent_errors` (true or false): whether the outage has an unknown
       length, generators trip, some microgrids have solar panels, and forecast errors persist.
 
+    `storm=True` gives the city `storm:N`, which has faults, crews and the other parts of a storm. It lasts at
+    least 24 hours, nearly always has a `grid_return`, and has these further settings:
+
+    - `crews` (1 to 8), `connection_points` (0 to 16): how many. Generator trucks count among the `trucks`.
+    - `repairs` (0.3 to 0.75): about the share of the horizon for which the faults keep the crews busy. But
+      a storm is expected to fault at least 6 branches, and at most 35% of them.
+    - `faults_only` (true or false): whether branches fail by faults alone, so that `damage` is for roads.
+
     Raises `CaseError` if the settings make no city.
     """
     if isinstance(number, bool) or not isinstance(number, Integral) or number < 0:
         raise CaseError(f"found {brief(number)} as a city's number; give a whole number, 0 or more")
     number = int(number)
     outline = draw_settings(number, settings)
+    settings.pop("storm", None)
     given = ", ".join(f"{key}={value}" for key, value in sorted(settings.items()) if value is not None)
-    name = f"{PREFIX}{number}" + (f" with {given}" if given else "")
+    name = city_name(number, outline.storm) + (f" with {given}" if given else "")
     description = f"A generated city, whose outage starts at {outline.start_h:02}:00"
-    return validate(Case, {"name": name, "description": description, **_fields(number, outline)}, name, [])
+    standard = draw_standard(Draws(number, "practice"), outline.storm)
+    fields = {"name": name, "description": description, **_fields(number, outline, standard)}
+    if standard.substation_pu:
+        fields |= draw_storm(number, outline, CaseFields.model_construct(**fields), standard.substation_pu)
+    return validate(Case, fields, name, [])
+
+
+def city_name(number: int, storm: bool = False) -> str:
+    """What the city with this `number` is called wherever a case is named."""
+    return f"{STORM_PREFIX if storm else PREFIX}{number}"
 
 
 def city_number(name: str) -> int | None:
     """The number in the name of a generated city, whatever its settings. Other names have none."""
-    match = re.fullmatch(rf"{PREFIX}(\d+)( with .*)?", name)
+    match = re.fullmatch(rf"(?:{PREFIX}|{STORM_PREFIX})(\d+)( with .*)?", name)
     return int(match[1]) if match else None
 
 
-def _fields(number: int, settings: Settings) -> dict[str, Any]:
-    zones = _zones(number, settings)
+def _fields(number: int, settings: Settings, standard: DesignStandard) -> dict[str, Any]:
+    zones = _zones(number, settings, standard)
     feeders = {zone.feeder.name: zone.feeder for zone in zones}
     kinds = [kind for kind in LOAD_KINDS if any(feeder.profile == kind for feeder in feeders.values())]
     loads = [draw_load(Draws(number, kind), kind, settings) for kind in kinds]
@@ -98,10 +117,9 @@ def _fields(number: int, settings: Settings) -> dict[str, Any]:
     }
 
 
-def _zones(number: int, settings: Settings) -> list[Zone]:
+def _zones(number: int, settings: Settings, standard: DesignStandard) -> list[Zone]:
     """The feeders, as the zone of each microgrid. The first feeder is the largest."""
-    standard, zones = draw_standard(Draws(number, "practice")), []
-    kinds = Draws(number, "kinds").shuffled(LOAD_KINDS)
+    kinds, zones = Draws(number, "kinds").shuffled(LOAD_KINDS), []
     for index in range(settings.feeders):
         draws = Draws(number, f"feeder {index}")
         microgrids = len(range(index, settings.microgrids, settings.feeders))

@@ -20,6 +20,7 @@ class DesignStandard(NamedTuple):
     ties_per_bus: float
     switchable_share: float  # of the branches that are normally closed
     has_ratings: bool
+    substation_pu: float | None  # in a storm, where the lines must also carry the load from the substation
 
 
 class Zone(NamedTuple):
@@ -32,16 +33,17 @@ class Zone(NamedTuple):
     mean_hops: float  # branches between a load and the microgrid, weighted by load
 
 
-def draw_standard(draws: Draws) -> DesignStandard:
+def draw_standard(draws: Draws, is_storm: bool) -> DesignStandard:
     """A utility's design standard. Higher voltages go with larger loads."""
     base_kv = draws.weighted({4.16: 2, 11.0: 3, 12.47: 4, 13.8: 2, 20.0: 2})
     return DesignStandard(
         base_kv=base_kv,
         peak_mw=math.sqrt(base_kv) * draws.log_uniform(0.5, 1.4),
-        voltage_band_pu=draws.weighted({0.05: 7, 0.06: 1, 0.1: 2}),
+        voltage_band_pu=(band_pu := draws.weighted({0.05: 7, 0.06: 1, 0.1: 2})),
         ties_per_bus=0.0 if draws.chance(0.08) else draws.uniform(0.06, 0.16),
         switchable_share=draws.uniform(0.25, 0.6) if draws.chance(0.2) else 1.0,
         has_ratings=draws.chance(0.3),
+        substation_pu=round(1 + band_pu * draws.choice([0.0, 0.4, 0.6, 1.0, 1.0]), 2) if is_storm else None,
     )
 
 
@@ -101,7 +103,8 @@ def _draw_branches(
 ) -> list[Branch]:
     """Lines whose lengths make the whole peak load use 50 to 300% of the voltage band, and then the ties.
 
-    A generator carries about half of that peak, so voltage limits it only now and then.
+    A generator carries about half of that peak, so voltage limits it only now and then. In a storm the lines
+    are stronger, where that is needed for the substation to carry about the whole peak.
     """
     count = len(loads)
     conductors = [_TRUNK_OHM_PER_KM if bus < tree.trunk else _LATERAL_OHM_PER_KM for bus in range(count)]
@@ -110,6 +113,11 @@ def _draw_branches(
     drop_pu = _largest_drop(tree.paths_from(sources), loads, ohms) / (standard.base_kv * standard.base_kv)
     scale_km = min(standard.voltage_band_pu * draws.log_uniform(0.5, 3.0) / max(drop_pu, 1e-9), 2.0)
     trunk_mva = math.fsum(bus.load_mw for bus in loads) * draws.uniform(0.6, 1.3)
+    if standard.substation_pu:
+        drop_pu = _largest_drop(tree.paths_from([0]), loads, ohms) / (standard.base_kv * standard.base_kv)
+        allowed_pu = standard.substation_pu - 1 + standard.voltage_band_pu
+        scale_km = min(scale_km, allowed_pu * draws.uniform(0.7, 1.1) / drop_pu)
+        trunk_mva *= 1.8
 
     def line(start: int, end: int, km: float, is_trunk: bool, is_tie: bool, has_switch: bool) -> Branch:
         r, x = _TRUNK_OHM_PER_KM if is_trunk else _LATERAL_OHM_PER_KM

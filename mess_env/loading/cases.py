@@ -13,7 +13,7 @@ from mess_env.case.fields import Fields, Heading, compact, label_of, origin_of
 from mess_env.case.recording import to_timeline
 from mess_env.case.schema import Case, Disaster
 from mess_env.case.validation.findings import examine, validate
-from mess_env.cities.city import PREFIX, generate_city
+from mess_env.cities.city import PREFIX, STORM_PREFIX, generate_city
 from mess_env.loading.merging import Merger, Place, merged_part, refuse_large_totals
 from mess_env.loading.sites import place_sites
 from mess_env.readers.documents import parse_value, read_versioned
@@ -37,7 +37,7 @@ _DATA_SUFFIXES = (".m", ".dss", ".tntp", ".graphml", ".csv", ".xlsx")
 def load_case(case: CaseLike, overrides: Mapping[str, Any] | None = None) -> Case:
     """A built-in case by name, the case in a YAML or JSON file, or a given one, with `overrides` applied.
 
-    The name `generated:7` stands for `generate_city(7)`.
+    The name `generated:7` stands for `generate_city(7)`, and `storm:7` for `generate_city(7, storm=True)`.
     Overrides are nested or dotted, and address a list's items by name:
     `{"trucks.*.power_mw": 1, "damage": {"roads": {"mean_up_h": 100}}}`.
     Raises `CaseError` with every problem found.
@@ -60,7 +60,9 @@ def is_case_name(text: object) -> bool:
     """Whether `text` stands for a built-in case or a generated city, and not for a file."""
     if not isinstance(text, str):
         return False
-    return text in BUILT_IN_CASES or (text.startswith(PREFIX) and not Path(text).suffix[1:].isalpha())
+    return text in BUILT_IN_CASES or (
+        text.startswith((PREFIX, STORM_PREFIX)) and not Path(text).suffix[1:].isalpha()
+    )
 
 
 def parse_overrides(assignments: Iterable[str] | None) -> dict[str, Any]:
@@ -103,9 +105,10 @@ def load_disaster(disaster: DisasterLike, case: Case) -> Disaster:
 def _named(name: str, place: str = "") -> Case:
     if name in BUILT_IN_CASES:
         return _built_in(name)
-    if not re.fullmatch("[0-9]{1,30}", number := name.removeprefix(PREFIX)):
-        raise CaseError(f"{place}{brief(name)} names no city; write a whole number, as in {PREFIX}7")
-    return generate_city(int(number))
+    prefix = STORM_PREFIX if name.startswith(STORM_PREFIX) else PREFIX
+    if not re.fullmatch("[0-9]{1,30}", number := name.removeprefix(prefix)):
+        raise CaseError(f"{place}{brief(name)} names no city; write a whole number, as in {prefix}7")
+    return generate_city(int(number), storm=prefix == STORM_PREFIX)
 
 
 @cache
@@ -120,7 +123,7 @@ def _find_case(name: str | os.PathLike[str], folder: Path, place: str) -> Path:
         hint = f"did you mean {close}? " if close else ""
         raise CaseError(
             f"{place}{brief(str(name))} is neither a file nor a built-in case; "
-            f"{hint}Built in: {listing(BUILT_IN_CASES)}, and {PREFIX}N for any number N"
+            f"{hint}Built in: {listing(BUILT_IN_CASES)}, and {PREFIX}N or {STORM_PREFIX}N for any number N"
         )
     if path.suffix.lower() in _DATA_SUFFIXES:
         raise CaseError(

@@ -12,7 +12,7 @@ import typer
 from mess_agents.catalogue import AGENTS, BuiltInAgent, Suite
 from mess_env.loading import BUILT_IN_CASES
 
-CASE_HELP = f"{', '.join(BUILT_IN_CASES)}, generated:N, or a case file."
+CASE_HELP = f"{', '.join(BUILT_IN_CASES)}, generated:N, storm:N, or a case file."
 AGENT_HELP = (
     f"{', '.join(AGENTS)}, a trained policy's path, or module:callable. Settings go in brackets: "
     "'milp[scenarios=1,certify=true]'."
