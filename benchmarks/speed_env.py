@@ -36,7 +36,9 @@ def single(env: gym.Env, steps: int = 2400) -> Callable[[], float]:
     return lambda: seconds(lambda: run(steps)) / steps
 
 
-def batched(episodes: int = 2, **arguments: object) -> Callable[[], float]:
+def batched(
+    episodes: int = 2, warm_up: int = WARM_UP_BATCH_STEPS, **arguments: object
+) -> Callable[[], float]:
     """The same for one environment of a batch. A call that only resets takes time, but counts as no step."""
     envs = gym.make_vec(mess_env.ENV_ID, num_envs=BATCH, **arguments)
     envs.action_space.seed(0)
@@ -48,7 +50,7 @@ def batched(episodes: int = 2, **arguments: object) -> Callable[[], float]:
         stepped = [envs.step(action)[4]["_cost"] for action in itertools.islice(actions, calls)]
         return (time.perf_counter() - begun) / np.sum(stepped)
 
-    seconds_per_step(WARM_UP_BATCH_STEPS)
+    seconds_per_step(warm_up)
     return lambda: seconds_per_step(25 * episodes)
 
 

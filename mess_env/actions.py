@@ -106,7 +106,8 @@ def read_numbers(
 ) -> FloatArray:
     """`value` as finite numbers of this `shape`. With `choices`, each is whole, in [`least`, its entry)."""
     try:
-        numbers = np.asarray(value, np.float64)
+        is_single = isinstance(value, np.ndarray) and value.dtype == np.float32  # spares a large batch a copy
+        numbers = np.asarray(value, np.float32 if is_single else np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers with shape {shape}: {error}") from None
     if numbers.shape != shape:

@@ -108,6 +108,8 @@ def _prefetch_environment(states: State, actions: FloatArray, seen: ObservationB
     prefetch(states.present.branch_down[i])
     prefetch(states.branch_down[i])
     prefetch(states.closed[i])
+    prefetch(states.repairs.unrepaired[i])
+    prefetch(states.repairs.crews[i])
     prefetch(states.trucks[i])
     prefetch(states.sources[i])
     prefetch(actions[i])

@@ -184,7 +184,7 @@ class MESSRestoreEnv(JsonSpec, gym.Env):
         return self._observation(), self._info() if self._fixed_info else {}
 
     def commit(self, action: Any) -> Any:
-        """Lock the action's destinations, repairs and switches, and return the observation with realised loads.
+        """Lock destinations, repairs and switches, and return the observation with the realised loads.
 
         The next `step` finishes the interval, and reads only the set-points of its action.
 

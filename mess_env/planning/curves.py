@@ -29,6 +29,7 @@ class Curves(NamedTuple):
 
     pieces: Records  # (intervals, microgrids, MAX_PIECES) steepest first; slopes in dollars per MWh
     used: IntArray  # (intervals, microgrids) how many of them
+    idle: BoolArray  # (intervals, microgrids) trucks can exchange no power there
 
 
 class IslandWorkspace(NamedTuple):
@@ -41,7 +42,7 @@ class IslandWorkspace(NamedTuple):
 
 
 def new_curves(*shape: int) -> Curves:
-    return Curves(np.zeros((*shape, MAX_PIECES), _PIECE), np.zeros(shape, np.int64))
+    return Curves(np.zeros((*shape, MAX_PIECES), _PIECE), np.zeros(shape, np.int64), np.zeros(shape, bool))
 
 
 def new_island_workspace(grid: Grid) -> IslandWorkspace:
@@ -79,6 +80,7 @@ def project(
     for m in members(grid, grid.feeders[f]):
         for t in range(span[0], span[1]):
             curves.used[t, m] = _trace(grid, m, load_factor[t], limit_mw[t, m], curves.pieces[t, m], islands)
+            curves.idle[t, m] = len(island(islands.forest, m)) == 0
     return islands.congested[0]
 
 

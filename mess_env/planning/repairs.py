@@ -9,6 +9,7 @@ from mess_env.case.timeline import Faults, Timeline
 from mess_env.jit import kernel
 from mess_env.numerics.vectors import count_true
 from mess_env.simulator.crews import CrewWorkspace, Repairs, add_faults, new_repairs, reset_repairs, run_crews
+from mess_env.simulator.routes import RoadState
 from mess_env.simulator.system import System
 
 
@@ -50,5 +51,7 @@ def roll_out(
             for b in range(len(down)):
                 down[b] = False
         add_faults(repairs, down)
-        run_crews(system, repairs, down, timeline.road_down[t], grid_back, work)
+        run_crews(
+            system, repairs, down, RoadState(timeline.road_down[t], work.path_trees[:0]), grid_back, work
+        )
         grid_back |= timeline.grid_back[t]

@@ -53,7 +53,7 @@ class Repairs(NamedTuple):
 
 
 class CrewWorkspace(NamedTuple):
-    """Crews keep no routes: each is found when it is needed, so memory does not grow with the faults."""
+    """Crews keep no routes, so memory does not grow with the faults. They use a site's, or find one anew."""
 
     path_trees: Records  # (1, junctions)
     heap: Heap
@@ -90,7 +90,7 @@ def run_crews(
     system: System,
     repairs: Repairs,
     branch_down: BoolArray,
-    road_down: BoolArray,
+    roads: RoadState,
     grid_back: bool,
     work: CrewWorkspace,
 ) -> None:
@@ -98,8 +98,9 @@ def run_crews(
 
     Crews that stay with their fault come first, then the other requests in the crews' order. A crew whose
     request is trimmed is left to the rule, which keeps it on its fault, or else chooses the next.
+    `roads` may hold the sites' path trees, or none.
     """
-    crews, roads = repairs.crews, RoadState(road_down, work.path_trees)
+    crews = repairs.crews
     damage = Damage(repairs.faults, repairs.unrepaired, branch_down, grid_back, system.interval_h)
     for crew in crews:
         crew.executed, crew.drove, crew.trims = NO_FAULT, False, 0
@@ -109,7 +110,7 @@ def run_crews(
         for c in range(len(crews)):
             b = _claim(crews[c], turn)
             if b != NO_FAULT:
-                refusal = _send(system, damage, roads, crews[c], c, b, work.heap)
+                refusal = _send(system, damage, roads, crews[c], c, b, work)
                 crews[c].trims |= refusal * (b == crews[c].requested)
     _apply_rule(system, crews, damage, roads, work)
     for crew in crews:
@@ -128,25 +129,25 @@ def _claim(crew: Record, turn: int) -> int:
 
 
 @kernel
-def _send(system: System, damage: Damage, roads: RoadState, crew: Record, c: int, b: int, heap: Heap) -> int:
+def _send(
+    system: System, damage: Damage, roads: RoadState, crew: Record, c: int, b: int, work: CrewWorkspace
+) -> int:
     """Give crew `c` the fault on branch `b`, and drive it towards that. Else return the reason why not."""
     if not is_waiting(damage, b):
         return trims.OCCUPIED if damage.unrepaired[b] else trims.NO_FAULT
-    road_map, reach_km, junction = (
-        system.map,
-        system.crews[c].reach_km,
-        as_index(system.grid.branches[b].junction),
-    )
-    to_go_km = 0.0
+    road_map, reach_km = system.map, system.crews[c].reach_km
+    junction, to_go_km = as_index(system.grid.branches[b].junction), 0.0
     if crew.junction != junction or crew.road != NO_ROAD:
-        plant_tree(
-            road_map, roads.road_down, Position(junction, NO_ROAD, 0.0), False, roads.path_trees[0], heap
-        )
-        move = drive(road_map, roads, position(crew), 0, junction, reach_km)
+        tree = as_index(road_map.junctions[junction].site)
+        if not 0 <= tree < len(roads.path_trees):
+            tree, roads = 0, RoadState(roads.road_down, work.path_trees)
+            root = Position(junction, NO_ROAD, 0.0)
+            plant_tree(road_map, roads.road_down, root, False, work.path_trees[0], work.heap)
+        move = drive(road_map, roads, position(crew), tree, junction, reach_km)
         if not (move.drove or move.arrived):
             return trims.NO_ROUTE
         crew.junction, crew.road, crew.km = move.position
-        crew.drove, to_go_km = move.drove, distance_km(road_map, roads, move.position, 0)
+        crew.drove, to_go_km = move.drove, distance_km(road_map, roads, move.position, tree)
     crew.executed, crew.intervals_to_go, damage.faults[b].crew = b, travel_intervals(to_go_km, reach_km), c
     damage.faults[b].revealed |= crew.junction == junction and crew.road == NO_ROAD
     return 0
@@ -170,7 +171,7 @@ def _apply_rule(
             plant_tree(system.map, roads.road_down, position(crews[c]), True, work.path_trees[0], work.heap)
             b = choose_fault(grid, damage, work.jobs, work.path_trees[0], system.crews[c].reach_km)
         if b != NO_FAULT:
-            _send(system, damage, roads, crews[c], c, b, work.heap)
+            _send(system, damage, roads, crews[c], c, b, work)
             waiting -= 1
             for feeder in grid.feeders:
                 if waiting and free and feeder.first_branch <= b < feeder.end_branch:

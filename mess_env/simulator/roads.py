@@ -94,7 +94,7 @@ def distance_km(road_map: Map, road_state: RoadState, at: Position, site: int) -
     return min(_both_ways(road_map, road_state, at, site))
 
 
-@kernel
+@inlined
 def travel_intervals(km: float, reach_km: float) -> float:
     """Equation (3); infinite if there is no route."""
     if km == 0.0 or km == np.inf:

@@ -106,7 +106,7 @@ def dispatch(system: System, state: State, decision: Decision, work: Workspace) 
     episode, costs, repairs, grid_back = state.episode, state.breakdown, state.repairs, state.forest.grid_back
     execute_set_points(system, state, decision, work.flow)
     if len(repairs.crews):
-        run_crews(system, repairs, state.branch_down, state.present.road_down, grid_back[0], work.crews)
+        run_crews(system, repairs, state.branch_down, roads_of(state), grid_back[0], work.crews)
     returns = state.present.grid_back[0] and not grid_back[0]
     grid_back[0], episode.switched = grid_back[0] or returns, episode.switched or returns
     restored = grid_back[0] and not (system.grid.has_substations and count_true(repairs.unrepaired))

@@ -66,7 +66,7 @@ SOURCE = record(
     max_drop_pu="f8",  # from there
     max_rise_pu="f8",
 )
-JUNCTION = record(first_link="u4", end_link="u4", through="?")
+JUNCTION = record(first_link="u4", end_link="u4", through="?", site="i4")  # a site there, or -1
 ROAD = record(length_km="f8", start="i4", end="i4", one_way="?")
 TRUCK = record(
     depot="i8",  # a site
@@ -232,7 +232,7 @@ def _equip(source: Record, microgrid: Microgrid, case: Case, profile: dict[str, 
 
 def _build_map(case: Case) -> Map:
     index = {junction.name: j for j, junction in enumerate(case.road_map.junctions)}
-    junctions = np.array([(0, 0, junction.through) for junction in case.road_map.junctions], JUNCTION)
+    junctions = np.array([(0, 0, junction.through, -1) for junction in case.road_map.junctions], JUNCTION)
     roads = [
         (r.length_km, index[r.from_junction], index[r.to_junction], r.one_way) for r in case.road_map.roads
     ]
@@ -241,6 +241,7 @@ def _build_map(case: Case) -> Map:
         back_km = np.inf if one_way else km
         entries += [(start, end, r, km, back_km), (end, start, r, back_km, km)]
     sites = np.array([index[site.junction] for site in case.sites], np.int64)
+    junctions["site"][sites] = np.arange(len(sites))
     depots = len(case.microgrids), len(case.microgrids) + len(case.depots)
     return Map(junctions, np.array(roads, ROAD), _link(junctions, entries, WAY), sites, *depots)
 

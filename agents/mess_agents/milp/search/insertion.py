@@ -10,7 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.milp.model.arcs import SOURCE
-from mess_agents.milp.search.schedule import FREE, Problem, Schedule, curve, free_mw, generation_price
+from mess_agents.milp.search.schedule import (
+    FREE,
+    Problem,
+    Schedule,
+    curve,
+    free_mw,
+    generation_price,
+    is_idle,
+)
 from mess_env.jit import FloatArray, Record, as_index, inlined, kernel
 from mess_env.jit.lanes import LANES, load, raised, store
 from mess_env.numerics.hashing import uniform
@@ -127,9 +135,9 @@ def _tabulate_gains(
             work.powers_mw[_MOST_STEPS + step] = _power_mw(truck, hours, grid, step)
         for m in range(gains.shape[1]):
             row = gains[t, m]
-            if weight == 0.0:
+            if weight == 0.0 or is_idle(problem, schedule, t, m):
                 for step in range(-steps, steps + 1):
-                    row[_MOST_STEPS + step] = 0.0
+                    row[_MOST_STEPS + step] = _IMPOSSIBLE if weight and step else 0.0
                 continue
             pieces, generator_mw = (
                 curve(problem.curves, schedule.option[t, m], t, m),

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.milp.model.arcs import follow
-from mess_agents.milp.search.schedule import Problem, Schedule, curve, free_mw
+from mess_agents.milp.search.schedule import Problem, Schedule, curve, free_mw, is_idle
 from mess_env.jit import FloatArray, IntArray, Records, inlined, kernel, record
 from mess_env.numerics import network_flow
 from mess_env.numerics.network_flow import GROUND, Network, add_arc, add_node, drain, extend_arc
@@ -141,8 +141,11 @@ def _add_battery(problem: Problem, schedule: Schedule, k: int, work: PowerWorksp
     for t in range(len(problem.hours)):
         if schedule.plugged_at[k, t] >= 0 and problem.weight[t] > 0.0:
             battery, bus = add_node(network), work.bus_node[t, schedule.plugged_at[k, t]]
-            most_mwh = truck.power_mw * problem.hours[t] * schedule.plugged[k, t]
-            drawn_mwh = truck.charge_power_mw * problem.hours[t] * schedule.plugged[k, t]
+            share = (
+                0.0 if is_idle(problem, schedule, t, schedule.plugged_at[k, t]) else schedule.plugged[k, t]
+            )
+            most_mwh = truck.power_mw * problem.hours[t] * share
+            drawn_mwh = truck.charge_power_mw * problem.hours[t] * share
             wear = problem.weight[t] * truck.cost_per_mwh + _WEAR
             work.charge_arc[k, t] = add_arc(network, bus, battery, kept, -wear, drawn_mwh)
             add_arc(network, battery, bus, delivered, -wear * delivered, most_mwh / delivered)

@@ -248,7 +248,7 @@ class Projection:
     def _project_periods(
         self, s: int, table: np.ndarray, by_rule: bool, closed: BoolArray, option: int
     ) -> None:
-        curves = Curves(self._curves.pieces[s, option], self._curves.used[s, option])
+        curves = Curves._make(part[s, option] for part in self._curves)
         scenarios = self._window.scenarios
         conditions = scenarios.branch_down[s], scenarios.load_factor[s], self._limit_mw[s]
         project_periods(

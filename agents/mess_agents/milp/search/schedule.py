@@ -74,6 +74,12 @@ def curve(curves: Curves, option: int, t: int, m: int) -> Records:
 
 
 @inlined
+def is_idle(problem: Problem, schedule: Schedule, t: int, m: int) -> bool:
+    """Whether another source supplies this one's bus in a block, so that a truck there has no use."""
+    return problem.curves.idle[schedule.option[t, m], t, m]
+
+
+@inlined
 def free_mw(problem: Problem, schedule: Schedule, t: int, m: int) -> float:
     """What a microgrid has without its generator: solar power, and what trucks give or take."""
     total_mw = problem.solar_mw[t, m]

@@ -44,6 +44,8 @@ class FirstBlock:
             for m, o in enumerate(schedule.option[0])
         ]
         self._curves = [ValueCurve(part["width_mw"], part["slope"]) for part in pieces]
+        idle = problem.curves.idle[schedule.option[0], 0, np.arange(len(pieces))]
+        self._plugged_at[idle[self._plugged_at]] = -1
         self._stocks = np.concatenate([problem.fuel_mwh, problem.energy_mwh])
 
     def outcome(self, set_points: SetPoints) -> tuple[float, FloatArray]:
