@@ -1,5 +1,7 @@
-# The IEEE 123-node feeder on the roads of Sioux Falls, under a metered load. docs/opendss.md says where to
-# find the files, which belong in this file's folder.
+# The IEEE 123-node feeder on the roads of Sioux Falls, under a metered load. Copy it to a folder with:
+# - 123Bus/ and IEEELineCodes.DSS, from Version8/Distrib/IEEETestCases/ in github.com/dss-extensions/electricdss-tst;
+# - SiouxFalls_net.tntp and SiouxFalls_node.tntp, from github.com/bstabler/TransportationNetworks;
+# - meter.csv, a day or more of your own load data, with times and one column of load.
 format_version: 1
 
 road_map: {file: SiouxFalls_net.tntp, length_unit: km}

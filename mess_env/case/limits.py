@@ -5,7 +5,8 @@ NESTING = 32
 VALUES = 5_000_000  # in one document, with its YAML aliases expanded
 EXTENDS_CHAIN = 16
 LINES = 1_000_000  # in a TNTP or MATLAB file, or in an OpenDSS script with the files that it redirects to
-ELEMENTS = 20_000  # of one kind, in a pandapower network or an OpenDSS script
+ELEMENTS = 20_000  # of one kind, in a pandapower network
+OPENDSS_SECONDS = 300  # for the engine to run a script
 MAGNITUDE = 1e15
 SMALLEST_DIVISOR = 1e-9
 PROBLEMS_OF_A_KIND = 100  # reported before the search for more stops
@@ -19,8 +20,8 @@ TOTALS = {"buses": TOTAL_BUSES, "branches": 200_000, "outages": 1_000_000}
 
 # The longest that each list may be. A feeder's dispatch keeps a dense table of 5 x buses^2 numbers.
 ITEMS = {
-    "buses": 5_000,
-    "branches": 10_000,
+    "buses": 10_000,
+    "branches": 20_000,
     "junctions": 100_000,
     "roads": 250_000,
     "feeders": 500,

@@ -66,7 +66,7 @@ def validate(model: type[P], fields: Any, origin: str, problems: list[str]) -> P
 
 
 def _warn(part: Part, fields: Any, origin: str) -> None:
-    for category, rule in warning_rules(part):
+    for category, rule in warning_rules(part, lambda at: describe(at, fields, origin)):
         for at, text in _attempt(rule):
             warn(f"{describe(at, fields, origin)}: {text}", category)
 

@@ -1,7 +1,7 @@
 """What is allowed in a case, but deserves a warning."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 
 from mess_env.case.errors import CaseWarning, LikelyMistake, listing
@@ -22,10 +22,12 @@ _MOST_LOG_SD = 3  # a factor of 20 either way
 _NEARLY_ALWAYS = 0.95
 
 
-def warning_rules(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarning], Rule]]:
-    """The rules that warn about a case or a network, each with its kind of warning."""
+def warning_rules(
+    part: Part, place: Callable[[Location], str], at: Location = ()
+) -> Iterator[tuple[type[CaseWarning], Rule]]:
+    """The rules that warn about a case or a network, with their kinds. `place` tells a field's file."""
     if isinstance(part, Network):
-        yield LikelyMistake, partial(_loads_in_kw, part, at)
+        yield LikelyMistake, partial(_large_loads, part, at, ".dss: " in place((*at, "base_kv")).lower())
         yield CaseWarning, partial(_reactive_only, part, at)
     elif isinstance(part, CaseFields):
         for rule in (_unfed_buses, _unreachable_sites, _trucks_in_kw, _factors_in_percent, _no_lengths):
@@ -35,18 +37,23 @@ def warning_rules(part: Part, at: Location = ()) -> Iterator[tuple[type[CaseWarn
         for rule in (_all_down, _mostly_tripped, _solar_follows_load):
             yield CaseWarning, partial(rule, part)
         for location, inner in maps_of(part):
-            yield from warning_rules(inner, location)
+            yield from warning_rules(inner, place, location)
 
 
-def _loads_in_kw(network: Network, at: Location) -> Findings:
+def _large_loads(network: Network, at: Location, unit_is_known: bool) -> Findings:
     if network.base_kv > 1000:
         yield (*at, "base_kv"), f"{network.base_kv:g} kV looks like volts; divide it by 1000"
     if network.base_kv > _HIGHEST_DISTRIBUTION_KV:
         return
     mw_per_ka = math.sqrt(3) * network.base_kv
     total_mw = sum(bus.load_mw for bus in network.buses)
-    advice = f"at {network.base_kv:g} kV looks like kW given as MW; divide by 1000"
-    if total_mw > _MOST_FEEDER_KA * mw_per_ka:
+    advice = f"at {network.base_kv:g} kV " + (
+        "is more than one feeder carries; if it is a lumped load that stands for other feeders, "
+        "disable it in the script, or set this load_mw and load_mvar to 0"
+        if unit_is_known
+        else "looks like kW given as MW; divide by 1000"
+    )
+    if total_mw > _MOST_FEEDER_KA * mw_per_ka and not unit_is_known:
         yield (*at, "buses"), f"a total load of {total_mw:g} MW {advice}"
         return
     for number, bus in enumerate(network.buses):

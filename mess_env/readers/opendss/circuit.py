@@ -1,232 +1,212 @@
-"""The elements of an OpenDSS circuit as plain data, still with all their phases."""
+"""The circuit that an OpenDSS script leaves in the engine, as plain data, still with all its phases."""
 
 import re
+import sys
 from collections import defaultdict
-from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mess_env.case.errors import CaseError
+from mess_env.case.errors import CaseError, listing, warn
 from mess_env.readers.links import within_limit
-from mess_env.readers.opendss.engine import BRANCH_CLASSES, Engine
-from mess_env.readers.opendss.script import Definition, Script
-from mess_env.readers.opendss.syntax import Parameter
-from mess_env.readers.source import KM_PER_UNIT
+from mess_env.readers.opendss.engine import Engine, Refused
+from mess_env.readers.opendss.script import BRANCH_CLASSES, UNSTATED_AMPS, Script
+from mess_env.readers.source import KM_PER_UNIT, tidy
 
-PHASES = (1, 2, 3)  # node 0 is the ground, and higher nodes are neutrals
-_DEFAULT_AMPS = 400.0  # OpenDSS's rating of a line that has none
 _KM_PER_UNIT = KM_PER_UNIT | {"kft": 0.3048, "in": 2.54e-5, "cm": 1e-5, "mm": 1e-6}
-_PARTLY_OPEN = "the open phases of"
-_SWITCH_CONTROLS = ("swtcontrol", "recloser", "relay", "fuse")
+_UNITS = ("none", "mi", "kft", "km", "m", "ft", "in", "cm", "mm")  # in the engine's order
+_PROTECTION = ("recloser", "relay", "fuse")
 _SOURCES = ("generator", "pvsystem", "storage", "isource", "vccs")
 _UNREPRESENTED = ("regcontrol", "fault", "indmach012", "upfc", "vsconverter", "gicline", "gictransformer")
 
 
-class Terminal(NamedTuple):
-    """Where one end or winding of an element is connected."""
+class Conductors(NamedTuple):
+    """Those of a line, or of a reactor or capacitor between two buses."""
 
-    bus: str
-    nodes: tuple[int, ...]  # one for each conductor
-
-
-class Series(NamedTuple):
-    """A line, or a reactor or capacitor between two buses."""
-
-    place: str
-    terminals: list[Terminal]
-    is_open: bool
-    is_switch: bool
     admittance_s: NDArray[np.complex128]  # (conductors, conductors)
-    rating_a: float | None
-    length_km: float | None
+    rating_a: float | None = None
+    length_km: float | None = None
 
 
-class Transformer(NamedTuple):
-    """Impedances are per unit of the first winding's rating."""
+class Windings(NamedTuple):
+    """Those of a transformer. Impedances are per unit of the first one's rating."""
 
-    place: str
-    terminals: list[Terminal]  # one for each winding
-    is_open: bool
-    is_switch: bool
-    name: str
+    name: str  # without the class
     phases: int
-    mva: list[float]  # of each winding
-    kv: list[float]  # of each winding: across it if there is one phase, else line to line
-    r_pu: list[float]  # of each winding
+    mva: list[float]
+    kv: list[float]  # across the winding if there is one phase, else line to line
+    r_pu: list[float]
     x_pu: list[float]  # between windings 1-2, 1-3 and 2-3
+
+
+class Element(NamedTuple):
+    """What joins buses."""
+
+    name: str  # as in `line.l1`
+    buses: list[str]  # of each end or winding
+    nodes: list[list[int]]  # of each conductor at each of those buses
+    open_at: set[str]  # the buses from which it is cut off
+    is_switch: bool
+    parts: Conductors | Windings
 
 
 class Circuit(NamedTuple):
     """All of a circuit that the reduction needs."""
 
     source_kv: dict[str, float]  # line to line, by bus
-    branches: list[Series | Transformer]
-    loads_mva: dict[str, complex]  # by bus
+    elements: list[Element]
+    loads_mva: dict[str, dict[str, complex]]  # at nominal voltage, by bus and by name
+    places: dict[str, str]  # the file and line that define each element and load
     positions: dict[str, tuple[float, float]]  # by bus
-    left_out: dict[str, list[Any]]  # the elements of each kind that the model has no place for
+    left_out: dict[str, list[str]]  # names, by what the model has no place for
+    assumptions: dict[str, Any]  # for `check` to show
 
 
-def read_circuit(engine: Engine, script: Script) -> Circuit:
-    """What the script defined in the engine. This leaves every switch in the engine closed."""
-    return _Reader(engine, script).circuit()
+def read_circuit(path: Path, encoding: str | None) -> Circuit:
+    """Run a script, and read the result. This changes the settings of every engine in the process."""
+    script = Script(engine := Engine(), path, encoding)
+    print("after the last line", file=sys.stderr, flush=True)
+    try:
+        return _Reader(engine, script, path).circuit()
+    except (Refused, engine.error) as reason:
+        raise CaseError(f"{path}: {reason}") from None
 
 
 class _Reader:
-    def __init__(self, engine: Engine, script: Script) -> None:
-        self._engine, self._script = engine, script
-        self._left_out: dict[str, list[Any]] = defaultdict(list)
-        self._controlled = _controlled_switches(script)
+    def __init__(self, engine: Engine, script: Script, path: Path) -> None:
+        self._engine, self._script, self._path = engine, script, path
+        controls = engine.elements("swtcontrol", *_PROTECTION)
+        self._switches = {_text(control, "switchedobj") for _, control in controls if control.Enabled}
 
     def circuit(self) -> Circuit:
-        sources = {
-            _buses(element)[0]: _numbers(element, "basekv")[0] * (3**0.5 if element.NumPhases == 1 else 1)
-            for _, element in self._elements("vsource")
-            if element.Enabled
-        }
-        is_open, buses = {}, set(sources)
-        for kind in BRANCH_CLASSES:
-            for name, element in self._elements(kind):
-                if len(ends := set(_buses(element))) > 1:
-                    buses |= ends
-                    within_limit(len(buses), "buses", self._script.objects[kind][name].place)
-                    is_open[kind, name] = self._is_open(kind, name, element)
-                elif element.Enabled:
-                    self._left_out[f"shunt `{kind}` elements"].append(name)
-        for kind, name in is_open:
-            if is_open[kind, name] or f"{kind}.{name}" in self._left_out.get(_PARTLY_OPEN, ()):
-                self._close(kind, name)
-        _insist_on_conductors(self._script)
-        self._engine.build_admittances()
-        branches = [self._branch(kind, name, is_open[kind, name]) for kind, name in is_open]
-        self._note_other_elements()
-        return Circuit(sources, branches, self._loads(), self._script.positions, self._left_out)
+        engine, script, solution = self._engine, self._script, self._engine.circuit.Solution
+        assumed = {"load_mult": solution.LoadMult, "year": solution.Year, "not_run": sorted(script.skipped)}
+        if any(command.startswith(("makeposseq", "cktmodel")) for command in script.skipped):
+            warn(f"{self._path}: each load is read as written, not as one phase of a positive-sequence model")
+        self._settle_switches()
+        for name, element in engine.elements(*_SOURCES, *_UNREPRESENTED):
+            hint = " (sources belong under `microgrids`)" if name.startswith(_SOURCES) else ""
+            self._leave_out(element.Enabled, f"`{{}}` elements{hint}", name)
+        sources = dict(self._source(*each) for each in engine.elements("vsource") if each[1].Enabled)
+        # The engine works out admittances only for what is enabled and closed.
+        open_at = [self._close_branch(*each) for each in engine.elements(*BRANCH_CLASSES)]
+        shares = [self._close_load(*each) for each in engine.elements("load")]
+        scaled = self._load_admittances(solution.Year, solution.LoadMult)
+        within_limit(engine.circuit.NumBuses, "buses", self._path)
+        found = zip(engine.elements(*BRANCH_CLASSES), open_at, strict=True)
+        elements = [self._element(*each, buses) for each, buses in found if buses is not None]
+        loads = self._loads(shares, scaled)
+        return Circuit(sources, elements, loads, script.places, script.positions, script.left_out, assumed)
 
-    def _element(self, kind: str, name: str) -> Any:
-        self._engine.circuit.SetActiveElement(f"{kind}.{name}")
-        return self._engine.circuit.ActiveCktElement
+    def _leave_out(self, condition: object, what: str, name: str) -> None:
+        if condition:
+            kind, _, own = name.partition(".")
+            self._script.left_out[what.format(kind)].append(own)
 
-    def _elements(self, kind: str) -> Iterator[tuple[str, Any]]:
-        for name in self._script.objects[kind]:
-            yield name, self._element(kind, name)
+    def _settle_switches(self) -> None:
+        """A `SwtControl` acts in the next solution. Protection acts only in the script's own."""
+        events = "\n".join(self._engine.circuit.Solution.EventLog).lower()
+        if tripped := re.findall(rf"element=((?:{'|'.join(_PROTECTION)})\.[^,]+).*(?:blown|opened)", events):
+            warn(f"{self._path}: {listing(dict.fromkeys(tripped))} tripped when the script was solved")
+        for _, element in self._engine.elements(*_PROTECTION):
+            element.Enabled = False
+        if any(self._engine.elements("swtcontrol")):
+            with suppress(Refused):  # as when regulators do not settle
+                self._engine.run("solve")
 
-    def _is_open(self, kind: str, name: str, element: Any) -> bool:
-        if not element.Enabled or self._controlled.get(f"{kind}.{name}"):
-            return True
-        opened = [
-            [element.IsOpen(terminal + 1, phase + 1) for phase in range(element.NumPhases)]
-            for terminal in range(element.NumTerminals)
-        ]
-        phase_is_open = np.any(opened, axis=0)
-        if phase_is_open.any() and not phase_is_open.all():
-            self._left_out[_PARTLY_OPEN].append(f"{kind}.{name}")
-        return bool(phase_is_open.all())
+    def _source(self, name: str, source: Any) -> tuple[str, float]:
+        if (hz := _numbers(source, "frequency")[0]) != (base_hz := self._engine.circuit.Solution.Frequency):
+            warn(
+                f"{self._path}: {name} runs at {hz:g} Hz, so OpenDSS finds no power at {base_hz:g} Hz, and "
+                "rescales earlier reactances to that; set the base frequency before `New Circuit`"
+            )
+        return _buses(source)[0], _numbers(source, "basekv")[0] * (3**0.5 if source.NumPhases == 1 else 1)
 
-    def _close(self, kind: str, name: str) -> None:
-        """The engine works out no admittances for what is disabled or open."""
-        self._engine.apply("edit", kind, name, [Parameter("enabled", "yes")])
-        for terminal in range(self._element(kind, name).NumTerminals):
-            self._engine.apply("close", kind, name, [Parameter("", str(terminal + 1))])
+    def _close_branch(self, name: str, element: Any) -> set[str] | None:
+        """Returns the buses from which the element was cut off, or None for a shunt."""
+        buses = np.array(_buses(element))
+        if len(set(buses)) == 1:
+            self._leave_out(element.Enabled, "shunt `{}` elements", name)
+            return None
+        was_open, element.Enabled = _close(element)[:, : element.NumPhases], True
+        if len(buses) == 2 and was_open.any(axis=0).all():  # each phase at one end or the other
+            return set(map(str, buses))
+        cut_off = {str(bus) for bus in buses if was_open[buses == bus].all()}
+        self._leave_out(was_open.any() and not cut_off, "the open phases of `{}`, so that it is closed", name)
+        return cut_off
 
-    def _branch(self, kind: str, name: str, is_open: bool) -> Series | Transformer:
-        element, definition = self._element(kind, name), self._script.objects[kind][name]
-        place, is_switch = f"{definition.place}, {kind}.{name}", f"{kind}.{name}" in self._controlled
+    def _close_load(self, name: str, load: Any) -> float:
+        """Returns the share of the load's phases that were connected."""
+        (was_open,), shaped = _close(load), any(_text(load, shape) for shape in ("yearly", "daily", "duty"))
+        share = 1 - float(was_open[: load.NumPhases].mean())
+        self._leave_out(not share, "disabled or opened `load` elements", name)
+        self._leave_out(share and was_open.any(), "the open conductors of `load`", name)
+        self._leave_out(share and _text(load, "model") != "1", "the voltage dependence of `load`", name)
+        self._leave_out(share and shaped, "the load shapes (a feeder follows its `profile`) of `load`", name)
+        return share
+
+    def _load_admittances(self, year: int, load_mult: float) -> list[complex]:
+        """Has the admittances of all elements worked out, and returns one number for each load."""
+        self._engine.run("set", "", [("year", str(year)), ("loadmult", str(load_mult))])
+        self._engine.run("buildy")
+        self._engine.run("calcvoltagebases")
+        return [complex(*load.Yprim[:2]) if load.Enabled else 0 for _, load in self._engine.elements("load")]
+
+    def _loads(self, shares: list[float], scaled: list[complex]) -> dict[str, dict[str, complex]]:
+        """The engine reports each load before growth and `LoadMult`. Its admittance shows their effect."""
+        plain = self._load_admittances(year=0, load_mult=1)
+        loads, active = defaultdict[str, dict[str, complex]](dict), self._engine.circuit.Loads
+        for active.idx, (share, y, plain_y) in enumerate(zip(shares, scaled, plain, strict=True), 1):
+            if share:
+                mva = complex(active.kW, active.kvar) / 1000 * tidy((y / (plain_y or 1)).real) * share
+                loads[_buses(self._engine.circuit.ActiveCktElement)[0]][self._engine.active] = mva
+        return dict(loads)
+
+    def _element(self, name: str, element: Any, open_at: set[str]) -> Element:
         nodes = np.reshape(element.NodeOrder, (element.NumTerminals, -1)).tolist()
-        terminals = [Terminal(bus, tuple(own)) for bus, own in zip(_buses(element), nodes, strict=True)]
-        if kind in ("transformer", "autotrans"):
-            if any(tap != 1 for tap in _numbers(element, "taps")):
-                self._left_out["the taps of `transformer`"].append(name)
-            windings = _windings(element, place)
-            return Transformer(place, terminals, is_open, is_switch, name, element.NumPhases, *windings)
+        is_marked = name.startswith("line.") and _text(element, "switch") == "yes"
+        found = (name, _buses(element), nodes, open_at, is_marked or name in self._switches)
+        if name.startswith(("transformer.", "autotrans.")):
+            return Element(*found, self._windings(name, element))
         count = element.NumConductors
         admittance_s = -np.asarray(element.Yprim).view(complex).reshape(2 * count, -1)[:count, count:]
-        if kind != "line":
-            return Series(place, terminals, is_open, is_switch, admittance_s, None, None)
-        is_marked = _is_yes(element.Properties("switch").Val)
-        rating_a, length_km = self._rating_a(element, definition), self._length_km(element)
-        return Series(
-            place,
-            terminals,
-            is_open,
-            is_switch or is_marked,
-            admittance_s,
-            rating_a,
-            0.0 if is_marked else length_km,
-        )
-
-    def _rating_a(self, line: Any, definition: Definition) -> float | None:
-        code = self._script.objects["linecode"].get(definition.properties.get("linecode", "").lower())
-        is_stated = any(each and "normamps" in each.properties for each in (definition, code))
-        amps = float(line.NormalAmps)
-        return amps if amps > 0 and (is_stated or amps != _DEFAULT_AMPS) else None
+        if not name.startswith("line."):
+            return Element(*found, Conductors(admittance_s))
+        rating_a = amps if 0 < (amps := float(element.NormalAmps)) != UNSTATED_AMPS else None
+        length_km = 0.0 if is_marked else self._length_km(element)
+        return Element(*found, Conductors(admittance_s, rating_a, length_km))
 
     def _length_km(self, line: Any) -> float | None:
         """A line without a unit of length has that of its line code."""
-        length, unit = _numbers(line, "length")[0], line.Properties("units").Val.lower()
-        if unit not in _KM_PER_UNIT and (code := line.Properties("linecode").Val):
-            self._engine.circuit.SetActiveClass("linecode")
-            self._engine.circuit.ActiveClass.Name = code
-            unit = self._engine.circuit.ActiveDSSElement.Properties("units").Val.lower()
+        length, unit = _numbers(line, "length")[0], _text(line, "units")
+        if unit not in _KM_PER_UNIT and (code := _text(line, "linecode")):
+            self._engine.circuit.LineCodes.Name = code
+            unit = _UNITS[self._engine.circuit.LineCodes.Units]
         return length * _KM_PER_UNIT[unit] if unit in _KM_PER_UNIT else None
 
-    def _loads(self) -> dict[str, complex]:
-        loads, constant_power, variable = self._engine.circuit.Loads, 1, 0
-        mva: dict[str, complex] = defaultdict(complex)
-        for name, definition in self._script.objects["load"].items():
-            loads.Name = name
-            element = self._engine.circuit.ActiveCktElement
-            if not element.Enabled:
-                self._left_out["disabled `load` elements"].append(name)
-                continue
-            multiplier = self._engine.circuit.Solution.LoadMult if loads.Status == variable else 1.0
-            mva[_buses(element)[0]] += complex(loads.kW, loads.kvar) / 1000 * multiplier
-            if loads.Model != constant_power:
-                self._left_out["the voltage dependence of `load`"].append(name)
-            if definition.properties.keys() & {"yearly", "daily", "duty"}:
-                self._left_out["the load shapes (a feeder follows its `profile`) of `load`"].append(name)
-        return mva
-
-    def _note_other_elements(self) -> None:
-        for kind in (*_SOURCES, *_UNREPRESENTED):
-            hint = " (sources belong under `microgrids`)" if kind in _SOURCES else ""
-            self._left_out[f"`{kind}` elements{hint}"] = [name for name, _ in _enabled(self._script, kind)]
+    def _windings(self, name: str, element: Any) -> Windings:
+        kva, kv, r, x, taps = (_numbers(element, key) for key in ("kvas", "kvs", "%rs", "xscarray", "taps"))
+        if len(kv) > 3 or not all(1e-9 < value < 1e9 for value in (*kva, *kv)):
+            raise CaseError(
+                f"{self._script.places.get(name, self._path)}, {name}: found kVAs {kva} and kVs {kv}; "
+                "there can be at most 3 windings, and their ratings must be positive and of a real size"
+            )
+        self._leave_out(any(tap != 1 for tap in taps), "the taps of `transformer`", name)
+        mva, r_pu, x_pu = [each / 1000 for each in kva], [p / 100 for p in r], [p / 100 for p in x]
+        return Windings(name.partition(".")[2], element.NumPhases, mva, kv, r_pu, x_pu)
 
 
-def _insist_on_conductors(script: Script) -> None:
-    """The engine crashes at a line that has a spacing and nothing to put there."""
-    for place, properties in script.objects["line"].values():
-        given = {name for name, value in properties.items() if value}
-        if "spacing" in given and not given & {"wires", "cncables", "tscables"}:
-            raise CaseError(f"{place}: the line has a spacing, but no conductors; give its `wires`")
-
-
-def _enabled(script: Script, kind: str) -> Iterator[tuple[str, dict[str, str]]]:
-    for name, definition in script.objects[kind].items():
-        if _is_yes(definition.properties.get("enabled", "yes")):
-            yield name, definition.properties
-
-
-def _controlled_switches(script: Script) -> dict[str, bool]:
-    """Each element that a control or a fuse can open, and whether it holds it open."""
-    found: dict[str, bool] = defaultdict(bool)
-    for kind in _SWITCH_CONTROLS:
-        for _, properties in _enabled(script, kind):
-            element = properties.get("switchedobj") or properties.get("monitoredobj", "")
-            state = properties.get("state") or properties.get("action") or properties.get("normal", "")
-            words = re.findall(r"\w+", state.lower())
-            found[element.lower()] |= bool(words) and all(word.startswith("o") for word in words)
-    return dict(found)
-
-
-def _windings(element: Any, place: str) -> tuple[list[float], list[float], list[float], list[float]]:
-    """The `mva`, `kv`, `r_pu` and `x_pu` of a `Transformer`."""
-    kva, kv, r_percent, x_percent = (_numbers(element, name) for name in ("kvas", "kvs", "%rs", "xscarray"))
-    if len(kv) > 3:
-        raise CaseError(f"{place}: found {len(kv)} windings; at most 3 can be read")
-    if not all(1e-9 < value < 1e9 for value in (*kva, *kv)):
-        raise CaseError(f"{place}: found kVAs {kva} and kVs {kv}; they must be positive, and of a real size")
-    return [each / 1000 for each in kva], kv, [r / 100 for r in r_percent], [x / 100 for x in x_percent]
+def _close(element: Any) -> NDArray[np.bool_]:
+    """Close an element. Returns which conductors were open or disabled, (terminals, conductors)."""
+    was_open = np.zeros((element.NumTerminals, element.NumConductors), bool)
+    for terminal, conductor in np.ndindex(was_open.shape):
+        if element.IsOpen(terminal + 1, conductor + 1):
+            was_open[terminal, conductor] = True
+            element.Close(terminal + 1, conductor + 1)
+    return was_open | (not element.Enabled)
 
 
 def _buses(element: Any) -> list[str]:
@@ -234,9 +214,8 @@ def _buses(element: Any) -> list[str]:
 
 
 def _numbers(element: Any, name: str) -> list[float]:
-    words = re.findall(r"[^\s,\[\]()]+", element.Properties(name).Val)
-    return [float(word.replace("----", "nan")) for word in words]
+    return [float(word.replace("----", "nan")) for word in re.findall(r"[^\s,\[\]()]+", _text(element, name))]
 
 
-def _is_yes(value: str) -> bool:
-    return value.lower().startswith(("y", "t"))
+def _text(element: Any, name: str) -> str:
+    return str(element.Properties(name).Val).lower()

@@ -1,35 +1,40 @@
-"""The OpenDSS engine of dss-python, held to defining a circuit.
+"""The OpenDSS engine of dss-python, behind a guard.
 
-A script can write reports, start programs and load libraries, so the engine never sees one. It gets commands
-that are put together here, from a fixed set of verbs and classes, none of which can do any of that.
+A script can write files, start programs and load libraries, so the engine never sees its text. `Engine.run`
+puts each command together again from full names and quoted values, and only if it can do none of that.
 """
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from typing import Any, Literal
+from contextlib import suppress
+from typing import Any, NamedTuple
 
-from mess_env.case.errors import CaseError, brief
-from mess_env.readers.opendss.syntax import QUOTES, Parameter
+from mess_env.case.errors import brief
 
-BRANCH_CLASSES = ("line", "transformer", "autotrans", "reactor", "capacitor")
-ELEMENT_CLASSES = (*BRANCH_CLASSES, "vsource", "load")
-_CODE_CLASSES = ("linecode", "wiredata", "cndata", "tsdata", "linespacing", "linegeometry", "xfmrcode")
-_OPTIONS = (
-    "defaultbasefrequency",
-    "basefrequency",
-    "earthmodel",
-    "loadmult",
-    "allocationfactors",
-    "cfactors",
-)
-# These name objects of classes that the engine is not given.
-_CURVES = {"yearly", "daily", "duty", "growth", "spectrum", "cvrcurve", "rcurve", "lcurve"}
-# The engine sizes its matrices by these.
-_COUNTS = {"phases", "nphases", "nconds", "windings", "numsteps", "seasons"}
+SOLVING = {"solve", "calcvoltagebases", "_solvenocontrol", "_solvedirect", "_solvepflow", "_samplecontrols"}
+COMMANDS = SOLVING | {
+    *("new", "edit", "~", "batchedit", "select", "?", "set", "clear", "reset", "buildy", "makebuslist"),
+    *("open", "close", "enable", "disable", "_initsnap", "_docontrolactions", "setkvbase", "setloadandgenkv"),
+    *("allocateloads", "capacity", "reconductor", "reduce", "remove", "next", "var"),
+}
+OPTIONS = {
+    *("type", "class", "element", "object", "allowduplicates", "defaultbasefrequency", "basefrequency"),
+    *("loadmult", "genmult", "year", "%growth", "allocationfactors", "cfactors", "numallociterations"),
+    *("mode", "controlmode", "maxcontroliter", "maxiterations", "tolerance", "algorithm", "voltagebases"),
+    *("earthmodel", "reduceoption", "keeplist", "keepload", "zmag", "zonelock"),
+}
+_WITHHELD = ("debugtrace", "usermodel", "shaftmodel", "dynadll", "memorymapping", "spectrum")  # properties
+_ACTIONS = "octnar"  # open, close, trip, normalize, allocate, reduce; the others save files
+_COUNTS = {"phases", "nphases", "nconds", "windings", "numsteps", "seasons"}  # these size matrices
 _LARGEST_COUNT = 24
+_COUNT = re.compile(r"\d{1,9}(\.0*)?")
 
-Verb = Literal["new", "edit", "batchedit", "open", "close", "enable", "disable"]
+
+class Parameter(NamedTuple):
+    """One word of a command."""
+
+    name: str  # in lower case; empty if the value is given by its position
+    value: str
 
 
 class Refused(Exception):
@@ -37,105 +42,84 @@ class Refused(Exception):
 
 
 class Engine:
-    """One private instance of OpenDSS. `commands`, `options` and `classes` are its words, in its order."""
+    """An instance of OpenDSS. `commands`, `options` and each class's `properties` are its words, in order."""
 
-    def __init__(self, context: Any, error: type[Exception]) -> None:
-        self._context, self._error = context, error
-        executive = context.Executive
+    def __init__(self) -> None:
+        import dss  # late: an optional dependency
+
+        dss.DSS.AllowChangeDir = dss.DSS.AllowDOScmd = dss.DSS.AllowEditor = dss.DSS.AllowForms = False
+        self._context, self.error = dss.DSS.NewContext(), dss.DSSException
+        self.circuit: Any = self._context.ActiveCircuit
+        executive = self._context.Executive
         self.commands = [executive.Command(i + 1).lower() for i in range(executive.NumCommands)]
         self.options = [executive.Option(i + 1).lower() for i in range(executive.NumOptions)]
-        self.classes = [name.lower() for name in context.Classes]
-        self._run("new circuit.blank")
-        self.properties = {kind: self._property_names(kind) for kind in (*ELEMENT_CLASSES, *_CODE_CLASSES)}
-        self.clear()
+        self.properties: dict[str, list[str]] = {}
+        for kind in ("circuit", *map(str.lower, self._context.Classes)):
+            with suppress(Refused):  # some classes object to being left blank
+                self.run("new", f"{kind}.blank")
+            self.properties[kind] = [name.lower() for name in self.circuit.ActiveDSSElement.AllPropertyNames]
+        self._context.Text.Command = "set eventlogdefault=yes"  # in memory; it tells what tripped
+        self.run("clear")
 
-    @property
-    def circuit(self) -> Any:
-        """dss-python's interface to the circuit."""
-        return self._context.ActiveCircuit
+    def parse(self, text: str) -> Iterator[Parameter]:
+        """The words of a line, up to a comment or an empty value, as OpenDSS takes them."""
+        parser = self._context.Parser
+        parser.CmdString = text.replace("@", "\1")  # this parser has no variables, and crashes at one
+        while (word := (parser.NextParam.lower(), parser.StrValue))[1]:
+            yield Parameter(*(part.replace("\1", "@") for part in word))
 
-    def clear(self) -> None:
-        """Forget the circuit and all that was defined with it."""
-        self._run("clear")
-
-    def start_circuit(self, properties: Sequence[Parameter]) -> None:
-        """Make a circuit, whose source has these properties."""
-        self._run(f"new circuit.feeder {_assignments(properties)}")
-
-    def set_option(self, option: str, value: str) -> None:
-        """Set an option if it bears on impedances or loads."""
-        if option in _OPTIONS:
-            self._run(f"set {option}={_quoted(value)}")
-
-    def apply(self, verb: Verb, kind: str, name: str, parameters: Sequence[Parameter] = ()) -> None:
-        """Apply a verb to the object `kind.name`, if its class bears on impedances or loads."""
-        if kind in self.properties:
-            self._run(f"{verb} {_quoted(f'{kind}.{name}')} {_assignments(parameters)}")
-
-    def build_admittances(self) -> None:
-        """Have every element's admittance matrix and nodes worked out."""
-        self._run("calcvoltagebases")  # `Solution.BuildYMatrix` would crash the process at a bad geometry
-
-    @contextmanager
-    def refusals(self) -> Iterator[None]:
-        """Turns the engine's errors into `Refused`."""
+    def run(self, command: str, target: str = "", parameters: Iterable[tuple[str, str]] = ()) -> None:
+        """Run one of `COMMANDS`, without what is unsafe. Options and properties must be named in full."""
+        if command not in COMMANDS:
+            raise Refused(f"`{command}` is not run")
+        words = [quoted(target)] if target else []
+        for name, value in parameters:
+            if (safe := _safe_value(command, name, value)) is not None:
+                words.append(f"{quoted(name)}={quoted(safe)}" if name else quoted(safe))
         try:
-            yield
-        except self._error as error:
+            self._context.Text.Command = " ".join([command, *words])
+        except self.error as error:
             raise Refused(f"OpenDSS says: {' '.join(str(error.args[-1]).split())[:300]}") from None
 
-    def _run(self, command: str) -> None:
-        with self.refusals():
-            self._context.Text.Command = command
+    def elements(self, *kinds: str) -> Iterator[tuple[str, Any]]:
+        """Each element of these classes, disabled or not, with a name such as `line.l1`."""
+        for kind in kinds:
+            self.circuit.SetActiveClass(kind)
+            for _ in self.circuit.ActiveClass:
+                yield self.active, self.circuit.ActiveCktElement
 
-    def _property_names(self, kind: str) -> list[str]:
-        with suppress(Refused):  # some classes object to being left blank
-            self._run(f"new {kind}.blank")
-        return [name.lower() for name in self.circuit.ActiveDSSElement.AllPropertyNames]
-
-
-@contextmanager
-def open_engine(source: object) -> Iterator[Engine]:
-    """An engine that shares nothing with the user's own. `source` is what messages name."""
-    try:
-        import dss  # late: an optional dependency
-    except ImportError:
-        raise CaseError(
-            f'{source}: reading OpenDSS needs dss-python; run pip install "mess-restore[opendss]"'
-        ) from None
-    # A new engine moves to the folder in which dss was imported, unless this process-wide setting is off.
-    allowed, dss.DSS.AllowChangeDir = dss.DSS.AllowChangeDir, False
-    try:
-        engine = Engine(dss.DSS.NewContext(), dss.DSSException)
-        try:
-            with engine.refusals():
-                yield engine
-        finally:
-            engine.clear()
-    except Refused as reason:
-        raise CaseError(f"{source}: {reason}") from None
-    finally:
-        dss.DSS.AllowChangeDir = allowed
+    @property
+    def active(self) -> str:
+        """The object that `~` continues, as in `line.l1`."""
+        with suppress(self.error):
+            return str(self.circuit.ActiveDSSElement.Name).lower()
+        return ""
 
 
-def _assignments(parameters: Iterable[Parameter]) -> str:
-    words = []
-    for name, value in parameters:
-        if name in _COUNTS and not (
-            re.fullmatch(r"\d{1,9}(\.0*)?", value) and 0 < float(value) <= _LARGEST_COUNT
-        ):
-            raise Refused(
-                f"found {brief(value)} as {name}; it must be a whole number from 1 to {_LARGEST_COUNT}"
-            )
-        if re.search(r"file\s*=", value, re.IGNORECASE):
-            raise Refused(f"{name} is read from a file; write its values in the script")
-        if value and name not in _CURVES:
-            words.append(f"{name}={_quoted(value)}" if name else _quoted(value))
-    return " ".join(words)
+def _safe_value(command: str, name: str, value: str) -> str | None:
+    """What the engine may be given, if anything. No rule here depends on the class of the object."""
+    if command == "set":  # the other modes run for long, and some write files
+        return None if name not in OPTIONS else "snapshot" if name == "mode" else value
+    if name and any(withheld.startswith(name) for withheld in _WITHHELD):
+        return None
+    if name and "action".startswith(name):
+        return value[0] if value[0].lower() in _ACTIONS else None
+    if name in _COUNTS and not (_COUNT.fullmatch(value) and 0 < float(value) <= _LARGEST_COUNT):
+        raise Refused(f"found {brief(value)} as {name}; it must be a whole number from 1 to {_LARGEST_COUNT}")
+    return value
 
 
-def _quoted(value: str) -> str:
-    for opening, closing in QUOTES.items():
+def completion(word: str, known: Sequence[str]) -> str | None:
+    """The known word that OpenDSS takes `word` for: itself, or else the first that starts with it."""
+    word = word.lower()
+    return word if word in known else next((full for full in known if word and full.startswith(word)), None)
+
+
+def quoted(value: str) -> str:
+    """The value as one word. The engine can read a number twice only if it has no quotes."""
+    if re.fullmatch(r"[-+.\d][-+.\deE]*", value):
+        return value
+    for opening, closing in ('""', "''", "()", "[]", "{}"):
         if closing not in value:
             return f"{opening}{value}{closing}"
     raise Refused(f"{brief(value)} holds every kind of quote and bracket; remove some")

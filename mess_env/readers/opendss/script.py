@@ -1,220 +1,178 @@
-"""Following an OpenDSS script through its files, and passing on the commands that define a circuit."""
+"""Following an OpenDSS script through its files, and handing its commands to the engine one by one."""
 
+import math
+import re
+import sys
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, LikelyMistake, brief, choices, warn
-from mess_env.readers.opendss import syntax
-from mess_env.readers.opendss.engine import ELEMENT_CLASSES, Engine, Refused, Verb
-from mess_env.readers.opendss.syntax import Parameter
-from mess_env.readers.source import Source
-from mess_env.readers.text import find_in, is_folder
+from mess_env.readers.opendss.engine import COMMANDS, SOLVING, Engine, Parameter, Refused, completion, quoted
+from mess_env.readers.text import decode, exists, find_in, is_folder, normalised, read_bytes, refuse_binary
 
-# Commands that would change the circuit, and need a solution or write files to do so.
-_NOT_APPLIED = {"allocateloads", "estimate", "makeposseq", "reconductor", "reduce", "remove", "rephase"}
-_SOURCE = ("vsource", "source")  # what `New Circuit` defines
-_SWITCHING: dict[str, Verb] = {"open": "open", "close": "close", "enable": "enable", "disable": "disable"}
-
-
-class Definition(NamedTuple):
-    """What a script says of one object."""
-
-    place: str  # the file and line of its `New`
-    properties: dict[str, str]  # the last value of each, as written
+BRANCH_CLASSES = ("line", "transformer", "autotrans", "reactor", "capacitor")
+UNSTATED_AMPS = 400.001  # stands in for OpenDSS's default of 400 A, to tell that from a stated rating
+# An error in an object of another class is only a warning.
+_NEEDED = {*BRANCH_CLASSES, "circuit", "vsource", "load", "growthshape", "linecode", "xfmrcode"}
+_NEEDED |= {"wiredata", "cndata", "tsdata", "linespacing", "linegeometry"}
+_SHAPES = ("yearly", "daily", "duty", "cvrcurve")
+_SYNONYMS = {"more": "~", "m": "~", "clearall": "clear", "solveall": "solve", "estimate": "allocateloads"}
+Words = tuple[Parameter, ...]
 
 
 class Script:
-    """Runs the script of `source` in `engine`, and keeps what the engine is not told.
+    """Runs the script at `path` in `engine`, and keeps what the engine does not."""
 
-    Attributes:
-        objects: The definitions of each class, by name. Both are in lower case.
-        positions: The x and y of each bus that has them.
-    """
-
-    def __init__(self, engine: Engine, source: Source) -> None:
-        self._engine, self._source = engine, source
+    def __init__(self, engine: Engine, path: Path, encoding: str | None) -> None:
+        self.skipped: set[str] = set()  # commands and modes
+        self._engine, self._encoding, self._folder, self._lines = engine, encoding, path.parent, 0
         self._variables: dict[str, str] = {}
-        self._folder = source.path.parent
         self._open_files: list[Path] = []
-        self._lines = 0
         self._clear()
-        self._run_file(source.path)
-        if not self.objects["vsource"]:
-            raise CaseError(f"{source}: there is no `New Circuit`; name the feeder's master file")
-        beside = find_in(source.path.parent, *(f"buscoords.{end}" for end in ("dat", "dss", "csv", "txt")))
+        self._run_file(path)
+        if "vsource.source" not in self.places:
+            raise CaseError(f"{path}: there is no `New Circuit`; name the feeder's master file")
+        beside = find_in(path.parent, *(f"buscoords.{end}" for end in ("dat", "dss", "csv", "txt")))
         if beside and not self.positions:
             self._read_positions(beside)
 
     def _clear(self) -> None:
-        self._engine.clear()
-        self.objects: dict[str, dict[str, Definition]] = defaultdict(dict)
-        self.positions: dict[str, tuple[float, float]] = {}
-        self._active = ("", "")  # the class and name of the object that `~` continues
+        self.places = {"loadshape.default": ""}  # the file and line that define each object
+        self.positions: dict[str, tuple[float, float]] = {}  # by bus
+        self.left_out: dict[str, list[str]] = defaultdict(list)  # names, by what the model has no place for
 
-    def _run_file(self, path: Path) -> None:
-        text = self._text(path)
+    def _code(self, path: Path) -> Iterator[tuple[str, list[Parameter]]]:
+        """The place and the words of each line that has any. Published feeders hold stray NUL bytes."""
+        refuse_binary(content := read_bytes(path), path)
+        text = re.sub("[\0\x1a\ufeff]", "", normalised(decode(content, path, self._encoding)))
         self._lines += max(text.count("\n"), len(text) // 1000, 100)  # opening a file is work too
         if self._lines > limits.LINES:
             raise CaseError(f"{path}: {limits.too_many(self._lines, 'lines in all', limits.LINES)}")
+        in_comment = False
+        for number, line in enumerate(map(str.strip, text.split("\n")), 1):
+            in_comment = in_comment or line.startswith("/*")
+            if not in_comment and (words := list(self._engine.parse(re.sub("^~", "~ ", line)))):
+                yield f"{path}, line {number}", words
+            in_comment = in_comment and "*/" not in line
+
+    def _run_file(self, path: Path) -> None:
         self._open_files.append(path.resolve())
         self._folder = path.parent
-        for number, line in syntax.code_lines(text):
-            place = f"{path}, line {number}"
+        for place, words in self._code(path):
+            self._place = place
+            print("at", place, file=sys.stderr, flush=True)  # in case the engine crashes
             try:
-                if parameters := [self._substituted(parameter) for parameter in syntax.parameters(line)]:
-                    self._run(parameters, place)
+                self._run(*(Parameter(name, self._substituted(value)) for name, value in words))
             except Refused as reason:
                 raise CaseError(f"{place}: {reason}") from None
         self._open_files.pop()
 
-    def _text(self, path: Path) -> str:
-        try:
-            return self._source.text(path)
-        except CaseError as error:
-            if self._open_files and str(error).endswith("is empty"):  # exporters write a file for each class
-                return ""
-            raise
+    def _substituted(self, value: str) -> str:
+        """With a variable's value in place of its name, as in `@bus.1.2`. The engine sees to arrays."""
+        return ".".join(self._variables.get(part.lower(), part) for part in value.split("."))
 
-    def _substituted(self, parameter: Parameter) -> Parameter:
-        """With the value of a variable, such as `@bus` in `@bus.1.2`, in place of its name."""
-        name, dot, rest = parameter.value.partition(".")
-        return parameter._replace(value=self._variables.get(name.lower(), name) + dot + rest)
-
-    def _run(self, parameters: list[Parameter], place: str) -> None:
-        first, *rest = parameters
+    def _run(self, first: Parameter, *rest: Parameter) -> None:
         if first.name:  # as in `Line.L1.length=2`
             target, _, name = first.name.rpartition(".")
-            self._edit(
-                self._target(target) if target else self._active, [Parameter(name, first.value), *rest]
-            )
-            return
-        command = _in_full(first.value, self._engine.commands, "command")
-        argument = rest[0].value if rest else ""
-        match command:
-            case "new":
-                self._new(self._target(argument), rest[1:], place)
-            case "edit":
-                self._edit(self._target(argument), rest[1:])
-            case "more" | "m" | "~":
-                self._edit(self._active, rest)
-            case "select":
-                self._active = self._target(argument)
-            case "batchedit":
-                kind, pattern = self._target(argument)
-                self._engine.apply("batchedit", kind, pattern, self._named(kind, rest[1:]))
-            case "open" | "close" | "enable" | "disable":
-                self._switch(_SWITCHING[command], self._target(argument), rest[1:])
+            return self._edit("edit" if target else "~", target, Parameter(name, first.value), *rest)
+        known, argument = self._engine.commands, rest[0].value if rest else ""
+        if not (command := completion(first.value, known)):
+            raise Refused(f"OpenDSS has no command {brief(first.value)}; {choices(first.value, known)}")
+        match command := _SYNONYMS.get(command, command):
+            case "~":
+                self._edit(command, "", *rest)
+            case "new" | "edit" | "batchedit" | "enable" | "disable":
+                self._edit(command, argument, *rest[1:])
             case "redirect" | "compile":
                 self._redirect(argument, comes_back=command == "redirect")
-            case "clear" | "clearall":
-                self._clear()
+            case "set" | "cd":
+                self._set(*([Parameter("datapath", argument)] if command == "cd" else rest))
+            case "setbusxy":
+                self._position(*rest)
+            case "buscoords" | "latlongcoords":
+                self._read_positions(self._locate(argument), swapped=command == "latlongcoords")
+            case _ if command in SOLVING:
+                self._set(*rest)
+                try:
+                    self._engine.run(command)
+                except Refused as reason:  # loads and impedances need no solution
+                    warn(f"{self._place}: {reason}")
+            case _ if command in COMMANDS:
+                self._engine.run(command, "", rest)
             case _:
-                self._note(command, rest, place)
+                self.skipped.add(command)
+        if command == "var":
+            self._variables.update(word for word in rest if word.name)
+        elif command == "clear":
+            self._clear()
 
-    def _note(self, command: str, parameters: list[Parameter], place: str) -> None:
-        """Take in a command that defines no object. Those that solve, report or plot are skipped."""
-        values = [parameter.value for parameter in parameters]
-        if command in ("set", "solve"):
-            for name, value in parameters:
-                self._set(_completion(name, self._engine.options) or "", value)
-        elif command == "var":
-            self._variables.update(parameter for parameter in parameters if parameter.name.startswith("@"))
-        elif command == "cd" and values:
-            self._set("datapath", values[0])
-        elif command == "setbusxy":
-            self.positions |= {bus: (x, y) for bus, x, y in syntax.coordinates(" ".join(values))}
-        elif command in ("buscoords", "latlongcoords") and values:
-            if path := self._locate(values[0]):
-                self._read_positions(path, swapped=command == "latlongcoords")
+    def _set(self, *options: Parameter) -> None:
+        for name, value in _in_full(options, self._engine.options):
+            if name == "datapath" and is_folder(folder := _find(value, self._folder)):
+                self._folder = folder
+            elif (name, value[0].lower()) == ("cktmodel", "p") or (name == "mode" and value[0] not in "sS"):
+                self.skipped.add(f"{name}={value}".lower())
+            self._engine.run("set", "", [(name, value)])
+
+    def _edit(self, command: str, target: str, *properties: Parameter) -> None:
+        engine, problems = self._engine, list[str]()
+        if "." not in target:  # the class is that of the active object
+            target = f"{engine.active.partition('.')[0]}.{target}"
+        kind, _, name = target.lower().partition(".")
+        if not (kind and (name or command == "~")):
+            raise Refused("no object is named; write its class and name, as in Line.L1")
+        if kind not in engine.properties:
+            raise Refused(f"OpenDSS has no class {brief(kind)}; {choices(kind, engine.properties)}")
+        named = list(self._properties(kind, properties, problems))
+        key = "vsource.source" if kind == "circuit" else target.lower()
+        if command == "new" and key not in self.places:
+            self.places[key] = self._place
+            named[:0] = [Parameter("normamps", str(UNSTATED_AMPS))] if kind in ("line", "linecode") else []
+        try:
+            engine.run(command, "" if command == "~" else target, named)
+        except Refused as reason:
+            if "Duplicate new element" not in str(reason) or kind == "circuit":
+                problems.append(str(reason))
             else:
-                warn(f"{place}: there is no file {values[0]}, so the buses have no coordinates")
-        elif command in _NOT_APPLIED:
-            warn(
-                f"{place}: `{command}` would change the circuit, and is not applied; "
-                "run the script in OpenDSS, and read what `Save Circuit` writes",
-                LikelyMistake,
-            )
+                warn(f"{self._place}: {key} is defined again, which changes the first")
+                engine.run("edit", target, named)
+        if problems and kind in _NEEDED:
+            raise Refused(problems[0])
+        if problems:
+            warn(f"{self._place}: {problems[0]}")
+            self.places.pop(engine.active, None)
+        elif command in ("edit", "enable", "disable") and name != "*" and engine.active != target.lower():
+            warn(f"{self._place}: {target} is not defined, so OpenDSS ignores this line", LikelyMistake)
 
-    def _set(self, option: str, value: str) -> None:
-        if option != "datapath":
-            self._engine.set_option(option, value)
-        elif (folder := syntax.locate(value, self._folder)) and is_folder(folder):
-            self._folder = folder
-
-    def _target(self, written: str) -> tuple[str, str]:
-        """The class and name in `Line.L1`. A name alone is of the class that was used last."""
-        kind, dot, name = written.lower().partition(".")
-        kind, name = (kind, name) if dot else (self._active[0], kind)
-        if not (kind and name):
-            raise Refused(f"found {brief(written)}; name an object, as in Line.L1")
-        if kind != "circuit" and kind not in self._engine.classes:
-            raise Refused(f"OpenDSS has no class {brief(kind)}; {choices(kind, self._engine.classes)}")
-        return kind, name
-
-    def _new(self, target: tuple[str, str], parameters: list[Parameter], place: str) -> None:
-        kind, name = _SOURCE if target[0] == "circuit" else target
-        if kind in ELEMENT_CLASSES and target[0] != "circuit" and not self.objects["vsource"]:
-            raise Refused(f"{kind}.{name} comes before any `New Circuit`; name the feeder's master file")
-        if name in self.objects[kind]:
-            if target[0] == "circuit":
-                raise Refused("a second circuit starts; keep one, or put `Clear` before it")
-            if kind in ELEMENT_CLASSES:
-                warn(f"{place}: {kind}.{name} is defined again, which changes the first as in OpenDSS")
-            self._edit(target, parameters)
-            return
-        if len(self.objects[kind]) >= limits.ELEMENTS:
-            raise Refused(limits.too_many(len(self.objects[kind]) + 1, f"`{kind}` objects", limits.ELEMENTS))
-        self.objects[kind][name] = Definition(place, {})
-        properties = self._record((kind, name), parameters)
-        if target[0] == "circuit":
-            self._engine.start_circuit(properties)
-        else:
-            self._engine.apply("new", kind, name, properties)
-
-    def _edit(self, target: tuple[str, str], parameters: list[Parameter]) -> None:
-        target = _SOURCE if target[0] == "circuit" else target
-        self._engine.apply("edit", *target, self._record(target, parameters))
-
-    def _record(self, target: tuple[str, str], parameters: list[Parameter]) -> list[Parameter]:
-        """Note an object's properties, and make it the active one. Returns them under their full names."""
-        kind, name = self._active = target
-        properties, known = self._named(kind, parameters), self.objects[kind]
-        if name not in known and (kind in self._engine.properties or not kind):
-            raise Refused(
-                f"{kind}.{name} is not defined; {choices(name, known)}" if kind else "no object is defined"
-            )
-        for key, value in properties if name in known else ():
-            original = known.get(value.lower()) if key == "like" else None
-            known[name].properties.update(original.properties if original else {key: value})
-        return properties
-
-    def _named(self, kind: str, parameters: list[Parameter]) -> list[Parameter]:
-        known = self._engine.properties.get(kind)
-        if known:
-            return list(_with_full_names(parameters, known, kind))
-        first = "switchedobj" if kind == "swtcontrol" else "monitoredobj"  # what a control names first
-        return [p._replace(name=first) if n == 0 and not p.name else p for n, p in enumerate(parameters)]
-
-    def _switch(self, verb: Verb, target: tuple[str, str], parameters: list[Parameter]) -> None:
-        kind, name = target
-        for each in list(self.objects[kind]) if name == "*" else [name]:
-            if verb in ("enable", "disable"):
-                self._edit((kind, each), [Parameter("enabled", str(verb == "enable"))])
+    def _properties(self, kind: str, words: Words, problems: list[str]) -> Iterator[Parameter]:
+        """Under their full names, with their files found, and without the shapes that are missing."""
+        known = self._engine.properties[kind]
+        for name, value in _in_full(words, known):
+            inner = list(self._engine.parse(value)) if "=" in value else []
+            file, *options = inner or [Parameter("", value)]
+            if name not in known:
+                problems.append(f"OpenDSS has no {kind} property {brief(name)}; {choices(name, known)}")
+            elif name in _SHAPES and f"loadshape.{value.lower()}" not in self.places:
+                self.left_out["load shapes that are missing or faulty"].append(value)
+            elif not (file.name or name).endswith("file"):
+                yield Parameter(name, value)
+            elif exists(path := self._locate(file.value)):  # `csvfile=a.csv`, or `mult=(file=a.csv col=2)`
+                inner = [file._replace(value=str(path.absolute())), *options]
+                yield Parameter(name, " ".join(f"{n}={quoted(v)}" if n else v for n, v in inner))
             else:
-                self._record((kind, each), [])
-                self._engine.apply(verb, kind, each, [Parameter("", value) for _, value in parameters])
+                problems.append(f"there is no file {brief(file.value)} in {self._folder}")
 
-    def _locate(self, name: str) -> Path | None:
+    def _locate(self, name: str) -> Path:
         folders = (self._folder, self._open_files[-1].parent)
-        found = (syntax.locate(name + suffix, folder) for folder in folders for suffix in ("", ".dss"))
-        return next((path for path in found if path and not is_folder(path)), None)
+        found = [_find(name + suffix, folder) for folder in folders for suffix in ("", ".dss")]
+        return next((path for path in found if exists(path) and path.is_file()), found[0])
 
     def _redirect(self, name: str, comes_back: bool) -> None:
         path, folder = self._locate(name), self._folder
-        if path is None:
+        if not exists(path):
             raise Refused(f"there is no file {brief(name)} in {folder}")
         if path.resolve() in self._open_files:
             raise Refused(f"{name} leads back to this file; scripts cannot redirect in a circle")
@@ -224,31 +182,32 @@ class Script:
         self._folder = folder if comes_back else path.parent
 
     def _read_positions(self, path: Path, swapped: bool = False) -> None:
+        """The engine would keep only those of the buses that it knows by then."""
         try:
-            found = syntax.coordinates(self._source.text(path))
+            for _, words in self._code(path):
+                self._position(*(words[:1] + words[2:0:-1] if swapped else words))
         except CaseError as error:
             warn(f"{error}; the buses have no coordinates")
-        else:
-            self.positions |= {bus: (y, x) if swapped else (x, y) for bus, x, y in found}
+
+    def _position(self, *words: Parameter) -> None:
+        with suppress(ValueError):  # a heading
+            x, y = (float(word.value) for word in words[1:3])
+            if math.isfinite(x + y):
+                self.positions[words[0].value.lower()] = (x, y)
 
 
-def _completion(word: str, known: Sequence[str]) -> str | None:
-    """The known word that OpenDSS takes `word` for: itself, or else the first that starts with it."""
-    word = word.lower()
-    return word if word in known else next((full for full in known if word and full.startswith(word)), None)
-
-
-def _in_full(word: str, known: Sequence[str], what: str) -> str:
-    if full := _completion(word, known):
-        return full
-    raise Refused(f"OpenDSS has no {what} {brief(word)}; {choices(word, known)}")
-
-
-def _with_full_names(parameters: Iterable[Parameter], known: list[str], kind: str) -> Iterator[Parameter]:
-    """A value without a name is that of the property after the one before it."""
+def _in_full(words: Words, known: list[str]) -> Iterator[Parameter]:
+    """A value without a name belongs to the name after the one before it. Unknown words stay as they are."""
     position = -1
-    for name, value in parameters:
-        position = known.index(_in_full(name, known, f"{kind} property")) if name else position + 1
-        if position == len(known):
-            raise Refused(f"{brief(value)} belongs to no property; write NAME=VALUE")
-        yield Parameter(known[position], value)
+    for name, value in words:
+        full = completion(name, known) if name else next(iter(known[position + 1 :]), None)
+        position = known.index(full) if full else len(known)
+        yield Parameter(full or name or value, value)
+
+
+def _find(name: str, folder: Path) -> Path:
+    """The path that Windows would follow from `folder`: in any letter case, with either slash."""
+    for step in Path(name.replace("\\", "/")).parts:
+        is_misspelt = is_folder(folder) and not exists(folder / step)
+        folder = (is_misspelt and find_in(folder, step)) or folder / step
+    return folder

@@ -13,6 +13,8 @@ import pytest
 from invariants import play_checked
 from mess_env.case import CaseWarning, load_case
 from mess_env.case.summary import summarise
+from mess_env.loading.inspection import inspect_file
+from mess_env.readers import opendss
 
 dss = pytest.importorskip("dss")
 
@@ -24,6 +26,22 @@ New Linecode.one nphases=1 rmatrix=[0.5] xmatrix=[0.2] cmatrix=[0] units=km norm
 New Line.main Sub A three 2
 New Load.shop bus1=A kv=10 kw=300 kvar=100
 """
+
+
+@pytest.fixture(autouse=True)
+def in_this_process(request, monkeypatch):
+    """Starting a process for each script would take most of the time."""
+    if "own_process" not in request.fixturenames:
+        monkeypatch.setattr(
+            opendss,
+            "_in_own_process",
+            lambda source: opendss.read_circuit(source.path, source.option("encoding")),
+        )
+
+
+@pytest.fixture
+def own_process():
+    """Scripts are run as they are for users."""
 
 
 @pytest.fixture
@@ -96,6 +114,10 @@ def test_three_windings_become_a_star(feeder):
         ("New Recloser.r Line.tie state=open", True),
         ("New SwtControl.s SwitchedObj=Line.Tie Action=close", False),
         ("Open Line.tie 1\nClose Line.tie 1", False),
+        ("New Fuse.f Line.tie state=[open open open]", True),
+        ("New SwtControl.s SwitchedObj=Line.Tie\nBatchEdit SwtControl..* state=open", True),
+        ("Open Line.tie 1 1\nOpen Line.tie 2 2\nOpen Line.tie 1 3", True),
+        ("Select Line.tie\nenabled=no", True),
         ("Open Line.tie 1 2", False),
         ("/*\nDisable Line.tie\n*/", False),
     ],
@@ -123,6 +145,39 @@ def test_loads_add_up_at_their_bus(feeder):
     assert (network.buses[1].load_mw, network.buses[1].load_mvar) == pytest.approx((0.74, 0.34))
 
 
+@pytest.mark.parametrize(
+    ("script", "load_kw"),
+    [
+        ("New Load.b bus1=A kw=200\nSet Object=Load.shop\n~ kw=700", 900),
+        ("New Load.b bus1=A kw=200\nOpen Load.b 1", 300),
+        ("Open Load.shop 1\nClose Load.shop 1", 300),
+        ("Open Load.shop 1 2", 200),
+        ("Set %growth=10\nNext Year\nNext Year", 330),
+        ("Set %growth=5\nSet year=10", 300 * 1.05**9),
+        ("New GrowthShape.g npts=2 year=[1 2] mult=[1.5 2]\nLoad.shop.growth=g\nSet year=2", 450),
+        ("~ status=fixed\nSet LoadMult=2", 300),
+        ("~ xfkva=100 pf=0.8\nSet AllocationFactors=0.5", 40),
+        ("New Loadshape.s npts=2 mult=(file=SHAPE.csv) useactual=yes\nLoad.shop.yearly=s", 70),
+        ("Set DefaultBaseFrequency=50", 300),
+        ("Set BaseFrequency=50", 300),
+        ("! a stray \0\nNew Load.b bus1=A kw=200\0", 500),
+    ],
+)
+def test_ways_to_change_a_load(feeder, write, script, load_kw):
+    write("shape.csv", "20\n70\n")
+    assert [bus.load_mw * 1000 for bus in feeder(script).buses] == pytest.approx([0, load_kw])
+
+
+def test_check_shows_what_scaled_the_loads_and_what_was_not_run(write):
+    (reading,) = inspect_file(write("town.dss", HEAD + "Set LoadMult=2\nSolve mode=daily\nPlot"), {}).readings
+    assert (reading["load_mult"], reading["year"], reading["not_run"]) == (2, 0, ["mode=daily", "plot"])
+
+
+def test_a_feeder_of_more_than_5000_buses(feeder):
+    lines = (f"New Line.n{n} {n // 2 or 'A'} {n} three 0.1" for n in range(1, 6100))
+    assert len(feeder("\n".join(lines)).buses) == 6101
+
+
 def test_files_are_found_as_on_windows(write, read):
     write("Parts/LINES.DSS", "New Line.b A B three 1\nRedirect ..\\more\nRedirect none.dss")
     write("Parts/none.dss", "")
@@ -137,15 +192,28 @@ def test_files_are_found_as_on_windows(write, read):
     ]
 
 
-def test_reading_writes_nothing_runs_nothing_and_stays_in_its_folder(write, read, tmp_path, monkeypatch):
+def test_reading_writes_nothing_runs_nothing_and_stays_in_its_folder(
+    write, read, tmp_path, monkeypatch, own_process
+):
     write(
         "feeder/reports.dss",
         f"""Set DataPath="{tmp_path}" Recorder=yes TraceControl=yes QueryLog=yes DemandInterval=yes
         Set Editor=touch ShowExport=yes
         New Loadshape.s npts=2 mult=[1 2] action=sngsave
+        New Loadshape.t 2 1 [1 2] act=d
+        var @action=dblsave
+        ~ action=@action
+        BatchEdit Loadshape..* action=sngsave
         New Generator.g bus1=A kw=10 debugtrace=yes
+        Generator.g.debug=yes
+        New Monitor.v Line.main 1 action=save
         New EnergyMeter.m Line.main 1 action=save
+        ~ action=zonedump
         Solve mode=daily
+        Solve mode=harmonics
+        Solve mode=autoadd
+        Distribute kw=10
+        Estimate
         Show voltages
         exp voltages {tmp_path}/voltages.csv
         var @verb=Save
@@ -174,13 +242,22 @@ def test_reading_writes_nothing_runs_nothing_and_stays_in_its_folder(write, read
         ("New Line.x A B linecode=absent", "error: .*line 7: OpenDSS says: .*absent"),
         ("New Line.x A B length=long", "error: .*line 7: OpenDSS says"),
         ("New Line.x A B phases=1000000", "error: .*whole number from 1 to 24"),
-        ("New Line.x A B rmatrix=(file=r.csv)", "error: .*write its values in the script"),
-        ("Edit Line.mian length=2", "error: .*line.mian is not defined"),
+        ("New Line.x A B rmatrix=(file=r.csv)", "error: .*line 7: there is no file 'r.csv'"),
+        ("Edit Line.mian length=2", "line 7: Line.mian is not defined, so OpenDSS ignores"),
+        ("Disable Line.mian", "line 7: Line.mian is not defined, so OpenDSS ignores"),
+        ("Open Line.mian 1", "error: .*line 7: OpenDSS says: .*not found"),
         ("New Transformer.x buses=[A B] kvs=[10 0]", "error: "),
         ("New LineGeometry.g nconds=3\nNew Line.x A B geometry=g", "error: .*OpenDSS says"),
-        ("New LineSpacing.s\nNew Line.x A B spacing=s", "error: .*line 8: .*no conductors"),
         ("Clear", "error: .*no `New Circuit`"),
-        ("Reduce", "`reduce` would change the circuit"),
+        ("Reduce", "error: .*line 7: OpenDSS says: An energy meter"),
+        ("MakePosSeq", "not as one phase of a positive-sequence model"),
+        ("Set DefaultBaseFrequency=50", "vsource.source runs at 60 Hz"),
+        ("Open Line.main 1 2", "open phases of `line`.*: main"),
+        ("Open Load.shop 1 2", "open conductors of `load`: shop"),
+        ("Open Line.main 1", "no closed branch joins to a source: load.shop"),
+        ("~ daily=default", "left out the load shapes .*: shop"),
+        ("New Fuse.f Line.main ratedcurrent=1\nSolve", "fuse.f tripped"),
+        ("New Load.others bus1=Sub kw=600000", "line 7, load.others: .* lumped load"),
         ("New Capacitor.c bus1=A", "left out shunt `capacitor` elements: c"),
         ("New PVSystem.roof bus1=A", "left out `pvsystem` elements .*: roof"),
         ("New Transformer.t buses=[A B] kvs=[11 .4]", "off-nominal ratio of `transformer`: t"),
@@ -191,9 +268,115 @@ def test_what_is_wrong_or_left_out_is_named(write, said, script, expected):
     assert re.search(expected, said(write("town.dss", HEAD + script)))
 
 
-def test_without_the_extra_the_error_says_how_to_get_it(write, said, monkeypatch):
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        ("New LineSpacing.s\nNew Line.x A B spacing=s\nSolve", "error: .*crashed at .*town.dss, line 9"),
+        ("Nwe Line.x", "error: .*line 7: OpenDSS has no command 'Nwe'"),
+        ("Edit Line.mian length=2", "line 7: Line.mian is not defined"),
+    ],
+)
+def test_crashes_errors_and_warnings_come_back_from_the_engine(write, said, own_process, script, expected):
+    assert re.search(expected, said(write("town.dss", HEAD + script)))
+
+
+def test_without_the_extra_the_error_says_how_to_get_it(write, said, monkeypatch, own_process):
     monkeypatch.setitem(sys.modules, "dss", None)
     assert "mess-restore[opendss]" in said(write("town.dss", HEAD))
+
+
+# An opened load is tested by hand, since OpenDSS solves it with memory that it has not initialised.
+CHANGES = """\
+Edit Load.{load} kw={kw}
+ed "load.{load}" kW=({kw} 2 *)
+Load.{load}.kva={kw}
+Select Load.{load}; ~ kw={kw}
+Set Object=Load.{load}; More kw={kw}
+Set Class=Load; Set Element={load}; kw={kw}
+? Load.{load}.kw; M kw={kw}
+var @p={kw} @who=Load.{load}; Edit @who kw=@p
+BatchEdit Load.[{load}{other}] kw={kw}
+New Load.copy{step} like={load} bus1=b0
+Load.{load}.status=fixed
+Load.{load}.status=exempt
+Load.{load}.growth=fast
+Load.{load}.yearly=metered
+Edit Load.{load} xfkva={kw} pf=0.9; Set AllocationFactors={factor}
+Edit Load.{load} kwh={kw}00 pf=0.9; Set CFactors={factor}
+Set LoadMult={factor}
+Solve loadmult={factor}
+Set %growth={year} year={year}
+Set Year={year}
+Next Year
+Disable Load.{load}
+Enable Load.{load}
+Enable Load.*
+Load.{load}.enabled=no
+Open Line.{tie} {end}
+Open Object=Line.{tie} Term={end} Cond=0
+Open Line.{tie} 1 1; Open Line.{tie} 1 2; Open Line.{tie} {end} 3
+Close Line.{tie} 1; Close Line.{tie} 2
+Disable Line.{tie}
+Enable Line.{tie}
+BatchEdit Line.{tie} enabled=false
+Open Transformer.t {end}
+Disable Transformer.t
+Disable Reactor.*
+New SwtControl.c{step} Line.{tie} 1 action=open
+New SwtControl.c{step} Line.{tie} 1 normal=open
+New SwtControl.c{step} Line.{tie} 1 state=open lock=yes
+New SwtControl.c{step} Line.{tie} 1 action=open enabled=no
+BatchEdit SwtControl..* action=close
+Recloser.r.state=open
+Relay.r.action=open
+Fuse.f.state=[open open open]
+Reset
+Solve""".splitlines()
+
+
+def changed_script(rng):
+    """Loads of constant power along a line that stays closed, ties from the source to each, and changes."""
+    lines = [
+        "New Circuit.town bus1=b0 basekv=10 mvasc3=1e6 mvasc1=1e6",
+        "New GrowthShape.fast npts=2 year=[1 3] mult=[1.1 1.2]",
+        "New Loadshape.metered npts=2 mult=[40 90] useactual=yes",
+        "New Transformer.t buses=[b0 b5] kvs=[10 10] kvas=[1e5 1e5] ppm=0",
+        "New Reactor.r b0 b6 r=1 x=1",
+    ]
+    for n, name in enumerate("uvwxyz", 1):
+        lines.append(f"New Line.main{n} b{n - 1} b{n} r1=.1 x1=.1 c1=0 c0=0")
+        lines.append(f"New Load.{name} bus1=b{n} kv=10 kw={100 * n} vminpu=0.1 vmaxpu=2")
+    lines += [f"New Line.tie{n} b0 b{n} r1=1 x1=1 c1=0 c0=0" for n in (2, 3, 4)]
+    lines += [
+        "New Recloser.r Line.tie2 1 phasetrip=1e6 groundtrip=1e6",
+        "New Relay.r Line.tie3 1",
+        "New Fuse.f Line.tie4 1 ratedcurrent=1e6",
+    ]
+    for step, change in enumerate(rng.choice(CHANGES, 10)):
+        (load, other), tie = rng.choice(list("uvwxyz"), 2), f"tie{rng.integers(2, 5)}"
+        numbers = {"kw": rng.integers(10, 900), "year": rng.integers(1, 8), "end": rng.integers(1, 3)}
+        factor = rng.integers(5, 20) / 10
+        lines += change.format(load=load, other=other, tie=tie, step=step, factor=factor, **numbers).split(
+            "; "
+        )
+    return lines
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_loads_and_open_branches_are_those_of_opendss_own_solution(write, read, seed):
+    lines = changed_script(np.random.default_rng(seed))
+    network = read(write("changed.dss", "\n".join(lines)))
+    engine = dss.DSS.NewContext()
+    engine.Text.Commands([*lines, "Solve tolerance=1e-9 maxiterations=100"])
+    circuit, carrying = engine.ActiveCircuit, set()
+    for _ in circuit.PDElements:
+        if max(circuit.ActiveCktElement.CurrentsMagAng[::2]) > 1e-4:
+            carrying.add("-".join(circuit.ActiveCktElement.BusNames))
+    drawn_kva = -complex(*circuit.TotalPower) - complex(*circuit.Losses) / 1000
+    load_kva = sum(1000 * complex(bus.load_mw, bus.load_mvar) for bus in network.buses)
+    assert load_kva == pytest.approx(drawn_kva, rel=1e-5)
+    ties = [branch for branch in network.branches if branch.from_bus == "b0"]
+    assert {tie.label for tie in ties if not tie.normally_open} == {ends for ends in carrying if "b0" in ends}
 
 
 def random_script(rng):
