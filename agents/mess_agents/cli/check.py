@@ -43,17 +43,23 @@ def check(
     from mess_env.case.summary import list_nodes, summarise, summary_warnings
     from mess_env.loading import parse_overrides
     from mess_env.loading.inspection import inspect_file
+    from mess_env.planning.servable import servable_shares
 
     found = inspect_file(file, parse_overrides(assignments), case)
     summary = summarise(found.content) if found.content else {}
     lists = list_nodes(found.content) if found.content and list_names else {}
+    shares, shortfalls = servable_shares(found.content)
+    lists = {"servable": shares, **lists} if shares else lists
     messages: dict[str, Sequence[str]] = {
         "errors": [
             *found.errors,
             *(_draw(found.content, picture, overwrite) if picture and found.content else ()),
         ],
         "likely_mistakes": found.likely_mistakes,
-        "warnings": [*found.warnings, *(f"{file}: {text}" for text in summary_warnings(summary))],
+        "warnings": [
+            *found.warnings,
+            *(f"{file}: {text}" for text in summary_warnings(summary) + shortfalls),
+        ],
     }
     is_ok = not (messages["errors"] or messages["likely_mistakes"])
     if as_json:
