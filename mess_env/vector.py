@@ -243,8 +243,7 @@ class MESSRestoreVectorEnv(JsonSpec, VectorEnv):
         final = np.full(self.num_envs, None, object)
         for i in np.flatnonzero(ended).tolist():
             final[i] = _row(observations, i)
-        final_info = {key: (values.T * ended).T for key, values in info.items()}
-        entries = {"final_obs": final, "final_info": final_info}
+        entries = {"final_obs": final, "final_info": {key: (rows.T * ended).T for key, rows in info.items()}}
         return entries | {f"_{key}": ended.copy() for key in entries}
 
 

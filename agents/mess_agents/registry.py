@@ -11,7 +11,7 @@ import re
 import sys
 import uuid
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -23,8 +23,8 @@ from pydantic import ValidationError
 from mess_agents import user_agents
 from mess_agents.agent import Agent
 from mess_agents.catalogue import AGENTS, BuiltInAgent
-from mess_agents.importing import IMPORTABLE
-from mess_env.case import Case, CaseWarning
+from mess_agents.importing import IMPORTABLE, import_object
+from mess_env.case import Case
 from mess_env.case.errors import choices, nearest
 from mess_env.disaster_model import DisasterModel
 from mess_env.loading import CaseLike, load_case, parse_overrides
@@ -83,7 +83,7 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
     """
     settings = settings or {}
     if not isinstance(agent, str | os.PathLike):
-        return _own(getattr(agent, "__name__", type(agent).__name__), agent, settings, case)
+        return _user_agent(getattr(agent, "__name__", type(agent).__name__), agent, settings, case)
     name = base = os.fspath(agent).strip()
     if (match := _WITH_SETTINGS.fullmatch(name)) and not os.path.exists(name):
         base, settings = match[1].strip(), {**parse_overrides(split_list(match[2])), **settings}
@@ -92,7 +92,7 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
     if os.path.exists(base):
         return _policy(name, base, settings, case)
     if match := IMPORTABLE.fullmatch(base):
-        return _own(name, user_agents.import_object(match[1], match[2]), settings, case)
+        return _user_agent(name, import_object(match[1], match[2]), settings, case)
     close = nearest(base, AGENTS)
     raise ValueError(
         f"{base!r} is neither an agent nor a file; {f'did you mean {close}? ' if close else ''}"
@@ -100,14 +100,8 @@ def resolve(agent: Any, case: Case, settings: Settings | None = None) -> AgentSp
     )
 
 
-def advise(specs: Iterable[AgentSpec], case: Case) -> None:
-    """Warn of agents that are probably not what the user wants to compare."""
-    specs = list(specs)
-    _advise_on_statistics(specs)
-    _advise_on_windows(specs, case)
-
-
-def _advise_on_statistics(specs: list[AgentSpec]) -> None:
+def advise(specs: Collection[AgentSpec], case: Case) -> None:
+    """Warn of models that share statistics, and of a window that wastes fuel if `milp-hedged` is absent."""
     first: dict[str, AgentSpec] = {}  # by the digest of its statistics
     for spec in (spec for spec in specs if "vecnormalize" in spec.identity):
         other = first.setdefault(spec.identity["vecnormalize"], spec)
@@ -115,21 +109,15 @@ def _advise_on_statistics(specs: list[AgentSpec]) -> None:
             warnings.warn(
                 f"{spec.name} shares its VecNormalize statistics with {other.name}. If they are of different "
                 "training runs, give each its own, as in 'runs/*/model.zip[vecnormalize=runs/*/stats.pkl]'",
-                stacklevel=4,
+                stacklevel=3,
             )
-
-
-def _advise_on_windows(specs: list[AgentSpec], case: Case) -> None:
-    """Point to `milp-hedged` if it is not among the agents, and one of them is likely to waste fuel."""
-    planners = [(spec.name, spec.identity["settings"]) for spec in specs if spec.identity["kind"] == "milp"]
-    short = [
-        (name, own["window_h"]) for name, own in planners if own["window_h"] and own["mobility"] == "dynamic"
-    ]
-    if short and not any(own["hedge"] for _, own in planners):
+    planners = {spec.name: spec.identity["settings"] for spec in specs if spec.identity["kind"] == "milp"}
+    short = [name for name, each in planners.items() if each["window_h"] and each["mobility"] == "dynamic"]
+    if short and not any(each["hedge"] for each in planners.values()):
         from mess_agents.rules.advice import window_advice
 
-        if advice := window_advice(case, short[0][1]):
-            warnings.warn(f"{short[0][0]}: {advice}", stacklevel=4)
+        if advice := window_advice(case, planners[short[0]]["window_h"]):
+            warnings.warn(f"{short[0]}: {advice}", stacklevel=3)
 
 
 def split_list(text: str) -> list[str]:
@@ -155,8 +143,11 @@ def _built_in(name: str, entry: BuiltInAgent, settings: Settings, case: Case) ->
         case "policy":
             return _policy(name, entry.name, settings, case)
         case "oracle":
+            from mess_agents.milp import REVISION
+
             _refuse_unknown(name, settings, ())
-            return _oracle(name, entry)
+            identity = {"kind": entry.name, "revision": REVISION}
+            return AgentSpec(name, identity, pkgutil.resolve_name(entry.target), foresees=True)
 
 
 def _rule(name: str, rule: type[Agent], settings: Settings) -> AgentSpec:
@@ -188,13 +179,6 @@ def _build_milp(settings: Settings, case: Case) -> Any:
     return agent
 
 
-def _oracle(name: str, entry: BuiltInAgent) -> AgentSpec:
-    from mess_agents import milp
-
-    identity = {"kind": entry.name, "revision": milp.REVISION}
-    return AgentSpec(name, identity, pkgutil.resolve_name(entry.target), foresees=True)
-
-
 def _policy(name: str, source: str, settings: Settings, case: Case) -> AgentSpec:
     """Each file is read once, here, and the identity holds the digest of what was read."""
     from mess_agents.rl import loading
@@ -202,45 +186,34 @@ def _policy(name: str, source: str, settings: Settings, case: Case) -> AgentSpec
 
     file, settings = FileContent.of(loading.policy_path(source, case)), loading.with_files_read(settings)
     agent = loading.stored_agent(file, case, settings)  # so that a misfit is refused once
-    identity = {"kind": "policy", "file": file.digest}
-    if not loading.is_model_file(file.path):
-        return AgentSpec(name, identity, partial(_load_quietly, file))
-    identity |= {key: value.digest for key, value in settings.items() if isinstance(value, FileContent)}
+    files = {key: each for key, each in {"file": file, **settings}.items() if isinstance(each, FileContent)}
+    identity = {"kind": "policy"} | {key: _sha256(each.content) for key, each in files.items()}
+    if policy := getattr(agent, "policy", None):  # one of ours, of which `general` is made anew for each city
+        kind: Callable[..., Agent] = type(agent)
+        return AgentSpec(name, identity, partial(kind, policy=policy))
     if settings or _packages_of(agent) - _MODEL_PACKAGES:  # then the file does not tell all that plays
-        identity |= _new_own_identity()
+        identity |= _new_user_identity()
     return AgentSpec(name, identity, partial(user_agents.as_agent, agent, {}))
-
-
-def _load_quietly(file: Any, case: Case) -> Agent:
-    from mess_agents.rl.loading import stored_agent
-
-    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # `_policy` has warned already
-        return stored_agent(file, case, {})
 
 
 def _packages_of(thing: Any) -> set[str]:
     """The top-level modules of all classes and functions that `thing` holds."""
-    found = set()
-
-    class Finder(cloudpickle.Pickler):
-        def reducer_override(self, part: Any) -> Any:
-            if inspect.isclass(part) or inspect.isroutine(part):
-                found.add((getattr(part, "__module__", None) or "builtins").partition(".")[0])
-            return super().reducer_override(part)
-
-    Finder(io.BytesIO()).dump(thing)
-    return found
+    parts, pickler = list[Any](), cloudpickle.Pickler(io.BytesIO())
+    pickler.persistent_id = parts.append  # which pickle calls with every object that it meets
+    pickler.dump(thing)
+    code = [part for part in parts if inspect.isclass(part) or inspect.isroutine(part)]
+    return {(getattr(part, "__module__", None) or "builtins").partition(".")[0] for part in code}
 
 
-def _own(name: str, thing: Any, settings: Settings, case: Case) -> AgentSpec:
+def _user_agent(name: str, thing: Any, settings: Settings, case: Case) -> AgentSpec:
     user_agents.check(thing, settings, case)
     if user_agents.is_model(thing):  # now, while it has its environment, and so that it is refused once
         thing, settings = user_agents.as_agent(thing, settings, case), {}
     build = partial(user_agents.as_agent, thing, settings)
-    return AgentSpec(name, _new_own_identity(), build, source=_source_of(thing))
+    return AgentSpec(name, _new_user_identity(), build, source=_source_of(thing))
 
 
-def _new_own_identity() -> dict[str, Any]:
+def _new_user_identity() -> dict[str, Any]:
     """Nothing can show that a user's agent is what it was before, so each run gives it a new identity."""
     return {"kind": "own", "run": uuid.uuid4().hex}
 

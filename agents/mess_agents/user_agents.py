@@ -8,7 +8,6 @@ import numpy as np
 
 from mess_agents.agent import Agent
 from mess_agents.callables import declared, reset_policy
-from mess_agents.importing import import_object as import_object
 from mess_agents.padded import PaddedAgent
 from mess_agents.team import Team, TeamAgent
 from mess_env.case import Case

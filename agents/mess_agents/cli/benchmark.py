@@ -163,9 +163,6 @@ def _following(pattern: str, path: str, settings: str) -> str:
     """In each setting, the first `*` becomes what the pattern's first stands for in `path`, and so on."""
     pieces = (re.escape(piece).replace(r"\?", ".") for piece in re.split(r"\*+", os.path.normpath(pattern)))
     match = re.fullmatch(f"([^{re.escape(os.sep)}]*)".join(pieces), os.path.normpath(path), re.IGNORECASE)
-    filled = []
-    for setting in settings.split(","):
-        for text in match.groups() if match else ():
-            setting = setting.replace("*", text, 1)
-        filled.append(setting)
-    return ",".join(filled)
+    for text in match.groups() if match else ():
+        settings = ",".join(setting.replace("*", text, 1) for setting in settings.split(","))
+    return settings

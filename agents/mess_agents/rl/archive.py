@@ -1,6 +1,5 @@
 """Named arrays with a versioned JSON header, as an `.npz` file that holds no pickle."""
 
-import hashlib
 import io
 import json
 import zipfile
@@ -29,11 +28,6 @@ class FileContent(NamedTuple):
     def of(cls, file: "Path | FileContent") -> Self:
         """Read `file`, unless that has been done."""
         return cls(*file) if isinstance(file, FileContent) else cls(file, file.read_bytes())
-
-    @property
-    def digest(self) -> str:
-        """The content's SHA-256."""
-        return hashlib.sha256(self.content).hexdigest()
 
 
 def write_archive(path: Path, kind: str, header: BaseModel, arrays: Mapping[str, Any]) -> None:

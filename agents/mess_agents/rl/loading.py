@@ -13,7 +13,6 @@ from mess_agents.rl.archive import FileContent
 from mess_agents.rl.general import network
 from mess_agents.rl.general.agent import GeneralAgent
 from mess_agents.rl.networks import fleet, mlp
-from mess_agents.rl.networks.blocks import Layout
 from mess_agents.rl.networks.fleet_actor import FleetActor
 from mess_agents.rl.networks.macro_actions import MacroActions
 from mess_agents.rl.policy import Policy
@@ -31,7 +30,11 @@ class LearnedAgent(Agent):
         super().__init__(case)
         recipe, macro_actions = policy.stage.recipe, MacroActions(case)
         policy.stage.origin.require_fit(case, name)
-        require_weights(policy, macro_actions.layout, name)
+        if recipe.network == "fleet":
+            named = fleet.weight_shapes(macro_actions.layout, recipe.width)
+            _require_shapes(policy, {fleet.stored_name(key): shape for key, shape in named.items()}, name)
+        else:
+            _require_shapes(policy, mlp.weight_shapes(macro_actions.layout, recipe), name)
         self.policy, self.action_mode, self._layout = policy, recipe.action_mode, macro_actions.layout
         self.training_seeds = policy.lineage.training_seeds
         self._fleet = FleetActor(policy.weights, macro_actions) if recipe.network == "fleet" else None
@@ -43,20 +46,8 @@ class LearnedAgent(Agent):
             return self._fleet(observation)
         if self.action_mode == "discrete" and action_mask is None:
             raise ValueError("this policy acts in `discrete` mode; pass env.unwrapped.action_masks() to act")
-        return mlp.choose(
-            self.policy.weights, self._layout, self.policy.stage.recipe, observation, action_mask
-        )
-
-
-def require_weights(policy: Policy, layout: Layout, name: str) -> None:
-    """Raise a `ValueError` that names `name`, unless every weight is finite and fits `layout`."""
-    recipe = policy.stage.recipe
-    if recipe.network == "fleet":
-        named = fleet.weight_shapes(layout, recipe.width)
-        shapes = {fleet.stored_name(key): shape for key, shape in named.items()}
-    else:
-        shapes = mlp.weight_shapes(layout, recipe)
-    _require_shapes(policy, shapes, name)
+        policy = self.policy
+        return mlp.choose(policy.weights, self._layout, policy.stage.recipe, observation, action_mask)
 
 
 def _require_shapes(policy: Policy, shapes: dict[str, tuple[int, ...]], name: str) -> None:
@@ -83,18 +74,12 @@ def policy_path(source: str | os.PathLike[str], case: Case) -> Path:
 
 
 def _file_of(source: str | os.PathLike[str]) -> Path:
-    if source == "general":
-        return GENERAL_POLICY
-    path = Path(source)
-    if path.is_dir() and not (path / POLICY_FILE).is_file():
-        raise FileNotFoundError(
-            f"{path} holds no {POLICY_FILE}; give a folder that `mess-restore train` wrote"
-        )
-    if not path.exists():
-        raise FileNotFoundError(
-            f"{path} does not exist; give `learned`, `general`, a policy file or a run's folder"
-        )
-    return path / POLICY_FILE if path.is_dir() else path
+    path = GENERAL_POLICY if source == "general" else Path(source)
+    file = path / POLICY_FILE if path.is_dir() else path
+    if not file.exists():
+        why = f"holds no {POLICY_FILE}" if path.is_dir() else "does not exist"
+        raise FileNotFoundError(f"{path} {why}; give `learned`, `general`, a policy file or a run's folder")
+    return file
 
 
 def model_agent(model: Any, case: Case, **settings: Any) -> Agent:
@@ -146,23 +131,15 @@ def with_files_read(settings: Mapping[str, Any]) -> dict[str, Any]:
     return {**settings, "vecnormalize": FileContent.of(Path(named))} if is_file else dict(settings)
 
 
-def is_model_file(path: Path) -> bool:
-    """Whether it is named as Stable-Baselines3 names its files."""
-    return path.suffix.lower() == ".zip"
-
-
 def stored_agent(file: FileContent, case: Case, settings: Mapping[str, Any]) -> Agent:
     """The agent of `load_agent`, from files that have been read."""
     path = file.path
-    if is_model_file(path):
+    if path.suffix.lower() == ".zip":
         from mess_agents.rl.models.building import from_zip
 
         return from_zip(file, case, settings)
     if settings:
-        raise ValueError(
-            f"{path}: there is no setting {next(iter(settings))}; "
-            "only a Stable-Baselines3 model takes settings"
-        )
+        raise ValueError(f"{path}: there is no setting {min(settings)}; only a .zip model takes settings")
     policy, name = Policy.load(file), f"policy {path.name}"
     if policy.stage.recipe.network == "general":  # it is made for any case
         _require_shapes(policy, network.weight_shapes(policy.stage.recipe.width), name)
@@ -184,9 +161,9 @@ def starting_policy(source: str, case: Case | None, network: str | None = None) 
     """
     if source != "learned":
         return Policy.load(_file_of(source))
-    own = Policy.load(shipped) if case and (shipped := _shipped_for(case)) else None
-    if own and network in (None, own.stage.recipe.network):
-        return own
+    shipped = Policy.load(path) if case and (path := _shipped_for(case)) else None
+    if shipped and network in (None, shipped.stage.recipe.network):
+        return shipped
     return Policy.load(GENERAL_POLICY if network == "general" else POLICY_FOLDER / "sioux_falls.npz")
 
 

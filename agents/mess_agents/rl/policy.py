@@ -49,15 +49,15 @@ class Origin(BaseModel):
         if self.environment != wanted.environment:
             raise ValueError(f"{what} was made for {self.environment}, and this is {wanted.environment}")
         if differing := [name for name, size in wanted.sizes.items() if self.sizes.get(name) != size]:
-            own, other = (
+            made, other = (
                 ", ".join(f"{o.sizes.get(name)} {name}" for name in differing) for o in (self, wanted)
             )
         elif self.features != wanted.features:
-            own, other = (f"optional parts: {', '.join(o.features) or 'none'}" for o in (self, wanted))
+            made, other = (f"optional parts: {', '.join(o.features) or 'none'}" for o in (self, wanted))
         else:
             return
         raise ValueError(
-            f"{what} was made for case {self.case} ({own}) and does not fit case {case.name} ({other}); "
+            f"{what} was made for case {self.case} ({made}) and does not fit case {case.name} ({other}); "
             "make one for this case with `mess-restore train`"
         )
 

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from operator import itemgetter
 from typing import Any
 
 import gymnasium as gym
@@ -10,6 +11,7 @@ from gymnasium.vector import AutoresetMode
 from stable_baselines3.common.vec_env import VecEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvStepReturn
 
+from mess_agents.rl.models.spaces import map_arrays
 from mess_agents.rl.seeds import FIRST_TRAINING_SEED, TEST_SEEDS
 from mess_env.disaster_model import DisasterModel
 from mess_env.loading import CaseLike
@@ -108,7 +110,7 @@ class MESSRestoreVecEnv(VecEnv):
         if ended.any():
             for i in np.flatnonzero(ended).tolist():
                 infos[i]["TimeLimit.truncated"] = not terminated[i]
-                infos[i]["terminal_observation"] = _row(observations, i)
+                infos[i]["terminal_observation"] = map_arrays(itemgetter(i), observations)
                 infos[i]["episode"] = {"r": float(self._returns[i]), "l": int(self._lengths[i])}
             observations, _ = self._envs.reset(options={"reset_mask": ended})
             self._returns[ended] = self._lengths[ended] = 0
@@ -134,9 +136,3 @@ class MESSRestoreVecEnv(VecEnv):
 
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
-
-
-def _row(observations: Any, i: int) -> Any:
-    if isinstance(observations, dict):
-        return {key: values[i] for key, values in observations.items()}
-    return observations[i]

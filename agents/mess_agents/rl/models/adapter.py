@@ -42,21 +42,15 @@ def evaluate(model: Any, envs: VecEnv, inputs: list[Any]) -> None:
 
 
 class StubEnv(gym.Env):
-    """Has the spaces of `template`, and plays the `script` and whatever else is put into `observations`.
+    """Plays `script` in the spaces of `template`. Rewards and `info`, which no agent is told, are NaN."""
 
-    An agent is told no rewards and no `info`, so they are NaN.
-    """
-
-    def __init__(self, template: gym.Env, script: Iterable[Seen] = ()) -> None:
+    def __init__(self, template: gym.Env, script: Iterable[Seen | None] = ()) -> None:
         vars(self).update({name: getattr(template, name) for name in _STATIC if hasattr(template, name)})
         vars(self).update({name: copy.deepcopy(getattr(template, name)) for name in SPACES})
-        self.observations: SimpleQueue[Seen | None] = SimpleQueue()  # None stops the thread
+        self.script = iter(script)  # None in it stops the thread
         self.actions: SimpleQueue[Any] = SimpleQueue()
-        self.waits = False  # for a further observation, where it would raise `queue.Empty`
         self._latest: Seen | None = None
         self._has_stepped = False
-        for seen in script:
-            self.observations.put(seen)
 
     def reset(self, *, seed: int | None = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         if self._has_stepped:
@@ -74,7 +68,7 @@ class StubEnv(gym.Env):
         return self._latest[1].copy()
 
     def _receive(self) -> Seen:
-        self._latest = self.observations.get(self.waits)
+        self._latest = next(self.script)
         if self._latest is None:
             raise SystemExit  # of the thread; a wrapper might catch an `Exception`
         return self._latest
@@ -84,21 +78,23 @@ class EpisodeAdapter:
     """One episode of `model` behind `wrap`. Its thread ends when the adapter is dropped."""
 
     def __init__(self, model: Any, wrap: Callable[[gym.Env], VecEnv], template: gym.Env) -> None:
-        self._stub = stub = StubEnv(template)
+        self._observations: SimpleQueue[Seen | None] = SimpleQueue()
         self.inputs: list[Any] = []  # the observations that have reached the model
-        arguments, stub.waits = (model, wrap(stub), self.inputs, stub), True
+        self._stub = stub = StubEnv(template)
+        arguments = model, wrap(stub), self.inputs, stub
+        stub.script = iter(self._observations.get, object())  # after `wrap`, which must not wait for it
         threading.Thread(target=_run, args=arguments, name="wrapped model", daemon=True).start()
 
     def act(self, observation: Any, action_mask: np.ndarray | None) -> Any:
         """The action that comes out of the wrappers, once they have been given `observation`."""
-        self._stub.observations.put((observation, action_mask))
+        self._observations.put((observation, action_mask))
         if isinstance(action := self._stub.actions.get(), BaseException):
             self._stub.actions.put(action)  # the thread has ended, so a further call must fail too
             raise action
         return action
 
     def __del__(self) -> None:
-        self._stub.observations.put(None)
+        self._observations.put(None)
 
 
 def _run(model: Any, envs: VecEnv, inputs: list[Any], stub: StubEnv) -> None:

@@ -59,7 +59,7 @@ class ModelAgent(Agent):
 
         The second, so that whatever a wrapper carries over from the first is noticed too.
         """
-        recorder = self.make_env(_Recorder)
+        recorder = self.make_env(Recorder)
         envs, inputs = wrappers.around(recorder), list[Any]()
         envs.seed(FIRST_TRAINING_SEED)
         evaluate(self._model, envs, [])
@@ -81,7 +81,7 @@ class ModelAgent(Agent):
         return EpisodeAdapter(self._model, self.wrappers.around, self.make_env())
 
 
-class _Recorder(gym.Env):
+class Recorder(gym.Env):
     """Keeps what was seen and done in each step of the last episode, if that was played to its end."""
 
     def reset(self, **arguments: Any) -> tuple[Any, dict[str, Any]]:

@@ -86,7 +86,7 @@ def _build(
 ) -> Agent:
     if unknown := [key for key in settings if key not in _SETTINGS]:
         raise ValueError(f"{name}: there is no setting {unknown[0]}; {choices(unknown[0], _SETTINGS)}")
-    metadata = TrainingMetadata.of(fields)
+    metadata = TrainingMetadata(fields)
     if padding := find_padding(model, metadata.env, case, settings.get("padding")):
         require_room(padding, case)
     try:

@@ -14,15 +14,11 @@ from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper, VecNormalize
 from mess_agents.rl.models.spaces import SPACES, map_arrays, require_fit
 
 # These change neither observations nor actions, and some hold open files.
-PASSIVE = frozenset(
-    {
-        *("Monitor", "RecordEpisodeStatistics", "OrderEnforcing", "PassiveEnvChecker"),
-        *("RecordVideo", "RenderCollection", "HumanRendering"),
-        *("ClipReward", "NormalizeReward", "TransformReward"),
-        *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
-    }
-)
-_LIBRARIES = ("gymnasium.", "stable_baselines3.")
+PASSIVE = {
+    *("Monitor", "RecordEpisodeStatistics", "OrderEnforcing", "PassiveEnvChecker", "RenderCollection"),
+    *("RecordVideo", "HumanRendering", "ClipReward", "NormalizeReward", "TransformReward"),
+    *("VecMonitor", "VecCheckNan", "VecVideoRecorder"),
+}
 
 
 def layers(env: Any) -> list[Any]:
@@ -63,10 +59,16 @@ class CopiedWrappers:
             require_fit(self._spaces, inner)
             inner = _Repeated(inner, self._rows) if self._rows > 1 else inner
         elif inner.observation_layout == self._layout:
-            for name, own in self._spaces.items():  # a wrapper may have written its own into the old one
-                if type(own) is type(getattr(inner, name)):
-                    setattr(inner, name, own)
-        return _Unpickler(self._pickled, [inner, *self._code]).load()
+            for name, space in self._spaces.items():  # a wrapper may have written its own into the old one
+                if type(space) is type(getattr(inner, name)):
+                    setattr(inner, name, space)
+        left_out = [inner, *self._code]
+
+        class Unpickler(pickle.Unpickler):
+            def persistent_load(self, index: int) -> Any:
+                return left_out[index]
+
+        return Unpickler(io.BytesIO(self._pickled)).load()
 
 
 class _Repeated(VecEnvWrapper):
@@ -84,8 +86,8 @@ class _Repeated(VecEnvWrapper):
 
     def step_wait(self) -> Any:
         *arrays, (info,) = self.venv.step_wait()
-        own = copy.deepcopy if "terminal_observation" in info else copy.copy  # wrappers write into that
-        return *map(self._repeat, arrays), [own(info) for _ in range(self.num_envs)]
+        clone = copy.deepcopy if "terminal_observation" in info else copy.copy  # wrappers write into that
+        return *map(self._repeat, arrays), [clone(info) for _ in range(self.num_envs)]
 
     def _repeat(self, batch: Any) -> Any:
         return map_arrays(lambda row: row.repeat(self.num_envs, axis=0), batch)
@@ -120,20 +122,11 @@ class _Pickler(cloudpickle.Pickler):
         return super().reducer_override(thing)
 
 
-class _Unpickler(pickle.Unpickler):
-    def __init__(self, content: bytes, left_out: list[Any]) -> None:
-        super().__init__(io.BytesIO(content))
-        self._left_out = left_out
-
-    def persistent_load(self, index: int) -> Any:
-        return self._left_out[index]
-
-
 def _restore(wrapper: VecEnvWrapper, state: dict[str, Any]) -> None:
     vars(wrapper).update(state, class_attributes=dict(inspect.getmembers(type(wrapper))))
 
 
 def _is_passive(wrapper: Any) -> bool:
     kind = type(wrapper)
-    is_listed = kind.__name__ in PASSIVE and kind.__module__.startswith(_LIBRARIES)
+    is_listed = kind.__name__ in PASSIVE and kind.__module__.startswith(("gymnasium.", "stable_baselines3."))
     return is_listed or (kind is VecNormalize and not wrapper.norm_obs)

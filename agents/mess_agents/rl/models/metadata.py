@@ -6,34 +6,29 @@ wrappers must be able to make both.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple, Self
+from typing import Any
 
+from gymnasium.spaces import Box
 from stable_baselines3.common.vec_env import VecNormalize, unwrap_vec_normalize
 
 from mess_agents.rl.models.agent import ModelAgent
 from mess_agents.rl.models.copying import layers
 from mess_agents.rl.models.probing import FORECAST, misfits
-from mess_agents.rl.models.spaces import is_bounded_below
+from mess_agents.rl.models.spaces import parts
 
 FIELDS = ("observation_space", "_last_obs", "_last_original_obs", "buffer_size", "seed", "n_envs", "env")
 
 
-class TrainingMetadata(NamedTuple):
-    """What a model remembers of its training."""
+class TrainingMetadata:
+    """What a model remembers of its training, from the `FIELDS` among its attributes or in its `.zip`."""
 
-    space: Any  # of its observations
-    given: Any  # the last batch of observations; None once the model has been loaded with an environment
-    original: Any  # a batch from before `VecNormalize`, or None
-    off_policy: bool  # then there is an `original` even without `VecNormalize`
-    seeds: range  # of its environments' first episodes; later ones meet disasters that no seed starts with
-    env: Any  # its `VecEnv`, if it has one
-
-    @classmethod
-    def of(cls, fields: Mapping[str, Any]) -> Self:
-        """From a model's attributes, or from the same in its `.zip`."""
-        space, given, original, buffer_size, seed, count, env = map(fields.get, FIELDS)
-        seeds = range(0) if seed is None else range(seed, seed + (count or 1))
-        return cls(space, given, original, buffer_size is not None, seeds, env)
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        self.space, self.env = fields["observation_space"], fields.get("env")
+        self.given = fields.get("_last_obs")  # None once the model has been loaded with an environment
+        self.original = fields.get("_last_original_obs")  # from before `VecNormalize`
+        self.off_policy = "buffer_size" in fields  # then there is an `original` even without `VecNormalize`
+        seed = fields.get("seed")  # of the first episodes; later ones meet disasters that no seed starts with
+        self.seeds = range(0) if seed is None else range(seed, seed + (fields.get("n_envs") or 1))
 
     def check(self, agent: ModelAgent, names_scaling: bool, knows_wrappers: bool) -> str | None:
         """Raise `ValueError` if the model had other wrappers than `agent` has. Returns any warning.
@@ -64,8 +59,9 @@ class TrainingMetadata(NamedTuple):
 
     def _was_unscaled(self) -> bool:
         """Whether that is certain, given that its last observations look so."""
-        if normaliser := unwrap_vec_normalize(self.env):
+        if normaliser := self.env and unwrap_vec_normalize(self.env):
             return not normaliser.norm_obs
         if self.given is None:  # an off-policy model is then taken to have been trained in its environment
             return self.off_policy and self.env is not None
-        return self.off_policy or is_bounded_below(self.space)
+        boxes = [part for part in parts(self.space).values() if isinstance(part, Box)]
+        return self.off_policy or all(box.is_bounded("below") for box in boxes)

@@ -27,8 +27,8 @@ def find_padding(model: Any, envs: Any, case: Case, named: Any) -> Padding | Non
     if named is not None:
         return None if named == NONE else read_padding(named)
     with suppress(Exception):  # `envs` may be absent or closed
-        if envs.has_attr("padding") and isinstance(own := envs.get_attr("padding", 0)[0], Padding):
-            return own
+        if envs.has_attr("padding") and isinstance(found := envs.get_attr("padding", 0)[0], Padding):
+            return found
     # The actions tell, since wrappers seldom reshape them. If the case has the same, the observations do.
     padding, actions = Padding(), model.action_space
     mode = "discrete" if isinstance(actions, spaces.MultiDiscrete) else "continuous"

@@ -17,7 +17,7 @@ from gymnasium.wrappers import NormalizeObservation
 from stable_baselines3.common.vec_env import VecNormalize
 
 from mess_agents.rl.models.adapter import Seen, StubEnv
-from mess_agents.rl.models.agent import ModelAgent
+from mess_agents.rl.models.agent import ModelAgent, Recorder
 from mess_agents.rl.models.copying import layers
 from mess_agents.rl.models.spaces import map_arrays, parts
 from mess_agents.rl.networks.blocks import HERE
@@ -35,8 +35,8 @@ def misfits(agent: ModelAgent, batch: Any, depth: int = 0, scaled: bool = False)
     """
     if batch is None:
         return set()
-    env, shares = agent.make_env(), (np.zeros, np.ones, np.random.default_rng(0).random)
-    real, outputs = _real_episode(env), []
+    env, shares = agent.make_env(Recorder), (np.zeros, np.ones, np.random.default_rng(0).random)
+    real, outputs = _real_episode(env), list[Any]()
     for episode in (*(_made_up_episode(env, real[0], share) for share in shares), real):
         chain = layers(agent.wrappers.around(StubEnv(env, episode)))
         for wrapper in chain:
@@ -46,9 +46,9 @@ def misfits(agent: ModelAgent, batch: Any, depth: int = 0, scaled: bool = False)
     extremes, others = outputs[0] + outputs[1], outputs[2] + outputs[3]
     if any(isinstance(wrapper, NormalizeObservation) for wrapper in layers(chain[-1].envs[0])):
         extremes = []  # its statistics may have moved since `batch`, or be another environment's
-    saved, own = parts(batch), parts(chain[depth].observation_space)
-    shown = {key: ([row[key] for row in extremes], [row[key] for row in others]) for key in own}
-    return {key for key in saved if key not in own or not _keeps_limits(saved[key], own[key], *shown[key])}
+    saved, made = parts(batch), parts(chain[depth].observation_space)
+    shown = {key: ([row[key] for row in extremes], [row[key] for row in others]) for key in made}
+    return {key for key in saved if key not in made or not _keeps_limits(saved[key], made[key], *shown[key])}
 
 
 def _keeps_limits(saved: np.ndarray, space: Any, extremes: list[Any], others: list[Any]) -> bool:
@@ -87,12 +87,10 @@ def _outputs(envs: Any, is_extreme: bool) -> list[Any]:
 
 def _real_episode(env: Any) -> list[Seen]:
     env.action_space.seed(0)
-    observation, ended, episode = env.reset(seed=FIRST_TRAINING_SEED)[0], False, []
-    while not ended:
-        is_masked = isinstance(env.action_space, spaces.MultiDiscrete)
-        episode.append((observation, env.action_masks() if is_masked else None))
-        observation, _, ended, _, _ = env.step(env.action_space.sample())
-    return episode
+    env.reset(seed=FIRST_TRAINING_SEED)
+    while not env.step(env.action_space.sample())[2]:
+        pass
+    return [seen for seen, _ in env.finished]
 
 
 def _made_up_episode(env: Any, real: Seen, share: Callable[[Any], np.ndarray]) -> list[Seen]:

@@ -20,12 +20,12 @@ def require_fit(needed: Mapping[str, Any], env: Any) -> None:
     """Raise `Misfit` unless `env` has the `needed` spaces, which are given by their attributes' names."""
     pairs = [(what, needed[name], getattr(env, name)) for name, what in SPACES.items()]
     if differences := [
-        f"its {what} are {describe(own)}, not {describe(offered)}"
-        for what, own, offered in pairs
-        if not _fits(own, offered)
+        f"its {what} are {describe(wanted)}, not {describe(offered)}"
+        for what, wanted, offered in pairs
+        if not _fits(wanted, offered)
     ]:
         misfit = Misfit(", and ".join(differences))
-        misfit.matches = sum(type(own) is type(offered) for _, own, offered in pairs)
+        misfit.matches = sum(type(wanted) is type(offered) for _, wanted, offered in pairs)
         raise misfit
 
 
@@ -36,20 +36,13 @@ def parts(whole: Any) -> Mapping[str, Any]:
 
 def map_arrays(function: Callable[[Any], Any], whole: Any) -> Any:
     """An observation with `function` applied to each of its arrays."""
-    return (
-        {key: function(part) for key, part in whole.items()} if isinstance(whole, dict) else function(whole)
-    )
+    return {key: function(whole[key]) for key in whole} if isinstance(whole, dict) else function(whole)
 
 
 def same_shape(one: spaces.Space, other: spaces.Space) -> bool:
     """Whether they hold the same arrays, whatever the bounds and types."""
     shapes = [{key: (type(part), part.shape) for key, part in parts(each).items()} for each in (one, other)]
     return shapes[0] == shapes[1]
-
-
-def is_bounded_below(space: spaces.Space) -> bool:
-    """Whether every entry has a lowest value."""
-    return all(part.is_bounded("below") for part in parts(space).values() if isinstance(part, spaces.Box))
 
 
 def describe(space: spaces.Space) -> str:
@@ -61,11 +54,11 @@ def describe(space: spaces.Space) -> str:
     return str(space)
 
 
-def _fits(own: Any, offered: Any, in_dict: bool = False) -> bool:
+def _fits(one: Any, other: Any, in_dict: bool = False) -> bool:
     """Whether they are equal. In a Dict, upper bounds that are values of a case, such as fuel, may differ."""
-    if isinstance(own, spaces.Dict) and isinstance(offered, spaces.Dict):
-        return set(own) == set(offered) and all(_fits(own[key], offered[key], True) for key in own)
-    if not (in_dict and isinstance(own, spaces.Box) and isinstance(offered, spaces.Box)):
-        return bool(own == offered)
-    same_limits = np.array_equal(own.high > _UNBOUNDED, offered.high > _UNBOUNDED)
-    return own.dtype == offered.dtype and np.array_equal(own.low, offered.low) and same_limits
+    if isinstance(one, spaces.Dict) and isinstance(other, spaces.Dict):
+        return set(one) == set(other) and all(_fits(one[key], other[key], True) for key in one)
+    if not (in_dict and isinstance(one, spaces.Box) and isinstance(other, spaces.Box)):
+        return bool(one == other)
+    same_limits = np.array_equal(one.high > _UNBOUNDED, other.high > _UNBOUNDED)
+    return one.dtype == other.dtype and np.array_equal(one.low, other.low) and same_limits
