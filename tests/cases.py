@@ -1,9 +1,11 @@
 """Small and stressed cases that several test files share."""
 
+import warnings
+
 import numpy as np
 
 from mess_agents.milp import MILPAgent
-from mess_env import Case, DisasterModel, MESSRestoreEnv, load_case
+from mess_env import Case, CaseWarning, DisasterModel, MESSRestoreEnv, load_case
 
 NEVER = {"mean_up_h": float("inf")}
 CERTAIN = {"load_error": 0, "damage": {"branches": NEVER, "roads": NEVER}}
@@ -113,6 +115,126 @@ def uncertain(seed, **overrides):
         "microgrids.b0.solar": {"peak_mw": 0.3 + 0.5 * (seed % 3), "profile": "sun"},
     }
     return load_case(small(seed, **features), overrides)
+
+
+def storm(seed, **overrides):
+    """A random small storm. Every part varies, and each of the storm's own is left out now and then."""
+    rng = np.random.default_rng([seed, 22])
+    roads, interval_h = _storm_roads(rng), _pick(rng, [1, 1, 0.5, 1 / 3, 2, 1.5])
+    places = [junction["name"] for junction in roads["junctions"]]
+    has = {part: rng.random() < 0.85 for part in ("crews", "faults", "substations", "points", "return")}
+    feeders = [_storm_feeder(rng, name, places, has["substations"]) for name in "abc"[: rng.integers(1, 4)]]
+    microgrids, points = [], []
+    for feeder in feeders:
+        buses, at = len(feeder["network"]["buses"]), {"feeder": feeder["name"]}
+        own = rng.choice(buses, rng.integers(0 if microgrids else 1, 4), replace=False).tolist()
+        microgrids += [_storm_microgrid(rng, places) | at | {"bus": bus} for bus in own]
+        for branch in feeder["network"]["branches"]:
+            branch["switchable"] = len(own) > 1 or rng.random() < 0.8
+        for bus in rng.integers(buses, size=rng.integers(4) * has["points"]).tolist():
+            points.append(at | {"bus": bus, "junction": _pick(rng, [None, _pick(rng, places)])})
+    depots = [{"name": f"d{i}", "junction": _pick(rng, places)} for i in range(rng.integers(1, 3))]
+
+    def named(prefix, items):
+        return [item | {"name": f"{prefix}{i}"} for i, item in enumerate(items)]
+
+    def vehicle():
+        return {"depot": _pick(rng, depots)["name"], "speed_km_h": _pick(rng, [6, 12, 30, 60]) / interval_h}
+
+    def truck():
+        store = {"capacity_mwh": rng.uniform(0.5, 5), "initial_soc": rng.uniform(0.2, 0.9)}
+        power = {"power_mw": rng.uniform(0.1, 0.8), "charge_power_mw": _pick(rng, [None, None, 0, 0.15])}
+        return vehicle() | store | power
+
+    def rates(up, down):
+        return {"mean_up_h": up * interval_h, "mean_down_h": down * interval_h}
+
+    estimates = {"every_h": _pick(rng, [1, 2.5]) * interval_h, "correlation_h": _pick(rng, [0, 3, 30])}
+    grid_return = {"median_h": 5 * interval_h, "log_sd": 0.6, "estimates": _pick(rng, [None, estimates])}
+    faults = {"share": rng.uniform(0.25, 0.7), "estimate_median_h": rng.uniform(0.7, 2) * interval_h}
+    error = _pick(rng, [None, {"sd": 0.2, "correlation_h": 4}])
+    fields = {
+        "name": f"storm {seed}",
+        "interval_h": interval_h,
+        "horizon_h": int(rng.integers(9, 16)) * interval_h,
+        "local_load_burns_fuel": rng.random() < 0.5,
+        "damage": {
+            "branches": _pick(rng, [NEVER, rates(15, 3)]),
+            "roads": _pick(rng, [NEVER, rates(12, 2), rates(4, 3)]),
+            "generators": _pick(rng, [None, rates(6, 2)]),
+            "faults": faults if has["faults"] else None,
+        },
+        "grid_return": grid_return if has["return"] else None,
+        "profiles": [
+            {"name": "load", "factors": rng.uniform(0.4, 1, 5), "repeat": True, "error": error},
+            {"name": "other", "factors": rng.uniform(0.2, 1, 3), "repeat": True},
+            {"name": "sun", "factors": [0.4, 1, 0.6, 0], "repeat": True},
+        ],
+        "road_map": roads,
+        "feeders": feeders,
+        "microgrids": named("m", microgrids),
+        "connection_points": named("p", points),
+        "depots": depots,
+        "trucks": named("t", [truck() for _ in range(_pick(rng, [0, 1, 2, 3, 4, 4]))]),
+        "crews": named("c", [vehicle() for _ in range(rng.integers(1, 5) * has["crews"])]),
+    }
+    with warnings.catch_warnings(action="ignore", category=CaseWarning):  # of the parts that are left out
+        case = Case.model_validate(fields)
+        return load_case(case, overrides) if overrides else case
+
+
+def _pick(rng, options):
+    return options[rng.integers(len(options))]
+
+
+def _storm_roads(rng):
+    """A ring that is partly one-way, a chord, and short cuts through junctions that cannot be passed."""
+    ring, spurs = int(rng.integers(3, 6)), int(rng.integers(3))
+    ways = [(j, (j + 1) % ring, rng.random() < 0.3) for j in range(ring)]
+    ways.append((*rng.choice(ring, 2, replace=False).tolist(), rng.random() < 0.5))
+    ways += [(j, ring + i, False) for i in range(spurs) for j in rng.choice(ring, 2, replace=False).tolist()]
+    lengths = [_pick(rng, [0, 6, 6, 12, *rng.uniform(1, 20, 8)]) for _ in ways]
+    return {
+        "junctions": [{"name": j, "through": j < ring} for j in range(ring + spurs)],
+        "roads": [
+            {"name": r, "from_junction": a, "to_junction": b, "one_way": one_way, "length_km": lengths[r]}
+            for r, (a, b, one_way) in enumerate(ways)
+        ],
+    }
+
+
+def _storm_feeder(rng, name, places, has_substations):
+    size = int(rng.integers(3, 8))
+    buses = [
+        {"name": i, "load_mw": mw, "load_mvar": mw * rng.uniform(-0.4, 0.8), "junction": _pick(rng, places)}
+        for i, mw in enumerate(rng.uniform(0.05, 0.4, size) * (rng.random(size) < 0.85))
+    ]
+    pairs = [rng.permutation([rng.integers(i), i]).tolist() for i in range(1, size)]
+    pairs += [rng.choice(size, 2, replace=False).tolist() for _ in range(_pick(rng, [0, 0, 1, 2]))]
+    branches = [
+        {"name": b, "from_bus": i, "to_bus": j, "normally_open": b >= size - 1}
+        | {"r_ohm": rng.uniform(1, 9), "x_ohm": 3, "rating_mva": _pick(rng, [None, None, None, 0.3])}
+        for b, (i, j) in enumerate(pairs)
+    ]
+    substation = {"bus": int(rng.integers(size)), "voltage_pu": _pick(rng, [1.0, 1.05, 0.98])}
+    return {
+        "name": name,
+        "profile": _pick(rng, ["load", "other"]),
+        "network": {"base_kv": 10, "buses": buses, "branches": branches},
+        "critical_buses": np.flatnonzero(rng.random(size) < 0.4).tolist(),
+        "substation": substation if has_substations and rng.random() < 0.8 else None,
+    }
+
+
+def _storm_microgrid(rng, places):
+    return {
+        "junction": _pick(rng, places),
+        "generator_mw": rng.uniform(0.1, 0.9),
+        "generator_mvar": rng.uniform(0.1, 0.6),
+        "fuel_mwh": rng.uniform(0.5, 5),
+        "local_load": _pick(rng, [None, {"peak_mw": rng.uniform(0.05, 0.3), "profile": "other"}]),
+        "solar": _pick(rng, [None, None, {"peak_mw": rng.uniform(0.1, 0.8), "profile": "sun"}]),
+    }
 
 
 def wander(case, seed, steps):
