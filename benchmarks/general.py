@@ -53,7 +53,7 @@ def _rows(
     agents: dict[str, object], case: Path | None, policy: Path | None, work: Path
 ) -> Iterator[list[str]]:
     for name, suite in SUITES.items():
-        if not suite.is_validation and name != "tiny":
+        if BASELINE in suite.references and name != "tiny":
             own = agents | ({"learned": "learned"} if isinstance(suite.case, str) else {})
             results = benchmark(own, suite=name, baseline=BASELINE)
             yield [f"`{name}`", *(ratio(results, agent) for agent in own), ""][:5]

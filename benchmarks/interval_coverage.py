@@ -16,7 +16,7 @@ from mess_agents.evaluation.storing.references import references
 
 Estimator = Callable[[CostMatrix, CostMatrix], Interval | None]
 
-FULL_SIZE = [suite for suite in SUITES.values() if not suite.is_validation and len(suite.seeds) >= 50]
+FULL_SIZE = [suite for suite in SUITES.values() if "milp" in suite.references and len(suite.seeds) >= 50]
 
 
 def shipped_costs(suite: Suite) -> dict[str, CostMatrix]:

@@ -90,7 +90,8 @@ def over(row: Row, rival: Row, cities: list[int] | None) -> str:
 
 def table(rows: dict[str, Row], cities: list[int] | None) -> str:
     """A suite's table."""
-    rivals = [rows[name] for name in BASELINES[:2] if name in rows]
+    names = BASELINES[:2] if rows.keys() & BASELINES[:2] else BASELINES[2:]
+    rivals = [rows[name] for name in names if name in rows]
     lines = [["Agent", "Cost", *(f"Over {rival.label}" for rival in rivals)]]
     lines.append(["---", *["--:"] * (len(rivals) + 1)])
     for row in rows.values():

@@ -40,6 +40,7 @@ class Suite:
     left_out: tuple[str, ...] = ()  # agents that ship no results here, because they are slow on it
     is_validation: bool = False  # for tuning; no results ship
     policies: tuple[str, ...] = ("general", "learned")  # the shipped ones, which play beside a user's agents
+    storms: bool = False  # whether its generated cities are `storm:N`
 
     @property
     def references(self) -> list[str]:
@@ -87,6 +88,7 @@ _AGENTS = (  # in the order of tables
 )
 _FAR_SEEDS = range(1_000_000_000, 1_000_000_100)  # where no training script lands by default
 _SLOW = ("no-mess", "allocate", "parked", "milp-full", "bound")
+_OPTIMISERS = (*_SLOW, "milp", "milp-forecast", "milp-hedged", "hindsight")
 _FIRST_VALIDATION_SEED = 1000
 _TEST_SUITES = (
     Suite("sioux_falls", "The paper's first case", "sioux_falls", range(50)),
@@ -114,6 +116,23 @@ _TEST_SUITES = (
         left_out=_SLOW,
         policies=("general",),
     ),
+    Suite(
+        "sioux_falls_storm",
+        "Sioux Falls after a storm, with repair crews",
+        "sioux_falls_storm",
+        _FAR_SEEDS,
+        left_out=_OPTIMISERS,
+        policies=("general",),
+    ),
+    Suite(
+        "unseen_storm",
+        "Storms in fifty generated cities that are never trained on",
+        TEST_CITIES[:50],
+        _FAR_SEEDS,
+        left_out=_OPTIMISERS,
+        policies=("general",),
+        storms=True,
+    ),
 )
 _VALIDATION_SUITES = tuple(
     Suite(
@@ -123,6 +142,7 @@ _VALIDATION_SUITES = tuple(
         range(_FIRST_VALIDATION_SEED, _FIRST_VALIDATION_SEED + len(test.seeds)),
         is_validation=True,
         policies=test.policies,
+        storms=test.storms,
     )
     for test in _TEST_SUITES
 )

@@ -120,11 +120,15 @@ def _as_dict(task: "Task", record: "Record") -> dict[str, Any]:
 def _as_text(task: "Task", record: "Record") -> str:
     from mess_agents.evaluation.reporting.formats import printable
     from mess_agents.evaluation.reporting.tables import duration
+    from mess_agents.evaluation.restoration import LEVELS
 
-    rows = {
-        key.replace("_", " ").capitalize(): f"${value:,.0f}" if key.endswith("cost") else f"{value:.1f}%"
-        for key, value in record.summary.items()
-    }
+    rows = {}
+    for key, value in record.summary.items():
+        if key in LEVELS:
+            rows[f"{LEVELS[key]}% of load back"] = "not reached" if value is None else f"{value:g} h"
+        else:
+            label = key.replace("_", " ").capitalize()
+            rows[label] = f"${value:,.0f}" if key.endswith("cost") else f"{value:.1f}%"
     if record.decision_s is not None:
         rows |= {"Decision time": duration(record.decision_s), "Solver fallbacks": str(record.fallbacks)}
     where = f"{'disaster' if task.disaster.recorded else 'seed'} {task.disaster.label}"

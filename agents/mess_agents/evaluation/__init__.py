@@ -9,4 +9,5 @@
     playing/        one agent on one disaster as a task, and the record that it leaves
     episode_file    an episode as one JSON file
     episode         the loop of one episode
+    restoration     the hours until the load is back
 """

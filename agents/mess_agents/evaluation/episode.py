@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mess_agents.agent import Agent
+from mess_agents.evaluation.restoration import restoration_hours
 from mess_env.case import Case, Disaster
 from mess_env.disaster_model import DisasterModel
 from mess_env.env import MESSRestoreEnv
@@ -34,8 +35,11 @@ class Episode:
         """The sum over the intervals of `info[key]`, such as `cost` in dollars."""
         return float(sum(info[key] for info in self.infos))
 
-    def summary(self) -> dict[str, float]:
-        """Costs in dollars, and restoration in percent of the energy demanded."""
+    def summary(self) -> dict[str, Any]:
+        """Costs in dollars, and restoration in percent of the energy demanded.
+
+        With faults or substations, also the hours until 50, 90 and 100% of the load is back, or None.
+        """
 
         def restored(*kinds: str) -> float:
             demand = sum(self.total(f"{kind}_demand_mwh") for kind in kinds)
@@ -49,6 +53,7 @@ class Episode:
             "critical_restored": restored("critical"),
             "noncritical_restored": restored("noncritical"),
             "total_restored": restored("critical", "noncritical"),
+            **restoration_hours(self.case, self.states, self.infos),
         }
 
 

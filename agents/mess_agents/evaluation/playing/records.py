@@ -65,7 +65,7 @@ class Record(Document):
     format_version: Literal[1] = 1
     cache_key: StoredCacheKey
     disaster_key: Annotated[str, stored_as("trial")]  # `DisasterSpec.key`
-    summary: dict[str, float] = {}  # `Episode.summary`; a bound has `total_cost` only
+    summary: dict[str, float | None] = {}  # `Episode.summary`; a bound has `total_cost` only
     decision_s: float | None = None
     fallbacks: int = 0
     diagnostics: dict[str, Any] = {}

@@ -45,10 +45,10 @@ class Results:
         """The case that was played. Results over many cities have none, and raise `ValueError`."""
         if isinstance(self.played_on, Case):
             return self.played_on
-        seed, number = next(iter(self.played_on.number_by_seed.items()))
+        seed = next(iter(self.played_on.number_by_seed))
         raise ValueError(
             f"{self.played_on.name} covers many cities, and a report shows one case. Read summary.md; "
-            f"for one city, run `mess-restore benchmark --case generated:{number} --seeds {seed}`"
+            f"for one city, run `mess-restore benchmark --case {self.played_on.city(seed)} --seeds {seed}`"
         )
 
     @property
@@ -294,8 +294,8 @@ def _summary_csv(results: Results) -> str:
 
 
 def _episodes_csv(results: Results) -> str:
-    cities = results.cities
-    cases = [f"generated:{n}" for n in cities] if cities else [results.case.name] * len(results.disasters)
+    on = results.played_on
+    cases = [on.name if isinstance(on, Case) else on.city(int(seed)) for seed in results.disasters]
     return formats.as_csv(
         {
             "case": case,

@@ -16,6 +16,7 @@ from mess_agents.evaluation.reporting.intervals import (
     difference,
     ratio,
 )
+from mess_agents.evaluation.restoration import LEVELS
 
 Costs = Sequence[float | None]  # of each disaster, in dollars; None where the episode failed
 
@@ -58,6 +59,14 @@ class Statistics:
     hedged_ratio: float | None = None
     hedged_ratio_low: float | None = None  # its 95% interval
     hedged_ratio_high: float | None = None
+    # With faults or substations: the hours until that percent of the load is back, in the median episode.
+    # Episodes that never got there rank last, and if they are half or more there is no median.
+    restored_50_h: float | None = None
+    restored_90_h: float | None = None
+    restored_100_h: float | None = None
+    reached_50: float | None = None  # percent of the episodes that got there
+    reached_90: float | None = None
+    reached_100: float | None = None
 
 
 class Rivals(NamedTuple):
@@ -84,7 +93,7 @@ def summarise(runs: Sequence[Sequence[Record]], rivals: Rivals, cities: Sequence
     finished = [record for record in records if record.error is None]
 
     def mean(key: str) -> float | None:
-        values = [record.summary[key] for record in finished if key in record.summary]
+        values = [value for record in finished if (value := record.summary.get(key)) is not None]
         return float(np.mean(values)) if len(values) == len(records) else None
 
     hits = [record.time_limit_hits for record in finished]
@@ -109,8 +118,18 @@ def summarise(runs: Sequence[Sequence[Record]], rivals: Rivals, cities: Sequence
         time_limit_hits=None if None in hits and not any(hits) else sum(filter(None, hits)),
         met_in_training=sum(record.met_in_training for record in records),
         training_runs=len(runs) if len(runs) > 1 else None,
-        **figures,
+        **figures | _restoration(records),
     )
+
+
+def _restoration(records: Sequence[Record]) -> dict[str, Any]:
+    found = {}
+    for key, percent in LEVELS.items():
+        if all(key in record.summary for record in records):
+            hours = np.array([math.inf if (h := record.summary[key]) is None else h for record in records])
+            found[key] = median if math.isfinite(median := float(np.median(hours))) else None
+            found[f"reached_{percent}"] = float(100 * np.isfinite(hours).mean())
+    return found
 
 
 def compare(own: CostMatrix, rivals: Rivals, cities: Sequence[int] | None) -> dict[str, float | None]:

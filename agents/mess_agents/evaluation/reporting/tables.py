@@ -23,7 +23,7 @@ def title(case_name: str, manifest: Manifest) -> str:
 
 
 def figures(statistics: Mapping[str, Statistics], baseline: str) -> list[Table]:
-    """The comparison, the parts of the cost, and the service, each with a row for each agent.
+    """The comparison, the parts of the cost, the service and its return, each with a row for each agent.
 
     `baseline` names the agent from which differences were taken. Columns with nothing to say are left out.
     """
@@ -56,6 +56,11 @@ def figures(statistics: Mapping[str, Statistics], baseline: str) -> list[Table]:
             "Decision time": lambda s: duration(s.decision_s),
             "Solver fallbacks": lambda s: "" if s.decision_s is None else str(s.fallbacks),
             "Time-limit hits": lambda s: "" if s.decision_s is None else _number(s.time_limit_hits),
+        },
+        {
+            "Median hours until 50% is back": lambda s: _hours(s.restored_50_h, s.reached_50),
+            "Until 90%": lambda s: _hours(s.restored_90_h, s.reached_90),
+            "Until all": lambda s: _hours(s.restored_100_h, s.reached_100),
         },
     ]
     found = []
@@ -156,6 +161,14 @@ def duration(seconds: float | None) -> str:
     if seconds is None:
         return ""
     return f"{seconds * 1e3:.2f} ms" if seconds < 0.1 else f"{seconds:.2f} s"
+
+
+def _hours(median_h: float | None, reached: float | None) -> str:
+    """With the percent of the episodes that never reached the level, if there are any."""
+    if reached is None or reached == 100:
+        return _number(median_h, ".1f")
+    missed = f"not reached in {100 - reached:.3g}%"
+    return missed if median_h is None else f"{median_h:.1f} ({missed})"
 
 
 def _share_met(statistics: Statistics) -> str:

@@ -23,7 +23,7 @@ class Reference(Document):
     seeds: list[int]
     fallbacks: list[int]
     time_limit_hits: list[int | None] | None = None  # None where they were not counted
-    summaries: dict[str, list[float]]  # by the keys of `Episode.summary`
+    summaries: dict[str, list[float | None]]  # by the keys of `Episode.summary`
 
     def records(self) -> list[Record]:
         """A record for each seed."""
