@@ -170,9 +170,13 @@ def _add_fleet(
         if arc.plugged:
             charge, discharge = (model.column(weight[last] * hours * truck["cost_per_mwh"]) for _ in range(2))
             stored, taken = -drained_mwh(truck, -1.0, hours), drained_mwh(truck, 1.0, hours)
+            # The time that it is plugged in is shared between charging and discharging.
+            slower = truck["power_mw"] / (truck["charge_power_mw"] or truck["power_mw"])
             model.row(
-                -math.inf, [(charge, 1.0), (discharge, 1.0), (flow, -truck["power_mw"] * arc.plugged)], 0.0
+                -math.inf, [(charge, slower), (discharge, 1.0), (flow, -truck["power_mw"] * arc.plugged)], 0.0
             )
+            if not truck["charge_power_mw"]:
+                model.row(-math.inf, [(charge, 1.0)], 0.0)
             model.row(-math.inf, [(energy, 1.0), (charge, stored), (flow, -room_mwh)], 0.0)
             model.row(0.0, [(energy, 1.0), (discharge, -taken)], math.inf)
             arriving += [(charge, stored), (discharge, -taken)]

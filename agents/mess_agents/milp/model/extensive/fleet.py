@@ -39,8 +39,8 @@ def add_batteries(model: pyo.ConcreteModel, sets: Sets) -> None:
         plug: sum(sets.arcs[key].plugged * model.on_arc[key] for key in keys)
         for plug, keys in sets.holding.items()
     }
-    for power in (model.charge, model.discharge):
-        limits = {plug: power[plug] <= trucks[plug[1]].power_mw * share[plug] for plug in held}
+    for power, rating in ((model.charge, "charge_power_mw"), (model.discharge, "power_mw")):
+        limits = {plug: power[plug] <= trucks[plug[1]][rating] * share[plug] for plug in held}
         add_constraints(model, f"{power.name}_needs_plug", limits)  # (7), (8)
 
     charge_flag, discharge_flag, one_way, balance = {}, {}, {}, {}
