@@ -33,7 +33,7 @@ def costs(agent: str, overrides: dict | None = None) -> np.ndarray:
     """An agent's cost in each disaster of the suite, none of which the changes move."""
     with warnings.catch_warnings(category=CaseWarning, action="ignore"):
         player = make_agent(agent, load_case(STORM, overrides))
-    return np.array([play(player, seed=seed).cost for seed in SUITES[STORM].seeds])
+    return np.array([play(player, seed=seed).total("cost") for seed in SUITES[STORM].seeds])
 
 
 def worth() -> None:

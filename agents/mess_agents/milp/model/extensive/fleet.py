@@ -40,7 +40,7 @@ def add_batteries(model: pyo.ConcreteModel, sets: Sets) -> None:
         for plug, keys in sets.holding.items()
     }
     for power, rating in ((model.charge, "charge_power_mw"), (model.discharge, "power_mw")):
-        limits = {plug: power[plug] <= trucks[plug[1]][rating] * share[plug] for plug in held}
+        limits = {plug: power[plug] <= getattr(trucks[plug[1]], rating) * share[plug] for plug in held}
         add_constraints(model, f"{power.name}_needs_plug", limits)  # (7), (8)
 
     charge_flag, discharge_flag, one_way, balance = {}, {}, {}, {}
