@@ -16,7 +16,7 @@ SITE_JUNCTION_PAIRS = 10_000_000  # the simulator's table of distances
 TIMELINE_CELLS = 200_000_000  # intervals x (branches + roads + profiles)
 
 # The most in all of a case's feeders or disasters together.
-TOTALS = {"buses": TOTAL_BUSES, "branches": 200_000, "outages": 1_000_000}
+TOTALS = {"buses": TOTAL_BUSES, "branches": 200_000, "outages": 1_000_000, "faults": 1_000_000}
 
 # The longest that each list may be. A feeder's dispatch keeps a dense table of 5 x buses^2 numbers.
 ITEMS = {

@@ -38,6 +38,7 @@ _WHOLES: dict[str, type[Part]] = {
     "branches": Network,
     "roads": RoadMap,
     "outages": Disaster,
+    "faults": Disaster,
     "estimates": Disaster,
     "buses": Network,
     "junctions": RoadMap,

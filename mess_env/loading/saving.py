@@ -12,7 +12,7 @@ from mess_env.case.schema import Case, Disaster
 from mess_env.files import csv_text, escape_cell, write_atomically
 
 _DISASTER_COLUMNS = ("road", "feeder", "branch", "profile", "from_h", "until_h", "factor", "repeat")
-_COLUMNS_IF_USED = ("generator", "issued_h", "return_h", "grid_return_h", "escaped")
+_COLUMNS_IF_USED = ("generator", "issued_h", "return_h", "grid_return_h", "estimate_h", "work_h", "escaped")
 
 
 def save_case(case: Case, path: str | os.PathLike[str], overwrite: bool = False) -> Path:
@@ -46,7 +46,8 @@ def _document(part: Case | Disaster, path: Path, suffixes: str) -> str:
 
 
 def _table(disaster: Disaster) -> str:
-    rows = [part.model_dump(exclude_none=True) for part in (*disaster.outages, *disaster.estimates)]
+    parts = (*disaster.outages, *disaster.faults, *disaster.estimates)
+    rows = [part.model_dump(exclude_none=True) for part in parts]
     if disaster.grid_return_h is not None:
         rows.append({"grid_return_h": disaster.grid_return_h})
     rows += [

@@ -79,7 +79,7 @@ def _read_disaster(source: Source) -> Unmerged:
     """A disaster's document may name tables beside it."""
     document = read_versioned(source.path, source.option("encoding"))
     if "file" in document:
-        raise CaseError(f"{source}: file: unknown key; name tables under `outages` and `loads`")
+        raise CaseError(f"{source}: file: unknown key; name tables under `outages`, `faults` and `loads`")
     return Unmerged(source.path, document)
 
 

@@ -4,14 +4,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from math import inf
 
-from mess_env.case.errors import CaseError, listing
+from mess_env.case.errors import CaseError, listing, warn
 from mess_env.case.fields import Fields
-from mess_env.case.schema import Estimate, Outage
+from mess_env.case.schema import Estimate, Fault, Outage
 from mess_env.files import unescape_cell
 from mess_env.readers.source import Source, tidy
-from mess_env.readers.tables.headings import GRID_RETURN, Column, headings
-from mess_env.readers.tables.items import items_in, read_items
-from mess_env.readers.tables.kinds import sheets_of_estimates
+from mess_env.readers.tables.headings import FAULT_WORK, GRID_RETURN, Column, headings
+from mess_env.readers.tables.items import items_in
+from mess_env.readers.tables.kinds import kind_of, sheets_of_disaster
 
 _LOAD_COLUMNS = {
     "profile": Column("profile", "name"),
@@ -22,21 +22,25 @@ _MORE_COLUMNS = {
     **_LOAD_COLUMNS,
     **headings(Estimate),
     **GRID_RETURN,
+    **FAULT_WORK,
     "microgrid": Column("generator", "name"),
     "escaped": Column("escaped", "truth"),
 }
+_WORK = {"estimate_h", "work_h"}
 
 
 def read_disaster_table(source: Source) -> Fields:
-    """A row for each outage, each estimate and each step of each realised profile.
+    """A row for each outage, each fault, each estimate and each step of each realised profile.
 
     Estimates and `grid_return_h` have columns of their own, so they may share a row with anything else.
     `escaped` marks a row in which `save_disaster` put an apostrophe before a name.
     """
-    rows = read_items(Outage, source, extra=_MORE_COLUMNS)
-    for sheet in sheets_of_estimates(source):
-        rows += items_in(sheet, Outage, source, _MORE_COLUMNS)
-    outages, estimates, steps = [], [], defaultdict(list)
+    rows: list[Fields] = []
+    for sheet in sheets_of_disaster(source):
+        found = items_in(sheet, Outage, source, _MORE_COLUMNS)
+        _tell_faults_from_outages(found, kind_of(sheet) is Fault)
+        rows += found
+    outages, faults, estimates, steps = [], [], [], defaultdict(list)
     grid_return_h = next((row["grid_return_h"] for row in rows if "grid_return_h" in row), inf)
     for row in rows:
         if row.pop("escaped", False):
@@ -51,7 +55,9 @@ def read_disaster_table(source: Source) -> Fields:
             hint = "; the hour at which the grid really returns goes under grid_return_h"
             _require(row, Estimate.model_fields, "an estimate", hint)
             estimates.append(Fields({key: row.pop(key) for key in Estimate.model_fields}, row.origin))
-        if row.keys() & _LOAD_COLUMNS.keys():
+        if "estimate_h" in row:
+            faults.append(row)
+        elif row.keys() & _LOAD_COLUMNS.keys():
             steps[row.get("profile")].append(row)
         elif row.keys() & {"road", "branch", "generator"}:
             outages.append(row)
@@ -59,9 +65,29 @@ def read_disaster_table(source: Source) -> Fields:
                 del row["until_h"]
         elif not is_about_return:
             raise CaseError(f"{row.origin}: the row names no road, branch, generator or profile")
-    fields = {"name": source.path.stem, "estimates": estimates, "outages": outages}
+    fields = {"name": source.path.stem, "estimates": estimates, "outages": outages, "faults": faults}
     fields |= {"grid_return_h": grid_return_h} if grid_return_h != inf else {}
     return Fields(fields | {"loads": list(map(_realised, steps.values()))}, str(source))
+
+
+def _tell_faults_from_outages(rows: list[Fields], is_table_of_faults: bool) -> None:
+    """Leave hours of work only in the rows of faults: those of a branch, with no from_h or until_h."""
+    untimed, others = list[Fields](), list[Fields]()
+    for row in rows:
+        is_other = row.keys() & {"from_h", "until_h", "road", "generator", *_LOAD_COLUMNS}
+        (untimed if row.keys() & {"feeder", "branch", *_WORK} and not is_other else others).append(row)
+    if is_table_of_faults or any(row.keys() & _WORK for row in untimed):
+        for row in untimed:
+            hint = "" if is_table_of_faults or row.keys() & _WORK else "; an outage among faults needs from_h"
+            _require(row, ("feeder", "branch", "estimate_h"), "a fault", hint)
+    if with_work := [row for row in others if row.keys() & _WORK]:
+        warn(
+            f"{with_work[0].origin}: left out the hours of work in {len(with_work):,} such rows, which are "
+            "no faults; a fault has a feeder and a branch, and neither from_h nor until_h"
+        )
+    for row in with_work:
+        for key in row.keys() & _WORK:
+            del row[key]
 
 
 def _require(row: Fields, keys: Iterable[str], what: str, hint: str = "") -> None:

@@ -9,7 +9,14 @@ from mess_env.case.fields import compact
 from mess_env.case.schema import Part
 from mess_env.readers.assumptions import note
 from mess_env.readers.source import KM_PER_UNIT, Source
-from mess_env.readers.tables.headings import ONLY_ON_REQUEST, Column, Headings, keys_of, required_fields
+from mess_env.readers.tables.headings import (
+    ONLY_ON_REQUEST,
+    Column,
+    Headings,
+    headings,
+    keys_of,
+    required_fields,
+)
 from mess_env.readers.tables.table import Table
 
 _LOAD_UNITS = {"load_mw": re.compile(r"[km]w$|^[km]w"), "load_mvar": re.compile(r"[km]var")}
@@ -47,6 +54,11 @@ def match_columns(table: Table, known: Headings, model: type[Part], source: Sour
     if problems:
         problems.append(_block_to_paste(table, keys, wanted, absent, source))
         raise CaseError(*(f"{table.header_place}: {problem}" for problem in problems))
+    for heading in [h for h in unknown if compact(h) in headings(model) and compact(h) not in known]:
+        unknown.remove(heading)  # see `OPTED_IN`
+        key = "|".join(_usual(keys_of(headings(model)), headings(model)[compact(heading)].quantity))
+        advice = f"to read it, give `columns: {{{key}: {_quoted(heading)}}}`"
+        warn(f"{table.header_place}: left out the column {heading}; {advice}")
     _warn_of_unknown(unknown, absent - {known[compact(key)].quantity for key in table.sheet.columns}, table)
     spelt = {column[:3]: key for key, column in reversed(keys.items())}
     used = {spelt.get(columns[n][:3], columns[n].field): table.label(n) for n in sorted(columns)}

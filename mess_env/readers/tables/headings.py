@@ -6,7 +6,7 @@ from itertools import product
 from typing import Any, Literal, NamedTuple
 
 from mess_env.case.fields import compact, shapes
-from mess_env.case.schema import Branch, Bus, Disaster, Junction, Part
+from mess_env.case.schema import Branch, Bus, Disaster, Fault, Junction, Part, Truck
 from mess_env.readers.source import KM_PER_UNIT, UNIT_SPELLINGS
 
 
@@ -45,6 +45,8 @@ _KEY_UNITS = {
 }
 _SHORT_KEYS = {"load_mw_pu": "p_pu", "load_mvar_pu": "q_pu", "r_ohm_pu": "r_pu", "x_ohm_pu": "x_pu"}
 ONLY_ON_REQUEST = {"rating_mva_a": "rating_a", "rating_mva_pu": "rating_pu"}  # fields, and their keys
+# Stored tables may have such a column for another purpose, so it is read only if `columns` names it.
+OPTED_IN: dict[type[Part], str] = {Bus: "junction", Truck: "charge_power_mw"}
 _SYNONYMS = {
     "from_bus": "from fbus bus1 sendingbus",
     "to_bus": "to tbus bus2 receivingbus",
@@ -165,3 +167,6 @@ def _field_headings(model: type[Part]) -> Headings:
 
 
 GRID_RETURN = {word: column for word, column in headings(Disaster).items() if column.field == "grid_return_h"}
+FAULT_WORK = {
+    word: column for word, column in headings(Fault).items() if column.kind == "number" and column.scale
+}

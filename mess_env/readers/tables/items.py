@@ -8,12 +8,12 @@ from typing import Any
 
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, LikelyMistake, listing, warn
-from mess_env.case.fields import Fields
+from mess_env.case.fields import Fields, compact
 from mess_env.case.schema import Branch, Bus, Junction, Outage, Part, Road
 from mess_env.readers.links import distinct, two_way_roads
 from mess_env.readers.source import Source, tidy
 from mess_env.readers.tables.columns import match_columns
-from mess_env.readers.tables.headings import BASES, Column, Headings, headings, required_fields
+from mess_env.readers.tables.headings import BASES, OPTED_IN, Column, Headings, headings, required_fields
 from mess_env.readers.tables.kinds import NAMES, is_title_of_ties, sheet_of
 from mess_env.readers.tables.sheet import DASHES, HEADER_WITHIN_ROWS, UNKNOWN, Row, Sheet, looks_numeric
 from mess_env.readers.tables.table import Table, find_header
@@ -22,7 +22,7 @@ from mess_env.readers.tables.workbook import UNSAVED_FORMULA
 
 _IDENTIFIERS = {"name", "from_bus", "to_bus", "from_junction", "to_junction", "bus", "junction"}
 _MAY_BE_UNKNOWN = {"rating_mva", "until_h", "initially_down", "mean_up_h", "mean_down_h"}
-_MAY_BE_UNKNOWN |= {"x", "y", "length_km"}
+_MAY_BE_UNKNOWN |= {"x", "y", "length_km", "work_h"}
 _DISPENSABLE = {(Bus, "x"), (Bus, "y"), (Branch, "length_km")}  # a feeder runs without them
 _TRUTH = dict.fromkeys(("true", "yes", "y", "t", "1", "1.0", "wahr", "vrai"), True) | dict.fromkeys(
     ("false", "no", "n", "f", "0", "0.0", "falsch", "faux"), False
@@ -36,9 +36,9 @@ _STATES = {
 _ROAD_STATES = {"initially_down": {"closed": True, "open": False}}
 
 
-def read_items(model: type[Part], source: Source, extra: Headings | None = None) -> list[Fields]:
-    """The rows of the source's table as the fields of `model`, and those of any `extra` columns."""
-    items = items_in(sheet_of(model, source), model, source, extra)
+def read_items(model: type[Part], source: Source) -> list[Fields]:
+    """The rows of the source's table as the fields of `model`."""
+    items = items_in(sheet_of(model, source), model, source)
     if model in (Branch, Bus):
         to_physical_units(items, source, base_kv=source.keys.pop("base_kv", None))
     return distinct(items, source) if model is Branch else items
@@ -47,11 +47,15 @@ def read_items(model: type[Part], source: Source, extra: Headings | None = None)
 def items_in(
     sheet: Sheet, model: type[Part], source: Source, extra: Headings | None = None, names: Container[str] = ()
 ) -> list[Fields]:
-    """Like `read_items`, from one sheet. Values per km or per unit are left for `to_physical_units`.
+    """Like `read_items`, from one sheet and with any `extra` columns.
 
+    Values per km or per unit are left for `to_physical_units`.
     `names` are the buses or junctions that another table refers to.
     """
     known = (extra or {}) | headings(model)
+    opted_in = {word for word, column in known.items() if column.field == OPTED_IN.get(model)}
+    if opted_in.isdisjoint(map(compact, sheet.columns)):
+        known = {word: column for word, column in known.items() if word not in opted_in}
     _refuse_long(sheet, model)
     header = find_header(sheet, lambda word: word in known or word in BASES)
     table = Table(sheet, header, source.option("decimal"))

@@ -9,8 +9,11 @@ from mess_env.case.fields import compact
 from mess_env.case.schema import (
     Branch,
     Bus,
+    ConnectionPoint,
+    Crew,
     Depot,
     Estimate,
+    Fault,
     Junction,
     Microgrid,
     Outage,
@@ -22,7 +25,7 @@ from mess_env.case.schema import (
 from mess_env.readers.source import Source
 from mess_env.readers.table_options import WORKBOOK_SUFFIXES
 from mess_env.readers.tables.delimited import csv_sheet
-from mess_env.readers.tables.headings import GRID_RETURN, headings, required_fields
+from mess_env.readers.tables.headings import FAULT_WORK, GRID_RETURN, headings, required_fields
 from mess_env.readers.tables.sheet import Row, Sheet, looks_numeric
 from mess_env.readers.tables.table import HEADER_WITHIN_ROWS, Table, find_header
 from mess_env.readers.tables.workbook import workbook_sheets
@@ -36,9 +39,12 @@ NAMES: dict[type[Part], tuple[str, ...]] = {
     Junction: ("junctions", "nodes"),
     Outage: ("outages", "disaster"),
     Estimate: ("estimates",),
+    Fault: ("faults",),
     Microgrid: ("microgrids",),
     Truck: ("trucks", "fleet"),
     Depot: ("depots",),
+    Crew: ("crews",),
+    ConnectionPoint: ("connection_points", "connectionpoints"),
     Profile: ("profiles",),
 }
 _ALL_HEADINGS = {*GRID_RETURN, *(word for model in NAMES if model is not Profile for word in headings(model))}
@@ -96,12 +102,18 @@ def is_title_of_ties(text: str) -> bool:
     return bool(_TIES_FOLLOW.fullmatch(compact(text)))
 
 
-def sheets_of_estimates(source: Source) -> list[Sheet]:
-    """The sheets of a disaster's workbook that are about the grid's return alone, unless one was chosen."""
-    if source.path.suffix.lower() not in WORKBOOK_SUFFIXES or source.option("sheet"):
-        return []
-    found = sheets_in(source)
-    return [sheet for sheet in found if kind_of(sheet) is Estimate and len(found) > 1]
+def sheets_of_disaster(source: Source) -> list[Sheet]:
+    """A disaster's tables of outages, faults and estimates. The source's options apply to the first."""
+    if len(found := sheets_to_read(source, source.path)) == 1:
+        return found
+    main = pick(Outage, found) or pick(Fault, found) or sheet_of(Outage, source)
+    rest = [(sheet, kind_of(sheet)) for sheet in sheets_in(source) if sheet.title != main.title]
+    wanted = Outage if kind_of(main) is Fault else Fault
+    second = pick(wanted, [sheet for sheet, kind in rest if kind is wanted])
+    for sheet, _ in rest:
+        if compact(sheet.title) in NAMES[Fault] and sheet is not second:
+            warn(f"{sheet}: left out the sheet; to read it, name it under the disaster's `faults`")
+    return [main, *filter(None, [second]), *(sheet for sheet, kind in rest if kind is Estimate)]
 
 
 def pick(model: type[Part], sheets: list[Sheet], how: str = "give `sheet` beside `file`") -> Sheet | None:
@@ -157,6 +169,8 @@ def _kind_by_headings(words: set[str], is_timed: bool) -> type[Part] | None:
         return Road if has_junctions and not has_load else Branch
     if "length_km" in given[Road] and not is_timed and given[Road] & {"from_junction", "to_junction"}:
         return Road
+    if "branch" in words and words & FAULT_WORK.keys() and given[Outage] <= {"feeder", "branch"}:
+        return Fault
     if ("branch" in words and not starts) or {"profile", "factor"} <= words or {"fromh", "untilh"} <= words:
         return Outage
     if words & {"generator", "microgrid"} and given[Outage] & {"from_h", "until_h"} and not starts:

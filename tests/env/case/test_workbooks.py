@@ -12,21 +12,11 @@ import openpyxl
 import pytest
 
 from mess_env.case import load_case
+from workbooks import workbook
 
 NOTES = [["Data of the north feeder"], ["Surveyed in", 2030]]
 LINES = [["Line No.", "From Bus", "To Bus", "R (Ω)", "X (Ω)"], [1, 1, 2, 0.125, 0.25], [2, 2, 3, 1.234, 0.5]]
 LOADS = [["Bus No.", "P (kW)", "Q (kVAr)"], [1, 0, 0], [2, 100, 60], [3, 90, 40]]
-
-
-def workbook(**sheets):
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title.replace("_", " "))
-        for row in rows:
-            sheet.append(row)
-    book.save(content := io.BytesIO())
-    return content.getvalue()
 
 
 def edited(content, change, part="xl/worksheets/sheet1.xml"):
