@@ -13,12 +13,16 @@ UNREAD: Any = object()  # stands for the content of a file whose failure has bee
 
 
 class Fields(dict[str, Any]):
-    """A mapping with its place in a file, such as `city.yaml, line 12`, and the places of its keys."""
+    """A mapping with its place in a file, such as `city.yaml, line 12`, and the places of its keys.
+
+    A network that was read from a power-flow model also keeps `source_pu`, the voltage at each source bus.
+    """
 
     def __init__(self, content: Any = (), origin: str = "") -> None:
         super().__init__(content)
         self.origin: str = getattr(content, "origin", "") or origin
         self.origins: dict[str, str] = dict(getattr(content, "origins", ()))
+        self.source_pu: Mapping[str, float] | None = getattr(content, "source_pu", None)
 
     def put(self, key: str, value: Any, origin: str) -> None:
         """Set a key, and note where it was written."""

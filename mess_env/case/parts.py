@@ -90,7 +90,7 @@ class Network(Part):
 class Substation(Part):
     """Where the grid enters a feeder. Once the grid is back, it gives free power without limit."""
 
-    bus: Name = Field(description="Its bus in the feeder; `substation: 1` is short for `{bus: 1}`")
+    bus: Name = Field(description="Its bus; in a file, also `true` for the source bus of the network's file")
     voltage_pu: Positive = Field(default=1.0, description="The voltage that it holds")
 
     @model_validator(mode="before")
@@ -108,7 +108,9 @@ class Feeder(Part):
     critical_buses: tuple[Name, ...] = Field(default=(), description="Buses whose load is critical")
     min_voltage_pu: float = Field(default=0.95, gt=0, le=1, description="Lowest voltage; microgrids hold 1")
     max_voltage_pu: float = Field(default=1.05, ge=1, description="Highest voltage")
-    substation: Substation | None = Field(default=None, description="Else the grid never supplies it")
+    substation: Substation | None = Field(
+        default=None, description="Else the grid never supplies it. `substation: 1` is short for `{bus: 1}`"
+    )
 
 
 class Junction(Part):

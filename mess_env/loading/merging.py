@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from mess_env.case import limits
 from mess_env.case.errors import CaseError, brief, choices
 from mess_env.case.fields import UNREAD, Fields, Shape, Unmerged, ends_of, label_of, origin_of, shapes
-from mess_env.case.schema import Disaster, Network, Part, Profile, RoadMap, Solar
+from mess_env.case.schema import Disaster, Network, Part, Profile, RoadMap, Solar, Substation
 
 _HAVE_FILES = (Network, RoadMap, Profile, Disaster, Solar)
 
@@ -60,6 +60,8 @@ class Merger:
             return change
         if current is UNREAD:
             return UNREAD
+        if model is Substation and isinstance(current, str | int):
+            current = {"bus": current}
         merged = Fields(current if isinstance(current, Mapping) else (), origin_of(change))
         inner = shapes(model)
         for key, value, origin in _grouped(change, lambda key: key.partition(".")[0], place.origin):

@@ -1,4 +1,4 @@
-"""Sites whose `junction` is given as coordinates."""
+"""Sites whose `junction` is given as coordinates, and substations that a network's file gives."""
 
 from collections.abc import Mapping
 from functools import cache
@@ -8,14 +8,16 @@ import numpy as np
 
 from mess_env.case import limits
 from mess_env.case.coordinates import axis_scales
-from mess_env.case.errors import CaseError, LikelyMistake, brief, warn
+from mess_env.case.errors import CaseError, LikelyMistake, brief, listing, warn
 from mess_env.case.fields import UNREAD, Fields, describe
+from mess_env.case.schema import Feeder
 from mess_env.loading.merging import lists_in
 
 
 def place_sites(case: Mapping[str, Any], origin: str, problems: list[str]) -> Fields:
     """A case's fields, with the nearest junction's name wherever a site has coordinates in its place.
 
+    A substation whose bus is `true` gets the source bus of its network.
     `origin` is the case's file, and what is wrong is added to `problems`.
     """
     placed, road_map = Fields(case), case.get("road_map")
@@ -32,7 +34,37 @@ def place_sites(case: Mapping[str, Any], origin: str, problems: list[str]) -> Fi
             except CaseError as error:
                 problems.extend(error.problems)
                 copy["junction"] = UNREAD
+    for number, feeder in enumerate(lists_in(case).get("feeders", ())):
+        given = feeder.get("substation") if isinstance(feeder, Mapping) else None
+        station = Fields(given if isinstance(given, Mapping) else {"bus": given})
+        if station.get("bus") is True:
+            place = describe(("feeders", number, "substation"), case, origin)
+            placed["feeders"] = list(placed["feeders"])
+            placed["feeders"][number] = copy = Fields(feeder)
+            copy["substation"] = _at_source(station, feeder, place, problems)
     return placed
+
+
+def _at_source(station: Fields, feeder: Mapping[str, Any], place: str, problems: list[str]) -> Any:
+    if (network := feeder.get("network")) is UNREAD:
+        return UNREAD
+    if len(sources := getattr(network, "source_pu", None) or {}) != 1:
+        problems.append(
+            f"{place}: `true` needs a MATPOWER, pandapower or OpenDSS network with one source bus, and this "
+            f"has {listing(sources)}; name the bus instead"
+        )
+        return UNREAD
+    ((station["bus"], voltage_pu),) = sources.items()
+    defaults = {key: Feeder.model_fields[key].default for key in ("min_voltage_pu", "max_voltage_pu")}
+    if "voltage_pu" not in station and (band := _point({**defaults, **feeder}, *defaults)):
+        if band[0] <= voltage_pu <= band[1]:
+            station["voltage_pu"] = voltage_pu
+        else:
+            warn(
+                f"{place}: the source's {voltage_pu:g} p.u. is outside the feeder's limits of {band[0]:g} to "
+                f"{band[1]:g}, so it holds 1 p.u.; widen them, or give `{{bus: true, voltage_pu: ...}}`"
+            )
+    return station
 
 
 def _junctions(road_map: Any) -> tuple[list[Any], Any]:

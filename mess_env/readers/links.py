@@ -81,8 +81,14 @@ def warn_of_long_roads(roads: Any, source: Source) -> None:
         )
 
 
-def feeder(base_kv: float, buses: list[Fields], branches: list[Fields], source: object) -> Fields:
-    """A network from a power-flow model, in which a bus may feed power in."""
+def feeder(
+    base_kv: float,
+    buses: list[Fields],
+    branches: list[Fields],
+    source_pu: Mapping[str, float],
+    source: object,
+) -> Fields:
+    """A network from a power-flow model, in which a bus may feed power in. `Fields` explains `source_pu`."""
     if exporting := {bus["name"]: bus for bus in buses if bus["load_mw"] < 0}:
         total_mw = sum(bus["load_mw"] for bus in exporting.values())
         warn(f"{source}: left out negative loads ({total_mw:g} MW) at bus {listing(exporting)}")
@@ -90,7 +96,11 @@ def feeder(base_kv: float, buses: list[Fields], branches: list[Fields], source: 
             bus.update(load_mw=0.0, load_mvar=0.0)
     for item in (*buses, *branches):
         item.update({key: tidy(value) for key, value in item.items() if isinstance(value, float)})
-    return Fields({"base_kv": base_kv, "buses": buses, "branches": distinct(branches, source)}, str(source))
+    network = Fields(
+        {"base_kv": base_kv, "buses": buses, "branches": distinct(branches, source)}, str(source)
+    )
+    network.source_pu = source_pu
+    return network
 
 
 def main_voltage(bus_kv: Iterable[float]) -> float:

@@ -56,7 +56,11 @@ def read_matpower(source: Source) -> Fields:
     if not buses:
         raise CaseError(f"{source}: {script.name_of('bus')} holds no bus in service")
     warn_left_out(source, {"isolated buses (type 4)": list(isolated), "their branches": cut_off})
-    _warn_of_equipment(script, buses, branches, source)
+    generators = _rows(script, "gen", "GEN_STATUS", source, optional=True)
+    running = [row for row in generators if row.read("GEN_STATUS") > 0]
+    source_pu = _reference_voltages(buses, running)
+    plants = [row.bus("GEN_BUS") for row in running if row.bus("GEN_BUS") not in source_pu]
+    _warn_of_equipment(script, buses, branches, plants, source)
 
     base_kv = main_voltage(row.read("BASE_KV") for row in buses)
     if base_kv == 0:
@@ -65,7 +69,7 @@ def read_matpower(source: Source) -> Fields:
     note(source, base_mva=base_mva.item(), base_kv=base_kv)
     ohm_per_unit = base_kv * base_kv / base_mva.item()
     lines = [_branch(row, ohm_per_unit) for row in branches]
-    return feeder(base_kv, [_bus(row) for row in buses], lines, source)
+    return feeder(base_kv, [_bus(row) for row in buses], lines, source_pu, source)
 
 
 def _rows(script: Script, field: str, last_column: str, source: Source, optional: bool = False) -> list[Row]:
@@ -100,14 +104,19 @@ def _branch(row: Row, ohm_per_unit: float) -> Fields:
     return Fields(fields, row.place)
 
 
-def _warn_of_equipment(script: Script, buses: list[Row], branches: list[Row], source: Source) -> None:
-    """The generator at a reference bus is the substation, which is out throughout an episode."""
-    substations = {row.bus("BUS_I") for row in buses if row.read("BUS_TYPE") == COLUMNS["REF"]}
-    generators = _rows(script, "gen", "GEN_STATUS", source, optional=True)
-    running = [row.bus("GEN_BUS") for row in generators if row.read("GEN_STATUS") > 0]
+def _reference_voltages(buses: list[Row], running: list[Row]) -> dict[str, float]:
+    """The generator at a reference bus is the substation. Its set point counts before the bus's voltage."""
+    set_pu = {row.bus("GEN_BUS"): row.values[COLUMNS["VG"] - 1] for row in running}
+    references = {row.bus("BUS_I"): row for row in buses if row.read("BUS_TYPE") == COLUMNS["REF"]}
+    return {bus: set_pu.get(bus, row.values[COLUMNS["VM"] - 1]) for bus, row in references.items()}
+
+
+def _warn_of_equipment(
+    script: Script, buses: list[Row], branches: list[Row], plants: list[str], source: Source
+) -> None:
     tapped = [row for row in branches if row.read("TAP") not in (0, 1) or row.read("SHIFT")]
     left_out = {
-        "generators (sources belong under `microgrids`) at bus": [b for b in running if b not in substations],
+        "generators (sources belong under `microgrids`) at bus": plants,
         "shunts at bus": [row.bus("BUS_I") for row in buses if row.read("GS") or row.read("BS")],
         "the line charging of": [row.label for row in branches if row.read("BR_B")],
         "the taps and phase shifts of": [row.label for row in tapped],

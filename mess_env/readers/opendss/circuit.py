@@ -57,6 +57,7 @@ class Circuit(NamedTuple):
     """All of a circuit that the reduction needs."""
 
     source_kv: dict[str, float]  # line to line, by bus
+    source_pu: dict[str, float]
     elements: list[Element]
     loads_mva: dict[str, dict[str, complex]]  # at nominal voltage, by bus and by name
     places: dict[str, str]  # the file and line that define each element and load
@@ -90,7 +91,8 @@ class _Reader:
         for name, element in engine.elements(*_SOURCES, *_UNREPRESENTED):
             hint = " (sources belong under `microgrids`)" if name.startswith(_SOURCES) else ""
             self._leave_out(element.Enabled, f"`{{}}` elements{hint}", name)
-        sources = dict(self._source(*each) for each in engine.elements("vsource") if each[1].Enabled)
+        sources = [self._source(*each) for each in engine.elements("vsource") if each[1].Enabled]
+        kv, pu = {bus: kv for bus, kv, _ in sources}, {bus: pu for bus, _, pu in sources}
         # The engine works out admittances only for what is enabled and closed.
         open_at = [self._close_branch(*each) for each in engine.elements(*BRANCH_CLASSES)]
         shares = [self._close_load(*each) for each in engine.elements("load")]
@@ -99,7 +101,7 @@ class _Reader:
         found = zip(engine.elements(*BRANCH_CLASSES), open_at, strict=True)
         elements = [self._element(*each, buses) for each, buses in found if buses is not None]
         loads = self._loads(shares, scaled)
-        return Circuit(sources, elements, loads, script.places, script.positions, script.left_out, assumed)
+        return Circuit(kv, pu, elements, loads, script.places, script.positions, script.left_out, assumed)
 
     def _leave_out(self, condition: object, what: str, name: str) -> None:
         if condition:
@@ -117,13 +119,14 @@ class _Reader:
             with suppress(Refused):  # as when regulators do not settle
                 self._engine.run("solve")
 
-    def _source(self, name: str, source: Any) -> tuple[str, float]:
+    def _source(self, name: str, source: Any) -> tuple[str, float, float]:
         if (hz := _numbers(source, "frequency")[0]) != (base_hz := self._engine.circuit.Solution.Frequency):
             warn(
                 f"{self._path}: {name} runs at {hz:g} Hz, so OpenDSS finds no power at {base_hz:g} Hz, and "
                 "rescales earlier reactances to that; set the base frequency before `New Circuit`"
             )
-        return _buses(source)[0], _numbers(source, "basekv")[0] * (3**0.5 if source.NumPhases == 1 else 1)
+        kv = _numbers(source, "basekv")[0] * (3**0.5 if source.NumPhases == 1 else 1)
+        return _buses(source)[0], kv, _numbers(source, "pu")[0]
 
     def _close_branch(self, name: str, element: Any) -> set[str] | None:
         """Returns the buses from which the element was cut off, or None for a shunt."""

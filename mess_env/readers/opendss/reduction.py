@@ -64,7 +64,8 @@ def reduce_circuit(circuit: Circuit, source: Source) -> Fields:
     names = [*circuit.source_kv, *(end for branch in branches for end in branch.ends), *circuit.loads_mva]
     only_switches = source.option("only_switches")
     links = [_branch(branch, base_kv, only_switches, circuit) for branch in branches]
-    return feeder(base_kv, [_bus(name, circuit) for name in dict.fromkeys(names)], links, source)
+    buses = [_bus(name, circuit) for name in dict.fromkeys(names)]
+    return feeder(base_kv, buses, links, circuit.source_pu, source)
 
 
 def _place(name: str, circuit: Circuit) -> str:

@@ -7,6 +7,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from functools import partial
 from numbers import Real
 from typing import Any
@@ -64,7 +65,15 @@ class _Converter:
         for name, advice in _UNREPRESENTED.items():
             self._left_out[f"`{name}` elements{advice}"] = [e.key for e in self._table(name) if e.in_service]
         warn_left_out(self._source, self._left_out)
-        return feeder(self._base_kv, list(self._buses.values()), [*filter(None, branches)], self._source)
+        buses, source_pu = list(self._buses.values()), dict(self._external_grids())
+        return feeder(self._base_kv, buses, [*filter(None, branches)], source_pu, self._source)
+
+    def _external_grids(self) -> Iterator[tuple[str, float]]:
+        """Their buses and voltages. Few cases need them, so a faulty table is no error here."""
+        with suppress(CaseError):
+            for grid in self._table("ext_grid"):
+                if grid.in_service and (bus := self._buses.get(grid.reference("bus"))):
+                    yield bus["name"], grid.number("vm_pu", 1.0)
 
     def _bus(self, bus: Element) -> Fields:
         name = bus.columns.get("name") if self._source.option("bus_names") == "name" else bus.key
