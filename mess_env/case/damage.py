@@ -2,7 +2,7 @@
 
 import math
 
-from mess_env.case.parts import Branch, Rates, Road
+from mess_env.case.parts import Branch, Damage, Rates, Road
 
 
 def mean_times_h(element: Branch | Road, rates: Rates) -> tuple[float, float]:
@@ -16,3 +16,8 @@ def mean_times_h(element: Branch | Road, rates: Rates) -> tuple[float, float]:
         failures_per_h = rates.failures_per_km_h * element.length_km
         up_h = 1 / failures_per_h if failures_per_h else math.inf
     return element.mean_up_h or up_h, element.mean_down_h or rates.mean_down_h
+
+
+def fault_chance(branch: Branch, damage: Damage) -> float:
+    """The chance that a drawn disaster leaves a fault on the branch."""
+    return damage.faults.share if damage.faults and branch.mean_up_h != math.inf else 0.0

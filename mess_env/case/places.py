@@ -5,17 +5,25 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_env.case import limits
 from mess_env.case.coordinates import axis_scales
 from mess_env.case.damage import mean_times_h
 from mess_env.case.graph import adjacency, reachable
-from mess_env.case.parts import CaseFields, ConnectionPoint, Depot, Feeder, Microgrid, Name, Substation
+from mess_env.case.parts import (
+    Bus,
+    CaseFields,
+    ConnectionPoint,
+    Depot,
+    Feeder,
+    Junction,
+    Microgrid,
+    Name,
+    Substation,
+)
 
 # How a bus can be placed. The first that applies is taken.
-GIVEN = "their own junction"
-AT_SITE = "the junction of the site at the bus"
-BY_COORDINATES = "the nearest junction, by coordinates"
-BY_BRANCHES = "the junction of the nearest placed bus, by branches"
-AT_DEPOT = "the first depot, as nothing else places them"
+RULES = ("own_junction", "site_at_bus", "coordinates", "nearest_placed_bus", "last_resort")
+GIVEN, AT_SITE, BY_COORDINATES, BY_BRANCHES, AT_DEPOT = RULES
 _MARGIN = 0.25  # of the map's size: a feeder that lies further off it has coordinates of another kind
 
 
@@ -70,7 +78,8 @@ def list_sites(case: CaseFields) -> tuple[Site, ...]:
 
 def place_buses(case: CaseFields) -> dict[tuple[str, str], Place]:
     """The place of every bus, by the names of its feeder and itself."""
-    open_to_crews, places = junctions_for_crews(case), dict[tuple[str, str], Place]()
+    open_to_crews = junctions_for_crews(case) & junctions_for_crews(case, homeward=True)
+    places: dict[tuple[str, str], Place] = {}
     last_resort = Place((case.depots or case.microgrids)[0].junction, AT_DEPOT)
     for feeder in case.feeders:
         buses, known = feeder.network.buses, _by_coordinates(case, feeder, open_to_crews)
@@ -87,29 +96,38 @@ def fault_junctions(case: CaseFields) -> list[str]:
     return [places[f.name, branch.to_bus].junction for f in case.feeders for branch in f.network.branches]
 
 
-def junctions_for_crews(case: CaseFields) -> set[str]:
-    """The junctions to which a crew can drive from its depot, or all of them in a case without crews."""
+def junctions_for_crews(case: CaseFields, homeward: bool = False) -> set[str]:
+    """The junctions with a route from a crew's depot, or to one if `homeward`. Without crews, all of them."""
     junctions, bases = case.road_map.junctions, {crew.depot for crew in case.crews}
     if not bases:
         return {junction.name for junction in junctions}
     starts = {depot.junction for depot in case.depots if depot.name in bases}
     passable = starts | {junction.name for junction in junctions if junction.through}
-    links = (link for link in _lasting_links(case) if link[0] in passable)
-    return reachable(starts, adjacency(links, directed=True))
+    links = ((end, start) if homeward else (start, end) for start, end in _lasting_links(case))
+    return reachable(starts, adjacency((link for link in links if link[0] in passable), directed=True))
 
 
 def _lasting_links(case: CaseFields) -> Iterable[tuple[str, str]]:
     """The ways along every road but those that are closed from the start and never reopen."""
     for road in case.road_map.roads:
-        if not (road.initially_down and mean_times_h(road, case.damage.roads)[1] == np.inf):
+        up_h, down_h = mean_times_h(road, case.damage.roads)
+        is_down_by_default = case.damage.start == "stationary" and up_h < np.inf  # if it is never repaired
+        if down_h < np.inf or not (
+            is_down_by_default if road.initially_down is None else road.initially_down
+        ):
             yield road.from_junction, road.to_junction
             if not road.one_way:
                 yield road.to_junction, road.from_junction
 
 
+def has_coordinates(node: Bus | Junction) -> bool:
+    """Whether it has both, and within the limit of numbers."""
+    return all(value is not None and abs(value) <= limits.MAGNITUDE for value in (node.x, node.y))
+
+
 def _by_coordinates(case: CaseFields, feeder: Feeder, allowed: set[str]) -> dict[str, Place]:
-    buses = [bus for bus in feeder.network.buses if None not in (bus.x, bus.y) and not bus.junction]
-    junctions = [junction for junction in case.road_map.junctions if None not in (junction.x, junction.y)]
+    buses = [bus for bus in feeder.network.buses if has_coordinates(bus) and not bus.junction]
+    junctions = [junction for junction in case.road_map.junctions if has_coordinates(junction)]
     choices = [junction for junction in junctions if junction.name in allowed]
     if not buses or not choices:
         return {}

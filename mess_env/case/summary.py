@@ -1,16 +1,21 @@
 """The few figures by which a user recognises what was read."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from mess_env.case.cut_off import expected_cut_off_share
+from mess_env.case.damage import fault_chance
 from mess_env.case.graph import adjacency
 from mess_env.case.grid_return import chance_of_lasting
+from mess_env.case.places import RULES, place_buses
 from mess_env.case.schema import Bus, Case, Disaster, GridReturn, Junction, Network, Part, Profile, RoadMap
 from mess_env.case.timeline import interval_means
+
+_MOST_EXPONENT = 30.0  # keeps the mean of an absurdly wide lognormal finite
 
 
 def summarise(part: Part) -> dict[str, Any]:
@@ -26,6 +31,7 @@ def summarise(part: Part) -> dict[str, Any]:
             return {
                 "kind": "disaster",
                 "outages": len(part.outages),
+                **_listed_faults(part),
                 **_grid_return(part),
                 **_profiles(part.loads),
             }
@@ -34,19 +40,32 @@ def summarise(part: Part) -> dict[str, Any]:
 
 def summary_warnings(summary: dict[str, Any]) -> list[str]:
     """What only the figures of a summary reveal."""
-    if (share := summary.get("load_cut_off_share", 0.0)) <= 0.5:
-        return []
-    return [
-        f"damage is expected to cut {share:.0%} of the load off from every microgrid. "
-        "Each branch fails on its own, so a finely divided feeder needs lower rates: "
-        "set damage.branches.failures_per_km_h, or raise damage.branches.mean_up_h"
-    ]
+    warnings = []
+    if (share := summary.get("load_cut_off_share", 0.0)) > 0.5:
+        advice = (
+            "No fault is repaired: add crews, or lower damage.faults.share"
+            if summary.get("expected_faults") and "crews" not in summary
+            else "Each branch fails on its own, so a finely divided feeder needs lower rates: "
+            "set damage.branches.failures_per_km_h, or raise damage.branches.mean_up_h"
+        )
+        warnings.append(f"damage is expected to cut {share:.0%} of the load off from every source. {advice}")
+    if (work_h := summary.get("expected_work_per_crew_h")) and (
+        work_h > (horizon_h := summary["intervals"] * summary["interval_h"])
+    ):
+        warnings.append(
+            f"each crew can expect {work_h:g} h of work, which is more than the horizon of {horizon_h:g} h; "
+            "add crews, lower damage.faults.share, or raise horizon_h"
+        )
+    return warnings
 
 
 def list_nodes(part: Part) -> dict[str, list[dict[str, Any]]]:
     """The part's `bus_list` and `junction_list`, if it has them: each node's fields and neighbours."""
     if isinstance(part, Case):
         buses = [{"feeder": f.name, **row} for f in part.feeders for row in list_nodes(f.network)["bus_list"]]
+        places = place_buses(part) if part.has_places else {}
+        for row in buses if places else ():
+            row["junction"], row["placed_by"] = places[row["feeder"], row["name"]]
         return {"bus_list": buses, **list_nodes(part.road_map)}
     if isinstance(part, Network):
         return {"bus_list": _rows(part.buses, [(b.from_bus, b.to_bus) for b in part.branches])}
@@ -80,6 +99,8 @@ def _case(case: Case) -> dict[str, Any]:
             microgrid.fuel_mwh - microgrid.reserve_mwh for microgrid in case.microgrids
         ),
         **_optional_features(case),
+        **_storm(case),
+        **_drawn_faults(case),
         "load_cut_off_share": round(expected_cut_off_share(case), 3),
         "disasters": [disaster.name for disaster in case.disasters],
     }
@@ -99,6 +120,51 @@ def _energies(case: Case, weights: np.ndarray) -> dict[str, float]:
         "critical_demand_mwh": _total(mwh for mwh, is_critical in demands if is_critical),
         **({"solar_mwh": _total(solar)} if solar else {}),
     }
+
+
+def _storm(case: Case) -> dict[str, Any]:
+    """The storm's parts, as far as the case has them, and how many buses each rule has placed."""
+    stations = {feeder.name: feeder.substation for feeder in case.feeders if feeder.substation}
+    generators = [truck for truck in case.trucks if truck.charge_power_mw == 0]
+    placed = Counter(place.rule for place in place_buses(case).values()) if case.has_places else Counter()
+    figures = {
+        "crews": len(case.crews),
+        "connection_points": len(case.connection_points),
+        "substations": len(stations),
+        "substation_bus": {name: station.bus for name, station in stations.items()},
+        "substation_voltage_pu": {name: station.voltage_pu for name, station in stations.items()},
+        "generator_trucks": len(generators),
+        "generator_truck_fuel_mwh": _total(
+            truck.capacity_mwh * (truck.initial_soc - truck.min_soc) * truck.discharge_efficiency
+            for truck in generators
+        ),
+        "buses_placed_by": {rule: placed[rule] for rule in RULES if placed[rule]},
+    }
+    return {key: value for key, value in figures.items() if value}
+
+
+def _drawn_faults(case: Case) -> dict[str, float]:
+    """Means over the disasters that `damage.faults` draws. The work is the true one, without the driving."""
+    if not (law := case.damage.faults):
+        return {}
+    count = _total(fault_chance(branch, case.damage) for f in case.feeders for branch in f.network.branches)
+    exponent = (law.estimate_log_sd**2 + law.error_log_sd**2) / 2
+    work_h = count * law.estimate_median_h * math.exp(min(exponent, _MOST_EXPONENT))
+    return {
+        "expected_faults": count,
+        "expected_work_h": round(work_h, 1),
+        **({"expected_work_per_crew_h": round(work_h / len(case.crews), 1)} if case.crews else {}),
+        "load_cut_off_at_start_share": round(expected_cut_off_share(case, at_start=True), 3),
+    }
+
+
+def _listed_faults(disaster: Disaster) -> dict[str, float]:
+    figures = {
+        "faults": len(disaster.faults),
+        "estimated_work_h": _total(fault.estimate_h for fault in disaster.faults),
+        "work_h": _total(fault.work_h or fault.estimate_h for fault in disaster.faults),
+    }
+    return figures if disaster.faults else {}
 
 
 def _grid_return(disaster: Disaster) -> dict[str, float]:
@@ -121,14 +187,19 @@ def _optional_features(case: Case) -> dict[str, Any]:
 
 
 def _unknown_length(case: Case, law: GridReturn) -> dict[str, float]:
-    """The other energies run to the horizon, which few outages reach. These are means over all outages."""
+    """The other energies run to the horizon, which few outages reach. These are means over all outages.
+
+    With substations an episode goes on after the grid's return, for as long as the crews take, so the keys
+    say that they end at the return.
+    """
     lasts = np.array([chance_of_lasting(law, t * case.interval_h) for t in range(case.intervals)])
-    means = {"outage_h": lasts.sum() * case.interval_h, **_energies(case, lasts)}
+    until = "until_return_" if case.has_substations else ""
+    means = {"h" if until else "outage_h": lasts.sum() * case.interval_h, **_energies(case, lasts)}
     return {
         "grid_return_median_h": law.median_h,
         **({"estimates_every_h": law.estimates.every_h} if law.estimates else {}),
-        "reaches_horizon_share": round(float(lasts[-1]), 3),
-        **{f"expected_{key}": round(float(value), 3) for key, value in means.items()},
+        "no_return_share" if until else "reaches_horizon_share": round(float(lasts[-1]), 3),
+        **{f"expected_{until}{key}": round(float(value), 3) for key, value in means.items()},
     }
 
 

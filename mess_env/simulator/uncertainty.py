@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.case.damage import mean_times_h
+from mess_env.case.damage import fault_chance, mean_times_h
 from mess_env.case.schema import Branch, Case, GridReturn
 from mess_env.case.timeline import TIME_TOLERANCE_H, forecast
 from mess_env.jit import BoolArray, FloatArray, IntArray
@@ -72,7 +72,7 @@ def build_uncertainty(case: Case) -> Uncertainty:
 def _fault_table(case: Case, branches: list[Branch]) -> FaultTable:
     if not (law := case.damage.faults):
         return FaultTable(np.zeros(len(branches) * case.has_faults), 0.0, 0.0, 0.0)
-    chance = np.array([0.0 if branch.mean_up_h == math.inf else law.share for branch in branches])
+    chance = np.array([fault_chance(branch, case.damage) for branch in branches])
     return FaultTable(chance, math.log(law.estimate_median_h), law.estimate_log_sd, law.error_log_sd)
 
 

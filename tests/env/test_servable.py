@@ -120,3 +120,48 @@ def test_check_shows_the_share_of_a_case_and_of_a_network_alone(path):
         "limit": "min_voltage_pu",
         "branch": None,
     }
+
+
+STATION = {"feeders.f.substation": "a", "grid_return": {"median_h": 3, "log_sd": 1}}
+LOCAL_LOAD = {"local_load_burns_fuel": True, "microgrids.m.local_load": {"peak_mw": 0.1, "profile": "p"}}
+
+
+@pytest.mark.parametrize(
+    ("changes", "share", "limit"),
+    [
+        ({"microgrids.m.generator_mw": 0.1, "microgrids.m.generator_mvar": 0}, 1, None),
+        (LOCAL_LOAD, 1, None),
+        (LONG, 0.25, "min_voltage_pu"),
+        (LONG | {"feeders.f.substation.voltage_pu": 1.05}, 0.5, "min_voltage_pu"),
+        (LONG | {"feeders.f.substation": "c"}, 1, None),
+        (LONG | {"microgrids.m.bus": "c"}, 0.25, "min_voltage_pu"),  # the microgrid is idle
+        (
+            LOCAL_LOAD | {f"{LINE}.rating_mva": 0.3, "feeders.f.network.buses.c.load_mvar": 0},
+            0.3,
+            "rating_mva",
+        ),
+        ({f"{LINE}.normally_open": True, f"{LINE}.switchable": False}, 0, "no path to the substation"),
+    ],
+)
+def test_a_substation_worked_by_hand(path, changes, share, limit):
+    case = load_case(path, STATION | changes)
+    (before, after), said = servable_shares(case)
+    assert (after["source"], after["servable_share"], after["limit"]) == ("substation", share, limit)
+    assert after["branch"] == ("b-c" if limit == "rating_mva" else None)
+    assert [limit in text for text in said if "from its substation" in text] == [True] * (limit is not None)
+    (alone,), _ = servable_shares(load_case(case, {"feeders.f.substation": None}))
+    assert before == {"source": "microgrids"} | alone
+
+
+@pytest.mark.parametrize(
+    ("changes", "warns"),
+    [
+        ({"feeders.g.substation": "a"}, False),
+        ({"trucks.t": {"depot": "d", "speed_km_h": 9, "power_mw": 1, "capacity_mwh": 1}}, False),
+        ({}, True),
+    ],
+)
+def test_a_feeder_needs_no_microgrid_if_another_source_can_supply_it(path, changes, warns):
+    other = {"feeders.g": {"like": "f"}, "connection_points.p": {"feeder": "g", "bus": "c"}}
+    rows, said = servable_shares(load_case(path, other | {"depots.d": {"junction": "j"}} | changes))
+    assert ([row["servable_share"] for row in rows[:2]], bool(said)) == ([1, 0], warns)

@@ -35,7 +35,7 @@ profiles:
 # From TNTP, GraphML or CSV:
 #   road_map: {file: city_net.tntp, length_unit: mi}
 road_map:
-  junctions:                  # x and y serve pictures only
+  junctions:                  # x and y are optional
     - {name: yard, x: 0, y: 0}
     - {name: bridge, x: 4, y: 3}
     - {name: hill, x: -5, y: 8}

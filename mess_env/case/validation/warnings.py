@@ -9,7 +9,15 @@ from mess_env.case.fields import Location
 from mess_env.case.graph import adjacency, reachable
 from mess_env.case.grid_return import chance_of_lasting
 from mess_env.case.parts import CaseFields, Network, Part
-from mess_env.case.places import list_sites, plugs_of
+from mess_env.case.places import (
+    AT_DEPOT,
+    BY_BRANCHES,
+    has_coordinates,
+    junctions_for_crews,
+    list_sites,
+    place_buses,
+    plugs_of,
+)
 from mess_env.case.validation.consistency import (
     Findings,
     Rule,
@@ -42,7 +50,7 @@ def warning_rules(
             yield LikelyMistake, partial(rule, part)
         for rule in (_return_out_of_range, _spread_not_of_logarithm, _solar_in_kw, _grid_never_back):
             yield LikelyMistake, partial(rule, part)
-        for rule in (_all_down, _mostly_tripped, _solar_follows_load, _no_crews):
+        for rule in (_all_down, _mostly_tripped, _solar_follows_load, _no_crews, _doubtful_places):
             yield CaseWarning, partial(rule, part)
         for location, inner in maps_of(part):
             yield from warning_rules(inner, place, location)
@@ -217,6 +225,30 @@ def _grid_never_back(case: CaseFields) -> Findings:
 def _no_crews(case: CaseFields) -> Findings:
     if case.damage.faults and case.damage.faults.share and not case.crews:
         yield ("damage", "faults"), "the case has no `crews`, so no fault is ever repaired"
+
+
+def _doubtful_places(case: CaseFields) -> Findings:
+    if not case.has_places:
+        return
+    places = place_buses(case)
+    dead_ends = junctions_for_crews(case) - junctions_for_crews(case, homeward=True)
+    for number, feeder in enumerate(case.feeders):
+        at, own = ("feeders", number), {bus: places[feeder.name, bus.name] for bus in feeder.network.buses}
+        guessed = [bus for bus, place in own.items() if place.rule in (BY_BRANCHES, AT_DEPOT)]
+        if names := [bus.name for bus in guessed if has_coordinates(bus)]:
+            yield (
+                at,
+                f"the coordinates of bus {listing(names)} are passed over, as the feeder does not lie on a "
+                "road map with coordinates; give both the same kind, or give the buses a `junction`",
+            )
+        if unplaced := [bus for bus in guessed if own[bus].rule == AT_DEPOT]:
+            yield (
+                at,
+                f"nothing places bus {listing([bus.name for bus in unplaced])} on the road map, so junction "
+                f"{own[unplaced[0]].junction} is taken as a last resort; give one of them a `junction`",
+            )
+        if names := [bus.name for bus, place in own.items() if place.junction in dead_ends]:
+            yield at, f"no route leads back to a crew's depot from bus {listing(names)}; add a road"
 
 
 def _solar_in_kw(case: CaseFields) -> Findings:

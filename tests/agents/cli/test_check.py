@@ -118,3 +118,14 @@ def test_check_names_the_features_that_a_case_switches_on():
     )
     expected = {"solar_peak_mw": 0.5, "generator_mean_up_h": 40, "grid_return_median_h": 3}
     assert json.loads(result.stdout).items() >= expected.items()
+
+
+def test_check_counts_a_storms_parts_and_a_disasters_faults():
+    result = invoke("check", "sioux_falls_storm", "--list", "--json")
+    found = json.loads(result.stdout)
+    expected = {"crews": 4, "connection_points": 16, "substations": 4, "generator_trucks": 2}
+    expected |= {"expected_faults": 29.6, "buses_placed_by": {"own_junction": 132}}
+    assert (result.stderr, found.items() >= expected.items()) == ("", True)
+    assert found["bus_list"][0].items() >= {"junction": "6", "placed_by": "own_junction"}.items()
+    found = json.loads(invoke("check", SAMPLES / "faults.csv", "--json").stdout)
+    assert found.items() >= {"faults": 3, "outages": 0, "estimated_work_h": 4.25, "work_h": 5.75}.items()

@@ -43,6 +43,9 @@ def site_distances(case):
         ("sioux_falls_scarce", "8b6c51fc50565035"),
         ("singapore", "3aa9886c0b7acc6f"),
         ("tiny", "e045dbba1477ad3e"),
+        ("sioux_falls_uncertain", "5d4bfe25e59690f6"),
+        ("singapore_uncertain", "1b0a822ab2645855"),
+        ("generated:7", "52f2e5ec1b644a6b"),
     ],
 )
 def test_fingerprints_never_change(name, fingerprint):
