@@ -1,6 +1,5 @@
 """`mess-restore init`: a commented case to start from."""
 
-from importlib.resources import files
 from pathlib import Path
 from typing import Annotated
 
@@ -16,14 +15,23 @@ def init(
         "my_case.yaml"
     ),
     overwrite: Overwrite = False,
+    storm: Annotated[
+        bool, typer.Option("--storm", help="Add faults, crews, substations and a generator truck.")
+    ] = False,
+    case: Annotated[
+        str | None, typer.Option(help="With --storm: the case to add it to, in place of the starter.")
+    ] = None,
 ) -> None:
     """Write a commented starter case that runs as it is."""
+    from mess_env.loading.starter import starter_text, storm_text
+
+    if case and not storm:
+        raise ValueError("--case names the case to add a storm to; give --storm too")
     if path.is_dir() or not path.suffix:
         path /= "my_case.yaml"
     require_suffix(path, ".yaml", ".yml")
     require_writable([path], overwrite)
-    starter = files("mess_env.case").joinpath("data", "starter.yaml").read_text(encoding="utf-8")
-    write_atomically(path, starter, overwrite=overwrite)
+    write_atomically(path, storm_text(case, path) if case else starter_text(storm), overwrite=overwrite)
     quoted = quote(str(path))
     typer.echo(f"Wrote {path}. Edit it, then:")
     typer.echo(f"  mess-restore check {quoted}")

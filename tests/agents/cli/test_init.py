@@ -1,7 +1,10 @@
 import json
 import re
 import shlex
+import shutil
+from pathlib import Path
 
+import pytest
 from typer.testing import CliRunner
 
 from mess_agents.cli import app
@@ -43,3 +46,42 @@ def test_a_place_that_cannot_be_written_is_named(tmp_path):
     result = invoke("init", str(tmp_path / "file" / "case.yaml"))
     assert result.exit_code != 0
     assert "case.yaml cannot be written" in result.stderr
+
+
+@pytest.mark.parametrize("own", [None, "tiny", "my city.yaml"])
+def test_a_storm_passes_check_and_plays(tmp_path, monkeypatch, own):
+    monkeypatch.chdir(tmp_path)
+    shutil.copy(Path(__file__).parents[2] / "env" / "case" / "samples" / "feeder.m", tmp_path)
+    feeders = "{west: {network: feeder.m}, east: {name: no. 2}}"
+    rest = "microgrids.east.feeder: no. 2\ndisasters: []"
+    Path("my city.yaml").write_text(f"extends: tiny\ndepots: []\ntrucks: []\nfeeders: {feeders}\n{rest}")
+    path = "storms/a.yaml"
+    assert invoke("init", path, "--storm", *(["--case", own] if own else [])).exit_code == 0
+    text = Path(path).read_text()
+    assert text.count('substation": true') == (own == "my city.yaml")
+    Path(path).write_text(text.replace('# "feeders.', '"feeders.'))
+    found = json.loads(invoke("check", path, "--json").stdout)
+    assert found.items() >= {"ok": True, "crews": 2, "substations": found["feeders"]}.items()
+    assert found["buses_placed_by"]["own_junction"] == found["generator_trucks"] == 1
+    played = invoke("run", "--case", path, "--agent", "greedy", "--seed", "0", "--json")
+    assert json.loads(played.stdout)["total_restored"] > 0
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--case", "tiny"], "give --storm too"),
+        (["--storm", "--case", "sioux_falls_storm"], "has parts of a storm already"),
+        (["--storm", "--case", "absent.yaml"], "absent.yaml"),
+        (["--storm", "--case", "./my_case.yaml"], "choose another name"),
+    ],
+)
+def test_a_storm_that_cannot_be_added_changes_no_file(tmp_path, monkeypatch, arguments, message):
+    monkeypatch.chdir(tmp_path)
+    (path := tmp_path / "my_case.yaml").write_text("extends: tiny")
+    result = invoke("init", "--overwrite", *arguments)
+    assert (result.exit_code != 0, message in result.stderr, path.read_text()) == (
+        True,
+        True,
+        "extends: tiny",
+    )
