@@ -39,4 +39,15 @@ from mess_env.simulator.step import damage_differs
 from mess_env.simulator.supply import headroom_mw, reactive_range, solar_mw
 from mess_env.simulator.switching import apply_rule
 from mess_env.simulator.system import MICROGRID, POINT, SUBSTATION, Grid, Map, System, with_points_first
-from mess_env.simulator.topology import island, make_radial, members, trace_islands
+from mess_env.simulator.topology import (
+    can_carry,
+    island,
+    island_source,
+    join,
+    make_radial,
+    members,
+    root_of,
+    separate_buses,
+    trace_island,
+    trace_islands,
+)

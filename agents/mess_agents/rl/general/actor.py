@@ -19,11 +19,12 @@ from mess_agents.rl.general.deciding import (
 from mess_agents.rl.general.features import CITY_FEATURES, FEATURES
 from mess_agents.rl.general.network import Weights
 from mess_agents.rl.general.options import MAX_OPTIONS, OPTION
+from mess_agents.rl.general.prospects import StormForecaster
 from mess_env.jit import specialised
 from mess_env.planning import SystemModel
 
-_SHARED = ("interval", "load_forecast", "load_factor", "branch_down", "generator_down", "outage_survival")
-_OPTIONAL = ("generator_down", "outage_survival")
+_OPTIONAL = ("generator_down", "grid_back", "outage_survival")
+_SHARED = ("interval", "load_forecast", "load_factor", "branch_down", *_OPTIONAL)
 
 
 class GeneralActor:
@@ -56,9 +57,12 @@ class GeneralActor:
             np.zeros(CITY_FEATURES, np.float32),
         )
         self._seen, networks = tables.new_seen(case, rows), tables.new_networks(case.grid)
-        self._work = Workspace(
-            case, self._seen, weights, networks, tables.new_lookahead(case), self.actions, self.choices
+        is_storm = model.case.has_faults or len(case.grid.sources) > microgrids
+        self._storm, ahead = (
+            StormForecaster(model) if is_storm else None,
+            tables.new_lookahead(case, is_storm),
         )
+        self._work = Workspace(case, self._seen, weights, networks, ahead, self.actions, self.choices)
         self._run: Any = None
         self._call(PREPARE)
         networks.intact_carried[:] = networks.rule.carried
@@ -69,7 +73,15 @@ class GeneralActor:
     def decide(self, observation: Mapping[str, Any], batched: bool = False) -> None:
         """Fill `actions` and `choices`. If `batched`, each entry of the observation has a row in front."""
         self._read(observation, batched)
+        if self._storm:
+            first = {key: value[0] for key, value in observation.items()} if batched else observation
+            self._storm.foresee(first, self._seen.outage_survival, self._work.ahead.storm)
         self._call(DECIDE)
+
+    @property
+    def chance_to_go_on(self) -> float:
+        """That the episode outlasts the interval which was last decided."""
+        return float(self._seen.outage_survival[self._seen.interval[0]])
 
     def revise(self, observation: Mapping[str, Any], batched: bool = False) -> None:
         """Update the powers and supplies in `actions`, for the observation that `commit` gave."""

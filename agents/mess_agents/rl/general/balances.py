@@ -1,11 +1,12 @@
-"""The blocks of the coming time, and each microgrid's loads and supply limits in them."""
+"""The blocks of the coming time, and each source's loads and supply limits in them."""
 
 from mess_agents.rl.general.feeders import LEVEL_STEP
 from mess_agents.rl.general.tables import LOAD_LEVELS, MAX_BLOCKS, Constants, Lookahead, Networks, Seen
-from mess_env.jit import FloatArray, inlined, kernel
-from mess_env.planning.kernels import headroom_mw, solar_mw
+from mess_env.jit import FloatArray, Record, Records, inlined, kernel
+from mess_env.planning.kernels import SUBSTATION, headroom_mw, solar_mw
 
-_LEAST_CHANCE = 0.005  # the look-ahead ends where the outage is less likely than this to last
+_LEAST_CHANCE = 0.005  # the look-ahead ends where the episode is less likely than this to last
+_AMPLE_MW = 1e6
 
 
 @kernel
@@ -38,36 +39,75 @@ def cut_blocks(case: Constants, seen: Seen, ahead: Lookahead) -> None:
 
 
 @kernel
+def fill_prospects(m: int, networks: Networks, ahead: Lookahead) -> None:
+    """A storm's are averaged over each block. Else, the load that is cut off returns as branches mend."""
+    own = networks.rule.islands[m]
+    for j in range(ahead.used[0]):
+        block, mean = ahead.blocks[j], ahead.prospects[m, j]
+        if len(ahead.storm):
+            _average(ahead.storm[m][block.start : block.start + block.length], mean)
+        else:
+            mean.weight, mean.repaired = block.weight, block.repaired
+            mean.critical_mw = block.repaired * own.cut_off_critical_mw
+            mean.other_mw = block.repaired * own.cut_off_other_mw
+
+
+@inlined
+def _average(prospects: Records, mean: Record) -> None:
+    total = mean.repaired = mean.critical_mw = mean.other_mw = 0.0
+    for prospect in prospects:
+        total += prospect.weight
+    mean.weight = total / len(prospects)
+    for prospect in prospects:
+        share = prospect.weight / max(total, 1e-300)
+        mean.repaired += share * prospect.repaired
+        mean.critical_mw += share * prospect.critical_mw
+        mean.other_mw += share * prospect.other_mw
+
+
+@inlined
+def is_tripped(seen: Seen, m: int) -> bool:
+    """Whether the source has a generator that is down."""
+    return m < len(seen.generator_down) and seen.generator_down[m]
+
+
+@inlined
+def _free_mw(case: Constants, m: int, factors: FloatArray) -> float:
+    return _AMPLE_MW if case.grid.sources[m].kind == SUBSTATION else solar_mw(case.grid, m, factors)
+
+
+@kernel
 def fill_sources(case: Constants, seen: Seen, m: int, ahead: Lookahead) -> None:
     """A running generator is taken to go on. A tripped one counts by the chance that it is back."""
     grid = case.grid
-    local, profile = grid.buses[grid.microgrids[m].local_bus], grid.feeders[grid.microgrids[m].feeder].profile
+    local, profile = grid.buses[grid.sources[m].local_bus], grid.feeders[grid.sources[m].feeder].profile
     for j in range(ahead.used[0]):
         balance, factors = ahead.balances[m, j], ahead.factors[j]
-        running = ahead.blocks[j].restarted if seen.generator_down[m] else 1.0
+        running = ahead.blocks[j].restarted if is_tripped(seen, m) else 1.0
         running *= _pays(case, m)
-        balance.generator, balance.solar = headroom_mw(grid, m, factors) * running, solar_mw(grid, m, factors)
+        balance.generator, balance.solar = headroom_mw(grid, m, factors) * running, _free_mw(case, m, factors)
         balance.factor, balance.local = factors[profile], local.load_mw * factors[local.profile]
 
 
 @inlined
 def _pays(case: Constants, m: int) -> bool:
     """A generator that costs more than any load is worth stays off."""
-    return case.grid.microgrids[m].cost_per_mwh < case.grid.critical_cost
+    return case.grid.sources[m].cost_per_mwh < case.grid.critical_cost
 
 
 @kernel
 def fill_loads(case: Constants, m: int, end: int, networks: Networks, ahead: Lookahead) -> None:
     """Of the blocks before `end`, in the chosen topology. Today's damage fades as repairs become likely."""
-    own, f = networks.chosen.islands[m], case.grid.microgrids[m].feeder
+    own, f = networks.chosen.islands[m], case.grid.sources[m].feeder
     today, intact = networks.chosen.carried[m], networks.intact_carried[m]
     is_limited = today[0, 0] + today[0, 1] + intact[0, 0] + intact[0, 1] < 4.0
     peak = max(case.peak_factor[f, case.grid.feeders[f].profile], 1e-9)
     for j in range(end):
-        balance, repaired = ahead.balances[m, j], ahead.blocks[j].repaired
-        critical_mw = (own.critical_mw + repaired * own.cut_off_critical_mw) * balance.factor + balance.local
-        other_mw = (own.other_mw + repaired * own.cut_off_other_mw) * balance.factor
+        balance, prospect = ahead.balances[m, j], ahead.prospects[m, j]
+        critical_mw = max(own.critical_mw + prospect.critical_mw, 0.0) * balance.factor + balance.local
+        other_mw = max(own.other_mw + prospect.other_mw, 0.0) * balance.factor
         if is_limited:
+            repaired = prospect.repaired
             level = min(max((1.0 - balance.factor / peak) / LEVEL_STEP, 0.0), LOAD_LEVELS - 1.000001)
             critical_mw *= _share(today, level, 0) * (1.0 - repaired) + _share(intact, level, 0) * repaired
             other_mw *= _share(today, level, 1) * (1.0 - repaired) + _share(intact, level, 1) * repaired
@@ -84,8 +124,9 @@ def _share(carried: FloatArray, level: float, kind: int) -> float:
 def fill_present(case: Constants, seen: Seen, row: int, m: int, networks: Networks, ahead: Lookahead) -> None:
     """The first block's exact loads, and a generator that is held to the fuel that is left."""
     grid, balance, own = case.grid, ahead.balances[m, 0], networks.chosen.islands[m]
-    fuel_mwh = ahead.microgrids[m].fuel_mwh = max(seen.fuel_mwh[row, m] - grid.microgrids[m].reserve_mwh, 0.0)
-    limit_mw = 0.0 if seen.generator_down[m] else headroom_mw(grid, m, seen.load_factor) * _pays(case, m)
+    stored_mwh = seen.fuel_mwh[row, m] if m < len(grid.microgrids) else 0.0
+    fuel_mwh = ahead.sources[m].fuel_mwh = max(stored_mwh - grid.sources[m].reserve_mwh, 0.0)
+    limit_mw = 0.0 if is_tripped(seen, m) else headroom_mw(grid, m, seen.load_factor) * _pays(case, m)
     balance.critical, balance.other = own.critical_now_mw, own.other_now_mw
     balance.generator = min(limit_mw, fuel_mwh / case.interval_h)
-    balance.solar = solar_mw(grid, m, seen.load_factor)
+    balance.solar = _free_mw(case, m, seen.load_factor)

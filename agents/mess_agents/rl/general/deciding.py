@@ -6,13 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.rl.general import features
-from mess_agents.rl.general.balances import cut_blocks, fill_loads, fill_present, fill_sources
-from mess_agents.rl.general.feeders import copy_topology, follow_damage, is_shared, measure_present
+from mess_agents.rl.general.balances import cut_blocks, fill_loads, fill_present, fill_prospects, fill_sources
+from mess_agents.rl.general.feeders import copy_topology, follow_damage, measure_present
 from mess_agents.rl.general.island_boundaries import move_boundaries
 from mess_agents.rl.general.network import SUPPLY, TRUCK, Weights, score
 from mess_agents.rl.general.options import list_supply_options, list_truck_options, supply_mw
 from mess_agents.rl.general.prices import fuelled_mw, note_prices, price_fuel
-from mess_agents.rl.general.tables import UNPRICED, Constants, Lookahead, Networks, Seen, is_possible
+from mess_agents.rl.general.tables import (
+    UNPRICED,
+    Constants,
+    Lookahead,
+    Networks,
+    Seen,
+    is_active,
+    is_possible,
+)
 from mess_agents.rl.general.trips import (
     add_stop,
     follow_plan,
@@ -75,9 +83,9 @@ def run(work: Workspace, task: int) -> None:
     case, seen, weights, networks, ahead, actions, choices = work
     if not is_possible(case, seen):
         raise ValueError("the observation holds a value that no running episode of this case can have")
-    follow_damage(case, seen.branch_down, networks, task == PREPARE)
+    follow_damage(case, seen, networks, task == PREPARE)
     for f in range(len(case.grid.feeders)):
-        if not is_shared(case, f):
+        if not case.is_shared[f]:
             copy_topology(case, f, networks.chosen, networks.rule)
             measure_present(case, f, seen, networks.chosen, networks)
     if task == DECIDE:
@@ -110,10 +118,10 @@ def _decide(
         k = ahead.order[turn]
         cost += _adopt(case, row, k, seen.truck_energy_mwh[row, k], option, ahead, actions)
     for f in range(len(case.grid.feeders)):
-        if is_shared(case, f):
+        if case.is_shared[f]:
             _set_boundaries(case, seen, row, f, 1, networks, ahead)
     cost -= _survey_city(case, seen, row, ahead, choices.city)
-    for m in range(len(ahead.microgrids)):
+    for m in range(len(case.grid.microgrids)):
         cost += _choose_for_microgrid(case, seen, row, m, weights, ahead, actions, choices)
     choices.cost_to_go[row] = cost
     copy_into(actions.closed[row], networks.chosen.closed)
@@ -123,18 +131,22 @@ def _decide(
 @inlined
 def _fill_balances(case: Constants, seen: Seen, row: int, networks: Networks, ahead: Lookahead) -> None:
     for f in range(len(case.grid.feeders)):
-        if is_shared(case, f):
+        if case.is_shared[f]:
             copy_topology(case, f, networks.chosen, networks.rule)
         for m in members(case.grid, case.grid.feeders[f]):
             if row == 0:
+                fill_prospects(m, networks, ahead)
                 fill_sources(case, seen, m, ahead)
-            if row == 0 or is_shared(case, f):
+            if row == 0 or case.is_shared[f]:
                 fill_loads(case, m, ahead.used[0], networks, ahead)
             fill_present(case, seen, row, m, networks, ahead)
-            ahead.microgrids[m].pieces = UNPRICED
+            own = ahead.sources[m]
+            own.pieces, own.first_point = UNPRICED, networks.chosen.islands[m].first_point
             for j in range(ahead.used[0]):
-                ahead.balances[m, j].trucks = 0.0
-        if is_shared(case, f):
+                balance = ahead.balances[m, j]
+                balance.trucks = 0.0
+                balance.has_plug = is_active(m, ahead) and ahead.prospects[m, j].weight > 0.0
+        if case.is_shared[f]:
             _set_boundaries(case, seen, row, f, ahead.used[0], networks, ahead)
 
 
@@ -146,7 +158,7 @@ def _set_boundaries(
     measure_present(case, f, seen, networks.chosen, networks)
     for m in members(case.grid, case.grid.feeders[f]):
         fill_present(case, seen, row, m, networks, ahead)
-        ahead.microgrids[m].pieces = UNPRICED
+        ahead.sources[m].pieces = UNPRICED
 
 
 @inlined
@@ -154,14 +166,14 @@ def _order_trucks(case: Constants, seen: Seen, row: int, ahead: Lookahead) -> No
     """By their state and ratings alone, so that their order in the case has no say."""
     for k in range(len(ahead.order)):
         at = k
-        while at > 0 and _comes_before(case, seen, row, k, ahead.order[at - 1]):
+        while at > 0 and _comes_before(case, seen, row, k, ahead.order[at - 1], ahead):
             ahead.order[at], at = ahead.order[at - 1], at - 1
         ahead.order[at], ahead.headings[k] = k, seen.truck_destination[row, k]
 
 
 @inlined
-def _comes_before(case: Constants, seen: Seen, row: int, one: int, other: int) -> bool:
-    first, second = _rank(case, seen, row, one), _rank(case, seen, row, other)
+def _comes_before(case: Constants, seen: Seen, row: int, one: int, other: int, ahead: Lookahead) -> bool:
+    first, second = _rank(case, seen, row, one, ahead), _rank(case, seen, row, other, ahead)
     for i in range(len(first)):
         if abs(first[i] - second[i]) > 1e-9:
             return first[i] < second[i]
@@ -169,13 +181,14 @@ def _comes_before(case: Constants, seen: Seen, row: int, one: int, other: int) -
 
 
 @kernel
-def _rank(case: Constants, seen: Seen, row: int, k: int) -> tuple[float, ...]:
+def _rank(case: Constants, seen: Seen, row: int, k: int, ahead: Lookahead) -> tuple[float, ...]:
     truck, destination = case.trucks[k], seen.truck_destination[row, k]
     return (
-        1.0 * (destination >= len(case.grid.microgrids)),
+        1.0 * (not is_active(destination, ahead)),
         1.0 * abs(seen.travel_intervals[row, k, destination]),
         -truck.power_mw,
         -truck.max_mwh,
+        truck.charge_power_mw,
         -truck.reach_km,
         truck.cost_per_interval,
         truck.cost_per_mwh,
@@ -189,9 +202,9 @@ def _rank(case: Constants, seen: Seen, row: int, k: int) -> tuple[float, ...]:
 
 @kernel
 def _survey_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city: np.ndarray) -> float:
-    """Price all fuel and describe the city. Returns the value of all that the microgrids expect to serve."""
+    """Price all fuel and describe the city. Returns the value of all that the sources expect to serve."""
     value = 0.0
-    for m in range(len(ahead.microgrids)):
+    for m in range(len(ahead.sources)):
         value += _price_own_fuel(case, m, 0, ahead)
     features.describe_city(case, seen, row, ahead, city)
     return value
@@ -201,7 +214,7 @@ def _survey_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city: 
 def _price_own_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
     """As `price_fuel`, and note the prices of a small share of the tank."""
     value = price_fuel(case, m, first, ahead)
-    note_prices(case, m, _SMALL_SHARE * ahead.microgrids[m].fuel_mwh + 1e-6, ahead)
+    note_prices(case, m, _SMALL_SHARE * ahead.sources[m].fuel_mwh + 1e-6, ahead)
     return value
 
 
@@ -220,10 +233,12 @@ def _choose_for_truck(
     case: Constants, seen: Seen, row: int, turn: int, weights: Weights, ahead: Lookahead, choices: Choices
 ) -> Record:
     options, k = choices.options, ahead.order[turn]
-    for m in range(len(ahead.microgrids)):
-        if ahead.microgrids[m].pieces == UNPRICED:
+    truck = case.trucks[k]
+    most_mwh = truck.max_mwh if truck.charge_power_mw > 0.0 else seen.truck_energy_mwh[row, k]
+    for m in range(len(ahead.sources)):
+        if ahead.sources[m].pieces == UNPRICED:
             price_fuel(case, m, 0, ahead)
-        note_prices(case, m, case.trucks[k].max_mwh - case.trucks[k].min_mwh + 1e-6, ahead)
+        note_prices(case, m, max(most_mwh - truck.min_mwh, 0.0) + 1e-6, ahead)
     value_trips(case, k, seen.travel_intervals[row, k], ahead)
     count = list_truck_options(case, seen, row, k, ahead, options)
     for i in range(count):
@@ -238,7 +253,7 @@ def _adopt(
 ) -> float:
     """Make an option the truck's action, and the start of its plan. Returns its cost in driving and wear."""
     truck = case.trucks[k]
-    is_plugged_in = option.travel == 0 and option.site < len(ahead.microgrids)
+    is_plugged_in = option.travel == 0 and ahead.balances[option.site, 0].has_plug
     actions.destination[row, k] = ahead.headings[k] = option.site
     actions.power_mw[row, k], actions.modes[row, k] = (
         option.power_mw,
@@ -275,8 +290,8 @@ def _choose_for_microgrid(
     if count > 1:
         share = option.power_mw / fuelled_mw(balance)[1]
     else:  # the generator has nothing to give, unless the realised loads leave it something
-        margin = case.grid.noncritical_cost - case.grid.microgrids[m].cost_per_mwh
-        share = 1.0 * (ahead.microgrids[m].price_of_less < margin)
+        margin = case.grid.noncritical_cost - case.grid.sources[m].cost_per_mwh
+        share = 1.0 * (ahead.sources[m].price_of_less < margin)
     actions.shares[row, m], actions.supply_mw[row, m] = share, supply_mw(balance, share)
     return options[0].value - option.value
 
@@ -301,9 +316,9 @@ def _revise(
     """Keep each truck's mode and each microgrid's share, and work out the MW for the realised loads."""
     copy_into(networks.chosen.closed, actions.closed[row])
     for f in range(len(case.grid.feeders)):
-        if is_shared(case, f):
+        if case.is_shared[f]:
             measure_present(case, f, seen, networks.chosen, networks)
-    for m in range(len(ahead.microgrids)):
+    for m in case.grid.members:
         fill_present(case, seen, row, m, networks, ahead)
         ahead.balances[m, 0].trucks = 0.0
     for k in actions.order[row]:
@@ -320,5 +335,5 @@ def _revise(
                 balance, actions.modes[row, k], planned_mw, least_mw, most_mw
             )
             balance.trucks += actions.power_mw[row, k]
-    for m in range(len(ahead.microgrids)):
+    for m in range(len(case.grid.microgrids)):
         actions.supply_mw[row, m] = supply_mw(ahead.balances[m, 0], actions.shares[row, m])

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from mess_agents.rl.general.feeders import is_shared
+from mess_agents.rl.general.balances import is_tripped
 from mess_agents.rl.general.options import EARLY, EVENLY, LATE, wanted_mwh
 from mess_agents.rl.general.prices import fuel_value, fuelled_mw
-from mess_agents.rl.general.tables import Constants, Lookahead, Seen
+from mess_agents.rl.general.tables import Constants, Lookahead, Seen, is_active
 from mess_agents.rl.general.trips import FIXED, power_gain, value_later
 from mess_env.jit import Record, inlined, kernel
 from mess_env.planning.kernels import drained_mwh
@@ -53,8 +53,8 @@ def describe_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city:
             certain_h + block.weight**2 * block.hours,
         )
     least, most, charge = 1.0, 0.0, 0.0
-    for m in range(len(ahead.microgrids)):
-        price = _squash(ahead.microgrids[m].price_of_less, grid.noncritical_cost)
+    for m in range(len(grid.microgrids)):
+        price = _squash(ahead.sources[m].price_of_less, grid.noncritical_cost)
         least, most = min(least, price), max(most, price)
     for k in ahead.order:
         truck = case.trucks[k]
@@ -72,7 +72,7 @@ def describe_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city:
         2.0 * least,
         2.0 * most - 1.0,
         charge / max(len(ahead.order), 1) - 0.5,
-        2.0 * _squash(len(ahead.order), len(ahead.microgrids)) - 1.0,
+        2.0 * _squash(len(ahead.order), len(grid.microgrids)) - 1.0,
         2.0 * _squash(seen.interval[0] * case.interval_h, expected_h) - 1.0,
     )
     _put(city, 0, values)
@@ -89,26 +89,26 @@ def _describe_site(
     ahead: Lookahead,
     out: np.ndarray,
 ) -> None:
-    """A microgrid from block j on, measured against a power and an energy. A depot is all zeros."""
-    if m >= len(ahead.microgrids):
+    """A source from block j on, measured against a power and an energy. An inactive site is all zeros."""
+    if not is_active(m, ahead):
         for i in range(SITE_FEATURES):
             out[OWN_FEATURES + i] = 0.0
         return
-    own, first, other_cost = ahead.microgrids[m], ahead.balances[m, j], case.grid.noncritical_cost
-    margin = other_cost - case.grid.microgrids[m].cost_per_mwh
+    own, first, other_cost = ahead.sources[m], ahead.balances[m, j], case.grid.noncritical_cost
+    margin = other_cost - case.grid.sources[m].cost_per_mwh
     spare_mw = least_mw = first.generator + first.solar + first.trucks - first.critical
     soon_mwh = later_mwh = unaided_mwh = 0.0
     for i in range(j, ahead.used[0]):
-        balance, block = ahead.balances[m, i], ahead.blocks[i]
+        balance, block, weight = ahead.balances[m, i], ahead.blocks[i], ahead.prospects[m, i].weight
         short_mw = balance.critical - balance.generator - balance.solar
-        unaided_mwh += max(short_mw, 0.0) * block.hours * block.weight
+        unaided_mwh += max(short_mw, 0.0) * block.hours * weight
         if (block.start - ahead.blocks[j].start) * case.interval_h < _SOON_H:
             least_mw, soon_mwh = (
                 min(least_mw, balance.trucks - short_mw),
                 soon_mwh + balance.trucks * block.hours,
             )
         else:
-            later_mwh += balance.trucks * block.hours * block.weight
+            later_mwh += balance.trucks * block.hours * weight
     values = (
         2.0 * _squash(own.price_of_more, other_cost),
         2.0 * _squash(own.price_of_less, other_cost) - 1.0,
@@ -122,8 +122,8 @@ def _describe_site(
         _squash(unaided_mwh, energy_mwh),
         2.0 * _squash(first.critical, 2.0 * power_mw) - 1.0,
         _squash(first.solar, first.critical),
-        1.0 * seen.generator_down[m],
-        1.0 * is_shared(case, case.grid.microgrids[m].feeder),
+        1.0 * is_tripped(seen, m),
+        1.0 * case.is_shared[case.grid.sources[m].feeder],
     )
     _put(out, OWN_FEATURES, values)
 
@@ -152,8 +152,8 @@ def describe_truck_option(
     rivals = nearness = gain = 0.0
     for other in ahead.order:
         rivals += other != k and ahead.headings[other] == site
-    for m in range(len(ahead.microgrids)):
-        if m != site and case.travel[k, site, m] >= 0:
+    for m in range(len(ahead.sources)):
+        if m != site and is_active(m, ahead) and case.travel[k, site, m] >= 0:
             nearness = max(nearness, 1.0 / (1.0 + case.travel[k, site, m] * hours))
     if option.power_mw != 0.0:
         gain = power_gain(case, k, site, 0, option.power_mw, ahead) * hours
@@ -163,7 +163,7 @@ def describe_truck_option(
         1.0 * (option.travel > 0),
         _squash(option.travel * hours, 1.0),
         1.0 * (site == seen.truck_destination[row, k]),
-        1.0 * (site >= len(ahead.microgrids)),
+        1.0 * (not is_active(site, ahead)),
         option.power_mw / max(truck.power_mw, 1e-9),
         abs(option.power_mw) / max(truck.power_mw, 1e-9),
         1.0 * (option.mode != FIXED),
@@ -194,10 +194,10 @@ def describe_supply_option(
     case: Constants, seen: Seen, m: int, option: Record, best: Record, ahead: Lookahead, out: np.ndarray
 ) -> None:
     """The fuel curve must be that of the later blocks."""
-    hours, balance, own, grid = case.interval_h, ahead.balances[m, 0], ahead.microgrids[m], case.grid
+    hours, balance, own, grid = case.interval_h, ahead.balances[m, 0], ahead.sources[m], case.grid
     critical_mw, usable_mw = fuelled_mw(balance)
     fuel_mwh, share = own.fuel_mwh - (critical_mw + option.power_mw) * hours, option.power_mw / usable_mw
-    margin, dollars = grid.noncritical_cost - grid.microgrids[m].cost_per_mwh, _dollars(case, usable_mw)
+    margin, dollars = grid.noncritical_cost - grid.sources[m].cost_per_mwh, _dollars(case, usable_mw)
     fleet_mw = fleet_mwh = 0.0
     for k in ahead.order:
         fleet_mw += case.trucks[k].power_mw
@@ -219,7 +219,7 @@ def describe_supply_option(
         _squash(fuel_mwh - all_mwh, 0.1 * all_mwh + step_mwh),
         2.0 * _squash(usable_mw * hours, step_mwh) - 1.0,
         _squash(balance.trucks, usable_mw),
-        _squash(grid.microgrids[m].cost_per_mwh, margin),
+        _squash(grid.sources[m].cost_per_mwh, margin),
         (2.0 * share - 1.0) * _squash(fuel_mwh - kept_mwh, 0.3 * kept_mwh + step_mwh),
         share - best.power_mw / usable_mw,
         2.0 * _squash(fleet_mw, balance.generator) - 1.0,

@@ -1,26 +1,32 @@
-"""Each microgrid's island: its load, and how much of that the network can carry."""
+"""Each source's island: its load, and how much of that the network can carry."""
 
 import numpy as np
 
-from mess_agents.rl.general.tables import LOAD_LEVELS, Constants, Networks, Seen, Topology
-from mess_env.jit import BoolArray, FloatArray, inlined, kernel
+from mess_agents.rl.general.tables import LOAD_LEVELS, NO_POINT, Constants, Networks, Seen, Topology
+from mess_env.jit import FloatArray, Records, inlined, kernel
 from mess_env.numerics.vectors import copy_into
 from mess_env.planning.curves import set_topology
-from mess_env.planning.kernels import SupplyLimit, apply_rule, damage_differs, island, members, serve
+from mess_env.planning.kernels import (
+    POINT,
+    SupplyLimit,
+    apply_rule,
+    damage_differs,
+    island,
+    island_source,
+    members,
+    serve,
+    trace_island,
+)
 
 LEVEL_STEP = 0.25  # level i is this much times i below the feeder's peak
 
 
-@inlined
-def is_shared(case: Constants, f: int) -> bool:
-    """Whether the feeder has more than one microgrid."""
-    return case.grid.feeders[f].end_member - case.grid.feeders[f].first_member > 1
-
-
 @kernel
-def follow_damage(case: Constants, down: BoolArray, networks: Networks, every_feeder: bool) -> None:
+def follow_damage(case: Constants, seen: Seen, networks: Networks, every_feeder: bool) -> None:
     """Bring the simulator's topology up to date, on the feeders whose damage has changed or on all."""
-    grid, forest = case.grid, networks.islands.forest
+    grid, forest, down = case.grid, networks.islands.forest, seen.branch_down
+    every_feeder |= forest.grid_back[0] != seen.grid_back[0]
+    forest.grid_back[0] = seen.grid_back[0]
     for f in range(len(grid.feeders)):
         feeder = grid.feeders[f]
         if every_feeder or damage_differs(feeder, down, networks.known_down):
@@ -40,8 +46,8 @@ def measure_islands(case: Constants, f: int, topology: Topology, networks: Netwo
     for b in range(feeder.first_bus, feeder.end_bus):
         networks.owner[b] = -1
     for m in members(grid, feeder):
-        own, nodes = topology.islands[m], island(networks.islands.forest, m)
-        own.critical_mw = own.other_mw = 0.0
+        own, nodes = topology.islands[m], _reach(case, m, networks)
+        own.critical_mw, own.other_mw, own.first_point = 0.0, 0.0, _first_point(case, m, networks)
         for i in range(1, len(nodes)):
             bus, networks.owner[nodes[i].bus] = grid.buses[nodes[i].bus], m
             own.critical_mw += bus.load_mw * bus.critical
@@ -57,10 +63,25 @@ def measure_islands(case: Constants, f: int, topology: Topology, networks: Netwo
 
 
 @inlined
+def _first_point(case: Constants, m: int, networks: Networks) -> int:
+    sources, first = case.grid.sources, island_source(case.grid, networks.islands.forest, m)
+    return first if sources[m].kind == POINT and sources[first].kind == POINT else NO_POINT
+
+
+@inlined
+def _reach(case: Constants, m: int, networks: Networks) -> Records:
+    """The buses that a source can supply. The forest holds them for only one of an island's points."""
+    work, first = networks.islands, _first_point(case, m, networks)
+    if first in (NO_POINT, m):
+        return island(work.forest, m)
+    return work.flow.nodes[: trace_island(case.grid, m, work.forest.closed, work.flow.nodes)]
+
+
+@inlined
 def _measure_carried(case: Constants, f: int, m: int, topology: Topology, networks: Networks) -> None:
     """A network that carries all of one level's load carries all of the lower ones' too."""
     grid, own, carried, factors = case.grid, topology.islands[m], topology.carried[m], networks.factors
-    local, limited = grid.buses[grid.microgrids[m].local_bus], True
+    local, limited = grid.buses[grid.sources[m].local_bus], True
     for level in range(LOAD_LEVELS):
         carried[level, 0] = carried[level, 1] = 1.0
         if limited:
@@ -85,8 +106,8 @@ def measure_present(case: Constants, f: int, seen: Seen, topology: Topology, net
 
 @kernel
 def _most_served_mw(case: Constants, m: int, factors: FloatArray, networks: Networks) -> tuple[float, float]:
-    work = networks.islands
-    served = serve(case.grid, m, island(work.forest, m), factors, SupplyLimit(np.inf, np.inf, 0.0), work.flow)
+    nodes = _reach(case, m, networks)
+    served = serve(case.grid, m, nodes, factors, SupplyLimit(np.inf, np.inf, 0.0), networks.islands.flow)
     return served.critical_mw, served.noncritical_mw
 
 

@@ -44,8 +44,8 @@ def move_boundaries(
 def _feeder_value(case: Constants, f: int, end: int, networks: Networks, ahead: Lookahead) -> float:
     value = 0.0
     for m in members(case.grid, case.grid.feeders[f]):
-        ahead.microgrids[m].value = _value_with(case, m, end, 0.0, 0.0, networks, ahead)
-        value += ahead.microgrids[m].value
+        ahead.sources[m].value = _value_with(case, m, end, 0.0, 0.0, networks, ahead)
+        value += ahead.sources[m].value
     return value
 
 
@@ -92,7 +92,7 @@ def _best_move(
             continue
         for side in range(2):
             bus, giver, taker = ends[side], networks.owner[ends[side]], networks.owner[ends[1 - side]]
-            before, last = ahead.microgrids[giver].value + ahead.microgrids[taker].value, 0.0
+            before, last = ahead.sources[giver].value + ahead.sources[taker].value, 0.0
             while switching.feeding[bus] >= 0:
                 b = switching.feeding[bus]
                 critical_mw, other_mw = networks.subtree_mw[bus, 0], networks.subtree_mw[bus, 1]

@@ -1,7 +1,7 @@
 """The few actions that a truck or a microgrid chooses from, with the look-ahead's value of each."""
 
 from mess_agents.rl.general.prices import clip, fuel_value, fuelled_mw
-from mess_agents.rl.general.tables import Constants, Lookahead, Seen
+from mess_agents.rl.general.tables import Constants, Lookahead, Seen, is_active
 from mess_agents.rl.general.trips import (
     FIXED,
     TIE,
@@ -33,37 +33,31 @@ def list_truck_options(
 ) -> int:
     """The truck's best options, best first. Returns how many there are. `value_trips` must have run."""
     travel, energy_mwh, count = seen.travel_intervals[row, k], seen.truck_energy_mwh[row, k], 0
-    microgrids, home = len(ahead.microgrids), _home_intervals(seen, row, k, ahead)
+    home = _home_intervals(case, seen, row, k, ahead)
     for site in range(len(travel)):
         if travel[site] < 0 or travel[site] + case.home[k, site] > max(ahead.left[0], home):
             continue
         if travel[site] > 0:
-            if site < microgrids or travel[site] == home:
+            if is_active(site, ahead) or (case.is_depot[site] and travel[site] == home):
                 value = trip_value(case, k, home, site, travel[site], 0, energy_mwh, ahead)
                 count = _insert(options, count, value, site, travel[site], FIXED, 0.0)
-        elif site >= microgrids:
-            count = _insert(
-                options,
-                count,
-                value_later(case, k, site, 0, energy_mwh, ahead) - tie_break(case, site),
-                site,
-                0,
-                FIXED,
-                0.0,
-            )
-        elif case.home[k, site] < ahead.left[0] or home > ahead.left[0]:
-            count = _list_powers(case, k, site, energy_mwh, ahead, options, count)
+        elif case.home[k, site] < ahead.left[0] or home > ahead.left[0]:  # it may stay
+            if ahead.balances[site, 0].has_plug:
+                count = _list_powers(case, k, site, energy_mwh, ahead, options, count)
+            elif case.is_depot[site] or site == seen.truck_destination[row, k]:
+                value = value_later(case, k, site, 0, energy_mwh, ahead) - tie_break(case, site)
+                count = _insert(options, count, value, site, 0, FIXED, 0.0)
     if count == 0:  # it keeps its course, or the simulator sends it home
         count = _insert(options, count, 0.0, seen.truck_destination[row, k], ahead.left[0], FIXED, 0.0)
     return count
 
 
 @inlined
-def _home_intervals(seen: Seen, row: int, k: int, ahead: Lookahead) -> int:
+def _home_intervals(case: Constants, seen: Seen, row: int, k: int, ahead: Lookahead) -> int:
     """To the nearest depot on today's roads. With no route, more than are left."""
     travel, home = seen.travel_intervals[row, k], ahead.left[0] + 1
-    for site in range(len(ahead.microgrids), len(travel)):
-        if travel[site] >= 0:
+    for site in range(len(travel)):
+        if case.is_depot[site] and travel[site] >= 0:
             home = min(home, travel[site])
     return home
 
@@ -109,8 +103,8 @@ def list_supply_options(case: Constants, m: int, ahead: Lookahead, options: Reco
     early, late or evenly.
     """
     hours, (critical_mw, usable_mw) = case.interval_h, fuelled_mw(ahead.balances[m, 0])
-    fuel_mwh = ahead.microgrids[m].fuel_mwh - critical_mw * hours
-    margin = case.grid.noncritical_cost - case.grid.microgrids[m].cost_per_mwh
+    fuel_mwh = ahead.sources[m].fuel_mwh - critical_mw * hours
+    margin = case.grid.noncritical_cost - case.grid.sources[m].cost_per_mwh
     spare_mwh = fuel_mwh - wanted_mwh(m, margin * 1.000001, ahead)
     as_good_mwh = wanted_mwh(m, margin * 0.999, ahead) - (fuel_mwh - spare_mwh)
     evenly_mwh = spare_mwh * usable_mw * hours / max(usable_mw * hours + as_good_mwh, 1e-12)
@@ -129,7 +123,7 @@ def list_supply_options(case: Constants, m: int, ahead: Lookahead, options: Reco
 def wanted_mwh(m: int, price: float, ahead: Lookahead) -> float:
     """The fuel on a microgrid's curve that is worth more than `price`."""
     curve, piece = ahead.fuel_curves[m], 0
-    while piece < ahead.microgrids[m].pieces and (
+    while piece < ahead.sources[m].pieces and (
         curve[piece + 1, 1] - curve[piece, 1] > price * (curve[piece + 1, 0] - curve[piece, 0])
     ):
         piece += 1

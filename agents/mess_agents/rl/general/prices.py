@@ -1,8 +1,8 @@
-"""What fuel is worth to a microgrid, and from that what power is worth there in each block.
+"""What fuel is worth to a microgrid, and from that what power is worth at each source in each block.
 
 Fuel goes to the loads that are expected to pay most for it: the price of the load, less that of generating,
-times the chance that the outage lasts so long. So its value is concave and piecewise linear, like the value
-of water in a reservoir.
+times the chance that the microgrid is still needed then. So its value is concave and piecewise linear, like
+the value of water in a reservoir.
 """
 
 from typing import NamedTuple
@@ -37,19 +37,19 @@ def fuelled_mw(balance: Record) -> tuple[float, float]:
 
 @kernel
 def price_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
-    """Make the microgrid's fuel curve for the blocks from `first` on. Returns the value of all it can serve.
+    """Make the source's fuel curve for the blocks from `first` on. Returns the value of all it can serve.
 
     Weights only fall, so the critical loads are in order already, and so are the others. The two are merged.
     """
-    grid, own, curve, count = case.grid, ahead.microgrids[m], ahead.fuel_curves[m], ahead.used[0]
-    critical_margin = grid.critical_cost - grid.microgrids[m].cost_per_mwh
-    other_margin = grid.noncritical_cost - grid.microgrids[m].cost_per_mwh
+    grid, own, curve, count = case.grid, ahead.sources[m], ahead.fuel_curves[m], ahead.used[0]
+    critical_margin = grid.critical_cost - grid.sources[m].cost_per_mwh
+    other_margin = grid.noncritical_cost - grid.sources[m].cost_per_mwh
     i = first if critical_margin > 0.0 else count
     j = first if other_margin > 0.0 else count
     pieces, total_mwh, value = 0, 0.0, 0.0
     while i < count or j < count:
-        critical_price = critical_margin * ahead.blocks[i].weight if i < count else -1.0
-        other_price = other_margin * ahead.blocks[j].weight if j < count else -1.0
+        critical_price = critical_margin * ahead.prospects[m, i].weight if i < count else -1.0
+        other_price = other_margin * ahead.prospects[m, j].weight if j < count else -1.0
         if critical_price >= other_price:
             mwh, price, i = fuelled_mw(ahead.balances[m, i])[0] * ahead.blocks[i].hours, critical_price, i + 1
         else:
@@ -63,14 +63,14 @@ def price_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
         free_mw = balance.solar + balance.trucks
         hourly = grid.critical_cost * min(free_mw, balance.critical)
         hourly += grid.noncritical_cost * clip(free_mw - balance.critical, 0.0, balance.other)
-        free_value += hourly * block.hours * block.weight
+        free_value += hourly * block.hours * ahead.prospects[m, j].weight
     return free_value + fuel_value(case, m, own.fuel_mwh, ahead)
 
 
 @kernel
 def fuel_value(case: Constants, m: int, fuel_mwh: float, ahead: Lookahead) -> float:
     """On the curve that `price_fuel` made, in dollars. Fuel that is not there costs the critical price."""
-    curve, low, high = ahead.fuel_curves[m], 0, ahead.microgrids[m].pieces
+    curve, low, high = ahead.fuel_curves[m], 0, ahead.sources[m].pieces
     if fuel_mwh <= 0.0:
         return fuel_mwh * case.grid.critical_cost
     if fuel_mwh >= curve[high, 0]:
@@ -85,7 +85,7 @@ def fuel_value(case: Constants, m: int, fuel_mwh: float, ahead: Lookahead) -> fl
 @kernel
 def note_prices(case: Constants, m: int, amount_mwh: float, ahead: Lookahead) -> None:
     """The mean prices of this much more and less fuel. Marginal ones would promise a truck too much."""
-    own = ahead.microgrids[m]
+    own = ahead.sources[m]
     value = fuel_value(case, m, own.fuel_mwh, ahead)
     own.price_of_more = (fuel_value(case, m, own.fuel_mwh + amount_mwh, ahead) - value) / amount_mwh
     own.price_of_less = (value - fuel_value(case, m, own.fuel_mwh - amount_mwh, ahead)) / amount_mwh
@@ -94,11 +94,10 @@ def note_prices(case: Constants, m: int, amount_mwh: float, ahead: Lookahead) ->
 @inlined
 def power_curve(case: Constants, m: int, j: int, discharging: bool, ahead: Lookahead) -> PowerCurve:
     """Power serves the critical load beyond the generator, and then saves fuel or serves other load."""
-    grid, balance, weight, own = case.grid, ahead.balances[m, j], ahead.blocks[j].weight, ahead.microgrids[m]
+    grid, own = case.grid, ahead.sources[m]
+    balance, weight = ahead.balances[m, j], ahead.prospects[m, j].weight
     critical, other = grid.critical_cost * weight, grid.noncritical_cost * weight
-    fuel = (own.price_of_more if discharging else own.price_of_less) + grid.microgrids[
-        m
-    ].cost_per_mwh * weight
+    fuel = (own.price_of_more if discharging else own.price_of_less) + grid.sources[m].cost_per_mwh * weight
     all_mw = balance.critical + balance.other
     return PowerCurve(
         balance.critical - balance.generator,

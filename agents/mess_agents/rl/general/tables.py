@@ -14,6 +14,7 @@ from mess_env.planning.kernels import Grid, SwitchingWorkspace, new_switching_wo
 MAX_BLOCKS = 24
 LOAD_LEVELS = 3  # at which an island is dispatched, to learn what share of its load the network can carry
 _LARGEST = 1e12
+NO_POINT = -1
 UNPRICED = -1  # in place of a fuel curve's pieces: it is out of date
 
 # A stretch of the coming intervals. `start` counts from the present one.
@@ -21,12 +22,28 @@ BLOCK = record(
     start="i8",
     length="i8",
     hours="f8",
-    weight="f8",  # the chance that the outage lasts into it
+    weight="f8",  # the chance that the episode lasts into it
     repaired="f8",  # the chance that a branch that is down now works by then
     restarted="f8",  # the same for a generator
 )
-# One microgrid in one block, in MW. The loads are those that its network can carry.
-BALANCE = record(critical="f8", other="f8", generator="f8", solar="f8", trucks="f8", factor="f8", local="f8")
+# What repairs and the grid's return hold in store for one source, in an interval or a block.
+PROSPECT = record(
+    weight="f8",  # the chance that the episode lasts so long, and that the source is not idle
+    repaired="f8",  # how far its island has come, from today's at 0 to the intact one at 1
+    critical_mw="f8",  # the load that the island has gained by then, at a load factor of 1
+    other_mw="f8",
+)
+# One source in one block, in MW. The loads are those that its network can carry.
+BALANCE = record(
+    critical="f8",
+    other="f8",
+    generator="f8",
+    solar="f8",  # free power, which is ample at a substation
+    trucks="f8",
+    factor="f8",
+    local="f8",
+    has_plug="?",  # a truck can exchange power there
+)
 ISLAND = record(
     critical_mw="f8",  # at a load factor of 1
     other_mw="f8",
@@ -34,13 +51,15 @@ ISLAND = record(
     cut_off_other_mw="f8",
     critical_now_mw="f8",  # what its network can carry in the present interval
     other_now_mw="f8",
+    first_point="i8",  # of a connection point that can supply its island: that island's first. Else NO_POINT
 )
-MICROGRID = record(
+SOURCE = record(
     fuel_mwh="f8",  # above the reserve
     value="f8",  # of the load that it can serve, in dollars
     pieces="i8",  # of its fuel curve
     price_of_more="f8",  # dollars for each MWh of fuel that a truck saves it
     price_of_less="f8",  # and for each that a truck makes it burn
+    first_point="i8",  # as in its island
 )
 
 
@@ -52,6 +71,8 @@ class Constants(NamedTuple):
     travel: IntArray  # (trucks, sites, sites) intervals on intact roads, or NO_ROUTE
     home: IntArray  # (trucks, sites) intervals to the nearest depot
     junctions: IntArray  # (sites,)
+    is_depot: BoolArray  # (sites,)
+    is_shared: BoolArray  # (feeders,) it has more than one microgrid
     peak_factor: FloatArray  # (feeders, profiles) the load factors at each feeder's peak
     news_h: FloatArray  # (intervals,) until the utility's next estimate
     intervals: int
@@ -70,7 +91,8 @@ class Seen(NamedTuple):
     load_factor: FloatArray  # (profiles,)
     branch_down: BoolArray  # (branches,)
     generator_down: BoolArray  # (microgrids,)
-    outage_survival: FloatArray  # (intervals,)
+    grid_back: BoolArray  # (1,)
+    outage_survival: FloatArray  # (intervals,) in a storm, that of the episode takes its place
     fuel_mwh: FloatArray  # (rows, microgrids)
     truck_energy_mwh: FloatArray  # (rows, trucks)
     truck_destination: IntArray  # (rows, trucks)
@@ -83,8 +105,8 @@ class Topology(NamedTuple):
     """Closed branches, and the islands that they make."""
 
     closed: BoolArray  # (branches,)
-    islands: Records  # (microgrids,)
-    carried: FloatArray  # (microgrids, LOAD_LEVELS, 2) the shares of critical and other load
+    islands: Records  # (sources,)
+    carried: FloatArray  # (sources, LOAD_LEVELS, 2) the shares of critical and other load
 
 
 class Lookahead(NamedTuple):
@@ -96,9 +118,11 @@ class Lookahead(NamedTuple):
     block_at: IntArray  # (intervals,) of each coming interval
     share_at: FloatArray  # (intervals,) of its block that has passed before it
     factors: FloatArray  # (MAX_BLOCKS, profiles)
-    balances: Records  # (microgrids, MAX_BLOCKS)
-    microgrids: Records  # (microgrids,)
-    fuel_curves: FloatArray  # (microgrids, 2 * MAX_BLOCKS + 1, 2) corners: MWh of fuel, and their value
+    storm: Records  # (sources, intervals) prospects from the present interval on; empty without a storm
+    prospects: Records  # (sites, MAX_BLOCKS)
+    balances: Records  # (sites, MAX_BLOCKS)
+    sources: Records  # (sources,)
+    fuel_curves: FloatArray  # (sources, 2 * MAX_BLOCKS + 1, 2) corners: MWh of fuel, and their value
     order: IntArray  # (trucks,) in which they choose
     headings: IntArray  # (trucks,) the first site of each one's plan
     values: np.ndarray  # (MAX_BLOCKS + 1, sites, LANES) flattened: what one truck can still gain, by charge
@@ -115,15 +139,16 @@ class Networks(NamedTuple):
     chosen: Topology
     islands: IslandWorkspace
     switching: SwitchingWorkspace
-    subtree_mw: FloatArray  # (buses + microgrids, 2) critical and other load at and behind each
-    owner: IntArray  # (buses + microgrids,) the microgrid that feeds each
+    subtree_mw: FloatArray  # (buses + sources, 2) critical and other load at and behind each
+    owner: IntArray  # (buses + sources,) the source that feeds each
     factors: FloatArray  # (profiles,) scratch
 
 
 def build_constants(model: SystemModel) -> Constants:
     """The constants of the model's case."""
     system, case = model.system, model.case
-    uncertainty, microgrids = system.uncertainty, len(case.microgrids)
+    uncertainty, sites = system.uncertainty, np.arange(len(system.map.sites))
+    is_depot = (system.map.first_depot <= sites) & (sites < system.map.end_depot)
     travel = np.minimum(model.travel_intervals(np.zeros(len(model.roads))), system.intervals + 1)
     due = np.flatnonzero(uncertainty.grid_return.estimate_due)
     now = np.arange(system.intervals)
@@ -135,8 +160,10 @@ def build_constants(model: SystemModel) -> Constants:
         system.grid,
         system.trucks,
         np.where(travel > system.intervals, NO_ROUTE, travel).astype(np.int64, order="C"),
-        travel[:, :, microgrids:].min(axis=2, initial=system.intervals + 1).astype(np.int64, order="C"),
+        travel[:, :, is_depot].min(axis=2, initial=system.intervals + 1).astype(np.int64, order="C"),
         system.map.sites,
+        is_depot,
+        np.bincount(system.grid.microgrids["feeder"], minlength=len(system.grid.feeders)) > 1,
         uncertainty.forecast[system.grid.feeders["peak_interval"]],
         np.minimum(news * system.interval_h, 1e3),
         system.intervals,
@@ -158,6 +185,7 @@ def new_seen(constants: Constants, rows: int) -> Seen:
         np.zeros(profiles),
         np.zeros(len(grid.branches), bool),
         np.zeros(microgrids, bool),
+        np.zeros(1, bool),
         np.ones(constants.intervals),
         np.zeros((rows, microgrids)),
         np.zeros((rows, trucks)),
@@ -194,9 +222,15 @@ def _are_within(values: FloatArray, most: float) -> bool:
     return within
 
 
-def new_lookahead(constants: Constants) -> Lookahead:
+@inlined
+def is_active(site: int, ahead: Lookahead) -> bool:
+    """Whether the site is a source that can supply an island now. Trucks plan with no others."""
+    return ahead.prospects[site, 0].weight > 0.0
+
+
+def new_lookahead(constants: Constants, is_storm: bool) -> Lookahead:
     """Room for one look-ahead."""
-    (trucks, sites), microgrids = constants.home.shape, len(constants.grid.microgrids)
+    (trucks, sites), sources = constants.home.shape, len(constants.grid.sources)
     values, staying = np.zeros((2, (MAX_BLOCKS + 1) * sites * LANES), np.float32)
     return Lookahead(
         np.zeros(1, np.int64),
@@ -205,9 +239,11 @@ def new_lookahead(constants: Constants) -> Lookahead:
         np.zeros(constants.intervals, np.int64),
         np.zeros(constants.intervals),
         np.zeros((MAX_BLOCKS, len(constants.grid.profile_mw))),
-        np.zeros((microgrids, MAX_BLOCKS), BALANCE),
-        np.zeros(microgrids, MICROGRID),
-        np.zeros((microgrids, 2 * MAX_BLOCKS + 1, 2)),
+        np.zeros((sources * is_storm, constants.intervals), PROSPECT),
+        np.zeros((sites, MAX_BLOCKS), PROSPECT),
+        np.zeros((sites, MAX_BLOCKS), BALANCE),
+        np.zeros(sources, SOURCE),
+        np.zeros((sources, 2 * MAX_BLOCKS + 1, 2)),
         np.zeros(trucks, np.int64),
         np.zeros(trucks, np.int64),
         values,
@@ -218,18 +254,18 @@ def new_lookahead(constants: Constants) -> Lookahead:
 
 def new_networks(grid: Grid) -> Networks:
     """Room for the topologies."""
-    microgrids = len(grid.microgrids)
+    sources = len(grid.sources)
     rule, chosen = (
         Topology(
             np.zeros(len(grid.branches), bool),
-            np.zeros(microgrids, ISLAND),
-            np.ones((microgrids, LOAD_LEVELS, 2)),
+            np.zeros(sources, ISLAND),
+            np.ones((sources, LOAD_LEVELS, 2)),
         )
         for _ in range(2)
     )
     return Networks(
         np.zeros(len(grid.branches), bool),
-        np.ones((microgrids, LOAD_LEVELS, 2)),
+        np.ones((sources, LOAD_LEVELS, 2)),
         rule,
         chosen,
         new_island_workspace(grid),

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from mess_agents.rl.general.prices import PowerCurve, clip, hourly_value, power_curve
-from mess_agents.rl.general.tables import UNPRICED, Constants, Lookahead
+from mess_agents.rl.general.tables import NO_POINT, UNPRICED, Constants, Lookahead, is_active
 from mess_env.jit import IntArray, Record, inlined, kernel
 from mess_env.jit.lanes import LANES, added, blended, load, raised, store
-from mess_env.planning.kernels import battery_range_mw, drain_per_mwh, drained_mwh
+from mess_env.planning.kernels import battery_range_mw, drain_per_mwh, drained_mwh, members
 
 # A truck's power is set to bring what the sun and the trucks give to one of these levels, or is fixed.
 CRITICAL_BEYOND_GENERATOR, ALL_BEYOND_GENERATOR, CRITICAL_LOAD, ALL_LOAD, FIXED = range(5)
@@ -22,8 +22,8 @@ TIE = 0.01  # dollars. Above the rounding of the values, so that a plan does not
 
 @kernel
 def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead) -> None:
-    """Fill `values` and `staying`, from the last block back. A truck leaves only the depot that it is at."""
-    count, sites, microgrids = ahead.used[0], case.home.shape[1], len(ahead.microgrids)
+    """Fill `values` and `staying`, last block first. Trips start at active sites, or where it is."""
+    count, sites, sources = ahead.used[0], case.home.shape[1], len(ahead.sources)
     for site in range(sites):
         store(ahead.values, _at(sites, count, site), load(ahead.lanes, _ZEROS))
     for j in range(count - 1, 0, -1):
@@ -37,10 +37,10 @@ def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead)
             store(ahead.staying, _at(sites, j, site), value)
         for site in range(sites):
             value = load(ahead.staying, _at(sites, j, site))
-            for m in range(microgrids if site < microgrids or travel_now[site] == 0 else 0):
+            for m in range(sources if is_active(site, ahead) or travel_now[site] == 0 else 0):
                 travel = case.travel[k, site, m]
                 arrival = ahead.blocks[j].start + travel
-                if m != site and travel >= 0 and arrival < ahead.blocks[count].start:
+                if m != site and is_active(m, ahead) and travel >= 0 and arrival < ahead.blocks[count].start:
                     there, share = _place(arrival, ahead)
                     early = load(ahead.staying, _at(sites, there, m))
                     arrived = blended(early, load(ahead.values, _at(sites, there + 1, m)), np.float32(share))
@@ -63,7 +63,7 @@ def _trip_cost(case: Constants, k: int, home: int, site: int, travel: int, j: in
 @inlined
 def _plugged_hours(case: Constants, k: int, site: int, j: int, start: int, ahead: Lookahead) -> float:
     """From the interval `start` to the end of block j, or until the truck must leave for home."""
-    if site >= len(ahead.microgrids):
+    if not ahead.balances[site, j].has_plug:
         return 0.0
     return (
         max(min(ahead.blocks[j + 1].start, ahead.left[0] - case.home[k, site]) - start, 0) * case.interval_h
@@ -78,9 +78,9 @@ def _after_exchange(
     truck, balance, curve = case.trucks[k], ahead.balances[m, j], power_curve(case, m, j, discharging, ahead)
     start_mw, sign = balance.solar + balance.trucks, 1.0 if discharging else -1.0
     level_mwh = _level_mwh(truck) / drain_per_mwh(truck, discharging)
-    wear, reached_mw = truck.cost_per_mwh * ahead.blocks[j].weight, 0.0
+    wear, reached_mw = truck.cost_per_mwh * ahead.prospects[m, j].weight, 0.0
     for edge_mw, price in _steps_up(curve) if discharging else _steps_down(curve):
-        power_mw = min(sign * (edge_mw - start_mw), truck.power_mw)
+        power_mw = min(sign * (edge_mw - start_mw), truck.power_mw if discharging else truck.charge_power_mw)
         can_pay = price > wear if discharging else price < curve.first_price
         if power_mw > reached_mw and can_pay:
             levels = (power_mw - reached_mw) * hours / level_mwh
@@ -170,7 +170,8 @@ def power_range_mw(truck: Record, balance: Record, energy_mwh: float, hours: flo
     """What a plugged-in truck may choose from. Critical load that the generator cannot serve comes first."""
     fill_mw, empty_mw = battery_range_mw(truck, energy_mwh, hours)
     most_mw = min(truck.power_mw, empty_mw, max(_edge_mw(balance, ALL_LOAD), 0.0))
-    return min(max(-truck.power_mw, fill_mw, _edge_mw(balance, CRITICAL_BEYOND_GENERATOR)), most_mw), most_mw
+    least_mw = max(-truck.charge_power_mw, fill_mw, _edge_mw(balance, CRITICAL_BEYOND_GENERATOR))
+    return min(least_mw, most_mw), most_mw
 
 
 @inlined
@@ -187,9 +188,12 @@ def _edge_mw(balance: Record, mode: int) -> float:
 
 @inlined
 def power_gain(case: Constants, k: int, m: int, j: int, power_mw: float, ahead: Lookahead) -> float:
-    """Of holding a power at a microgrid in block j, in dollars per hour, after wear."""
+    """Of holding a power at a source in block j, in dollars per hour, after wear."""
     balance, curve = ahead.balances[m, j], power_curve(case, m, j, power_mw > 0.0, ahead)
-    start_mw, wear = balance.solar + balance.trucks, case.trucks[k].cost_per_mwh * ahead.blocks[j].weight
+    start_mw, wear = (
+        balance.solar + balance.trucks,
+        case.trucks[k].cost_per_mwh * ahead.prospects[m, j].weight,
+    )
     return hourly_value(curve, start_mw + power_mw) - hourly_value(curve, start_mw) - wear * abs(power_mw)
 
 
@@ -203,8 +207,8 @@ def follow_plan(
         j, target = ahead.block_at[arrival], site
         best, home = _read(ahead.staying, _at(sites, j, site), truck, energy_mwh) + TIE, case.home[k, site]
         must_stay = must_stay or _read(ahead.values, _at(sites, j, site), truck, energy_mwh) <= best
-        for m in range(0 if must_stay else len(ahead.microgrids)):
-            if m != site and case.travel[k, site, m] >= 0:
+        for m in range(0 if must_stay else len(ahead.sources)):
+            if m != site and is_active(m, ahead) and case.travel[k, site, m] >= 0:
                 value = trip_value(case, k, home, m, case.travel[k, site, m], j, energy_mwh, ahead)
                 if value > best:
                     best, target = value, m
@@ -240,8 +244,19 @@ def _best_power_mw(
 
 @inlined
 def add_stop(case: Constants, k: int, m: int, j: int, power_mw: float, ahead: Lookahead) -> float:
-    """Enter a truck's mean power over a block in the microgrid's balance. Returns the cost of its wear."""
+    """Enter a truck's mean power over a block in the source's balance. Returns the cost of its wear."""
     if power_mw != 0.0:
         ahead.balances[m, j].trucks += power_mw
-        ahead.microgrids[m].pieces = UNPRICED
-    return abs(power_mw) * ahead.blocks[j].hours * ahead.blocks[j].weight * case.trucks[k].cost_per_mwh
+        ahead.sources[m].pieces = UNPRICED
+        _idle_other_points(case, m, j, ahead)
+    return abs(power_mw) * ahead.blocks[j].hours * ahead.prospects[m, j].weight * case.trucks[k].cost_per_mwh
+
+
+@inlined
+def _idle_other_points(case: Constants, m: int, j: int, ahead: Lookahead) -> None:
+    """An island's power enters at one connection point, so later trucks must join this one."""
+    first = ahead.sources[m].first_point
+    if first != NO_POINT:
+        for other in members(case.grid, case.grid.feeders[case.grid.sources[m].feeder]):
+            if other != m and ahead.sources[other].first_point == first:
+                ahead.balances[other, j].has_plug = False

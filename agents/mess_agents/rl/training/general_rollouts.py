@@ -65,8 +65,7 @@ class RolloutWorker:
             )
             places.append(rows + len(costs) * self._envs.num_envs)
             expected.append(choices.cost_to_go.copy())
-            survival = observation.get("outage_survival")
-            chances.append(1.0 if survival is None else survival[0][len(costs)])
+            chances.append(self._actor.chance_to_go_on)
             observation, paid, ended = self._step()
             costs.append(paid)
         choices.noise[:] = 0.0
@@ -89,8 +88,9 @@ def advantages(costs: np.ndarray, expected: np.ndarray, chances: np.ndarray, gae
 
     The critic is the cost to go that the look-ahead `expected` after each interval's choices, so an
     interval's error is what was left of the last expectation, less the new one. `chances` are those that the
-    outage goes on after each interval. Whether it does is noise that no action affects. So where going on was
-    likely, the error is that of an outage that went on, with the chance divided out, which keeps its mean.
+    episode goes on after each interval. Whether it does is noise that no action affects. So where going on
+    was likely, the error is that of an episode that went on, with the chance divided out, which keeps its
+    mean.
     """
     left, chance = expected - costs, chances[:, None]
     is_likely = (chance >= _LIKELY) & (chance < 1.0)
