@@ -6,7 +6,7 @@ import pytest
 import torch
 from typer.testing import CliRunner
 
-from cases import Blackout, stressed, uncertain
+from cases import Blackout, storm, stressed, uncertain
 from mess_agents import make_agent, play
 from mess_agents.cli import app
 from mess_agents.rl import load_agent, policy_path
@@ -32,7 +32,7 @@ def train(*arguments):
     return CliRunner().invoke(app, ["train", *map(str, arguments)])
 
 
-@pytest.mark.parametrize("case", [stressed(), uncertain(3)], ids=["stressed", "uncertain"])
+@pytest.mark.parametrize("case", [stressed(), uncertain(3), storm(1), storm(2)], ids=lambda case: case.name)
 def test_a_batch_plays_as_the_agent_does(case):
     worker = RolloutWorker(case, pack(shipped().weights), 3, None)
     for seed in (1000, 1001):
@@ -141,6 +141,16 @@ def test_commands_that_meant_the_fleet_network_still_get_it(
         Cities((tiny,)), None, changes, start_from, is_built_in=is_built_in, earlier=earlier
     )
     assert (plan.name, start and start.stage.recipe.network) == (recipe, parent)
+
+
+@pytest.mark.parametrize("recipe", ["general", "adapt"])
+def test_a_storm_can_be_trained_on(tmp_path, recipe):
+    case = storm(1)
+    run = Run(case, load_recipe(recipe, BRIEF), tmp_path, parent=shipped())
+    curve = list(run.rounds())
+    assert not np.array_equal(run.learner.weights()["truck_out"], shipped().weights["truck_out"])
+    costs = [play(load_agent(tmp_path, case), seed=seed).total("cost") for seed in range(1000, 1003)]
+    assert np.mean(costs) == pytest.approx(min(point.cost for point in curve))
 
 
 def test_several_cases_of_different_sizes_can_be_trained_on(tmp_path):
