@@ -60,7 +60,8 @@ class StormForecaster:
         _add_up(grid, down, outage, repairing, self._sections, sums)
         load_mw = sums[1:] / np.maximum(sums[0], 1e-300)
         gained_mw, missing_mw = load_mw - load_mw[..., :1], self._intact_mw - load_mw[..., 0].sum(axis=0)
-        coming["weight"], coming["critical_mw"], coming["other_mw"] = sums[0] / _FUTURES, *gained_mw
+        coming["weight"] = sums[0] / _FUTURES
+        coming["critical_mw"], coming["other_mw"] = gained_mw
         coming["repaired"] = np.clip(gained_mw.sum(axis=0) / np.maximum(missing_mw, 1e-9)[:, None], 0.0, 1.0)
 
 
