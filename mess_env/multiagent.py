@@ -29,15 +29,16 @@ ByAgent = dict[str, Any]
 
 
 class MESSRestoreParallelEnv(ParallelEnv):
-    """`MESSRestore-v0` played by a team: an agent for each truck and each microgrid, with one shared reward.
+    """`MESSRestore-v0` played by a team: an agent for each truck, microgrid and crew, with one reward.
 
-    Agents are named `truck_0`, `truck_1`, ..., `microgrid_0`, ..., in the order of the case. Each sees a part
-    of the flat observation, and `state()` is the whole. docs/multi-agent.md describes every entry.
+    Agents are named `truck_0`, `truck_1`, ..., `microgrid_0`, ..., `crew_0`, ..., in the order of the case.
+    Each sees a part of the flat observation, and `state()` is the whole. docs/multi-agent.md has every entry.
 
-    | Agent     | `discrete` action                     | `continuous` action                   |
-    |-----------|---------------------------------------|---------------------------------------|
-    | Truck     | 5 * destination + power (0 to 4)      | A score for each site, then the power |
-    | Microgrid | Supply level (0 to 8)                 | Supply level                          |
+    | Agent     | `discrete` action                | `continuous` action                                   |
+    |-----------|----------------------------------|-------------------------------------------------------|
+    | Truck     | 5 * destination + power (0 to 4) | A score for each site, then the power                 |
+    | Microgrid | Supply level (0 to 8)            | Supply level                                          |
+    | Crew      | 1 + a branch, or 0 for the rule  | 0 or less for the rule, then a score for each branch  |
 
     Args:
         case: A built-in name, a path or a `Case`.
@@ -90,11 +91,11 @@ class MESSRestoreParallelEnv(ParallelEnv):
             self.observation_spaces = TeamSpaces(env.observation_layout, "continuous").observation_spaces
 
     def observation_space(self, agent: str) -> spaces.Space:
-        """The space of `agent`'s observations. All trucks have equal ones, and so have all microgrids."""
+        """The space of `agent`'s observations. Agents of one kind have equal ones."""
         return self.observation_spaces[agent]
 
     def action_space(self, agent: str) -> spaces.Space:
-        """The space of `agent`'s actions. All trucks have equal ones, and so have all microgrids."""
+        """The space of `agent`'s actions. Agents of one kind have equal ones."""
         return self.action_spaces[agent]
 
     def reset(
@@ -121,7 +122,7 @@ class MESSRestoreParallelEnv(ParallelEnv):
         """Play one interval. All agents end their episode together.
 
         Args:
-            actions: An action for every agent.
+            actions: An action for every agent. A crew without one is left to the repair rule.
 
         Returns:
             Each agent's observation, reward, termination, truncation and `info`. Every agent gets the whole
@@ -129,7 +130,7 @@ class MESSRestoreParallelEnv(ParallelEnv):
         """
         if not self.agents:
             raise ResetNeeded("no episode is running; call reset() before step()")
-        flat, reward, terminated, truncated, info = self._env.step(self._team.join(actions))
+        flat, reward, terminated, truncated, info = self._env.step(self._team.join(actions, self.state()))
         observations, infos = self._observe(flat, info)
         rewards, terminations, truncations = (
             dict.fromkeys(self.possible_agents, shared) for shared in (reward, terminated, truncated)

@@ -21,8 +21,9 @@ class Team:
 
     Args:
         policies: A function from all the agents' observations to their actions, each a dict by agent. Or a
-            dict of functions, each from one agent's observation to its action. Its keys are `truck` and
-            `microgrid`, for all agents of that kind, or an agent's name, such as `truck_0`, which wins.
+            dict of functions, each from one agent's observation to its action. Its keys are `truck`,
+            `microgrid` and `crew`, for all agents of that kind, or an agent's name, such as `truck_0`, which
+            wins. A crew without a policy is left to the repair rule.
         action_mode: `discrete` or `continuous`, as in the environment that the policies were made for.
         name: What results call the team.
         training_seeds: The seeds that its training met, so that `benchmark` can warn if it plays one.
@@ -52,7 +53,8 @@ class Team:
         """Each agent's action, given `observations` as the PettingZoo environment returns them."""
         if not isinstance(self.policies, Mapping):
             return self.policies(observations)
-        return {agent: _policy_of(agent, self.policies)(seen) for agent, seen in observations.items()}
+        policies = {agent: _policy_of(agent, self.policies) for agent in observations}
+        return {agent: act(observations[agent]) for agent, act in policies.items() if act is not None}
 
     def _all_policies(self) -> list[Policy]:
         return list(self.policies.values()) if isinstance(self.policies, Mapping) else [self.policies]
@@ -79,11 +81,11 @@ class TeamAgent(Agent):
 
     def act(self, observation: Any, action_mask: np.ndarray | None = None) -> Any:
         """The team's joint action, with each member shown only its own part of the flat `observation`."""
-        return self._spaces.join(self._team.act(self._spaces.split(observation, action_mask)))
+        return self._spaces.join(self._team.act(self._spaces.split(observation, action_mask)), observation)
 
 
-def _policy_of(agent: str, policies: Mapping[str, Policy]) -> Policy:
+def _policy_of(agent: str, policies: Mapping[str, Policy]) -> Policy | None:
     kind = agent.partition("_")[0]
-    if agent not in policies and kind not in policies:
+    if agent not in policies and kind not in policies and kind != "crew":
         raise ValueError(f"the team has no policy for {agent}; give one under {kind!r} or {agent!r}")
-    return policies[agent if agent in policies else kind]
+    return policies.get(agent, policies.get(kind))

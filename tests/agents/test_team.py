@@ -9,6 +9,7 @@ from typer.testing import CliRunner
 import cases
 from mess_agents import Team, benchmark, make_agent, play
 from mess_agents.cli import app
+from small_storms import STORMS
 
 multiagent = pytest.importorskip("mess_env.multiagent")
 
@@ -20,7 +21,7 @@ def choose(seen):
     allowed = np.flatnonzero(seen["action_mask"])
     return allowed[int(1000 * seen["observation"].sum()) % len(allowed)]
 
-team = Team({"truck": choose, "microgrid": choose, "microgrid_1": lambda seen: 8})
+team = Team({"truck": choose, "microgrid": choose, "crew": choose, "microgrid_1": lambda seen: 8})
 """
 
 
@@ -40,7 +41,9 @@ def cost_in_pettingzoo(act, case, seed, **arguments):
     return cost
 
 
-@pytest.mark.parametrize("case", ["sioux_falls_uncertain", cases.small(1), cases.uncertain(2, trucks=[])])
+@pytest.mark.parametrize(
+    "case", ["sioux_falls_uncertain", cases.small(1), cases.uncertain(2, trucks=[]), *STORMS.values()]
+)
 def test_a_team_costs_the_same_as_an_agent_and_in_pettingzoo(case, team_file):
     names = runpy.run_path(str(team_file))
 
@@ -54,6 +57,16 @@ def test_a_team_costs_the_same_as_an_agent_and_in_pettingzoo(case, team_file):
     for team, act in ((names["team"], by_hand), (Team(continuous, action_mode="continuous"), continuous)):
         expected = cost_in_pettingzoo(act, case, 5, action_mode=team.action_mode)
         assert play(make_agent(team, case), seed=5).total("cost") == pytest.approx(expected, rel=1e-14)
+
+
+def test_crews_without_a_policy_follow_the_repair_rule(team_file):
+    choose = runpy.run_path(str(team_file))["choose"]
+
+    def cost(**crews):
+        team = Team({"truck": lambda seen: 2, "microgrid": lambda seen: 8, **crews})
+        return play(make_agent(team, "sioux_falls_storm"), seed=5).total("cost")
+
+    assert cost() == cost(crew=lambda seen: 0) != cost(crew_2=choose)
 
 
 def test_a_team_is_benchmarked_against_the_milp(team_file, monkeypatch):

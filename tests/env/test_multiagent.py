@@ -5,6 +5,7 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import cases
 from mess_env import Case, DisasterModel, MESSRestoreEnv
+from small_storms import STORMS
 
 pytest.importorskip("pettingzoo")
 from pettingzoo import test as conformance
@@ -25,6 +26,7 @@ CASES = {
     "shared feeder": cases.stressed(),
     "no trucks": cases.uncertain(0, trucks=[]),
     "same names": same_names(),
+    **{f"storm with {name}": case for name, case in STORMS.items()},
 }
 every_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 both_modes = pytest.mark.parametrize("action_mode", ["discrete", "continuous"])
@@ -46,7 +48,8 @@ def joint(actions, action_mode):
     trucks = [action for agent, action in actions.items() if agent.startswith("truck")]
     levels = [action.item() for agent, action in actions.items() if agent.startswith("microgrid")]
     if action_mode == "discrete":
-        return [a // 5 for a in trucks] + [a % 5 for a in trucks] + levels
+        crews = [action for agent, action in actions.items() if agent.startswith("crew")]
+        return [a // 5 for a in trucks] + [a % 5 for a in trucks] + levels + crews
     return [score for a in trucks for score in a[:-1]] + [a[-1] for a in trucks] + levels
 
 
@@ -70,7 +73,7 @@ def test_pettingzoos_own_tests_pass(case, action_mode):
 def test_a_team_pays_what_the_same_actions_cost_one_agent(case, action_mode, model):
     team = parallel_env(case, action_mode=action_mode, disaster_model=model)
     single = MESSRestoreEnv(case, action_mode=action_mode, disaster_model=model)
-    assert team.max_num_agents == len(team.case.trucks) + len(team.case.microgrids)
+    assert team.max_num_agents == sum(map(len, (team.case.trucks, team.case.microgrids, team.case.crews)))
     for number, agent in enumerate(team.possible_agents):
         team.action_space(agent).seed(number)
     for seed in (3, None):
@@ -80,6 +83,8 @@ def test_a_team_pays_what_the_same_actions_cost_one_agent(case, action_mode, mod
         for t in range(team.case.intervals):
             if t % 3 == 0:  # held, so that trucks plug in
                 actions = sample(team)
+                if action_mode == "continuous":  # the next test directs crews in this mode
+                    actions = {agent: a for agent, a in actions.items() if not agent.startswith("crew")}
             observations, rewards, terminations, _, infos = team.step(actions)
             flat, reward, ended, _, info = single.step(joint(actions, action_mode))
             assert (team.state() == flat).all()
@@ -93,6 +98,34 @@ def test_a_team_pays_what_the_same_actions_cost_one_agent(case, action_mode, mod
             if ended:
                 break
         assert team.agents == []
+
+
+@pytest.mark.parametrize("case", ["sioux_falls_storm", STORMS["all parts"]], ids=["built in", "small"])
+def test_in_continuous_mode_each_crew_takes_its_best_fault_of_those_that_are_left(case):
+    team = parallel_env(case, action_mode="continuous")
+    single = MESSRestoreEnv(case, action_mode="discrete")
+    crews = [agent for agent in team.possible_agents if agent.startswith("crew")]
+    rng, events = np.random.default_rng(0), set()
+    for seed in range(3):
+        team.reset(seed=seed)
+        single.reset(seed=seed)
+        while team.agents:
+            actions = {agent: np.zeros(team.action_space(agent).shape) for agent in team.agents}
+            liked = rng.uniform(-1, 1, len(actions["crew_0"]))  # by all, so that they compete
+            state, choices = single.snapshot(), []
+            for c, crew in enumerate(crews):
+                actions[crew] = liked / 2 + rng.uniform(-0.5, 0.5, len(liked))
+                free = set(np.flatnonzero(state["fault_open"])) - set(np.delete(state["crew_fault"], c))
+                ranking = [1 + b for b in np.argsort(-actions[crew][1:]) if b in free]
+                left = [choice for choice in ranking if choice not in choices]
+                choices.append(left[0] if left and actions[crew][0] > 0 else 0)
+                if choices[c]:
+                    events.add("first" if left[0] == ranking[0] else "second")
+                    events.add("stays" if left[0] == 1 + state["crew_fault"][c] else "moves")
+            trucks, microgrids = len(team.case.trucks), len(team.case.microgrids)
+            flat, reward, *_ = single.step([0] * trucks + [2] * trucks + [4] * microgrids + choices)
+            assert team.step(actions)[1]["crew_0"] == reward and (team.state() == flat).all()
+    assert events == {"first", "second", "stays", "moves"}
 
 
 @every_case
@@ -113,12 +146,13 @@ def test_masks_can_move_from_the_observations_to_info(case, action_mode):
 
 
 @both_modes
-def test_supersuit_gives_all_agents_one_pair_of_spaces(action_mode):
+@pytest.mark.parametrize("case", ["tiny", "sioux_falls_storm"])
+def test_supersuit_gives_all_agents_one_pair_of_spaces(case, action_mode):
     supersuit = pytest.importorskip("supersuit")
-    plain, inner = (parallel_env("tiny", action_mode=action_mode, mask_in="info") for _ in range(2))
+    plain, inner = (parallel_env(case, action_mode=action_mode, mask_in="info") for _ in range(2))
     padded = supersuit.pad_action_space_v0(supersuit.pad_observations_v0(inner))
     for space_of in (padded.observation_space, padded.action_space):
-        assert space_of("truck_0") == space_of("microgrid_0")
+        assert all(space_of(agent) == space_of("truck_0") for agent in padded.possible_agents)
     expected, found = plain.reset(seed=3), padded.reset(seed=3)
     while plain.agents:
         actions = sample(plain)
@@ -174,6 +208,37 @@ def test_each_agent_sees_its_own_part_and_its_own_mask():
                 blocks(seen, team.observation_layouts[f"microgrid_{m}"]), shared | own, exact=True
             )
     assert len(seen_masks) > 3
+
+
+def test_in_a_storm_crews_see_the_faults_and_all_see_the_sources_that_concern_them():
+    team = parallel_env("sioux_falls_storm")
+    single = MESSRestoreEnv(team.case, action_mode="discrete")
+    team.reset(seed=1)
+    single.reset(seed=1)
+    while team.agents:
+        actions = sample(team)
+        observations = team.step(actions)[0]
+        whole = blocks(single.step(joint(actions, "discrete"))[0], single.observation_layout)
+        seen = {a: blocks(o["observation"], team.observation_layouts[a]) for a, o in observations.items()}
+        state = single.snapshot()
+        for c in range(4):
+            expected = {name: whole[name] for name in ("clock", "outage", "substations", "faults")}
+            expected |= {"crew": whole["crews"][c], "microgrids": whole["microgrids"][:, :4]}
+            expected |= {"connection_points": whole["connection_points"]}
+            assert data_equivalence(seen[f"crew_{c}"], expected, exact=True)
+            free = set(np.flatnonzero(state["fault_open"])) - set(np.delete(state["crew_fault"], c))
+            assert set(np.flatnonzero(observations[f"crew_{c}"]["action_mask"]) - 1) == {-1, *free}
+        assert (seen["truck_4"]["connection_points"] == whole["connection_points"]).all()
+        assert (seen["microgrid_3"]["substations"] == whole["substations"]).all()
+    assert whole["substations"].any()
+
+
+@both_modes
+def test_a_crews_bad_action_is_refused(action_mode):
+    env = parallel_env(STORMS["all parts"], action_mode=action_mode)
+    env.reset(seed=0)
+    with pytest.raises(ValueError, match=r"crew_1 chose 11; expected .*(0 to 10|shape \(11,\))"):
+        env.step(sample(env) | {"crew_1": 11})
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,13 @@ import pytest
 from gymnasium.error import ResetNeeded
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
+from gymnasium.vector.utils import iterate
 
 import cases
 from mess_env import MESSRestoreEnv, MESSRestoreVectorEnv
 from mess_env.simulator import switching
 from mess_env.simulator.state import BREAKDOWN
+from small_storms import STORMS
 
 
 def trajectory(envs, seed, steps, options=None):
@@ -36,8 +38,10 @@ def trajectory(envs, seed, steps, options=None):
         ("full", "dict", 2, AutoresetMode.NEXT_STEP),
     ],
 )
-def test_a_batch_equals_single_environments(action_mode, obs_mode, threads, autoreset):
-    shared = {"num_envs": 5, "case": cases.stressed(), "action_mode": action_mode, "obs_mode": obs_mode}
+@pytest.mark.parametrize("name", ["stressed", *STORMS])
+def test_a_batch_equals_single_environments(name, action_mode, obs_mode, threads, autoreset):
+    case = STORMS.get(name) or cases.stressed()
+    shared = {"num_envs": 5, "case": case, "action_mode": action_mode, "obs_mode": obs_mode}
     native = gym.make_vec("MESSRestore-v0", threads=threads, autoreset_mode=autoreset, **shared)
     singles = gym.make_vec(
         "MESSRestore-v0", vectorization_mode="sync", vector_kwargs={"autoreset_mode": autoreset}, **shared
@@ -71,6 +75,29 @@ def test_a_last_steps_cost_stands_where_gymnasium_puts_it(case, limit, info_mode
         assert sum(ours.get("cost", 0) for ours, _ in places) == pytest.approx(-rewards * native.reward_scale)
         endings.add(np.sum(found.get("_final_info", 0)))
     assert endings == {0, 3} if case == "tiny" else 1 in endings
+
+
+@pytest.mark.parametrize("model", [None, cases.Blackout()], ids=["rates", "model"])
+@pytest.mark.parametrize("action_mode", ["discrete", "full"])
+def test_a_batch_reports_a_storm_as_single_environments_do(action_mode, model):
+    shared = {"case": STORMS["all parts"], "action_mode": action_mode, "disaster_model": model}
+    envs = MESSRestoreVectorEnv(3, info_mode="fixed", threads=2, **shared)
+    singles = [MESSRestoreEnv(info_mode="fixed", **shared) for _ in range(3)]
+    singles[0].reset(seed=9)
+    options = {"disaster": singles[0].disaster()}  # for the first episode only
+    envs.reset(seed=20, options=options)
+    envs.action_space.seed(0)
+    for i, single in enumerate(singles):
+        single.reset(seed=20 + i, options=options)
+    ended = [False] * 3
+    for _ in range(30):
+        actions, restarts = envs.action_space.sample(), ended
+        _, _, ended, _, infos = envs.step(actions)
+        for i, action in enumerate(iterate(envs.action_space, actions)):
+            info = singles[i].reset()[1] if restarts[i] else singles[i].step(action)[-1]
+            np.testing.assert_equal({key: infos[key][i] for key in info}, info)
+        assert envs.call("disaster") == tuple(single.disaster() for single in singles)
+    assert {"crew_fault", "repair_trims", "bus_source", "substation_mw"} <= info.keys()
 
 
 def test_threads_leave_no_environment_of_a_large_batch_out():
@@ -120,9 +147,10 @@ def test_misuse_is_refused():
         envs.step(actions)
 
 
-def test_a_batch_commits_as_single_environments_do():
-    envs = gym.make_vec("MESSRestore-v0", 3, case="sioux_falls_uncertain", obs_mode="dict")
-    singles = [MESSRestoreEnv("sioux_falls_uncertain", obs_mode="dict") for _ in range(3)]
+@pytest.mark.parametrize("case", ["sioux_falls_uncertain", "sioux_falls_storm"])
+def test_a_batch_commits_as_single_environments_do(case):
+    envs = gym.make_vec("MESSRestore-v0", 3, case=case, obs_mode="dict")
+    singles = [MESSRestoreEnv(case, obs_mode="dict") for _ in range(3)]
     envs.action_space.seed(0)
     envs.reset(seed=1000)
     for i, single in enumerate(singles):
@@ -131,8 +159,9 @@ def test_a_batch_commits_as_single_environments_do():
     for _ in range(80):
         first, second = envs.action_space.sample(), envs.action_space.sample()
         realised = envs.commit(first)
-        with pytest.raises(RuntimeError, match="committed already"):
-            envs.commit(first)
+        if not all(ended):
+            with pytest.raises(RuntimeError, match="committed already"):
+                envs.commit(first)
         rewards = envs.step(second)[1]
         for i, single in enumerate(singles):
             if ended[i]:
