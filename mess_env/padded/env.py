@@ -16,7 +16,7 @@ from mess_env.env import MESSRestoreEnv
 from mess_env.info import BREAKDOWN
 from mess_env.padded.actions import PaddedActions, padded_action_space
 from mess_env.padded.observations import PaddedObservations, padded_layout, padded_observation_space
-from mess_env.padded.padding import Padding, read_padding
+from mess_env.padded.padding import Padding
 from mess_env.padded.pool import CitiesLike, CityPool
 
 _MOST_CACHED = 8  # cities; each takes about 10 MB, and a larger pool would seldom draw a cached one
@@ -32,17 +32,19 @@ class _City(NamedTuple):
 class MESSRestoreCitiesEnv(gym.Env):
     """`MESSRestoreEnv` in a different city in each episode, behind spaces that stay the same.
 
-    The spaces are those of a case as large as `padding`. Its sites are `padding.microgrids` microgrids and
-    then `padding.depots` depots. A city's own microgrids, depots and trucks take the first rows of each.
+    The spaces are those of a case as large as `padding`. Its sites are `padding.microgrids` microgrids, then
+    `padding.depots` depots, and likewise connection points and substations. A city's own sites, trucks, crews
+    and branches take the first rows of each kind.
 
     ## Actions
-    As in `MESSRestoreEnv`. The entries of trucks and microgrids that do not exist have no effect, nor have
-    the scores of sites that do not exist. In `discrete` mode, a truck that is sent to such a site keeps its
-    last destination, and `action_masks()` rules the choice out.
+    As in `MESSRestoreEnv`, but `repair` is always there if the padding has crews. The entries and scores of
+    what does not exist have no effect. In `discrete` mode, a truck that is sent to such a site keeps its last
+    destination, and a crew that is sent to such a branch is left to the rule. The mask rules both out.
 
     ## Observations
     A Box in [0, 1], made of the blocks in `observation_layout`. Rows that do not exist are 0. P, F and
-    share(a, b) are as in `MESSRestoreEnv`, and *the price* is that of unserved noncritical load.
+    share(a, b) are as in `MESSRestoreEnv`, and *the price* is that of unserved noncritical load. The
+    blocks marked * are there only if the padding has room for that part.
 
     | Block                 | Index | Meaning                                                             |
     |-----------------------|-------|---------------------------------------------------------------------|
@@ -68,9 +70,14 @@ class MESSRestoreCitiesEnv(gym.Env):
     | `microgrid_constants` | 1     | 1 if it shares its feeder                                           |
     | `truck_constants`     | 0     | share(rating, P)                                                    |
     | `truck_constants`     | 1     | share(usable capacity, P for one hour)                              |
-    | `truck_constants`     | 2     | Round-trip efficiency                                               |
+    | `truck_constants`     | 2     | Round-trip efficiency; 0 for a generator truck                      |
     | `truck_constants`     | 3     | share(cost of battery wear, the price)                              |
     | `truck_constants`     | 4     | share(cost of an hour's drive, an hour at its rating at the price)  |
+    | `connection_points`*  |       | As in `MESSRestoreEnv`                                              |
+    | `substations`*        |       | As in `MESSRestoreEnv`                                              |
+    | `crews`*              |       | As in `MESSRestoreEnv`                                              |
+    | `faults`*             |       | As in `MESSRestoreEnv`                                              |
+    | `crew_exists`*        | c     | 1 if the row is a crew of this city                                 |
 
     ## Reward and `info`
     The reward is the city's own: minus the interval's cost, over the cost of an average interval in which
@@ -81,8 +88,10 @@ class MESSRestoreCitiesEnv(gym.Env):
         cities: What to draw from, with equal chances: a range of generated cities' numbers, a list of
             numbers and cases, or one case. A case is a name, a path or a `Case`, and must fit `padding`.
             A number whose city does not fit is passed over. Test cities bring a `CaseWarning`.
-        settings: Keywords of `generate_city`, for the cities that are given as numbers.
-        padding: A `Padding`, or a mapping of its fields.
+        settings: Keywords of `generate_city`, for the cities that are given as numbers. With
+            `{"storm": True}` they are the cities `storm:N`.
+        padding: A `Padding`, or a mapping of its fields. The default is `Padding()`, or
+            `Padding.for_storms()` if any of the cities has a storm's parts.
         episodes_per_city: How many episodes in a row are played in a city, which saves generating others.
         action_mode: `continuous` or `discrete`.
         render_mode: `rgb_array`, `human`, `ansi` or None.
@@ -108,12 +117,12 @@ class MESSRestoreCitiesEnv(gym.Env):
     ) -> None:
         if not isinstance(episodes_per_city, int | np.integer) or episodes_per_city < 1:
             raise ValueError(f"episodes_per_city is {brief(episodes_per_city)}; give a whole number from 1")
-        self.padding, self.render_mode = read_padding(padding), render_mode
+        self._pool = CityPool(cities, settings, padding)
+        self.padding, self.render_mode = self._pool.padding, render_mode
         self.action_space = padded_action_space(self.padding, action_mode)
         self.observation_space = padded_observation_space(self.padding)
         self.observation_layout = padded_layout(self.padding)
         self._action_mode, self._disaster_model = action_mode, disaster_model
-        self._pool = CityPool(cities, settings, self.padding)
         index, case = self._pool.first()
         self._city = self._build(case)
         self._cache = {index: self._city}  # by index in the pool
@@ -175,7 +184,7 @@ class MESSRestoreCitiesEnv(gym.Env):
     def action_masks(self) -> np.ndarray:
         """In `discrete` mode, one flag for each choice of each entry of the action, end to end.
 
-        An entry of a truck or a microgrid that does not exist has one choice left.
+        An entry of a truck, a microgrid or a crew that does not exist has one choice left.
         """
         return self._city.actions.pad_mask(self._city.env.action_masks())
 

@@ -9,11 +9,12 @@ from gymnasium import spaces
 from mess_env.case import Case
 from mess_env.env import MESSRestoreEnv
 from mess_env.observations import block_positions, find_scales
-from mess_env.padded.padding import Padding, require_room
+from mess_env.padded.padding import SITE_KINDS, Padding, count_parts, require_room
 from mess_env.simulator.system import build_system
 
 _OUTAGE_AHEAD = np.array([0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192])  # intervals
-_BY_ROW = ("clock", "microgrids", "trucks", "solar", "generator_down")  # blocks that only gain rows
+_OF_STORMS = ("connection_points", "substations", "crews", "faults")
+_BY_ROW = ("clock", "microgrids", "trucks", "solar", "generator_down", *_OF_STORMS)  # they only gain rows
 _IS_DESTINATION = 2  # a feature of `routes`
 _KW_PER_MW = 1000.0
 
@@ -21,6 +22,13 @@ _KW_PER_MW = 1000.0
 def padded_layout(padding: Padding) -> dict[str, tuple[int, ...]]:
     """The blocks of the padded observation, in order, with their shapes."""
     microgrids, trucks, sites = padding.microgrids, padding.trucks, padding.sites
+    of_storms: dict[str, tuple[int, ...]] = {
+        "connection_points": (padding.connection_points, 3),
+        "substations": (padding.substations, 3),
+        "crews": (padding.crews, 4),
+        "faults": (padding.branches, 3),
+        "crew_exists": (padding.crews,),
+    }
     return {
         "clock": (2,),
         "microgrids": (microgrids, 15),
@@ -35,6 +43,7 @@ def padded_layout(padding: Padding) -> dict[str, tuple[int, ...]]:
         "case_constants": (7,),
         "microgrid_constants": (microgrids, 2),
         "truck_constants": (trucks, 5),
+        **{name: shape for name, shape in of_storms.items() if shape[0]},
     }
 
 
@@ -45,7 +54,8 @@ def padded_observation_space(padding: Padding) -> spaces.Box:
 
 def padded_sites(case: Case, padding: Padding) -> np.ndarray:
     """The padded number of each of the case's sites."""
-    return np.concatenate([np.arange(len(case.microgrids)), padding.microgrids + np.arange(len(case.depots))])
+    counts, room = count_parts(case), [getattr(padding, kind) for kind in SITE_KINDS]
+    return np.concatenate([sum(room[:i]) + np.arange(counts[kind]) for i, kind in enumerate(SITE_KINDS)])
 
 
 class PaddedObservations:
@@ -69,6 +79,8 @@ class PaddedObservations:
         self._fixed = np.zeros(padded_observation_space(padding).shape, np.float32)
         self._fixed[padded["microgrid_exists"][: len(case.microgrids)]] = 1.0
         self._fixed[padded["truck_exists"][:trucks]] = self._fixed[padded["site_exists"][sites]] = 1.0
+        if case.crews:
+            self._fixed[padded["crew_exists"][: len(case.crews)]] = 1.0
         for name, rows in _constants(case, env.reward_scale).items():
             self._fixed[padded[name][: len(rows)].ravel()] = np.ravel(rows)
 
@@ -113,7 +125,7 @@ def _constants(case: Case, reward_scale: float) -> dict[str, list]:
             (
                 _share(truck.power_mw, scales.power_mw),
                 _share(truck.capacity_mwh * (truck.max_soc - truck.min_soc), scales.power_mw),
-                truck.charge_efficiency * truck.discharge_efficiency,
+                truck.charge_efficiency * truck.discharge_efficiency * (truck.charge_power_mw != 0),
                 _share(truck.battery_cost_per_kwh, price),
                 _share(truck.transport_cost_per_h, price * _KW_PER_MW * truck.power_mw),
             )

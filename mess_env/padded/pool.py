@@ -8,10 +8,10 @@ from typing import Any
 from mess_env.case import Case
 from mess_env.case.errors import brief
 from mess_env.cities import TEST_CITIES, generate_city
-from mess_env.cities.city import PREFIX, city_number
+from mess_env.cities.city import city_name, city_number
 from mess_env.cities.settings import draw_settings
 from mess_env.loading import CaseLike, load_case
-from mess_env.padded.padding import Padding, require_counts, require_room
+from mess_env.padded.padding import Padding, read_padding, require_counts, require_room
 
 CitiesLike = Iterable[int | CaseLike] | CaseLike
 
@@ -22,18 +22,23 @@ class CityPool:
     """Cases, and numbers of cities to generate with `settings`.
 
     A case must fit `padding`. A number is passed over if its city does not, or if the settings make none.
+    With no `padding`, it takes the default, or that for storms if any of the cities has a storm's parts.
     """
 
-    def __init__(self, cities: CitiesLike, settings: Mapping[str, Any] | None, padding: Padding) -> None:
+    def __init__(self, cities: CitiesLike, settings: Mapping[str, Any] | None, padding: Any) -> None:
         if not isinstance(settings, Mapping | None):
             raise ValueError(f"settings is {brief(settings)}; give a mapping, such as {{'trucks': 2}}")
-        self._cities, self._settings, self._padding = _read(cities), dict(settings or {}), padding
-        if not isinstance(self._cities, range):
-            cases = [city for city in self._cities if isinstance(city, Case)]
-            if settings and len(cases) == len(self._cities):
-                raise ValueError("settings apply to cities that are given as numbers, and there is none")
-            for case in cases:
-                require_room(padding, case)
+        self._cities, self._settings = _read(cities), dict(settings or {})
+        listed = () if isinstance(self._cities, range) else self._cities
+        cases = [city for city in listed if isinstance(city, Case)]
+        if settings and len(cases) == len(self._cities):
+            raise ValueError("settings apply to cities that are given as numbers, and there is none")
+        if padding is None:
+            has_storm = self._settings.get("storm") or any(case.has_places for case in cases)
+            padding = Padding.for_storms() if has_storm else Padding()
+        self.padding = read_padding(padding)
+        for case in cases:
+            require_room(self.padding, case)
 
     def __len__(self) -> int:
         return len(self._cities)
@@ -67,10 +72,10 @@ class CityPool:
         if isinstance(city := self._cities[index], Case):
             return city
         outline = draw_settings(city, self._settings)  # far quicker than generating the city
-        counts = {"microgrids": outline.microgrids, "trucks": outline.trucks}
-        require_counts(self._padding, f"{PREFIX}{city}", counts)
+        counts = outline.model_dump(include={"microgrids", "trucks", "connection_points", "crews"})
+        require_counts(self.padding, city_name(city, outline.storm), counts)
         case = generate_city(city, **self._settings)
-        require_room(self._padding, case)
+        require_room(self.padding, case)
         return case
 
 

@@ -14,6 +14,7 @@ from mess_env import CaseWarning, MESSRestoreCitiesEnv, MESSRestoreEnv, Padding,
 from mess_env.case import TEST_CITIES, TRAINING_CITIES, VALIDATION_CITIES
 from mess_env.cities.settings import draw_settings
 from mess_env.loading.cases import BUILT_IN_CASES
+from small_storms import STORMS
 
 SMALL = {"buses": 10, "junctions": 12, "horizon_h": 6, "interval_h": 1}
 FEATURES = ("grid_return", "trips", "solar", "persistent_errors")
@@ -36,27 +37,36 @@ def blocks(env, observation):
 
 
 def real_sites(case, padding):
-    return [*range(len(case.microgrids)), *range(padding.microgrids, padding.microgrids + len(case.depots))]
+    first_point = padding.microgrids + padding.depots
+    starts = 0, padding.microgrids, first_point, first_point + padding.connection_points
+    kinds = case.microgrids, case.depots, case.connection_points, [f for f in case.feeders if f.substation]
+    return [start + i for start, sites in zip(starts, kinds, strict=True) for i in range(len(sites))]
 
 
 def own_action(action, single, padding):
     """What the docs say that a padded action stands for."""
     case, rows = single.case, padding.trucks
     trucks, sites = len(case.trucks), real_sites(case, padding)
-    where, powers, levels = np.split(action, [len(action) - padding.microgrids - rows, -padding.microgrids])
-    if isinstance(single.action_space, gym.spaces.Box):
+    is_continuous = isinstance(single.action_space, gym.spaces.Box)
+    sizes = rows * padding.sites if is_continuous else rows, rows, padding.microgrids, padding.crews
+    where, powers, levels, crews, scores = np.split(action, np.cumsum(sizes))
+    crews, (branches,) = crews[: len(case.crews)], single.observation_layout["branch_down"]
+    if is_continuous:
+        repair = [*crews, *scores[:branches]] if case.crews else []
         where = where.reshape(rows, padding.sites)[:trucks, sites].ravel()
     else:
         last = single.snapshot()["truck_destination"]
         where = [sites.index(where[k]) if where[k] in sites else last[k] for k in range(trucks)]
-    return [*where, *powers[:trucks], *levels[: len(case.microgrids)]]
+        repair = [choice if choice <= branches else 0 for choice in crews]
+    return [*where, *powers[:trucks], *levels[: len(case.microgrids)], *repair]
 
 
 def assert_shows_the_same(env, observation, single, flat):
     assert observation in env.observation_space
     case, padded, own = single.case, blocks(env, observation), blocks(single, flat)
     sites, state = real_sites(case, env.padding), single.snapshot()
-    for name in ("clock", "microgrids", "trucks", "solar", "generator_down"):
+    of_storms = {"connection_points", "substations", "crews", "faults"} & {*own, *padded}
+    for name in ("clock", "microgrids", "trucks", "solar", "generator_down", *of_storms):
         rows = len(own.get(name, ()))
         assert not padded[name][rows:].any()
         assert rows == 0 or np.array_equal(padded[name][:rows], own[name])
@@ -66,6 +76,7 @@ def assert_shows_the_same(env, observation, single, flat):
     for name, count in {"microgrid": len(case.microgrids), "truck": len(case.trucks)}.items():
         assert np.flatnonzero(padded[f"{name}_exists"]).tolist() == list(range(count))
         assert not padded[f"{name}_constants"][count:].any()
+    assert np.flatnonzero(padded.get("crew_exists", ())).tolist() == list(range(len(case.crews)))
     survival = state.get("outage_survival", np.arange(case.intervals) < case.intervals - 1)
     later = [t if (t := state["interval"] + i) < case.intervals else None for i in AHEAD]
     assert padded["outage"] == pytest.approx([0.0 if t is None else float(survival[t]) for t in later])
@@ -75,14 +86,14 @@ def assert_masks_agree(env, single):
     case, sites = single.case, real_sites(single.case, env.padding)
     padded = np.split(env.action_masks(), np.cumsum(env.action_space.nvec)[:-1])
     own = iter(np.split(single.action_masks(), np.cumsum(single.action_space.nvec)[:-1]))
-    rows = env.padding.trucks
-    for entry, flags in enumerate(padded):
-        exists = (
-            entry % rows < len(case.trucks) if entry < 2 * rows else entry - 2 * rows < len(case.microgrids)
-        )
+    kinds = "trucks", "trucks", "microgrids", "crews"
+    real = [row < len(getattr(case, kind)) for kind in kinds for row in range(getattr(env.padding, kind))]
+    for entry, (flags, exists) in enumerate(zip(padded, real, strict=True)):
         if exists:
             expected = next(own)
-            assert np.array_equal(flags[sites] if entry < rows else flags, expected)
+            assert np.array_equal(
+                flags[sites] if entry < env.padding.trucks else flags[: len(expected)], expected
+            )
         assert flags.sum() == (expected.sum() if exists else 1)
 
 
@@ -115,10 +126,47 @@ def test_a_padding_may_have_no_room_to_spare(action_mode):
     assert_plays_the_same(load_case("tiny", {"trucks": [], "depots": []}), action_mode, Padding(2, 0, 0))
 
 
+@pytest.mark.parametrize("action_mode", ["continuous", "discrete"])
+@pytest.mark.parametrize("name", STORMS)
+def test_a_storm_costs_the_same_as_in_the_single_environment(name, action_mode):
+    assert_plays_the_same(STORMS[name], action_mode, Padding(4, 3, 2, 4, 3, 4, 13))
+
+
+@pytest.mark.parametrize("action_mode", ["continuous", "discrete"])
+def test_a_padding_for_storms_may_be_tight_or_play_a_case_without_one(action_mode):
+    assert_plays_the_same(STORMS["all parts"], action_mode, Padding(2, 2, 1, 3, 2, 3, 10))
+    assert_plays_the_same(STORMS["no crews"], action_mode, Padding(2, 2, 1, 3, 2, 0, 10))
+    assert_plays_the_same("sioux_falls", action_mode, Padding(4, 3, 1, 3, 2, 3, 10))
+
+
+@pytest.mark.parametrize("action_mode", ["continuous", "discrete"])
+def test_it_plays_generated_storms(action_mode):
+    assert_plays_the_same("storm:3", action_mode)
+    env = gym.make("MESSRestoreCities-v0", settings=SMALL | {"storm": True}, action_mode=action_mode)
+    check_env(env.unwrapped, skip_render_check=True)
+    assert env.reset(seed=0)[1]["city"].startswith("storm:") and env.unwrapped.padding == Padding.for_storms()
+
+
+def test_the_default_padding_grows_only_for_a_storm():
+    usual, stormy = MESSRestoreCitiesEnv("tiny"), MESSRestoreCitiesEnv(["tiny", "sioux_falls_storm"])
+    assert repr(usual.padding) == "Padding(microgrids=12, trucks=10, depots=3)"
+    assert (usual.observation_space.shape, usual.action_space.shape) == ((914,), (172,))  # as released
+    assert stormy.padding == Padding.for_storms()
+
+
+def test_a_generator_truck_shows_no_round_trip():
+    env = MESSRestoreCitiesEnv("sioux_falls_storm")
+    assert (blocks(env, env.reset(seed=0)[0])["truck_constants"][:5, 2] > 0).tolist() == [1, 1, 1, 0, 0]
+
+
 def test_the_default_padding_has_room_for_the_drawn_sizes():
     for number in (*TRAINING_CITIES[:200], *VALIDATION_CITIES[:50], *TEST_CITIES[:50]):
         outline = draw_settings(number, {})
         assert outline.microgrids <= Padding().microgrids and outline.trucks <= Padding().trucks
+        storm, room = draw_settings(number, {"storm": True}), Padding.for_storms()
+        assert storm.crews <= room.crews and storm.connection_points <= room.connection_points
+        most_branches = storm.feeders * storm.buses * 1.16  # with the most ties
+        assert storm.feeders <= room.substations and most_branches <= room.branches
 
 
 def test_the_constants_of_a_case_by_hand():
@@ -153,7 +201,7 @@ def test_the_constants_of_a_case_by_hand():
 
 
 def test_the_docstring_has_a_row_for_each_block_and_constant():
-    layout = MESSRestoreCitiesEnv("tiny").observation_layout
+    layout = MESSRestoreCitiesEnv("sioux_falls_storm").observation_layout
     rows = [name for name, shape in layout.items() for _ in range(shape[-1] if "constants" in name else 1)]
     assert re.findall(r"^ *\| `(\w+)`", MESSRestoreCitiesEnv.__doc__, re.M) == rows
 
@@ -239,6 +287,13 @@ def test_only_test_cities_bring_a_warning():
         ({"settings": [2]}, "give a mapping"),
         ({"cities": range(3), "settings": {"microgrids": 13}}, "13 microgrids"),
         ({"cities": ["tiny", "singapore"], "padding": Padding(6, 4)}, "singapore has 5 trucks.*trucks=5"),
+        (
+            {"cities": "sioux_falls_storm", "padding": Padding()},
+            "has 16 connection points and 4 crews and 4 substations and 148 branches.*crews=4, branches=148",
+        ),
+        ({"cities": STORMS["no crews"], "padding": Padding(2, 2, 1, 3, 2, 0, 9)}, "has 10 branches, and"),
+        ({"cities": range(2), "settings": {"storm": True}, "padding": Padding()}, r"storm:0 has .*\d crews"),
+        ({"padding": {"crews": -1}}, "0 or more"),
         ({"padding": {"truck": 2}}, "did you mean trucks"),
         ({"padding": {"microgrids": 0}}, "1 or more"),
         ({"padding": {"trucks": 2.5}}, "whole number"),

@@ -68,6 +68,21 @@ def test_a_model_its_zip_and_a_function_play_many_cities(algorithm, action_mode,
     assert costs_in_cities(agents) == dict.fromkeys(agents, expected)
 
 
+@pytest.mark.parametrize(("algorithm", "action_mode"), [(MaskablePPO, "discrete"), (PPO, "continuous")])
+def test_a_model_of_storms_needs_no_padding_named(algorithm, action_mode, tmp_path):
+    model = trained(make(range(3), settings={"storm": True, "buses": 12}, action_mode=action_mode), algorithm)
+    model.save(tmp_path / "model.zip")
+    for case in ("sioux_falls_storm", "tiny"):
+        expected = loop_cost(model, make(case, padding=Padding.for_storms(), action_mode=action_mode), 1003)
+        for agent in (model, tmp_path / "model.zip"):
+            assert play(make_agent(agent, case), seed=1003).total("cost") == expected
+
+
+def test_a_model_without_room_for_a_storm_is_refused():
+    with pytest.raises(ValueError, match=r"16 connection points.*at least Padding\(.*branches=148\)"):
+        make_agent(trained(make()), "sioux_falls_storm")
+
+
 def test_wrappers_stand_outside_the_padding(tmp_path):
     def wrap(env):
         return ActionMasker(env, lambda inner: inner.unwrapped.action_masks())

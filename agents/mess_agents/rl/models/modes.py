@@ -23,16 +23,19 @@ _PADDED_MODES = {"action_mode": PADDED_ACTION_MODES, "obs_mode": ("flat",)}
 
 
 def find_padding(model: Any, envs: Any, case: Case, named: Any) -> Padding | None:
-    """The `named` one, or that of `envs`, or the default if the model has its spaces; else None."""
+    """The `named` one, or that of `envs`, or a default if the model has its spaces; else None."""
     if named is not None:
         return None if named == NONE else read_padding(named)
     with suppress(Exception):  # `envs` may be absent or closed
         if envs.has_attr("padding") and isinstance(found := envs.get_attr("padding", 0)[0], Padding):
             return found
     # The actions tell, since wrappers seldom reshape them. If the case has the same, the observations do.
-    padding, actions = Padding(), model.action_space
+    actions = model.action_space
     mode = "discrete" if isinstance(actions, spaces.MultiDiscrete) else "continuous"
-    if not same_shape(actions, padded_action_space(padding, mode)):
+    for padding in (Padding(), Padding.for_storms()):
+        if same_shape(actions, padded_action_space(padding, mode)):
+            break
+    else:
         return None
     if same_shape(model.observation_space, padded_observation_space(padding)):
         return padding
