@@ -12,6 +12,7 @@ from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.seeds import round_seeds
 from mess_env import ENV_ID
 from mess_env.case import Case
+from mess_env.padded.padding import SITE_KINDS, count_parts
 
 
 class Origin(BaseModel):
@@ -30,6 +31,7 @@ class Origin(BaseModel):
         """The origin of what is made for `case`."""
         sizes = {"intervals": case.intervals, "microgrids": len(case.microgrids)}
         sizes |= {"depots": len(case.depots), "trucks": len(case.trucks)}
+        sizes |= {key: count for key, count in count_parts(case).items() if count and key in SITE_KINDS}
         features = {
             "solar": any(microgrid.solar for microgrid in case.microgrids),
             "grid_return": case.grid_return,
@@ -48,9 +50,10 @@ class Origin(BaseModel):
         wanted = self.of(case)
         if self.environment != wanted.environment:
             raise ValueError(f"{what} was made for {self.environment}, and this is {wanted.environment}")
-        if differing := [name for name, size in wanted.sizes.items() if self.sizes.get(name) != size]:
+        names = wanted.sizes | self.sizes
+        if differing := [name for name in names if self.sizes.get(name) != wanted.sizes.get(name)]:
             made, other = (
-                ", ".join(f"{o.sizes.get(name)} {name}" for name in differing) for o in (self, wanted)
+                ", ".join(f"{o.sizes.get(name, 0)} {name}" for name in differing) for o in (self, wanted)
             )
         elif self.features != wanted.features:
             made, other = (f"optional parts: {', '.join(o.features) or 'none'}" for o in (self, wanted))

@@ -10,6 +10,7 @@ from cases import Blackout
 from mess_agents.rl.training.shaping import PairedBuffer, ShapedReward
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.env import MESSRestoreEnv
+from small_storms import STORMS
 
 
 def random_actions(envs):
@@ -62,9 +63,11 @@ def test_it_matches_single_environments_over_several_episodes(modes):
 
 
 @pytest.mark.parametrize("model", [None, Blackout()])
-def test_each_environment_restarts_when_its_own_episode_ends(unknown_end, model):
-    batch = MESSRestoreVecEnv(3, unknown_end, disaster_model=model)
-    singles = DummyVecEnv([lambda: Monitor(MESSRestoreEnv(unknown_end, disaster_model=model))] * 3)
+@pytest.mark.parametrize("is_storm", [False, True])
+def test_each_environment_restarts_when_its_own_episode_ends(unknown_end, is_storm, model):
+    case = STORMS["all parts"] if is_storm else unknown_end
+    batch = MESSRestoreVecEnv(3, case, disaster_model=model)
+    singles = DummyVecEnv([lambda: Monitor(MESSRestoreEnv(case, disaster_model=model))] * 3)
     for envs in (batch, singles):
         envs.seed(1000)
         envs.reset()

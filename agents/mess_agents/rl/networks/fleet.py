@@ -18,7 +18,7 @@ WEIGHTS = {
     "input_mean": "microgrid_inputs",
     "input_scale": "microgrid_inputs",
     "truck_embedding": "trucks half",
-    "time_embedding": "times microgrids width",
+    "time_embedding": "times sources width",
     "truck_in": "truck_inputs half",
     "microgrid_in": "microgrid_inputs width",
     "microgrid_from_trucks": "half width",
@@ -61,7 +61,7 @@ class Inputs(NamedTuple):
     """What the network reads."""
 
     interval: np.ndarray  # (batch,)
-    microgrids: np.ndarray  # (batch, microgrids, features)
+    microgrids: np.ndarray  # (batch, sources, features)
     trucks: np.ndarray  # (batch, trucks, features)
     routes: np.ndarray  # (batch, trucks, sites, features)
 
@@ -87,7 +87,7 @@ def weight_shapes(layout: Layout, width: int) -> dict[str, tuple[int, ...]]:
         "truck_inputs": layout.shapes["trucks"][-1],
         "route_inputs": layout.shapes["routes"][-1],
         "times": layout.intervals + 1,
-        "microgrids": layout.microgrids,
+        "sources": layout.sources,
         "trucks": layout.trucks,
         "width": width,
         "half": width // 2,

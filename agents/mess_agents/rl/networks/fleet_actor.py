@@ -43,7 +43,7 @@ class FleetActor:
         self._weights = _Weights(
             *(np.ascontiguousarray(weights[stored_name(name)], np.float32) for name in WEIGHTS)
         )
-        (half, width), microgrids = weights["truck_self"].shape, layout.microgrids
+        (half, width), microgrids = weights["truck_self"].shape, layout.sources
         shapes = [len(weights["input_mean"]), (layout.trucks, half), (microgrids, width), (microgrids, half)]
         shapes += [width, width, half, half, layout.sites, POWER_MODES, SUPPLY_LEVELS]
         self._activations = _Activations(*(np.zeros(shape, np.float32) for shape in shapes))
@@ -53,7 +53,8 @@ class FleetActor:
     def __call__(self, observation: np.ndarray) -> np.ndarray:
         blocks = self._macro_actions.layout.split(observation[None])
         _choose(self._weights, self._activations, blocks, self._choices)
-        return self._macro_actions.actions(blocks, self._choices)[0].astype(np.float32)
+        choices = self._choices[:, : len(self._macro_actions.space)].copy()  # only microgrids have a level
+        return self._macro_actions.actions(blocks, choices)[0].astype(np.float32)
 
 
 @kernel

@@ -1,7 +1,8 @@
 """The macro-actions that the fleet network chooses from, and how they become a `continuous` action.
 
 A truck at a microgrid that is short of power should give just what is missing: more only lets the generator
-rest. Five even steps of power are too coarse for that, so two of the five modes follow the shortfall.
+rest. Five even steps of power are too coarse for that, so two of the five modes follow the shortfall. At a
+connection point, that is all the critical load. The action has no part `repair`, so crews follow the rule.
 """
 
 from typing import NamedTuple
@@ -51,6 +52,7 @@ class MacroActions:
         battery_mw = (trucks["max_mwh"] - trucks["min_mwh"]) * trucks["discharge_efficiency"] / hours
         rating_mw = np.maximum(trucks["power_mw"], 1e-9)
         self._scales = _Scales(scales.power_mw, scales.fuel_mwh / hours, battery_mw, rating_mw)
+        self._charge_mw = np.maximum(trucks["charge_power_mw"], 1e-9)
         counts = [layout.trucks, layout.trucks, layout.microgrids]
         self.space = spaces.MultiDiscrete(np.repeat([layout.sites, POWER_MODES, SUPPLY_LEVELS], counts))
         self._size = layout.trucks * (layout.sites + 1) + layout.microgrids
@@ -69,10 +71,13 @@ class MacroActions:
         `site` and `power_mw` are (rows, trucks), and `supply_mw` is (rows, microgrids).
         """
         trucks, first_power = self.layout.trucks, self.layout.trucks * self.layout.sites
-        critical_mw, other_mw = (blocks.microgrids[..., i] * self._scales.power_mw for i in (CRITICAL, OTHER))
+        microgrids = blocks.microgrids[:, : self.layout.microgrids]
+        critical_mw, other_mw = (microgrids[..., i] * self._scales.power_mw for i in (CRITICAL, OTHER))
         share = np.clip((supply_mw - critical_mw) / np.maximum(other_mw, 1e-9), 0.0, 1.0)
         wanted = power_mw / self._scales.rating_mw
-        wanted[wanted < -_NOTICEABLE] = -1.0  # the simulator trims charging to what can be had
+        wanted[
+            power_mw / self._charge_mw < -_NOTICEABLE
+        ] = -1.0  # the simulator trims that to what can be had
         choices = np.hstack([site, np.full_like(site, COVER), np.rint(share * (SUPPLY_LEVELS - 1))]).astype(
             np.int64
         )
@@ -103,7 +108,7 @@ def _write_actions(
         power, supply = actions[i, count * sites :], actions[i, count * (sites + 1) :]
         for k in range(count):
             actions[i, k * sites + site[k]] = 1.0
-            if site[k] < len(level) and routes[i, k, site[k], HERE] and mode[k] != IDLE:
+            if site[k] < microgrids.shape[1] and routes[i, k, site[k], HERE] and mode[k] != IDLE:
                 shortfall_mw = _shortfall_mw(scales, microgrids[i, site[k]], optional[i, site[k]])
                 power[k] = _power(scales, k, shortfall_mw, trucks[i], routes[i], site, mode)
         for m in range(len(level)):

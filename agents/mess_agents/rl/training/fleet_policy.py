@@ -125,7 +125,7 @@ class FleetPolicy(ActorCriticPolicy):
 
     def _heads(self, observations: Tensor) -> _Heads:
         w = {name: self.weights[stored] for name, stored in self._stored_names.items()}
-        count = self.layout.microgrids
+        count = self.layout.sources
         inputs = fleet.read_inputs(self.layout, self.layout.split(observations.numpy()))
         interval, microgrids, trucks = map(_tensor, inputs[:3])
         routes, depot_routes = _tensor(inputs.routes[:, :, :count]), _tensor(inputs.routes[:, :, count:])
@@ -159,7 +159,7 @@ class FleetPolicy(ActorCriticPolicy):
         return _Heads(
             site=torch.cat(sites, dim=-1).log_softmax(-1),
             power=(trucks @ w["power_out"]).log_softmax(-1),
-            supply=(microgrids @ w["supply_out"]).log_softmax(-1),
+            supply=(microgrids[:, : self.layout.microgrids] @ w["supply_out"]).log_softmax(-1),
             plugs_in=nn.functional.pad(routes[..., HERE], (0, depot_routes.shape[2])),
             value=microgrids.sum(1) @ w["critic_microgrid_out"] + trucks.sum(1) @ w["critic_truck_out"],
         )

@@ -21,8 +21,10 @@ from mess_agents.rl.training.mlp_policy import export_mlp, mlp_options
 from mess_agents.rl.training.shaping import MaskablePairedBuffer, PairedBuffer, ShapedReward
 from mess_agents.rl.training.trainer import OnProgress, Trainer
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
+from mess_env.actions import array_space
 from mess_env.case import Case
 from mess_env.case.errors import choices
+from mess_env.disaster_model import DisasterModel
 
 _ALGORITHMS: dict[str, Any] = {
     "maskable_ppo": MaskablePPO,
@@ -46,8 +48,20 @@ _SAMPLE_EPISODES = 64
 _TD3_EXPLORATION = 0.2  # standard deviation of the noise on its actions
 
 
+class _WithoutRepairs(MESSRestoreVecEnv):
+    """Its actions and masks lack the part `repair`, which leaves every crew to the repair rule."""
+
+    def __init__(self, count: int, case: Case, action_mode: str, model: DisasterModel | None) -> None:
+        super().__init__(count, case, action_mode=action_mode, disaster_model=model)
+        sizes = len(case.trucks), len(case.sites), len(case.microgrids)
+        self.action_space: Any = array_space(action_mode, *sizes)
+
+    def action_masks(self) -> np.ndarray:
+        return super().action_masks()[:, : self.action_space.nvec.sum()]
+
+
 class Learner(Trainer):
-    """Trains a two-layer or a fleet network on one case."""
+    """Trains a two-layer or a fleet network on one case. Neither directs the crews."""
 
     def __init__(self, case: Case, recipe: Recipe, seed: int) -> None:
         self.case, self.recipe, self.seed = case, recipe, seed
@@ -120,9 +134,7 @@ class Learner(Trainer):
             self.model.log_ent_coef.data.copy_(state["log_ent_coef"])
 
     def _batch(self, count: int, action_mode: str) -> MESSRestoreVecEnv:
-        return MESSRestoreVecEnv(
-            count, self.case, action_mode=action_mode, disaster_model=self.disaster_model
-        )
+        return _WithoutRepairs(count, self.case, action_mode, self.disaster_model)
 
     def _reseed(self, round_number: int) -> int:
         """Seed the libraries' generators, and return the first of the round's disasters."""

@@ -12,24 +12,24 @@ from mess_agents.rl.networks.blocks import Layout, standardisation
 
 
 class Standardise(BaseFeaturesExtractor):
-    """Drops the flags of roads and branches, whose effects the other features report, and scales the rest."""
+    """Takes the entries `inputs` of an observation, and scales them."""
 
-    def __init__(self, space: spaces.Space, mean: np.ndarray, scale: np.ndarray) -> None:
+    def __init__(self, space: spaces.Space, inputs: np.ndarray, mean: np.ndarray, scale: np.ndarray) -> None:
         super().__init__(space, len(mean))
-        self.mean, self.scale = torch.from_numpy(mean), torch.from_numpy(scale)
+        self.inputs, self.mean, self.scale = map(torch.from_numpy, (inputs, mean, scale))
 
     def forward(self, observations: Tensor) -> Tensor:
-        return (observations[:, : self.features_dim] - self.mean) * self.scale
+        return (observations.index_select(1, self.inputs) - self.mean) * self.scale
 
 
 def mlp_options(layout: Layout, width: int, sample: np.ndarray) -> dict[str, Any]:
     """The `policy_kwargs` for layers of `width` units, with inputs scaled as the observations in `sample`."""
-    mean, scale = standardisation(sample[:, : layout.before_damage])
+    mean, scale = standardisation(sample.take(layout.mlp_inputs, axis=1))
     return {
         "net_arch": [width, width],
         "activation_fn": nn.ReLU,
         "features_extractor_class": Standardise,
-        "features_extractor_kwargs": {"mean": mean, "scale": scale},
+        "features_extractor_kwargs": {"inputs": layout.mlp_inputs, "mean": mean, "scale": scale},
     }
 
 

@@ -8,7 +8,17 @@ from stable_baselines3.common.buffers import RolloutBuffer
 from stable_baselines3.common.vec_env import VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
-from mess_agents.rl.networks.blocks import CHARGE, CRITICAL, DELIVERABLE, FUEL, HEADROOM, SOLAR, Layout
+from mess_agents.rl.networks.blocks import (
+    CHARGE,
+    CRITICAL,
+    DELIVERABLE,
+    DEMANDS,
+    FUEL,
+    HEADROOM,
+    LIVE,
+    SOLAR,
+    Layout,
+)
 from mess_agents.rl.vec_env import MESSRestoreVecEnv
 from mess_env.observations import find_scales
 from mess_env.planning import SystemModel
@@ -20,10 +30,12 @@ class ShapedReward(VecEnvWrapper):
     """Rewards what the agent can influence, at the time that it does so.
 
     Energy in tanks and batteries is a potential, priced at what it would earn from non-critical load. Terms
-    that depend on the disaster alone are left out: the cost of serving nothing, and the premium on the
-    critical load that the generators and the sun could carry unaided. The potential is 0 once an episode has
-    ended. So in one disaster, two episodes' returns differ by exactly the difference in their costs, over
-    `unit`.
+    that depend on the disaster alone are left out: the cost of serving nothing, the premium on the critical
+    load that the generators and the sun could carry unaided, and the value of the load that substations
+    reach. The potential is 0 once the grid is back, since energy is then free, or the episode has ended. So
+    in one disaster, two episodes' returns differ by exactly the difference in their costs, over `unit`.
+
+    That holds only while the crews are left to the repair rule, under which the disaster fixes every repair.
     """
 
     def __init__(self, envs: MESSRestoreVecEnv) -> None:
@@ -36,6 +48,8 @@ class ShapedReward(VecEnvWrapper):
         self._tank_value = price * scales.fuel_mwh
         self._battery_value = price.mean() * (trucks["max_mwh"] - trucks["min_mwh"])
         self._premium = (grid.critical_cost - grid.noncritical_cost) * scales.power_mw * system.interval_h
+        costs = np.array([grid.critical_cost, grid.noncritical_cost])
+        self._load_value = costs * scales.power_mw * system.interval_h
 
     def reset(self) -> Any:
         observations = self._envs.reset()
@@ -54,16 +68,20 @@ class ShapedReward(VecEnvWrapper):
 
     def _potential_and_baseline(self, observations: Any) -> tuple[np.ndarray, np.ndarray]:
         _, microgrids, trucks, _, optional = self._layout.split(observations)
-        potential = microgrids[..., FUEL] @ self._tank_value + trucks[..., CHARGE] @ self._battery_value
+        fuel = microgrids[:, : self._layout.microgrids, FUEL]
+        substations = observations[:, self._layout.substations]
+        potential = fuel @ self._tank_value + trucks[..., CHARGE] @ self._battery_value
         own = microgrids[..., HEADROOM] + (optional[..., SOLAR] if optional.size else 0.0)
         unaided = np.minimum(own, microgrids[..., [CRITICAL, DELIVERABLE]].min(axis=-1)).sum(axis=-1)
-        return potential, self._premium * unaided
+        baseline = self._premium * unaided + substations[..., DEMANDS].sum(axis=1) @ self._load_value
+        return potential * ~substations[..., LIVE].any(axis=1), baseline
 
 
 class PairedBuffer(RolloutBuffer):
     """Measures each advantage against those of the `repeats` environments that met the same disaster.
 
-    The disaster decides when an episode ends, so they also begin their next one together.
+    The disaster decides when an episode ends, as long as the crews follow the repair rule. So they also begin
+    their next one together.
     """
 
     def __init__(self, *args: Any, repeats: int, **kwargs: Any) -> None:
