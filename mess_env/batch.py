@@ -315,10 +315,12 @@ class Batch:
     def redraw_future(self, moment: Moment, key: int) -> None:
         """In a batch of one, keep what is known at this moment of the present interval, and draw the rest."""
         states, t = self.states, int(self.states.episode["interval"][0])
-        belief = Belief(
-            t, int(moment), states.error[0], states.survival[0], states.episode["estimate_h"].item()
-        )
-        timeline = self._draw(self.timeline(0), belief, key)
+        latest = states.episode[["estimate_h", "estimate_interval"]].item()
+        belief, seen = Belief(t, int(moment), states.error[0], states.survival[0], *latest), self.timeline(0)
+        if (faulted := states.repairs.unrepaired[0]).any():  # a fault hides its branch's other failures
+            unseen = self._draw(self._nominal, prior(self.system.uncertainty), key).branch_down
+            seen = seen._replace(branch_down=np.where(faulted, unseen, seen.branch_down))
+        timeline = self._draw(seen, belief, key)
         redraw_work(self.case, self.system.uncertainty, self.disaster_model, key, states.repairs.faults[0])
         self._record(0, timeline)
         for present, series in zip(states.present, timeline, strict=True):

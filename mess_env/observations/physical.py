@@ -28,7 +28,7 @@ def absent_keys(system: System) -> list[str]:
         "return_estimate_h": uncertainty.grid_return.estimate_log_sd,
         "grid_back": system.grid.has_substations,
         **dict.fromkeys(_SITE_KEYS, len(system.grid.sources) > len(system.grid.microgrids)),
-        **dict.fromkeys(FAULT_KEYS, len(uncertainty.faults.chance)),
+        **dict.fromkeys(FAULT_KEYS, len(uncertainty.faults.chance) or len(system.crews)),
         **dict.fromkeys(CREW_KEYS, len(system.crews)),
     }
     return [key for key, present in features.items() if not present]

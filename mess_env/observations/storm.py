@@ -5,7 +5,7 @@ import numpy as np
 from mess_env.jit import FloatArray, inlined
 from mess_env.numerics.vectors import share
 from mess_env.simulator.crews import Repairs
-from mess_env.simulator.power import demand_mw
+from mess_env.simulator.power import demand_mw, joined_local_mw
 from mess_env.simulator.repair_rule import NO_FAULT, hours_left
 from mess_env.simulator.state import State
 from mess_env.simulator.system import POINT, SUBSTATION, Grid, System
@@ -39,6 +39,8 @@ def _observe_sources(
     for m in range(first, len(grid.sources)):
         status = state.sources[m]
         demand[m, 0], demand[m, 1] = demand_mw(grid, m, status, state.load_factor)
+        if grid.sources[m].kind == SUBSTATION and status.island == m:
+            demand[m, 0] += joined_local_mw(grid, m, state)
         flat[at], flat[at + 1] = min(demand[m, 0] / scale_mw, 1.0), min(demand[m, 1] / scale_mw, 1.0)
         flat[at + 2] = status.island >= 0 and grid.sources[status.island].kind == grid.sources[m].kind
         at += _SOURCE_FEATURES

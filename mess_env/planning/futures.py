@@ -113,8 +113,11 @@ class Forecaster:
         survival = observation.get("outage_survival", ())
         moment = Moment.COMMIT if committed else Moment.START
         estimate_h = float(observation.get("return_estimate_h", [0.0])[0])
-        belief = Belief(now, int(moment), np.array(error, float), np.array(survival, float), estimate_h)
         timelines, uncertainty = repeat(today, len(keys)), self._system.uncertainty
+        issued = int(np.flatnonzero(uncertainty.grid_return.estimate_due[: now + 1]).max(initial=0))
+        belief = Belief(
+            now, int(moment), np.array(error, float), np.array(survival, float), estimate_h, issued
+        )
         if self._model is None:
             draw_futures(uncertainty, belief, keys, timelines)
             return timelines

@@ -52,31 +52,35 @@ def draw_new_faults(
     case: Case, uncertainty: Uncertainty, model: DisasterModel, timeline: Timeline, key: int, faults: Records
 ) -> None:
     """Fill in the estimates and the work of a disaster whose `timeline` the model has drawn."""
-    draw_faults(uncertainty.faults, np.uint64(key), faults)
-    draw_work(uncertainty.faults, np.uint64(key), faults)
+    table = faults.copy()  # a model's mistake leaves `faults` as they were
+    draw_faults(uncertainty.faults, np.uint64(key), table)
+    draw_work(uncertainty.faults, np.uint64(key), table)
+    drawn = faults_of(table)
     if len(faults) and (draw := getattr(model, "draw_faults", None)):
-        drawn, shown = faults_of(faults), Timeline._make(map(np.copy, timeline))
+        shown = Timeline._make(map(np.copy, timeline))
         returned = draw(case, drawn, shown, np.random.default_rng([key, _FAULT_STREAM]))
         _check_faults(drawn, returned, type(model).__name__)
-        faults["estimate_h"], faults["work_h"] = drawn.estimate_h, drawn.work_h * (drawn.estimate_h > 0.0)
+    faults["estimate_h"], faults["work_h"] = drawn.estimate_h, drawn.work_h * (drawn.estimate_h > 0.0)
 
 
 def redraw_work(
     case: Case, uncertainty: Uncertainty, model: DisasterModel | None, key: int, faults: Records
 ) -> None:
     """Replace the work that no crew has seen."""
-    draw_work(uncertainty.faults, np.uint64(key), faults)
+    table = faults.copy()  # a model's mistake leaves `faults` as they were
+    draw_work(uncertainty.faults, np.uint64(key), table)
+    work_h = table["work_h"]
     if len(faults) and (draw := getattr(model, "draw_work", None)):
-        drawn, revealed = faults_of(faults), faults["revealed"].copy()
+        drawn, revealed = faults_of(table), faults["revealed"].copy()
         returned = draw(case, drawn, revealed, np.random.default_rng([key, _FAULT_STREAM]))
         hidden = ~faults["revealed"] & (faults["estimate_h"] > 0.0)
-        work_h = np.where(hidden, drawn.work_h, faults["work_h"])
+        work_h = np.where(hidden, drawn.work_h, work_h)
         _check_faults(
             Faults(faults["estimate_h"], work_h),
             None if returned is drawn else returned,
             type(model).__name__,
         )
-        faults["work_h"] = work_h
+    faults["work_h"] = work_h
 
 
 def faults_of(faults: Records) -> Faults:

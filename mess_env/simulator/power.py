@@ -121,7 +121,7 @@ def _supply_request(
 
 
 @inlined
-def _joined_local_mw(grid: Grid, m: int, state: State) -> float:
+def joined_local_mw(grid: Grid, m: int, state: State) -> float:
     """The local load of the microgrids that substation `m` supplies."""
     total_mw = 0.0
     for other in members(grid, grid.feeders[grid.sources[m].feeder]):
@@ -146,7 +146,7 @@ def _run_source(
     fuel_mw, sun_mw = (status.fuel_mwh - source.reserve_mwh) / hours, solar_mw(grid, m, state.load_factor)
     critical_mw, noncritical_mw = demand_mw(grid, m, status, state.load_factor)
     if source.kind == SUBSTATION:  # the grid's power is free, as the sun's is
-        sun_mw, critical_mw = np.inf, critical_mw + _joined_local_mw(grid, m, state)
+        sun_mw, critical_mw = np.inf, critical_mw + joined_local_mw(grid, m, state)
     available_mw = min(rated_mw, fuel_mw) + discharge_mw + sun_mw
     shortage = trims.FUEL if fuel_mw < rated_mw else trims.GENERATOR
 

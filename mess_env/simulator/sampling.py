@@ -30,11 +30,13 @@ class Belief(NamedTuple):
     error: FloatArray  # (profiles,) the last one seen
     survival: FloatArray  # (intervals,) the chance that the outage outlasts each; empty if its end is fixed
     estimate_h: float  # the utility's latest, or 0
+    estimate_interval: int  # in which that was issued
 
 
 def prior(uncertainty: Uncertainty) -> Belief:
     """The belief before anything has been seen."""
-    return Belief(0, _BEFORE, np.zeros(uncertainty.forecast.shape[1]), uncertainty.grid_return.survival, 0.0)
+    no_error = np.zeros(uncertainty.forecast.shape[1])
+    return Belief(0, _BEFORE, no_error, uncertainty.grid_return.survival, 0.0, 0)
 
 
 @inlined
@@ -123,9 +125,10 @@ def _exp(power: float) -> float:
 
 
 @inlined
-def _draw_estimate(law: ReturnLaw, stream: np.uint64, t: int, last: int, latest_h: float) -> float:
+def _draw_estimate(law: ReturnLaw, stream: np.uint64, last: int, belief: Belief) -> float:
     """The true hour, times an error of which a part remains from the latest estimate."""
-    kept = law.estimate_memory ** law.estimate_gap[t] if latest_h > 0.0 else 0.0
+    latest_h, gap = belief.estimate_h, belief.interval - belief.estimate_interval
+    kept = law.estimate_memory**gap if latest_h > 0.0 else 0.0
     log_error = law.estimate_log_sd * math.sqrt(1.0 - kept * kept) * normal(stream, 0)
     if kept > 0.0:
         log_error += kept * (math.log(latest_h) - law.log_end_h[last])
@@ -143,7 +146,7 @@ def draw_interval(uncertainty: Uncertainty, key: np.uint64, last: int, belief: B
         _advance_chain(uncertainty.generator_chain, _stream(key, _GENERATORS, t), t == 0, now.generator_down)
         law, now.estimate_h[0] = uncertainty.grid_return, 0.0
         if t <= last and law.estimate_due[t]:
-            now.estimate_h[0] = _draw_estimate(law, _stream(key, _ESTIMATES, t), t, last, belief.estimate_h)
+            now.estimate_h[0] = _draw_estimate(law, _stream(key, _ESTIMATES, t), last, belief)
     if moment < _COMMIT:
         stream = _stream(key, _LOADS, t)
         for p in range(len(error)):
@@ -172,12 +175,13 @@ def _draw_futures(
     for i in range(len(keys)):
         timeline, last = one_of(timelines, i), draw_last_interval(belief.survival, keys[i])
         copy_into(error, belief.error)
-        estimate_h = belief.estimate_h
+        estimate_h, issued = belief.estimate_h, belief.estimate_interval
         for row in range(len(timeline.grid_back)):
             t, now = belief.interval + row, at(timeline, row)
             if row > 0:
                 copy_interval(now, at(timeline, row - 1))
-            known = Belief(t, _BEFORE if row else belief.moment, error, belief.survival, estimate_h)
+            known = Belief(t, _BEFORE if row else belief.moment, error, belief.survival, estimate_h, issued)
             draw_interval(uncertainty, keys[i], last, known, now)
-            estimate_h = now.estimate_h[0] or estimate_h
+            if now.estimate_h[0] > 0.0:
+                estimate_h, issued = now.estimate_h[0], t
             note_errors(uncertainty, t, now.load_factor, error)

@@ -61,7 +61,9 @@ def begin_interval(system: System, state: State, recording: Timeline, work: Work
     if episode.recorded:
         sampling.copy_interval(present, sampling.at(recording, t))
     else:
-        belief = sampling.Belief(t, 0, state.error, state.survival, episode.estimate_h)
+        belief = sampling.Belief(
+            t, 0, state.error, state.survival, episode.estimate_h, episode.estimate_interval
+        )
         sampling.draw_interval(system.uncertainty, episode.key, episode.last_interval, belief, present)
     copy_into(state.branch_down, present.branch_down)
     add_faults(state.repairs, state.branch_down)
