@@ -10,6 +10,7 @@ from mess_env import Case, CaseWarning, DisasterModel, MESSRestoreEnv, load_case
 NEVER = {"mean_up_h": float("inf")}
 CERTAIN = {"load_error": 0, "damage": {"branches": NEVER, "roads": NEVER}}
 HEAVY_DAMAGE = {"damage": {kind: {"mean_up_h": 12, "mean_down_h": 4} for kind in ("branches", "roads")}}
+WHOLE_STORMS = (31, 34, 40, 53, 57)  # seeds of `storm` that leave no part out, and have several crews
 
 
 def stressed(seed=0, **overrides):
@@ -261,3 +262,22 @@ class Blackout(DisasterModel):
 
     def draw_future(self, case, timeline, now, rng):
         timeline.generator_down[:] = True
+
+
+class Windfall(DisasterModel):
+    """Every second branch has a fault of 1 to 2 hours, and all need one multiple of their estimate."""
+
+    def draw(self, case, timeline, rng):
+        pass
+
+    def draw_future(self, case, timeline, now, rng):
+        pass
+
+    def draw_faults(self, case, faults, timeline, rng):
+        faults.estimate_h[:] = 0
+        faults.estimate_h[::2] = rng.uniform(1, 2, len(faults.estimate_h[::2]))
+        self.draw_work(case, faults, np.zeros(len(faults.work_h), bool), rng)
+
+    def draw_work(self, case, faults, revealed, rng):
+        seen = faults.work_h[revealed] / faults.estimate_h[revealed]
+        faults.work_h[:] = faults.estimate_h * (seen[0] if len(seen) else rng.uniform(0.5, 3))

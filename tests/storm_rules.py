@@ -27,7 +27,9 @@ class Request(NamedTuple):
 
 def decode(case, mode, before, action):
     if mode == "full":
-        return Request(action["power_mw"], action["supply_mw"], list(action.get("repair", ())))
+        return Request(
+            action["power_mw"], action["supply_mw"], list(action.get("repair", [RULE] * len(case.crews)))
+        )
     trucks, microgrids = len(case.trucks), len(case.microgrids)
     rest = np.array(action, float)[trucks * (len(case.sites) if mode == "continuous" else 1) :]
     share, level, repair = np.split(rest, [trucks, trucks + microgrids])
