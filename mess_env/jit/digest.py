@@ -52,9 +52,8 @@ def _describe(value: Any, attributes: list[str], seen: set[FunctionType]) -> Ite
         yield value.__name__
         for name in attributes:
             if name in vars(value):
-                yield from _describe(
-                    vars(value)[name], [other for other in attributes if other != name], seen
-                )
+                others = [other for other in attributes if other != name]
+                yield from _describe(vars(value)[name], others, seen)
     elif isinstance(value, tuple):
         yield f"{_describe_class(type(value))} {len(value)}"
         for part in value:

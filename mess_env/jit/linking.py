@@ -4,13 +4,14 @@ Numba types and translates each function. It would then optimise each, turn it i
 again inside every caller. Here that is left to the end, and done once for the whole.
 """
 
+import dis
 import functools
 import inspect
 from collections.abc import Callable
 from typing import Any
 
 import numba
-from llvmlite import binding
+from llvmlite import binding, ir
 from numba import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import CompilerBase, DefaultPassBuilder, Flags
@@ -63,16 +64,17 @@ def allow_calls(name: Callable[..., Any], function: Callable[..., Any], inline: 
 def _translate(function: Callable[..., Any], args: tuple[types.Type, ...], inline: bool, digest: str) -> Any:
     """Once for each `digest`, since a constant may have changed since another kernel was compiled."""
     options = {"forceinline": inline, "no_cpython_wrapper": True}
-    result = _compile(function, args, _PartLibrary, options)
-    if not inline:  # merged into each caller, it would be optimised again to save one call
-        result.library.get_function(result.fndesc.mangled_name).add_function_attribute("noinline")
+    result = _compile(function, args, _Library, options)
+    has_loop = any("BACKWARD" in instruction.opname for instruction in dis.get_instructions(function))
+    if has_loop and not inline:  # merged into each caller, it would be optimised again to save one call
+        result.library.modules[0].get_global(result.fndesc.mangled_name).attributes.add("noinline")
     return result
 
 
 def _compile(function: Any, args: tuple[types.Type, ...], kind: type, options: dict[str, bool]) -> Any:
     flags, target = Flags(), cpu_target.target_context
     cpu_target.options.parse_as_flags(flags, OPTIONS | options)
-    flags.no_compile = kind is _PartLibrary
+    flags.no_compile = kind is _Library
     library = kind(target.codegen(), function.__qualname__)
     library.enable_object_caching()
     compiler = _Compiler(cpu_target.typing_context, target, library, args, None, flags, {})
@@ -105,38 +107,57 @@ class _StopCounting(FunctionPass):
 
 
 class _Library(JITCodeLibrary):
-    """Keeps its functions as they were translated, and knows the libraries of all that they reach."""
+    """Keeps a function as Numba translated it, and knows the libraries of all that it reaches."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
+        self.modules: list[ir.Module] = []
         self.reached: dict[Any, None] = {}
 
+    def add_ir_module(self, ir_module: ir.Module) -> None:
+        self.modules.append(ir_module)
+
     def add_linking_library(self, library: Any) -> None:
-        for each in (library, *getattr(library, "reached", ())):
-            self.reached[each] = None
-            super().add_linking_library(each)
-
-    def _optimize_functions(self, ll_module: Any) -> None:
-        pass
-
-
-class _PartLibrary(_Library):
-    """Holds a function that compiled code calls."""
-
-    def finalize(self) -> None:
-        pass
+        self.reached |= {library: None} | getattr(library, "reached", {})
 
 
 class _WholeLibrary(_Library):
     """Holds a kernel that Python calls, with private copies of all the functions that it reaches."""
 
+    def finalize(self) -> None:
+        modules = list(self.modules)
+        for library in self.reached:
+            if isinstance(library, _Library):
+                modules += library.modules
+            else:  # one of Numba's own, such as that of `min`
+                JITCodeLibrary.add_linking_library(self, library)
+        for module in sorted(modules, key=_instructions):  # each link reads all that was linked before
+            JITCodeLibrary.add_ir_module(self, module)
+        super().finalize()
+
+    def _optimize_functions(self, ll_module: Any) -> None:
+        pass
+
     def _optimize_final_module(self) -> None:
         """One round of LLVM's passes, without unrolling: most loops are short, and gain nothing from it."""
-        for function in self._final_module.functions:
-            if function.linkage == binding.Linkage.linkonce_odr:
+        module = self._final_module
+        public = {function.name for own in self.modules for function in own.functions if function.blocks}
+        for function in module.functions:
+            if not function.is_declaration and function.name not in public:
                 function.linkage = "internal"
         tuning = binding.create_pipeline_tuning_options(speed_level=min(int(_CONFIG.OPT), 2))
         tuning.loop_vectorization = bool(_CONFIG.LOOP_VECTORIZE)
         tuning.loop_unrolling = tuning.loop_interleaving = False
+        # Most of the code packs tuples for calls, so first drop the fields that nothing reads.
+        trimming = binding.create_new_module_pass_manager()
+        if hasattr(trimming, "add_sroa_pass"):  # Numba 0.61 has none, and so compiles more slowly
+            trimming.add_sroa_pass()
+            trimming.add_instruction_combine_pass()
+            trimming.add_dead_arg_elimination_pass()
+            trimming.run(module, binding.create_pass_builder(self.codegen._tm, tuning))
         builder = binding.create_pass_builder(self.codegen._tm, tuning)
-        builder.getModulePassManager().run(self._final_module, builder)
+        builder.getModulePassManager().run(module, builder)
+
+
+def _instructions(module: ir.Module) -> int:
+    return sum(len(block.instructions) for function in module.functions for block in function.blocks)

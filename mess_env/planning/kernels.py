@@ -30,4 +30,4 @@ from mess_env.simulator.step import damage_differs
 from mess_env.simulator.supply import headroom_mw, reactive_range, solar_mw
 from mess_env.simulator.switching import apply_rule
 from mess_env.simulator.system import Grid, Map, System
-from mess_env.simulator.topology import island, make_radial, members, trace_islands
+from mess_env.simulator.topology import Forest, island, make_radial, members, trace_islands

@@ -61,7 +61,7 @@ class GeneralActor:
         )
         self._run: Any = None
         self._call(PREPARE)
-        networks.intact_carried[:] = networks.rule.carried
+        networks.chosen.intact_carried[:] = networks.rule.carried
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_run": None}

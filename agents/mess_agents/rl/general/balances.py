@@ -1,8 +1,8 @@
 """The blocks of the coming time, and each microgrid's loads and supply limits in them."""
 
 from mess_agents.rl.general.feeders import LEVEL_STEP
-from mess_agents.rl.general.tables import LOAD_LEVELS, MAX_BLOCKS, Constants, Lookahead, Networks, Seen
-from mess_env.jit import FloatArray, inlined, kernel
+from mess_agents.rl.general.tables import LOAD_LEVELS, MAX_BLOCKS, Constants, Lookahead, Seen, Topology
+from mess_env.jit import FloatArray, Record, inlined, kernel
 from mess_env.planning.kernels import headroom_mw, solar_mw
 
 _LEAST_CHANCE = 0.005  # the look-ahead ends where the outage is less likely than this to last
@@ -45,22 +45,22 @@ def fill_sources(case: Constants, seen: Seen, m: int, ahead: Lookahead) -> None:
     for j in range(ahead.used[0]):
         balance, factors = ahead.balances[m, j], ahead.factors[j]
         running = ahead.blocks[j].restarted if seen.generator_down[m] else 1.0
-        running *= _pays(case, m)
+        running *= _pays(grid.microgrids[m], grid.critical_cost)
         balance.generator, balance.solar = headroom_mw(grid, m, factors) * running, solar_mw(grid, m, factors)
         balance.factor, balance.local = factors[profile], local.load_mw * factors[local.profile]
 
 
 @inlined
-def _pays(case: Constants, m: int) -> bool:
+def _pays(microgrid: Record, critical_cost: float) -> bool:
     """A generator that costs more than any load is worth stays off."""
-    return case.grid.microgrids[m].cost_per_mwh < case.grid.critical_cost
+    return microgrid.cost_per_mwh < critical_cost
 
 
 @kernel
-def fill_loads(case: Constants, m: int, end: int, networks: Networks, ahead: Lookahead) -> None:
+def fill_loads(case: Constants, m: int, end: int, chosen: Topology, ahead: Lookahead) -> None:
     """Of the blocks before `end`, in the chosen topology. Today's damage fades as repairs become likely."""
-    own, f = networks.chosen.islands[m], case.grid.microgrids[m].feeder
-    today, intact = networks.chosen.carried[m], networks.intact_carried[m]
+    own, f = chosen.islands[m], case.grid.microgrids[m].feeder
+    today, intact = chosen.carried[m], chosen.intact_carried[m]
     is_limited = today[0, 0] + today[0, 1] + intact[0, 0] + intact[0, 1] < 4.0
     peak = max(case.peak_factor[f, case.grid.feeders[f].profile], 1e-9)
     for j in range(end):
@@ -81,11 +81,12 @@ def _share(carried: FloatArray, level: float, kind: int) -> float:
 
 
 @kernel
-def fill_present(case: Constants, seen: Seen, row: int, m: int, networks: Networks, ahead: Lookahead) -> None:
+def fill_present(case: Constants, seen: Seen, row: int, m: int, chosen: Topology, ahead: Lookahead) -> None:
     """The first block's exact loads, and a generator that is held to the fuel that is left."""
-    grid, balance, own = case.grid, ahead.balances[m, 0], networks.chosen.islands[m]
+    grid, balance, own = case.grid, ahead.balances[m, 0], chosen.islands[m]
     fuel_mwh = ahead.microgrids[m].fuel_mwh = max(seen.fuel_mwh[row, m] - grid.microgrids[m].reserve_mwh, 0.0)
-    limit_mw = 0.0 if seen.generator_down[m] else headroom_mw(grid, m, seen.load_factor) * _pays(case, m)
+    pays = _pays(grid.microgrids[m], grid.critical_cost)
+    limit_mw = 0.0 if seen.generator_down[m] else headroom_mw(grid, m, seen.load_factor) * pays
     balance.critical, balance.other = own.critical_now_mw, own.other_now_mw
     balance.generator = min(limit_mw, fuel_mwh / case.interval_h)
     balance.solar = solar_mw(grid, m, seen.load_factor)

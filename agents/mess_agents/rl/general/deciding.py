@@ -11,8 +11,16 @@ from mess_agents.rl.general.feeders import copy_topology, follow_damage, is_shar
 from mess_agents.rl.general.island_boundaries import move_boundaries
 from mess_agents.rl.general.network import SUPPLY, TRUCK, Weights, score
 from mess_agents.rl.general.options import list_supply_options, list_truck_options, supply_mw
-from mess_agents.rl.general.prices import fuelled_mw, note_prices, price_fuel
-from mess_agents.rl.general.tables import UNPRICED, Constants, Lookahead, Networks, Seen, is_possible
+from mess_agents.rl.general.prices import fuel_curve, fuelled_mw, note_prices, price_fuel
+from mess_agents.rl.general.tables import (
+    UNPRICED,
+    Constants,
+    Lookahead,
+    Networks,
+    Seen,
+    Topology,
+    is_possible,
+)
 from mess_agents.rl.general.trips import (
     add_stop,
     follow_plan,
@@ -22,7 +30,8 @@ from mess_agents.rl.general.trips import (
 )
 from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, inlined, kernel
 from mess_env.numerics.vectors import copy_into
-from mess_env.planning.kernels import drained_mwh, members
+from mess_env.planning.curves import IslandWorkspace
+from mess_env.planning.kernels import Grid, drained_mwh, members
 
 
 class Actions(NamedTuple):
@@ -76,10 +85,11 @@ def run(work: Workspace, task: int) -> None:
     if not is_possible(case, seen):
         raise ValueError("the observation holds a value that no running episode of this case can have")
     follow_damage(case, seen.branch_down, networks, task == PREPARE)
-    for f in range(len(case.grid.feeders)):
-        if not is_shared(case, f):
-            copy_topology(case, f, networks.chosen, networks.rule)
-            measure_present(case, f, seen, networks.chosen, networks)
+    grid, chosen = case.grid, networks.chosen
+    for f in range(len(grid.feeders)):
+        if not is_shared(grid.feeders[f]):
+            copy_topology(grid, grid.feeders[f], chosen, networks.rule)
+            measure_present(grid, f, seen.load_factor, chosen, networks.islands)
     if task == DECIDE:
         cut_blocks(case, seen, ahead)
     for row in range(len(seen.fuel_mwh)):
@@ -87,7 +97,7 @@ def run(work: Workspace, task: int) -> None:
             _fill_balances(case, seen, row, networks, ahead)
             _decide(case, seen, row, weights, networks, ahead, actions, choices)
         elif task == REVISE:
-            _revise(case, seen, row, networks, ahead, actions)
+            _revise(case, seen, row, chosen, networks.islands, ahead, actions)
 
 
 @inlined
@@ -104,13 +114,13 @@ def _decide(
     """Each truck plans at the prices that those before it leave. The microgrids then know all their plans."""
     _order_trucks(case, seen, row, ahead)
     _survey_city(case, seen, row, ahead, choices.city)
-    cost = _blackout_cost(case, ahead)
+    cost = _blackout_cost(case.grid, ahead)
     for turn in range(len(ahead.order)):
         option = _choose_for_truck(case, seen, row, turn, weights, ahead, choices)
         k = ahead.order[turn]
         cost += _adopt(case, row, k, seen.truck_energy_mwh[row, k], option, ahead, actions)
     for f in range(len(case.grid.feeders)):
-        if is_shared(case, f):
+        if is_shared(case.grid.feeders[f]):
             _set_boundaries(case, seen, row, f, 1, networks, ahead)
     cost -= _survey_city(case, seen, row, ahead, choices.city)
     for m in range(len(ahead.microgrids)):
@@ -122,19 +132,21 @@ def _decide(
 
 @inlined
 def _fill_balances(case: Constants, seen: Seen, row: int, networks: Networks, ahead: Lookahead) -> None:
-    for f in range(len(case.grid.feeders)):
-        if is_shared(case, f):
-            copy_topology(case, f, networks.chosen, networks.rule)
-        for m in members(case.grid, case.grid.feeders[f]):
+    grid, chosen = case.grid, networks.chosen
+    for f in range(len(grid.feeders)):
+        shared = is_shared(grid.feeders[f])
+        if shared:
+            copy_topology(grid, grid.feeders[f], chosen, networks.rule)
+        for m in members(grid, grid.feeders[f]):
             if row == 0:
                 fill_sources(case, seen, m, ahead)
-            if row == 0 or is_shared(case, f):
-                fill_loads(case, m, ahead.used[0], networks, ahead)
-            fill_present(case, seen, row, m, networks, ahead)
+            if row == 0 or shared:
+                fill_loads(case, m, ahead.used[0], chosen, ahead)
+            fill_present(case, seen, row, m, chosen, ahead)
             ahead.microgrids[m].pieces = UNPRICED
             for j in range(ahead.used[0]):
                 ahead.balances[m, j].trucks = 0.0
-        if is_shared(case, f):
+        if shared:
             _set_boundaries(case, seen, row, f, ahead.used[0], networks, ahead)
 
 
@@ -143,9 +155,9 @@ def _set_boundaries(
     case: Constants, seen: Seen, row: int, f: int, end: int, networks: Networks, ahead: Lookahead
 ) -> None:
     move_boundaries(case, f, end, seen.branch_down, networks, ahead)
-    measure_present(case, f, seen, networks.chosen, networks)
+    measure_present(case.grid, f, seen.load_factor, networks.chosen, networks.islands)
     for m in members(case.grid, case.grid.feeders[f]):
-        fill_present(case, seen, row, m, networks, ahead)
+        fill_present(case, seen, row, m, networks.chosen, ahead)
         ahead.microgrids[m].pieces = UNPRICED
 
 
@@ -153,15 +165,14 @@ def _set_boundaries(
 def _order_trucks(case: Constants, seen: Seen, row: int, ahead: Lookahead) -> None:
     """By their state and ratings alone, so that their order in the case has no say."""
     for k in range(len(ahead.order)):
-        at = k
-        while at > 0 and _comes_before(case, seen, row, k, ahead.order[at - 1]):
+        at, rank = k, _rank(case, seen, row, k)
+        while at > 0 and _comes_before(rank, _rank(case, seen, row, ahead.order[at - 1])):
             ahead.order[at], at = ahead.order[at - 1], at - 1
         ahead.order[at], ahead.headings[k] = k, seen.truck_destination[row, k]
 
 
 @inlined
-def _comes_before(case: Constants, seen: Seen, row: int, one: int, other: int) -> bool:
-    first, second = _rank(case, seen, row, one), _rank(case, seen, row, other)
+def _comes_before(first: tuple[float, ...], second: tuple[float, ...]) -> bool:
     for i in range(len(first)):
         if abs(first[i] - second[i]) > 1e-9:
             return first[i] < second[i]
@@ -201,13 +212,14 @@ def _survey_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city: 
 def _price_own_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
     """As `price_fuel`, and note the prices of a small share of the tank."""
     value = price_fuel(case, m, first, ahead)
-    note_prices(case, m, _SMALL_SHARE * ahead.microgrids[m].fuel_mwh + 1e-6, ahead)
+    own = ahead.microgrids[m]
+    note_prices(own, fuel_curve(case, m, ahead), _SMALL_SHARE * own.fuel_mwh + 1e-6)
     return value
 
 
 @inlined
-def _blackout_cost(case: Constants, ahead: Lookahead) -> float:
-    grid, cost = case.grid, 0.0
+def _blackout_cost(grid: Grid, ahead: Lookahead) -> float:
+    cost = 0.0
     for p in range(len(grid.profile_mw)):
         hourly = grid.profile_mw[p, 0] * grid.critical_cost + grid.profile_mw[p, 1] * grid.noncritical_cost
         for j in range(ahead.used[0]):
@@ -220,10 +232,11 @@ def _choose_for_truck(
     case: Constants, seen: Seen, row: int, turn: int, weights: Weights, ahead: Lookahead, choices: Choices
 ) -> Record:
     options, k = choices.options, ahead.order[turn]
+    amount_mwh = case.trucks[k].max_mwh - case.trucks[k].min_mwh + 1e-6
     for m in range(len(ahead.microgrids)):
         if ahead.microgrids[m].pieces == UNPRICED:
             price_fuel(case, m, 0, ahead)
-        note_prices(case, m, case.trucks[k].max_mwh - case.trucks[k].min_mwh + 1e-6, ahead)
+        note_prices(ahead.microgrids[m], fuel_curve(case, m, ahead), amount_mwh)
     value_trips(case, k, seen.travel_intervals[row, k], ahead)
     count = list_truck_options(case, seen, row, k, ahead, options)
     for i in range(count):
@@ -246,7 +259,7 @@ def _adopt(
     )
     cost = (option.travel + case.home[k, option.site]) * truck.cost_per_interval
     if is_plugged_in:
-        cost += add_stop(case, k, option.site, 0, option.power_mw, ahead)
+        cost += add_stop(truck, option.site, 0, option.power_mw, ahead)
     energy_mwh -= drained_mwh(truck, option.power_mw, case.interval_h)
     return cost + follow_plan(
         case, k, option.site, max(option.travel, 1), option.travel > 0, energy_mwh, ahead
@@ -296,15 +309,21 @@ def _choose(weights: Weights, head: int, row: int, chooser: int, count: int, cho
 
 @inlined
 def _revise(
-    case: Constants, seen: Seen, row: int, networks: Networks, ahead: Lookahead, actions: Actions
+    case: Constants,
+    seen: Seen,
+    row: int,
+    chosen: Topology,
+    islands: IslandWorkspace,
+    ahead: Lookahead,
+    actions: Actions,
 ) -> None:
     """Keep each truck's mode and each microgrid's share, and work out the MW for the realised loads."""
-    copy_into(networks.chosen.closed, actions.closed[row])
+    copy_into(chosen.closed, actions.closed[row])
     for f in range(len(case.grid.feeders)):
-        if is_shared(case, f):
-            measure_present(case, f, seen, networks.chosen, networks)
+        if is_shared(case.grid.feeders[f]):
+            measure_present(case.grid, f, seen.load_factor, chosen, islands)
     for m in range(len(ahead.microgrids)):
-        fill_present(case, seen, row, m, networks, ahead)
+        fill_present(case, seen, row, m, chosen, ahead)
         ahead.balances[m, 0].trucks = 0.0
     for k in actions.order[row]:
         if actions.modes[row, k] != UNPLUGGED:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mess_agents.rl.general.feeders import is_shared
-from mess_agents.rl.general.options import EARLY, EVENLY, LATE, wanted_mwh
-from mess_agents.rl.general.prices import fuel_value, fuelled_mw
+from mess_agents.rl.general.options import EARLY, EVENLY, LATE
+from mess_agents.rl.general.prices import fuel_curve, fuel_value, fuelled_mw, wanted_mwh
 from mess_agents.rl.general.tables import Constants, Lookahead, Seen
 from mess_agents.rl.general.trips import FIXED, power_gain, value_later
 from mess_env.jit import Record, inlined, kernel
@@ -32,15 +32,10 @@ def _put(features: np.ndarray, at: int, values: tuple[float, ...]) -> None:
 
 
 @inlined
-def _block_in(case: Constants, hours: float, ahead: Lookahead) -> int:
-    """The block of that hour, or else the last."""
-    return ahead.block_at[min(int(hours / case.interval_h), ahead.blocks[ahead.used[0]].start - 1)]
-
-
-@inlined
-def _chance_in(case: Constants, hours: float, ahead: Lookahead) -> float:
-    is_within = hours < ahead.blocks[ahead.used[0]].start * case.interval_h
-    return ahead.blocks[_block_in(case, hours, ahead)].weight * is_within
+def _chance_in(hours: float, interval_h: float, ahead: Lookahead) -> float:
+    end = ahead.blocks[ahead.used[0]].start
+    block = ahead.blocks[ahead.block_at[min(int(hours / interval_h), end - 1)]]
+    return block.weight * (hours < end * interval_h)
 
 
 @kernel
@@ -64,8 +59,8 @@ def describe_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city:
         2.0 * _squash(case.interval_h, 1.0) - 1.0,
         2.0 * _squash(expected_h, _LATER_H) - 1.0,
         3.0 * (1.0 - certain_h / expected_h),
-        1.0 - _chance_in(case, _SOON_H, ahead),
-        1.0 - _chance_in(case, _LATER_H, ahead),
+        1.0 - _chance_in(_SOON_H, case.interval_h, ahead),
+        1.0 - _chance_in(_LATER_H, case.interval_h, ahead),
         1.0 - _squash(case.news_h[seen.interval[0]], _SOON_H),
         _squash(case.trips_per_h, 0.01),
         _squash(case.load_error, 0.1),
@@ -94,8 +89,9 @@ def _describe_site(
         for i in range(SITE_FEATURES):
             out[OWN_FEATURES + i] = 0.0
         return
-    own, first, other_cost = ahead.microgrids[m], ahead.balances[m, j], case.grid.noncritical_cost
-    margin = other_cost - case.grid.microgrids[m].cost_per_mwh
+    grid, curve = case.grid, fuel_curve(case, m, ahead)
+    own, first, other_cost = ahead.microgrids[m], ahead.balances[m, j], grid.noncritical_cost
+    margin = other_cost - grid.microgrids[m].cost_per_mwh
     spare_mw = least_mw = first.generator + first.solar + first.trucks - first.critical
     soon_mwh = later_mwh = unaided_mwh = 0.0
     for i in range(j, ahead.used[0]):
@@ -115,15 +111,15 @@ def _describe_site(
         _squash(spare_mw, 0.5 * power_mw),
         _squash(least_mw, 0.5 * power_mw),
         _squash(spare_mw - first.other, power_mw),
-        _squash(own.fuel_mwh - wanted_mwh(m, margin * 1.000001, ahead), energy_mwh),
-        _squash(own.fuel_mwh - ahead.fuel_curves[m, own.pieces, 0], 2.0 * energy_mwh),
+        _squash(own.fuel_mwh - wanted_mwh(curve, margin * 1.000001), energy_mwh),
+        _squash(own.fuel_mwh - curve.corners[curve.pieces, 0], 2.0 * energy_mwh),
         _squash(soon_mwh, energy_mwh),
         _squash(later_mwh, energy_mwh),
         _squash(unaided_mwh, energy_mwh),
         2.0 * _squash(first.critical, 2.0 * power_mw) - 1.0,
         _squash(first.solar, first.critical),
         1.0 * seen.generator_down[m],
-        1.0 * is_shared(case, case.grid.microgrids[m].feeder),
+        1.0 * is_shared(grid.feeders[grid.microgrids[m].feeder]),
     )
     _put(out, OWN_FEATURES, values)
 
@@ -202,9 +198,9 @@ def describe_supply_option(
     for k in ahead.order:
         fleet_mw += case.trucks[k].power_mw
         fleet_mwh += case.trucks[k].max_mwh - case.trucks[k].min_mwh
-    step_mwh = 0.15 * max(fuel_mwh, 0.0) + 1e-6
-    value = fuel_value(case, m, fuel_mwh, ahead)
-    kept_mwh, all_mwh = wanted_mwh(m, margin * 1.000001, ahead), ahead.fuel_curves[m, own.pieces, 0]
+    curve, step_mwh = fuel_curve(case, m, ahead), 0.15 * max(fuel_mwh, 0.0) + 1e-6
+    value = fuel_value(curve, fuel_mwh)
+    kept_mwh, all_mwh = wanted_mwh(curve, margin * 1.000001), curve.corners[curve.pieces, 0]
     values = (
         math.log1p(max(best.value - option.value, 0.0) / (_SMALL_REGRET * dollars)),
         _squash(best.value - option.value, 0.005 * dollars),
@@ -213,8 +209,8 @@ def describe_supply_option(
         1.0 * (option.mode == EVENLY),
         1.0 * (option.mode == LATE),
         1.0 * (option.mode == EARLY),
-        2.0 * _squash(value - fuel_value(case, m, fuel_mwh - step_mwh, ahead), margin * step_mwh) - 1.0,
-        2.0 * _squash(fuel_value(case, m, fuel_mwh + step_mwh, ahead) - value, margin * step_mwh) - 1.0,
+        2.0 * _squash(value - fuel_value(curve, fuel_mwh - step_mwh), margin * step_mwh) - 1.0,
+        2.0 * _squash(fuel_value(curve, fuel_mwh + step_mwh) - value, margin * step_mwh) - 1.0,
         _squash(fuel_mwh - kept_mwh, 0.1 * kept_mwh + step_mwh),
         _squash(fuel_mwh - all_mwh, 0.1 * all_mwh + step_mwh),
         2.0 * _squash(usable_mw * hours, step_mwh) - 1.0,
@@ -226,7 +222,7 @@ def describe_supply_option(
         _squash(fuel_mwh - kept_mwh, 2.0 * fleet_mwh + step_mwh),
         2.0 * _squash(balance.generator, balance.critical) - 1.0,
         _squash(
-            margin * step_mwh - (value - fuel_value(case, m, fuel_mwh - step_mwh, ahead)),
+            margin * step_mwh - (value - fuel_value(curve, fuel_mwh - step_mwh)),
             0.1 * margin * step_mwh,
         ),
     )

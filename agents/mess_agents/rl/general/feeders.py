@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from mess_agents.rl.general.tables import LOAD_LEVELS, Constants, Networks, Seen, Topology
-from mess_env.jit import BoolArray, FloatArray, inlined, kernel
+from mess_agents.rl.general.tables import LOAD_LEVELS, Constants, Networks, Topology
+from mess_env.jit import BoolArray, FloatArray, Record, inlined, kernel
 from mess_env.numerics.vectors import copy_into
-from mess_env.planning.curves import set_topology
-from mess_env.planning.kernels import SupplyLimit, apply_rule, damage_differs, island, members, serve
+from mess_env.planning.curves import IslandWorkspace, set_topology
+from mess_env.planning.kernels import Grid, SupplyLimit, apply_rule, damage_differs, island, members, serve
 
 LEVEL_STEP = 0.25  # level i is this much times i below the feeder's peak
 
 
 @inlined
-def is_shared(case: Constants, f: int) -> bool:
+def is_shared(feeder: Record) -> bool:
     """Whether the feeder has more than one microgrid."""
-    return case.grid.feeders[f].end_member - case.grid.feeders[f].first_member > 1
+    return feeder.end_member - feeder.first_member > 1
 
 
 @kernel
@@ -27,28 +27,28 @@ def follow_damage(case: Constants, down: BoolArray, networks: Networks, every_fe
             apply_rule(grid, feeder, down, forest, networks.switching)
             for b in range(feeder.first_branch, feeder.end_branch):
                 networks.rule.closed[b] = forest.closed[b]
-            measure_islands(case, f, networks.rule, networks)
+            measure_islands(grid, f, case.peak_factor[f], networks.rule, networks)
     copy_into(networks.known_down, down)
 
 
 @kernel
-def measure_islands(case: Constants, f: int, topology: Topology, networks: Networks) -> None:
-    """Trace a feeder's islands in `topology`, and note their loads there."""
-    grid, feeder = case.grid, case.grid.feeders[f]
-    set_topology(grid, f, topology.closed, networks.islands.forest)
+def measure_islands(grid: Grid, f: int, peak: FloatArray, topology: Topology, networks: Networks) -> None:
+    """Trace a feeder's islands in `topology`, and note their loads there. `peak` holds load factors."""
+    feeder, work, owner = grid.feeders[f], networks.islands, networks.owner
+    set_topology(grid, f, topology.closed, work.forest)
     critical_mw = other_mw = 0.0
     for b in range(feeder.first_bus, feeder.end_bus):
-        networks.owner[b] = -1
+        owner[b] = -1
     for m in members(grid, feeder):
-        own, nodes = topology.islands[m], island(networks.islands.forest, m)
+        own, nodes = topology.islands[m], island(work.forest, m)
         own.critical_mw = own.other_mw = 0.0
         for i in range(1, len(nodes)):
-            bus, networks.owner[nodes[i].bus] = grid.buses[nodes[i].bus], m
+            bus, owner[nodes[i].bus] = grid.buses[nodes[i].bus], m
             own.critical_mw += bus.load_mw * bus.critical
             own.other_mw += bus.load_mw * (not bus.critical)
-        _measure_carried(case, f, m, topology, networks)
+        _measure_carried(grid, m, own, peak, topology.carried[m], networks.factors, work)
     for b in range(feeder.first_bus, feeder.end_bus):
-        cut_off_mw = grid.buses[b].load_mw * (networks.owner[b] < 0)
+        cut_off_mw = grid.buses[b].load_mw * (owner[b] < 0)
         critical_mw += cut_off_mw * grid.buses[b].critical
         other_mw += cut_off_mw * (not grid.buses[b].critical)
     for m in members(grid, feeder):
@@ -57,17 +57,24 @@ def measure_islands(case: Constants, f: int, topology: Topology, networks: Netwo
 
 
 @inlined
-def _measure_carried(case: Constants, f: int, m: int, topology: Topology, networks: Networks) -> None:
+def _measure_carried(
+    grid: Grid,
+    m: int,
+    own: Record,
+    peak: FloatArray,
+    carried: FloatArray,
+    factors: FloatArray,
+    work: IslandWorkspace,
+) -> None:
     """A network that carries all of one level's load carries all of the lower ones' too."""
-    grid, own, carried, factors = case.grid, topology.islands[m], topology.carried[m], networks.factors
     local, limited = grid.buses[grid.microgrids[m].local_bus], True
     for level in range(LOAD_LEVELS):
         carried[level, 0] = carried[level, 1] = 1.0
         if limited:
             for p in range(len(factors)):
-                factors[p] = case.peak_factor[f, p] * (1.0 - LEVEL_STEP * level)
-            critical_mw, other_mw = _most_served_mw(case, m, factors, networks)
-            factor = factors[grid.feeders[f].profile]
+                factors[p] = peak[p] * (1.0 - LEVEL_STEP * level)
+            critical_mw, other_mw = _most_served_mw(grid, m, factors, work)
+            factor = factors[grid.feeders[grid.microgrids[m].feeder].profile]
             wanted_mw = own.critical_mw * factor + local.load_mw * factors[local.profile]
             carried[level, 0] = min((critical_mw + 1e-9) / (wanted_mw + 1e-12), 1.0)
             carried[level, 1] = min((other_mw + 1e-9) / (own.other_mw * factor + 1e-12), 1.0)
@@ -75,28 +82,28 @@ def _measure_carried(case: Constants, f: int, m: int, topology: Topology, networ
 
 
 @kernel
-def measure_present(case: Constants, f: int, seen: Seen, topology: Topology, networks: Networks) -> None:
+def measure_present(
+    grid: Grid, f: int, factors: FloatArray, topology: Topology, work: IslandWorkspace
+) -> None:
     """Note the load that each island of a feeder can be served in the present interval."""
-    set_topology(case.grid, f, topology.closed, networks.islands.forest)
-    for m in members(case.grid, case.grid.feeders[f]):
+    set_topology(grid, f, topology.closed, work.forest)
+    for m in members(grid, grid.feeders[f]):
         own = topology.islands[m]
-        own.critical_now_mw, own.other_now_mw = _most_served_mw(case, m, seen.load_factor, networks)
+        own.critical_now_mw, own.other_now_mw = _most_served_mw(grid, m, factors, work)
 
 
 @kernel
-def _most_served_mw(case: Constants, m: int, factors: FloatArray, networks: Networks) -> tuple[float, float]:
-    work = networks.islands
-    served = serve(case.grid, m, island(work.forest, m), factors, SupplyLimit(np.inf, np.inf, 0.0), work.flow)
+def _most_served_mw(grid: Grid, m: int, factors: FloatArray, work: IslandWorkspace) -> tuple[float, float]:
+    served = serve(grid, m, island(work.forest, m), factors, SupplyLimit(np.inf, np.inf, 0.0), work.flow)
     return served.critical_mw, served.noncritical_mw
 
 
 @kernel
-def copy_topology(case: Constants, f: int, target: Topology, source: Topology) -> None:
+def copy_topology(grid: Grid, feeder: Record, target: Topology, source: Topology) -> None:
     """Copy one feeder's part."""
-    feeder = case.grid.feeders[f]
     for b in range(feeder.first_branch, feeder.end_branch):
         target.closed[b] = source.closed[b]
-    for m in members(case.grid, feeder):
+    for m in members(grid, feeder):
         target.islands[m] = source.islands[m]
         for level in range(LOAD_LEVELS):
             copy_into(target.carried[m, level], source.carried[m, level])

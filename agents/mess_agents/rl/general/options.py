@@ -1,6 +1,6 @@
 """The few actions that a truck or a microgrid chooses from, with the look-ahead's value of each."""
 
-from mess_agents.rl.general.prices import clip, fuel_value, fuelled_mw
+from mess_agents.rl.general.prices import clip, fuel_curve, fuel_value, fuelled_mw, wanted_mwh
 from mess_agents.rl.general.tables import Constants, Lookahead, Seen
 from mess_agents.rl.general.trips import (
     FIXED,
@@ -12,7 +12,7 @@ from mess_agents.rl.general.trips import (
     trip_value,
     value_later,
 )
-from mess_env.jit import Record, Records, inlined, kernel, record
+from mess_env.jit import IntArray, Record, Records, inlined, kernel, record
 from mess_env.planning.kernels import drained_mwh
 
 MAX_OPTIONS = 8
@@ -33,7 +33,7 @@ def list_truck_options(
 ) -> int:
     """The truck's best options, best first. Returns how many there are. `value_trips` must have run."""
     travel, energy_mwh, count = seen.travel_intervals[row, k], seen.truck_energy_mwh[row, k], 0
-    microgrids, home = len(ahead.microgrids), _home_intervals(seen, row, k, ahead)
+    microgrids, home = len(ahead.microgrids), _home_intervals(travel[len(ahead.microgrids) :], ahead.left[0])
     for site in range(len(travel)):
         if travel[site] < 0 or travel[site] + case.home[k, site] > max(ahead.left[0], home):
             continue
@@ -42,15 +42,8 @@ def list_truck_options(
                 value = trip_value(case, k, home, site, travel[site], 0, energy_mwh, ahead)
                 count = _insert(options, count, value, site, travel[site], FIXED, 0.0)
         elif site >= microgrids:
-            count = _insert(
-                options,
-                count,
-                value_later(case, k, site, 0, energy_mwh, ahead) - tie_break(case, site),
-                site,
-                0,
-                FIXED,
-                0.0,
-            )
+            value = value_later(case, k, site, 0, energy_mwh, ahead) - tie_break(case.junctions[site])
+            count = _insert(options, count, value, site, 0, FIXED, 0.0)
         elif case.home[k, site] < ahead.left[0] or home > ahead.left[0]:
             count = _list_powers(case, k, site, energy_mwh, ahead, options, count)
     if count == 0:  # it keeps its course, or the simulator sends it home
@@ -59,12 +52,12 @@ def list_truck_options(
 
 
 @inlined
-def _home_intervals(seen: Seen, row: int, k: int, ahead: Lookahead) -> int:
+def _home_intervals(to_depots: IntArray, left: int) -> int:
     """To the nearest depot on today's roads. With no route, more than are left."""
-    travel, home = seen.travel_intervals[row, k], ahead.left[0] + 1
-    for site in range(len(ahead.microgrids), len(travel)):
-        if travel[site] >= 0:
-            home = min(home, travel[site])
+    home = left + 1
+    for travel in to_depots:
+        if travel >= 0:
+            home = min(home, travel)
     return home
 
 
@@ -83,7 +76,7 @@ def _list_powers(
             is_new &= other.site != m or abs(other.power_mw - power_mw) > _SAME * truck.power_mw
         if is_new:
             value = value_later(case, k, m, 0, energy_mwh - drained_mwh(truck, power_mw, hours), ahead)
-            value += power_gain(case, k, m, 0, power_mw, ahead) * hours - tie_break(case, m)
+            value += power_gain(case, k, m, 0, power_mw, ahead) * hours - tie_break(case.junctions[m])
             count = _insert(options, count, value, m, 0, mode, power_mw)
     return count
 
@@ -109,10 +102,10 @@ def list_supply_options(case: Constants, m: int, ahead: Lookahead, options: Reco
     early, late or evenly.
     """
     hours, (critical_mw, usable_mw) = case.interval_h, fuelled_mw(ahead.balances[m, 0])
-    fuel_mwh = ahead.microgrids[m].fuel_mwh - critical_mw * hours
+    curve, fuel_mwh = fuel_curve(case, m, ahead), ahead.microgrids[m].fuel_mwh - critical_mw * hours
     margin = case.grid.noncritical_cost - case.grid.microgrids[m].cost_per_mwh
-    spare_mwh = fuel_mwh - wanted_mwh(m, margin * 1.000001, ahead)
-    as_good_mwh = wanted_mwh(m, margin * 0.999, ahead) - (fuel_mwh - spare_mwh)
+    spare_mwh = fuel_mwh - wanted_mwh(curve, margin * 1.000001)
+    as_good_mwh = wanted_mwh(curve, margin * 0.999) - (fuel_mwh - spare_mwh)
     evenly_mwh = spare_mwh * usable_mw * hours / max(usable_mw * hours + as_good_mwh, 1e-12)
     amounts_mwh, count = (evenly_mwh, spare_mwh - as_good_mwh, spare_mwh, 0.0, usable_mw * hours / 2, 1e30), 0
     for mode in range(len(amounts_mwh)):
@@ -120,20 +113,9 @@ def list_supply_options(case: Constants, m: int, ahead: Lookahead, options: Reco
         for other in options[:count]:
             is_new &= abs(other.power_mw - power_mw) > _SAME * usable_mw + 1e-9
         if is_new:
-            value = margin * power_mw * hours + fuel_value(case, m, fuel_mwh - power_mw * hours, ahead)
+            value = margin * power_mw * hours + fuel_value(curve, fuel_mwh - power_mw * hours)
             count = _insert(options, count, value, m, 0, mode, power_mw)
     return count
-
-
-@kernel
-def wanted_mwh(m: int, price: float, ahead: Lookahead) -> float:
-    """The fuel on a microgrid's curve that is worth more than `price`."""
-    curve, piece = ahead.fuel_curves[m], 0
-    while piece < ahead.microgrids[m].pieces and (
-        curve[piece + 1, 1] - curve[piece, 1] > price * (curve[piece + 1, 0] - curve[piece, 0])
-    ):
-        piece += 1
-    return curve[piece, 0]
 
 
 @inlined

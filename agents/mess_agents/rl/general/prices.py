@@ -8,7 +8,15 @@ of water in a reservoir.
 from typing import NamedTuple
 
 from mess_agents.rl.general.tables import Constants, Lookahead
-from mess_env.jit import Record, inlined, kernel
+from mess_env.jit import FloatArray, Record, inlined, kernel
+
+
+class FuelCurve(NamedTuple):
+    """What each amount of a microgrid's fuel is worth."""
+
+    corners: FloatArray  # (at least pieces + 1, 2) MWh of fuel, and their value
+    pieces: int
+    missing_price: float  # of fuel that is not there
 
 
 class PowerCurve(NamedTuple):
@@ -64,31 +72,47 @@ def price_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
         hourly = grid.critical_cost * min(free_mw, balance.critical)
         hourly += grid.noncritical_cost * clip(free_mw - balance.critical, 0.0, balance.other)
         free_value += hourly * block.hours * block.weight
-    return free_value + fuel_value(case, m, own.fuel_mwh, ahead)
+    return free_value + fuel_value(FuelCurve(curve, pieces, grid.critical_cost), own.fuel_mwh)
+
+
+@inlined
+def fuel_curve(case: Constants, m: int, ahead: Lookahead) -> FuelCurve:
+    """The one that `price_fuel` made last."""
+    return FuelCurve(ahead.fuel_curves[m], ahead.microgrids[m].pieces, case.grid.critical_cost)
 
 
 @kernel
-def fuel_value(case: Constants, m: int, fuel_mwh: float, ahead: Lookahead) -> float:
-    """On the curve that `price_fuel` made, in dollars. Fuel that is not there costs the critical price."""
-    curve, low, high = ahead.fuel_curves[m], 0, ahead.microgrids[m].pieces
+def fuel_value(curve: FuelCurve, fuel_mwh: float) -> float:
+    """In dollars."""
+    corners, low, high = curve.corners, 0, curve.pieces
     if fuel_mwh <= 0.0:
-        return fuel_mwh * case.grid.critical_cost
-    if fuel_mwh >= curve[high, 0]:
-        return curve[high, 1]
+        return fuel_mwh * curve.missing_price
+    if fuel_mwh >= corners[high, 0]:
+        return corners[high, 1]
     while high - low > 1:
         middle = (low + high) // 2
-        low, high = (middle, high) if curve[middle, 0] <= fuel_mwh else (low, middle)
-    share = (fuel_mwh - curve[low, 0]) / (curve[high, 0] - curve[low, 0])
-    return curve[low, 1] + share * (curve[high, 1] - curve[low, 1])
+        low, high = (middle, high) if corners[middle, 0] <= fuel_mwh else (low, middle)
+    share = (fuel_mwh - corners[low, 0]) / (corners[high, 0] - corners[low, 0])
+    return corners[low, 1] + share * (corners[high, 1] - corners[low, 1])
 
 
 @kernel
-def note_prices(case: Constants, m: int, amount_mwh: float, ahead: Lookahead) -> None:
+def wanted_mwh(curve: FuelCurve, price: float) -> float:
+    """The fuel that is worth more than `price`."""
+    corners, piece = curve.corners, 0
+    while piece < curve.pieces and (
+        corners[piece + 1, 1] - corners[piece, 1] > price * (corners[piece + 1, 0] - corners[piece, 0])
+    ):
+        piece += 1
+    return corners[piece, 0]
+
+
+@kernel
+def note_prices(own: Record, curve: FuelCurve, amount_mwh: float) -> None:
     """The mean prices of this much more and less fuel. Marginal ones would promise a truck too much."""
-    own = ahead.microgrids[m]
-    value = fuel_value(case, m, own.fuel_mwh, ahead)
-    own.price_of_more = (fuel_value(case, m, own.fuel_mwh + amount_mwh, ahead) - value) / amount_mwh
-    own.price_of_less = (value - fuel_value(case, m, own.fuel_mwh - amount_mwh, ahead)) / amount_mwh
+    value = fuel_value(curve, own.fuel_mwh)
+    own.price_of_more = (fuel_value(curve, own.fuel_mwh + amount_mwh) - value) / amount_mwh
+    own.price_of_less = (value - fuel_value(curve, own.fuel_mwh - amount_mwh)) / amount_mwh
 
 
 @inlined
@@ -96,9 +120,8 @@ def power_curve(case: Constants, m: int, j: int, discharging: bool, ahead: Looka
     """Power serves the critical load beyond the generator, and then saves fuel or serves other load."""
     grid, balance, weight, own = case.grid, ahead.balances[m, j], ahead.blocks[j].weight, ahead.microgrids[m]
     critical, other = grid.critical_cost * weight, grid.noncritical_cost * weight
-    fuel = (own.price_of_more if discharging else own.price_of_less) + grid.microgrids[
-        m
-    ].cost_per_mwh * weight
+    fuel = own.price_of_more if discharging else own.price_of_less
+    fuel += grid.microgrids[m].cost_per_mwh * weight
     all_mw = balance.critical + balance.other
     return PowerCurve(
         balance.critical - balance.generator,

@@ -85,6 +85,7 @@ class Topology(NamedTuple):
     closed: BoolArray  # (branches,)
     islands: Records  # (microgrids,)
     carried: FloatArray  # (microgrids, LOAD_LEVELS, 2) the shares of critical and other load
+    intact_carried: FloatArray  # the same without damage
 
 
 class Lookahead(NamedTuple):
@@ -110,7 +111,6 @@ class Networks(NamedTuple):
     """The feeders' topologies."""
 
     known_down: BoolArray  # (branches,) the damage that `rule` is for
-    intact_carried: FloatArray  # `carried` without damage
     rule: Topology  # the simulator's choice
     chosen: Topology
     islands: IslandWorkspace
@@ -219,17 +219,18 @@ def new_lookahead(constants: Constants) -> Lookahead:
 def new_networks(grid: Grid) -> Networks:
     """Room for the topologies."""
     microgrids = len(grid.microgrids)
+    intact_carried = np.ones((microgrids, LOAD_LEVELS, 2))
     rule, chosen = (
         Topology(
             np.zeros(len(grid.branches), bool),
             np.zeros(microgrids, ISLAND),
             np.ones((microgrids, LOAD_LEVELS, 2)),
+            intact_carried,
         )
         for _ in range(2)
     )
     return Networks(
         np.zeros(len(grid.branches), bool),
-        np.ones((microgrids, LOAD_LEVELS, 2)),
         rule,
         chosen,
         new_island_workspace(grid),

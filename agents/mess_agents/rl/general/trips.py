@@ -24,6 +24,7 @@ TIE = 0.01  # dollars. Above the rounding of the values, so that a plan does not
 def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead) -> None:
     """Fill `values` and `staying`, from the last block back. A truck leaves only the depot that it is at."""
     count, sites, microgrids = ahead.used[0], case.home.shape[1], len(ahead.microgrids)
+    truck, home = case.trucks[k], case.home[k]
     for site in range(sites):
         store(ahead.values, _at(sites, count, site), load(ahead.lanes, _ZEROS))
     for j in range(count - 1, 0, -1):
@@ -41,10 +42,10 @@ def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead)
                 travel = case.travel[k, site, m]
                 arrival = ahead.blocks[j].start + travel
                 if m != site and travel >= 0 and arrival < ahead.blocks[count].start:
-                    there, share = _place(arrival, ahead)
+                    there, share = ahead.block_at[arrival], ahead.share_at[arrival]
                     early = load(ahead.staying, _at(sites, there, m))
                     arrived = blended(early, load(ahead.values, _at(sites, there + 1, m)), np.float32(share))
-                    cost = _trip_cost(case, k, case.home[k, site], m, travel, j, ahead)
+                    cost = _trip_cost(truck, ahead.blocks[j], home[site], travel, home[m])
                     value = raised(value, arrived, np.float32(-cost))
             store(ahead.values, _at(sites, j, site), value)
 
@@ -55,9 +56,9 @@ def _at(sites: int, j: int, site: int) -> int:
 
 
 @inlined
-def _trip_cost(case: Constants, k: int, home: int, site: int, travel: int, j: int, ahead: Lookahead) -> float:
+def _trip_cost(truck: Record, block: Record, home_before: int, travel: int, home_after: int) -> float:
     """A trip pays for its intervals, and for those that it adds to the way home."""
-    return (travel + case.home[k, site] - home) * case.trucks[k].cost_per_interval * ahead.blocks[j].weight
+    return (travel + home_after - home_before) * truck.cost_per_interval * block.weight
 
 
 @inlined
@@ -134,15 +135,9 @@ def _read(table: np.ndarray, at: int, truck: Record, energy_mwh: float) -> float
 
 
 @inlined
-def _place(arrival: int, ahead: Lookahead) -> tuple[int, float]:
-    """The block that holds an interval, and the share of it that has passed by then."""
-    return ahead.block_at[arrival], ahead.share_at[arrival]
-
-
-@inlined
-def tie_break(case: Constants, site: int) -> float:
+def tie_break(junction: int) -> float:
     """Far less than a cent, so that the map decides between sites of equal value, and not their order."""
-    return 1e-8 * case.junctions[site]
+    return 1e-8 * junction
 
 
 @inlined
@@ -156,11 +151,12 @@ def trip_value(
     case: Constants, k: int, home: int, site: int, travel: int, j: int, energy_mwh: float, ahead: Lookahead
 ) -> float:
     """Of leaving for `site` at the start of block j, from a place that is `home` intervals from a depot."""
-    arrival, value = ahead.blocks[j].start + travel, -_trip_cost(case, k, home, site, travel, j, ahead)
-    value -= tie_break(case, site)
+    arrival = ahead.blocks[j].start + travel
+    value = -_trip_cost(case.trucks[k], ahead.blocks[j], home, travel, case.home[k, site])
+    value -= tie_break(case.junctions[site])
     if arrival >= ahead.blocks[ahead.used[0]].start:
         return value
-    there, share = _place(arrival, ahead)
+    there, share = ahead.block_at[arrival], ahead.share_at[arrival]
     early = _read(ahead.staying, _at(case.home.shape[1], there, site), case.trucks[k], energy_mwh)
     return value + early + (value_later(case, k, site, there, energy_mwh, ahead) - early) * share
 
@@ -210,14 +206,15 @@ def follow_plan(
                     best, target = value, m
         must_stay = target != site
         if must_stay:
-            cost += _trip_cost(case, k, home, target, case.travel[k, site, target], j, ahead)
-            site, arrival = target, arrival + case.travel[k, site, target]
+            travel = case.travel[k, site, target]
+            cost += _trip_cost(truck, ahead.blocks[j], home, travel, case.home[k, target])
+            site, arrival = target, arrival + travel
             continue
         hours = _plugged_hours(case, k, site, j, arrival, ahead)
         if hours > 0.0:
             power_mw = _best_power_mw(case, k, site, j, hours, energy_mwh, ahead)
             energy_mwh -= drained_mwh(truck, power_mw, hours)
-            cost += add_stop(case, k, site, j, power_mw * hours / ahead.blocks[j].hours, ahead)
+            cost += add_stop(truck, site, j, power_mw * hours / ahead.blocks[j].hours, ahead)
         arrival = ahead.blocks[j + 1].start
     return cost
 
@@ -239,9 +236,9 @@ def _best_power_mw(
 
 
 @inlined
-def add_stop(case: Constants, k: int, m: int, j: int, power_mw: float, ahead: Lookahead) -> float:
+def add_stop(truck: Record, m: int, j: int, power_mw: float, ahead: Lookahead) -> float:
     """Enter a truck's mean power over a block in the microgrid's balance. Returns the cost of its wear."""
     if power_mw != 0.0:
         ahead.balances[m, j].trucks += power_mw
         ahead.microgrids[m].pieces = UNPRICED
-    return abs(power_mw) * ahead.blocks[j].hours * ahead.blocks[j].weight * case.trucks[k].cost_per_mwh
+    return abs(power_mw) * ahead.blocks[j].hours * ahead.blocks[j].weight * truck.cost_per_mwh
