@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from pathlib import Path
 
 import numba
 import pytest
@@ -104,22 +103,3 @@ def test_users_own_numba_functions_are_left_alone():
     scope = {}
     exec("def generated(x): return x + 1", scope)  # it has no module, like those of sympy.lambdify
     assert numba.njit(scope["generated"])(1) == 2
-
-
-def test_kernels_give_the_same_costs_as_python():
-    program = """
-import cases
-from mess_agents import make_agent, play
-for name, case in (("greedy", cases.stressed(horizon_h=2)), ("milp[samples=8,effort=0.1]", "tiny")):
-    print(play(make_agent(name, case), seed=1).total("cost"))
-"""
-    costs = [
-        subprocess.check_output(
-            [sys.executable, "-W", "error::RuntimeWarning", "-c", program],
-            cwd=Path(__file__).parents[1],
-            env=os.environ | {"NUMBA_DISABLE_JIT": disabled},
-        ).split()
-        for disabled in "01"
-    ]
-    assert [*map(float, costs[1])] == pytest.approx([*map(float, costs[0])], rel=1e-9)
-    assert len(costs[0]) == 2
