@@ -61,7 +61,7 @@ for line in sys.stdin:
     print(time.process_time() - start, flush=True)
 """
 COMPILING = {
-    "The first step, with compiling": "step(False, 1)",
+    "The first step": "step(False, 1)",
     "Then the first decision of `milp`": "decide('milp', 1)",
     "Then that of `general`": "decide('general', 1)",
 }

@@ -1,7 +1,6 @@
-"""The policy `general` beside its untrained look-ahead and `milp-hedged`. Prints tables of docs/general.md.
+"""The policy `general` beside its untrained look-ahead and `milp-hedged`. Prints a table of docs/general.md.
 
     python benchmarks/general.py costs [--case chicago.yaml --policy runs/chicago-fleet-0]
-    python benchmarks/general.py speed    # needs a quiet machine
 
 The episodes of --case are kept under --work, so a stopped run resumes.
 """
@@ -11,14 +10,12 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
 from common import print_table
 
-from mess_agents import Results, benchmark, make_agent, play
+from mess_agents import Results, benchmark
 from mess_agents.catalogue import SUITES
 from mess_agents.rl.loading import GENERAL_POLICY
 from mess_agents.rl.policy import Policy
-from mess_env.case import VALIDATION_CITIES
 
 BASELINE = "milp-hedged"
 CASE_SEEDS = range(10)
@@ -63,27 +60,11 @@ def _rows(
         yield [case.stem.title(), *(ratio(results, agent) for agent in own), ""][:5]
 
 
-def speed() -> None:
-    """The two agents take turns on the same disasters."""
-    groups = {f"`{name}`": [name] for name in ("sioux_falls", "sioux_falls_uncertain", "singapore")}
-    groups["Ten validation cities"] = [f"generated:{number}" for number in VALIDATION_CITIES[:10]]
-    rows = []
-    for label, cases in groups.items():
-        taken = []
-        for case in cases:
-            for name, repeats in ((BASELINE, 1), ("general", 9)):
-                agent = make_agent(name, case)
-                taken.append(np.median([play(agent, seed=1000).decision_s for _ in range(repeats)]))
-        theirs, ours = np.reshape(taken, (-1, 2)).mean(axis=0)
-        rows.append((label, f"{1000 * theirs:.0f}", f"{1000 * ours:.3f}", f"{theirs / ours:,.0f}"))
-    print_table(("Milliseconds for a decision", "`milp-hedged`", "`general`", "Ratio"), rows)
-
-
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=("costs", "speed"))
+    parser.add_argument("part", choices=("costs",))
     parser.add_argument("--case", type=Path, help="a case to add, such as configs/cases/chicago.yaml")
     parser.add_argument("--policy", type=Path, help="a policy that was trained on it")
     parser.add_argument("--work", type=Path, default=Path("results/general"), help="default: %(default)s")
     options = parser.parse_args()
-    costs(options.case, options.policy, options.work) if options.part == "costs" else speed()
+    costs(options.case, options.policy, options.work)

@@ -1,6 +1,6 @@
 """The environment's speed and memory, as ratios within one run. Prints tables of docs/speed.md.
 
-    python benchmarks/speed_env.py [rates] [growth] [start] [training] [memory]
+    python benchmarks/speed_env.py [rates] [training] [growth] [memory] [compiling] [start]
 
 Run it on a quiet machine. Actions are random, and resets are included.
 """
@@ -9,7 +9,10 @@ import itertools
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from pathlib import Path
 
+import against_release
 import gymnasium as gym
 import numpy as np
 from common import MEGABYTES, enlarged, fresh_process, interleaved_medians, print_table, seconds, street_grid
@@ -93,6 +96,16 @@ def growth() -> None:
     print_table(("Times `sioux_falls`", "Step, `gym.make`", "Step, batched", "Memory per environment"), rows)
 
 
+def compiling() -> None:
+    with ExitStack() as stack:
+        worker = against_release.start(stack, Path(__file__).parents[1])
+        rows = (
+            (name, f"{against_release.ask(worker, each):.0f}")
+            for name, each in against_release.COMPILING.items()
+        )
+        print_table(("With nothing compiled", "CPU seconds"), rows)
+
+
 def start() -> None:
     def first_step(name: str) -> Callable[[], float]:
         code = (
@@ -153,19 +166,11 @@ for step in range(1, 2051):
     if step in (100, 1025, 2050):
         print(f"{resident_mb():.0f}")
 """
-    episode = """
-from mess_agents import make_agent, play
-play(make_agent("milp"), seed=0)
-print(f"{peak_mb():.0f}")
-"""
-    names = [
-        f"1,024 environments, after {steps} steps" for steps in ("0.1 million", "1 million", "2 million")
-    ]
-    found = (fresh_process(MEGABYTES + batch) + fresh_process(MEGABYTES + episode)).split()
-    print_table(("Whole process", "MB"), zip([*names, "A `milp` episode, at its peak"], found, strict=True))
+    found = ", ".join(fresh_process(MEGABYTES + batch).split())
+    print(f"\nAfter 0.1, 1 and 2 million steps, a process with 1,024 environments holds {found} MB.")
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (rates, growth, start, training, memory)}
+    PARTS = {part.__name__: part for part in (rates, training, growth, memory, compiling, start)}
     for chosen in sys.argv[1:] or PARTS:
         PARTS[chosen]()

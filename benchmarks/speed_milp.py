@@ -1,4 +1,4 @@
-"""The time of a MILP decision, and how it grows. Prints tables of docs/speed.md. Needs a quiet machine."""
+"""The time of a decision, and how the MILP's grows. Prints tables of docs/speed.md. Needs a quiet machine."""
 
 import argparse
 import tempfile
@@ -6,12 +6,14 @@ from collections.abc import Callable
 from pathlib import Path
 
 import highspy
+import numpy as np
 from common import MEGABYTES, enlarged, fresh_process, interleaved_medians, print_table, seconds
 
 from mess_agents import make_agent, play
 from mess_agents.milp import PRESETS, MILPAgent
 from mess_agents.milp.model.extensive.solving import export_mps
 from mess_env import Case, MESSRestoreEnv, load_case
+from mess_env.case import VALIDATION_CITIES
 
 SEED = 1000
 DECISIONS = 4  # the first of an episode, whose windows are all of full length
@@ -47,75 +49,72 @@ def against_highs(limit_s: float) -> None:
         export_mps(MILPAgent(case).window(observation), Path(folder, "window.mps"))
         highs.readModel(str(Path(folder, "window.mps")))
     found = interleaved_medians({name: decision(load_case(name)) for name in ("sioux_falls", "singapore")}, 7)
-    relaxation_s, base = seconds(highs.run), found["sioux_falls"]
+    relaxation_s = seconds(highs.run)
     over = "" if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal else "over "
-    rows = [(f"`milp` on `{name}`", f"{each:.3f}", f"{each / base:.1f}") for name, each in found.items()]
+    rows = [(f"`milp` on `{name}`", f"{each:.3f}") for name, each in found.items()]
     size = f"{highs.getNumCol():,} columns, {highs.getNumRow():,} rows"
-    rows.append(
-        (
-            f"HiGHS, LP relaxation alone ({size})",
-            f"{over}{relaxation_s:.0f}",
-            f"{over}{relaxation_s / base:,.0f}",
-        )
-    )
-    print_table(("One decision", "Seconds", "Times `milp` on `sioux_falls`"), rows)
+    rows.append((f"HiGHS, LP relaxation alone ({size})", f"{over}{relaxation_s:.0f}"))
+    print_table(("One decision", "Seconds"), rows)
 
 
 def growth() -> None:
     case = load_case("sioux_falls")
-    measures = {"3 trucks, 5 sites, 10 scenarios, 12 h": decision(case)}
-    measures |= {f"{count} trucks": decision(enlarged(trucks=count)) for count in (1, 6, 12)}
-    measures |= {f"{count + 1} sites": decision(enlarged(feeders=count)) for count in (8, 16)}
-    measures |= {f"{count} scenarios": decision(case, scenarios=count) for count in (0, 20, 50)}
-    measures |= {f"{hours} h": decision(case, window_h=hours) for hours in (6, 20)}
-    found = interleaved_medians(measures, 3)
-    base = next(iter(found.values()))
-    print_table(
-        ("Size", "Seconds", "Times the first"), ((n, f"{s:.3f}", f"{s / base:.1f}") for n, s in found.items())
-    )
-
-
-def hedged() -> None:
-    """`milp-hedged` beside `milp`, on a horizon ten times as long, and its memory."""
-
-    def episodes(name: str, case: str, seeds: range) -> Callable[[], float]:
-        agent = make_agent(name, case)
-        return lambda: seconds(lambda: [play(agent, seed=seed) for seed in seeds]) / len(seeds)
-
-    long = load_case(
-        "sioux_falls",
-        {"horizon_h": 240, "profiles.*.repeat": True, "microgrids.*.fuel_mwh": 320, "disasters": []},
-    )
-    measures = {
-        "An episode of `milp` on `sioux_falls`": episodes("milp", "sioux_falls", range(SEED, SEED + 2)),
-        "An episode of `milp-hedged` on `sioux_falls_uncertain`": episodes(
-            "milp-hedged", "sioux_falls_uncertain", range(SEED, SEED + 5)
-        ),
-        "A decision of `milp-hedged` on `sioux_falls`": decision(
-            load_case("sioux_falls"), **PRESETS["milp-hedged"]
-        ),
-        "The same over 240 hours": decision(long, **PRESETS["milp-hedged"]),
+    sizes = {
+        "trucks": {count: decision(enlarged(trucks=count)) for count in (1, 6, 12)},
+        "sites": {count + 1: decision(enlarged(feeders=count)) for count in (8, 16)},
+        "scenarios": {count: decision(case, scenarios=count) for count in (0, 20, 50)},
+        "h": {hours: decision(case, window_h=hours) for hours in (6, 20)},
     }
-    print_table(
-        ("Work", "Seconds"),
-        ((name, f"{each:.2f}") for name, each in interleaved_medians(measures, 1).items()),
-    )
-    episode = """
-from mess_agents import make_agent, play
-play(make_agent("milp-hedged", "singapore_uncertain"), seed=1000)
-print(f"{peak_mb():.0f}", end="")
-"""
-    print(
-        f"A `milp-hedged` episode on `singapore_uncertain` peaks at {fresh_process(MEGABYTES + episode)} MB."
-    )
+    base, rows = decision(case), []
+    for unit, measures in sizes.items():
+        first, *others = interleaved_medians({"base": base} | measures, 3).values()
+        rows.append(
+            (f"{', '.join(map(str, measures))} {unit}", ", ".join(f"{s / first:.1f}" for s in others))
+        )
+    print_table(("Changed from 3 trucks, 5 sites, 10 scenarios and 12 h", "Times as long"), rows)
+
+
+def long_horizon() -> None:
+    long = {"horizon_h": 240, "profiles.*.repeat": True, "microgrids.*.fuel_mwh": 320, "disasters": []}
+    cases = {"24": load_case("sioux_falls"), "240": load_case("sioux_falls", long)}
+    found = interleaved_medians({h: decision(case, **PRESETS["milp-hedged"]) for h, case in cases.items()}, 3)
+    print(f"\n`milp-hedged` takes {found['240'] / found['24']:.1f} times as long over 240 hours as over 24.")
+
+
+def memory() -> None:
+    for name, case in (("milp", "sioux_falls"), ("milp-hedged", "singapore_uncertain")):
+        code = f"from mess_agents import make_agent, play; play(make_agent({name!r}, {case!r}), seed={SEED})"
+        peak = fresh_process(f"{MEGABYTES}{code}; print(round(peak_mb()), end='')")
+        print(f"An episode of `{name}` on `{case}` peaks at {peak} MB.")
+
+
+def decisions() -> None:
+    """The two agents take turns on the same disasters."""
+    groups = {f"`{name}`": [name] for name in ("sioux_falls", "sioux_falls_uncertain", "singapore")}
+    groups["Ten validation cities"] = [f"generated:{number}" for number in VALIDATION_CITIES[:10]]
+    rows = []
+    for label, cases in groups.items():
+        taken = []
+        for case in cases:
+            for name, repeats in (("milp-hedged", 1), ("general", 9)):
+                agent = make_agent(name, case)
+                taken.append(np.median([play(agent, seed=SEED).decision_s for _ in range(repeats)]))
+        theirs, ours = np.reshape(taken, (-1, 2)).mean(axis=0)
+        rows.append((label, f"{1000 * theirs:.0f}", f"{1000 * ours:.3f}", f"{theirs / ours:,.0f}"))
+    print_table(("Milliseconds for a decision", "`milp-hedged`", "`general`", "Ratio"), rows)
 
 
 if __name__ == "__main__":
+    parts = {
+        "decisions": decisions,
+        "highs": lambda: against_highs(options.limit),
+        "growth": growth,
+        "horizon": long_horizon,
+        "memory": memory,
+    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=float, default=600, help="seconds after which HiGHS is stopped")
-    parser.add_argument(
-        "parts", nargs="*", default=["highs", "growth", "hedged"], help="default: %(default)s"
-    )
+    parser.add_argument("--limit", type=float, default=60, help="seconds after which HiGHS is stopped")
+    parser.add_argument("parts", nargs="*", default=list(parts), help="default: %(default)s")
     options = parser.parse_args()
     for part in options.parts:
-        {"highs": lambda: against_highs(options.limit), "growth": growth, "hedged": hedged}[part]()
+        parts[part]()
