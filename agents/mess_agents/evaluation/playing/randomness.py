@@ -41,7 +41,8 @@ class GlobalSeeds(NamedTuple):
             random.seed(zlib.crc32(episode.encode(), self.python))
             restore.callback(np.random.set_state, np.random.get_state())
             np.random.seed(zlib.crc32(episode.encode(), self.numpy))
-            if self.torch is not None and (torch := sys.modules.get("torch")):
+            if self.torch is not None and sys.modules.get("torch"):
+                torch = __import__("torch")  # waits, if another thread of a Dask worker is still importing it
                 restore.callback(torch.set_rng_state, torch.get_rng_state())
                 torch.default_generator.manual_seed(zlib.crc32(episode.encode(), self.torch))
             yield
