@@ -1,23 +1,30 @@
-"""The built-in cases keep the fingerprints, spaces and trajectories of the first release.
+"""The built-in cases keep their fingerprints, spaces and trajectories.
 
-`samples/pinned_v0.json` was written by running this file on commit 4457b42. It must never be written again:
-a change that moves a trajectory needs a new environment id.
+Each file in `samples` was written by `python test_pinned.py NAME`: `pinned_v0` with the package of commit
+4457b42, `pinned_uncertain` with that of 5fcf6a5, and `pinned_storm` with the first that had storms. They must
+never be written again: a change that moves a trajectory needs a new environment id.
 """
 
 import itertools
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 from gymnasium import spaces
 
-from mess_env import MESSRestoreEnv
+from mess_env import MESSRestoreEnv, load_case, load_disaster
+from mess_env.case import recording
 
-PINNED = Path(__file__).parent / "samples" / "pinned_v0.json"
-CASES = ("sioux_falls", "sioux_falls_scarce", "singapore", "tiny")
+SAMPLES = Path(__file__).parent / "samples"
+CASES = {
+    "pinned_v0": ("sioux_falls", "sioux_falls_scarce", "singapore", "tiny"),
+    "pinned_uncertain": ("sioux_falls_uncertain", "generated:1", "generated:2"),
+    "pinned_storm": ("sioux_falls_storm", "case_v1_storm.yaml"),
+}
 MODES = (("continuous", "flat"), ("discrete", "flat"), ("discrete", "dict"), ("full", "dict"))
-SETTINGS = [(case, *modes) for case, modes in itertools.product(CASES, MODES)]
+SETTINGS = [(name, case, *modes) for name in CASES for case, modes in itertools.product(CASES[name], MODES)]
 
 
 def checksum(value):
@@ -62,12 +69,16 @@ def episode(env, rng, **reset):
         rest.append(
             checksum([reward, terminated, truncated, checksum(trims), checksum(mask), checksum(info)])
         )
+        if terminated:
+            break
     return [checksum(seen), checksum(rest)]
 
 
 def measure(case, action_mode, obs_mode):
+    case = SAMPLES / case if case.endswith(".yaml") else case
     env, rng = MESSRestoreEnv(case, action_mode=action_mode, obs_mode=obs_mode), np.random.default_rng(0)
-    resets = [{"seed": 0}, {}, {"seed": 257}, {"options": {"disaster": env.case.disasters[0].name}}, {}]
+    recorded = [{"options": {"disaster": disaster.name}} for disaster in env.case.disasters[:1]]
+    resets = [{"seed": 0}, {}, {"seed": 257}, *recorded, {}]
     return {
         "fingerprint": env.case.fingerprint,
         "spaces": [describe(env.action_space), describe(env.observation_space)],
@@ -75,14 +86,38 @@ def measure(case, action_mode, obs_mode):
     }
 
 
-@pytest.mark.parametrize("setting", SETTINGS, ids=" ".join)
+@pytest.mark.parametrize("setting", SETTINGS, ids=lambda setting: " ".join(setting[1:]))
 def test_a_built_in_case_is_as_released(setting):
-    pinned, found = json.loads(PINNED.read_text())[" ".join(setting)], measure(*setting)
+    name, *setting = setting
+    pinned, found = json.loads((SAMPLES / f"{name}.json").read_text())[" ".join(setting)], measure(*setting)
     assert found["fingerprint"] == pinned["fingerprint"]
     assert found["spaces"] == pinned["spaces"]
     assert np.array(found["episodes"]) == pytest.approx(np.array(pinned["episodes"]), rel=1e-10)
 
 
+def test_a_stored_storm_opens_whole():
+    case = load_case(SAMPLES / "case_v1_storm.yaml")
+    assert [(site.name, site.junction) for site in case.sites[2:]] == [
+        ("school", "hill"),
+        ("substation town", "yard"),
+    ]
+    assert [crew.speed_km_h for crew in case.crews] == [30, 12]
+    assert [truck.charge_power_mw for truck in case.trucks] == [None, 0]
+    assert (case.damage.faults.share, case.grid_return.estimates.correlation_h) == (0.5, 12)
+    assert [(fault.branch, fault.work_h) for fault in case.disasters[0].faults] == [
+        ("2-3", 2.5),
+        ("5-4", None),
+    ]
+    env = MESSRestoreEnv(case)
+    env.reset(seed=0)
+    stored, drawn = load_disaster(SAMPLES / "disaster_v1_storm.json", case), env.disaster()
+    assert min(len(stored.faults), len(stored.outages), len(stored.estimates), stored.grid_return_h) > 0
+    for convert in (recording.to_timeline, recording.to_faults):
+        for found, expected in zip(convert(stored, case), convert(drawn, case), strict=True):
+            assert np.allclose(found, expected, rtol=1e-12)
+
+
 if __name__ == "__main__":
-    rows = (f"{json.dumps(' '.join(setting))}: {json.dumps(measure(*setting))}" for setting in SETTINGS)
+    settings = [setting for name, *setting in SETTINGS if name == sys.argv[1]]
+    rows = (f"{json.dumps(' '.join(setting))}: {json.dumps(measure(*setting))}" for setting in settings)
     print("{\n" + ",\n".join(rows) + "\n}")
