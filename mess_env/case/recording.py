@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mess_env.case.errors import CaseError
+from mess_env.case.errors import CaseError, choices, listing
 from mess_env.case.parts import CaseFields, Disaster, Estimate, Fault, Outage, Profile
 from mess_env.case.timeline import (
     TIME_TOLERANCE_H,
@@ -143,11 +143,19 @@ def _lay_faults(disaster: Disaster, case: CaseFields, faults: Faults) -> Iterato
     for number, fault in enumerate(disaster.faults, 1):
         b = index.get((("feeder", fault.feeder), ("branch", fault.branch)))
         if b is None:
-            yield f", fault {number}: the case has no branch {fault.branch} in feeder {fault.feeder}"
+            yield f", fault {number}: the case has no {_unknown_branch(fault, case)}"
         elif faults.estimate_h[b]:
             yield f", fault {number}: branch {fault.branch} has a fault already; give one, with all the work"
         else:
             faults.estimate_h[b], faults.work_h[b] = fault.estimate_h, fault.work_h or fault.estimate_h
+
+
+def _unknown_branch(fault: Fault, case: CaseFields) -> str:
+    networks = {feeder.name: feeder.network for feeder in case.feeders}
+    if fault.feeder not in networks:
+        return f"feeder {fault.feeder}; {choices(fault.feeder, networks)}"
+    labels = [branch.label for branch in networks[fault.feeder].branches[:3]]
+    return f"branch {fault.branch} in feeder {fault.feeder}, whose branches have names like {listing(labels)}"
 
 
 def _lay_loads(disaster: Disaster, case: CaseFields, timeline: Timeline) -> Iterator[str]:

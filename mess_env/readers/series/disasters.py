@@ -9,7 +9,7 @@ from mess_env.case.fields import Fields
 from mess_env.case.schema import Estimate, Fault, Outage
 from mess_env.files import unescape_cell
 from mess_env.readers.source import Source, tidy
-from mess_env.readers.tables.headings import FAULT_WORK, GRID_RETURN, Column, headings
+from mess_env.readers.tables.headings import FAULT_WORK, GRID_RETURN, WORK_FIELDS, Column, headings
 from mess_env.readers.tables.items import items_in
 from mess_env.readers.tables.kinds import kind_of, sheets_of_disaster
 
@@ -26,7 +26,6 @@ _MORE_COLUMNS = {
     "microgrid": Column("generator", "name"),
     "escaped": Column("escaped", "truth"),
 }
-_WORK = {"estimate_h", "work_h"}
 
 
 def read_disaster_table(source: Source) -> Fields:
@@ -75,18 +74,22 @@ def _tell_faults_from_outages(rows: list[Fields], is_table_of_faults: bool) -> N
     untimed, others = list[Fields](), list[Fields]()
     for row in rows:
         is_other = row.keys() & {"from_h", "until_h", "road", "generator", *_LOAD_COLUMNS}
-        (untimed if row.keys() & {"feeder", "branch", *_WORK} and not is_other else others).append(row)
-    if is_table_of_faults or any(row.keys() & _WORK for row in untimed):
+        (untimed if row.keys() & {"feeder", "branch", *WORK_FIELDS} and not is_other else others).append(row)
+    if is_table_of_faults or any(row.keys() & WORK_FIELDS for row in untimed):
         for row in untimed:
-            hint = "" if is_table_of_faults or row.keys() & _WORK else "; an outage among faults needs from_h"
+            hint = (
+                ""
+                if is_table_of_faults or row.keys() & WORK_FIELDS
+                else "; an outage among faults needs from_h"
+            )
             _require(row, ("feeder", "branch", "estimate_h"), "a fault", hint)
-    if with_work := [row for row in others if row.keys() & _WORK]:
+    if with_work := [row for row in others if row.keys() & WORK_FIELDS]:
         warn(
             f"{with_work[0].origin}: left out the hours of work in {len(with_work):,} such rows, which are "
             "no faults; a fault has a feeder and a branch, and neither from_h nor until_h"
         )
     for row in with_work:
-        for key in row.keys() & _WORK:
+        for key in row.keys() & WORK_FIELDS:
             del row[key]
 
 

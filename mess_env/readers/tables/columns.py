@@ -11,6 +11,7 @@ from mess_env.readers.assumptions import note
 from mess_env.readers.source import KM_PER_UNIT, Source
 from mess_env.readers.tables.headings import (
     ONLY_ON_REQUEST,
+    WORK_FIELDS,
     Column,
     Headings,
     headings,
@@ -59,6 +60,8 @@ def match_columns(table: Table, known: Headings, model: type[Part], source: Sour
         key = "|".join(_usual(keys_of(headings(model)), headings(model)[compact(heading)].quantity))
         advice = f"to read it, give `columns: {{{key}: {_quoted(heading)}}}`"
         warn(f"{table.header_place}: left out the column {heading}; {advice}")
+    if any(column.field in ("from_h", "until_h") for column in columns.values()):
+        absent -= WORK_FIELDS  # a table of outages is not missing them
     _warn_of_unknown(unknown, absent - {known[compact(key)].quantity for key in table.sheet.columns}, table)
     spelt = {column[:3]: key for key, column in reversed(keys.items())}
     used = {spelt.get(columns[n][:3], columns[n].field): table.label(n) for n in sorted(columns)}

@@ -167,6 +167,7 @@ def _field_headings(model: type[Part]) -> Headings:
 
 
 GRID_RETURN = {word: column for word, column in headings(Disaster).items() if column.field == "grid_return_h"}
+WORK_FIELDS = {"estimate_h", "work_h"}
 FAULT_WORK = {
-    word: column for word, column in headings(Fault).items() if column.kind == "number" and column.scale
+    word: column for word, column in headings(Fault).items() if column.field in WORK_FIELDS and column.scale
 }

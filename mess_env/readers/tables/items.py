@@ -13,7 +13,15 @@ from mess_env.case.schema import Branch, Bus, Junction, Outage, Part, Road
 from mess_env.readers.links import distinct, two_way_roads
 from mess_env.readers.source import Source, tidy
 from mess_env.readers.tables.columns import match_columns
-from mess_env.readers.tables.headings import BASES, OPTED_IN, Column, Headings, headings, required_fields
+from mess_env.readers.tables.headings import (
+    BASES,
+    OPTED_IN,
+    WORK_FIELDS,
+    Column,
+    Headings,
+    headings,
+    required_fields,
+)
 from mess_env.readers.tables.kinds import NAMES, is_title_of_ties, sheet_of
 from mess_env.readers.tables.sheet import DASHES, HEADER_WITHIN_ROWS, UNKNOWN, Row, Sheet, looks_numeric
 from mess_env.readers.tables.table import Table, find_header
@@ -109,6 +117,7 @@ def _leave_out_nameless(table: Table, columns: dict[int, Column], model: type[Pa
 def _items(table: Table, columns: dict[int, Column], model: type[Part]) -> list[Fields]:
     own = [n for n, column in columns.items() if column.field in model.model_fields]
     beside = [n for n, column in columns.items() if column.field == "bus" and model is Branch]
+    times = [n for n, column in columns.items() if column.field in ("from_h", "until_h")]
     are_ties = model is Branch and is_title_of_ties(table.sheet.title)
     items: list[Fields] = []
     problems: list[str] = []
@@ -128,7 +137,10 @@ def _items(table: Table, columns: dict[int, Column], model: type[Part]) -> list[
                 elif column.field in required_fields(model):
                     raise table.error(row, position, "filled in")
             except CaseError as error:
-                (unread if (model, column.field) in _DISPENSABLE else problems).extend(error.problems)
+                is_outages_work = column.field in WORK_FIELDS and any(row.cells[n] for n in times)
+                (unread if is_outages_work or (model, column.field) in _DISPENSABLE else problems).extend(
+                    error.problems
+                )
         if len(problems) > limits.PROBLEMS_OF_A_KIND:
             break
     if problems:

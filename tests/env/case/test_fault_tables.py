@@ -9,6 +9,7 @@ import pytest
 from mess_env import CaseError, CaseWarning, Disaster, load_case, load_disaster, save_disaster
 from mess_env.case.recording import to_faults
 from mess_env.case.schema import Fault
+from mess_env.loading.inspection import inspect_file
 from workbooks import workbook
 
 NAMES = ["=1+1", "+a", "-", "-1", "@SUM(A1)", "\uff1d1", "# 1", '=A("b,c")', "t Zand"]
@@ -94,8 +95,8 @@ def test_faults_that_do_not_fit_the_case_are_all_named(write):
         load_disaster(path, load_case("tiny", CREW))
     assert [problem.partition("disaster d, ")[2] for problem in caught.value.problems] == [
         "fault 2: branch 2-1 has a fault already; give one, with all the work",
-        "fault 3: the case has no branch 1-9 in feeder east",
-        "fault 4: the case has no branch 1-2 in feeder south",
+        "fault 3: the case has no branch 1-9 in feeder east, whose branches have names like 1-2, 2-3, 3-4",
+        "fault 4: the case has no feeder south; known: west, east",
     ]
     with pytest.raises(CaseError, match="need a case with `crews` or"):
         load_disaster(path, load_case("tiny"))
@@ -136,6 +137,13 @@ def test_outages_with_hours_of_work_beside_them_stay_outages(write):
         disaster = load_disaster(path, load_case("tiny"))
     outages = [{"feeder": "east", "branch": "1-2", "from_h": 2}, {"road": "west-east"}]
     assert disaster == Disaster(name="d", outages=outages)
+
+
+@pytest.mark.parametrize("heading", ["Estimate", "Work", "Work (h)", "estimate_h"])
+def test_a_remark_beside_an_outage_is_left_out_as_before(write, heading):
+    found = inspect_file(write("d.csv", f"feeder,branch,until_h,{heading}\neast,1-2,2,to be seen"))
+    assert found.content == Disaster(name="d", outages=[{"feeder": "east", "branch": "1-2", "until_h": 2}])
+    assert (found.likely_mistakes, len(found.warnings)) == ((), 1)
 
 
 @pytest.mark.parametrize(
