@@ -50,12 +50,14 @@ def played(name, case, steps):
 
 
 def trajectories():
-    """`uncertain(0)` has a shared feeder, and every feature that a case can switch on."""
+    """`uncertain(0)` has a shared feeder, and every feature but those of `storm(13)`."""
     runs = {f"{name} uncertain": played(name, cases.uncertain(0), 8) for name in AGENTS}
+    runs |= {f"{name} storm": played(name, cases.storm(13), 8) for name in AGENTS}
     runs["learned"] = played("learned", "sioux_falls", 3)
     for mode in ("continuous", "discrete", "full"):
         runs[f"{mode} stressed"] = at_random(cases.stressed(horizon_h=2), mode, 6)
         runs[f"{mode} uncertain"] = at_random(cases.uncertain(0), mode, 24)
+        runs |= {f"{mode} storm {seed}": at_random(cases.storm(seed), mode, 16) for seed in (4, 13)}
     return {name: numbers(dict(enumerate(run))) for name, run in runs.items()}
 
 

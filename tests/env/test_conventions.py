@@ -207,7 +207,7 @@ def test_fields_that_are_no_case_are_refused():
 
 
 def test_the_docstring_has_a_row_for_each_entry_of_the_flat_observation_and_the_docs_for_each_block():
-    expected, layout = [], MESSRestoreEnv("sioux_falls_uncertain").observation_layout
+    expected, layout = [], MESSRestoreEnv("sioux_falls_storm").observation_layout
     for name, shape in layout.items():
         one_row = name == "outage" or name.endswith("_down")
         expected += [(name, "")] if one_row else [(name, str(i)) for i in range(shape[-1])]
