@@ -11,7 +11,8 @@ from PIL import Image
 
 from mess_env.case import Case
 from mess_env.files import write_atomically
-from mess_env.render.scene import Fields, Scene
+from mess_env.render.repairs import Fields
+from mess_env.render.scene import Scene
 
 _FRAME_MS, _LAST_FRAME_MS = 700, 2500
 _EXACT_COLOURS, _BLENDS = 16, 208
@@ -29,9 +30,11 @@ def save_gif(
     """Write a frame for the start and one for each interval, under `title` or the case's name.
 
     `states` are the `dict` observations after `reset` and after each step, and `infos` are the steps'.
+    In a storm, charts of the load restored and of the crews' work so far stand below the picture.
     An existing file at `path` is replaced only with `overwrite`. Returns the path.
     """
-    from mess_env.render.picture import Picture  # late: text needs no Matplotlib
+    from mess_env.render.history import draw_history  # late: text needs no Matplotlib
+    from mess_env.render.picture import Picture
 
     if Path(path).exists() and not overwrite:  # before the drawing, which takes seconds
         raise FileExistsError(f"{path} exists already; choose another name, or ask to overwrite it")
@@ -39,11 +42,16 @@ def save_gif(
     replay = scene.replay(states, infos)
     frames, costs = [scene.frame(states[0]), *replay], [0.0, *accumulate(info["cost"] for info in infos)]
     picture = Picture(scene)
-    samples = np.vstack([picture.draw(frame, title) for frame in frames[:: max(1, len(frames) // 2)]])
+
+    def draw(t: int, cost_so_far: float | None = None) -> np.ndarray:
+        pixels = picture.draw(frames[t], title, cost_so_far)
+        return np.vstack([pixels, draw_history(case, infos[:t])]) if case.has_places else pixels
+
+    samples = np.vstack([draw(t) for t in range(0, len(frames), max(1, len(frames) // 2))])
     palette = _palette(Image.fromarray(samples))
     first, *rest = (
-        Image.fromarray(picture.draw(frame, title, cost)).quantize(palette=palette, dither=Image.Dither.NONE)
-        for frame, cost in zip(frames, costs, strict=True)
+        Image.fromarray(draw(t, cost)).quantize(palette=palette, dither=Image.Dither.NONE)
+        for t, cost in enumerate(costs)
     )
     stream = io.BytesIO()
     durations = [_FRAME_MS] * len(rest) + [_LAST_FRAME_MS]

@@ -1,7 +1,7 @@
 """A picture of a case, a feeder or a road map with the names of its buses and junctions."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,19 +10,21 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from mess_env.case.schema import Case, Network, RoadMap
+from mess_env.case.schema import Case, Depot, Network, RoadMap
 from mess_env.files import write_atomically
 from mess_env.render import style
 from mess_env.render.feeder_layout import branch_ends, one_line_diagram
-from mess_env.render.networks import add_legend, add_panel, draw_sites, write_heading
+from mess_env.render.networks import SiteMark, add_legend, add_panel, draw_sites, names_at, write_heading
 from mess_env.render.placing import CORNERS, Labeller, fit_view
 from mess_env.render.road_layout import Points, from_coordinates, place_junctions, road_ends
+from mess_env.render.scene import DEPOT, MICROGRID, POINT, SUBSTATION, site_kinds
 from mess_env.render.words import label
 
 FORMATS = (".png", ".svg", ".pdf")
 _NARROWEST, _WIDEST, _LONGEST_SIDE = 420, 3600, 6000  # pixels of a panel, and of the picture
 _MARGIN, _GAP, _LEGEND = 36, 14, 30
 _SCREEN_SHAPE = (16, 10)
+_Sites = Sequence[tuple[str, str, str]]  # the name and kind of each, and the name of its node
 
 
 class _Panel(NamedTuple):
@@ -31,12 +33,12 @@ class _Panel(NamedTuple):
     xy: Points
     paths: list[Points]
     ties: list[Points]
-    microgrids: Mapping[str, str]  # the node of each
-    depots: Mapping[str, str]
+    sites: _Sites
 
     def size(self) -> Points:
         """The width and height in pixels, which grow with the number of names and with their length."""
         letters = sum(max(len(label(name)), 3) for name in self.names)
+        letters += sum(len(label(name, 16)) for name, kind, _ in self.sites if kind in (POINT, SUBSTATION))
         span = np.ptp(np.concatenate([self.xy, *self.paths, *self.ties]), axis=0)
         size = min(64.0 * np.sqrt(letters), _WIDEST) * np.maximum(span / (span.max() or 1.0), 0.15)
         return np.maximum(size + 2 * _MARGIN, (_NARROWEST, _NARROWEST / 2))
@@ -56,8 +58,8 @@ def save_overview(part: Case | Network | RoadMap, path: Path, overwrite: bool = 
         figure = Figure((_extent(boxes) + np.array([_GAP, _GAP + _LEGEND])) / style.DPI)
         for panel, (left, top, width, height) in zip(panels, boxes, strict=True):
             _draw(add_panel(figure, left + _GAP, top + _GAP, width - _GAP, height - _GAP), panel)
-        keys = {"microgrid": "microgrids", "depot": "depots", "tie": "ties"}
-        add_legend(figure, *(key for key, field in keys.items() if any(getattr(p, field) for p in panels)))
+        shown = {kind for p in panels for _, kind, _ in p.sites} | {"tie" for p in panels if p.ties}
+        add_legend(figure, *(key for key in (MICROGRID, DEPOT, POINT, SUBSTATION, "tie") if key in shown))
         figure.savefig(stream, format=path.suffix[1:].lower())
     return write_atomically(path, stream.getvalue(), overwrite=overwrite)
 
@@ -80,23 +82,23 @@ def _extent(boxes: np.ndarray) -> Points:
 
 def _panels(part: Case | Network | RoadMap) -> list[_Panel]:
     if isinstance(part, Network):
-        return [_feeder_panel("Buses", part, {})]
+        return [_feeder_panel("Buses", part, [])]
     if isinstance(part, RoadMap):
-        return [_road_panel(part, {}, {})]
-    sites = ({site.name: site.junction for site in sites} for sites in (part.microgrids, part.depots))
-    panels = [_road_panel(part.road_map, *sites)]
+        return [_road_panel(part, [])]
+    sites = list(zip(part.sites, site_kinds(part), strict=True))
+    panels = [_road_panel(part.road_map, [(site.name, kind, site.junction) for site, kind in sites])]
     for feeder in part.feeders:
-        buses = {item.name: item.bus for item in part.microgrids if item.feeder == feeder.name}
+        buses = [(s.name, k, s.bus) for s, k in sites if not isinstance(s, Depot) and s.feeder == feeder.name]
         panels.append(_feeder_panel(f"Buses of feeder {feeder.name}", feeder.network, buses))
     return panels
 
 
-def _road_panel(road_map: RoadMap, microgrids: Mapping[str, str], depots: Mapping[str, str]) -> _Panel:
+def _road_panel(road_map: RoadMap, sites: _Sites) -> _Panel:
     names, xy = [junction.name for junction in road_map.junctions], place_junctions(road_map)
-    return _Panel("Junctions", names, xy, list(xy[road_ends(road_map)]), [], microgrids, depots)
+    return _Panel("Junctions", names, xy, list(xy[road_ends(road_map)]), [], sites)
 
 
-def _feeder_panel(title: str, network: Network, microgrids: Mapping[str, str]) -> _Panel:
+def _feeder_panel(title: str, network: Network, sites: _Sites) -> _Panel:
     """A map if nearly all buses have coordinates, and else a one-line diagram."""
     ends = branch_ends(network)
     if (xy := from_coordinates(network.buses, ends, least_share=0.9)) is not None:
@@ -109,7 +111,7 @@ def _feeder_panel(title: str, network: Network, microgrids: Mapping[str, str]) -
         [path for path, branch in zip(paths, network.branches, strict=True) if branch.normally_open == is_tie]
         for is_tie in (False, True)
     )
-    return _Panel(title, [bus.name for bus in network.buses], xy, closed, ties, microgrids, {})
+    return _Panel(title, [bus.name for bus in network.buses], xy, closed, ties, sites)
 
 
 def _draw(axes: Axes, panel: _Panel) -> None:
@@ -118,8 +120,9 @@ def _draw(axes: Axes, panel: _Panel) -> None:
     axes.add_collection(LineCollection(panel.ties, linewidths=0.8, colors=style.MUTED, linestyles="--"))
     axes.scatter(panel.xy[:, 0], panel.xy[:, 1], s=7, color=style.MUTED, linewidths=0, zorder=2)
     labeller, index, shown = Labeller(axes), {name: node for node, name in enumerate(panel.names)}, 0
-    sites = {name: index[node] for name, node in {**panel.microgrids, **panel.depots}.items()}
-    at_node = draw_sites(axes, labeller, panel.xy, sites, len(panel.microgrids))
+    sites = [SiteMark(name, kind, index[node]) for name, kind, node in panel.sites]
+    draw_sites(axes, labeller, panel.xy, sites)
+    at_node = names_at(sites)
     for node in sorted(range(len(panel.names)), key=lambda node: node not in at_node):
         name, point = label(panel.names[node]), panel.xy[node]
         if node in at_node:

@@ -10,6 +10,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from mess_env.case.schema import Crew, Truck
 from mess_env.render import style
 from mess_env.render.networks import add_legend, add_panel, draw_feeder, draw_map, write_heading
 from mess_env.render.placing import shortened, text_width
@@ -17,9 +18,9 @@ from mess_env.render.scene import FeederView, Floats, Frame, Scene
 from mess_env.render.words import dollars, label
 
 WIDTH, HEIGHT = 1120, 640  # multiples of 16, as video encoders like them
-_MARGIN, _TOP, _BOTTOM, _GAP, _NOTE = 20, 62, 40, 14, 14
-_TALL_MAP, _WIDE_MAP = 380, 480
-_GAUGES_HEIGHT, _GAUGE_ROWS, _NARROWEST_GAUGE = 124, 8, 70
+_MARGIN, _TOP, _BOTTOM, _GAP, _NOTE, _KEYS_ROW = 20, 62, 40, 14, 14, 20
+_NARROW_MAP, _TALL_MAP, _WIDE_MAP = 290, 380, 480
+_GAUGES_HEIGHT, _GAUGE_ROWS, _NARROWEST_GAUGE, _CREWS_WIDTH = 124, 8, 70, 300
 _MAP_KEYS = ("microgrid", "depot", "truck", "route", "damage")
 _FEEDER_KEYS = ("open switch", "critical load", "other load", "served", "unserved")
 
@@ -32,12 +33,15 @@ class Picture:
         with style.house_style():
             self._figure = figure = Figure((WIDTH / style.DPI, HEIGHT / style.DPI))
             self._canvas = FigureCanvasAgg(figure)
-            baseline = 1.0 - (28 if scene.case.grid_return else 34) / HEIGHT
+            baseline = 1.0 - (28 if scene.case.grid_return or scene.case.has_substations else 34) / HEIGHT
             self._outage = figure.text(_MARGIN / WIDTH, 1.0 - 51 / HEIGHT, "", size=10, color=style.MUTED)
             self._title = figure.text(_MARGIN / WIDTH, baseline, "", size=14, weight="bold")
             self._status = figure.text(1.0 - _MARGIN / WIDTH, baseline, "", size=11, ha="right")
-            add_legend(figure, *_MAP_KEYS, *_FEEDER_KEYS)
-            self._lay_out()
+            second_row = _KEYS_ROW * bool(scene.storm_keys)
+            add_legend(figure, *_MAP_KEYS, *_FEEDER_KEYS, raised=second_row)
+            if second_row:
+                add_legend(figure, *scene.storm_keys)
+            self._lay_out(HEIGHT - _BOTTOM - second_row)
 
     def draw(self, frame: Frame, title: str = "", cost_so_far: float | None = None) -> NDArray[np.uint8]:
         """The frame as a new (HEIGHT, WIDTH, 3) array."""
@@ -52,7 +56,8 @@ class Picture:
             room = WIDTH - 3 * _MARGIN - max(text_width(self._status.get_text(), 11), 480)
             self._title.set_text(shortened(title or scene.case.name, room, 14, "bold"))
             self._outage.set_text("  ·  ".join(frame.outage))
-            write_heading(self._map, "Roads", f"{frame.road_down.sum()} of {len(frame.road_down)} down")
+            damage = [f"{frame.road_down.sum()} of {len(frame.road_down)} down", scene.fault_count(frame)]
+            write_heading(self._map, "Roads", "  ·  ".join(filter(None, damage)))
             draw_map(self._map, scene, frame)
             for axes, feeder in zip(self._feeders, scene.feeders, strict=True):
                 heading = (
@@ -64,15 +69,17 @@ class Picture:
             self._canvas.draw()
         return np.array(self._canvas.buffer_rgba())[..., :3].copy()
 
-    def _lay_out(self) -> None:
-        """A few gauges go under a wide map. Otherwise they go under the feeders, which have more width."""
+    def _lay_out(self, bottom: float) -> None:
+        """Gauges go under the feeders, or a few under a wide map. Crews go under a map that is not narrow."""
         figure, case, span = self._figure, self._scene.case, self._scene.junction_xy.max(axis=0)
         charge, fuel = (math.ceil(len(parts) / _GAUGE_ROWS) for parts in (case.trucks, case.microgrids))
-        is_wide = span[0] > 1.15 * span[1] and max(charge, fuel) == 1
-        map_width, height = _WIDE_MAP if is_wide else _TALL_MAP, HEIGHT - _TOP - _BOTTOM
+        is_wide = span[0] > 1.15 * span[1] and max(charge, fuel) == 1 and not case.crews
+        is_narrow = span[0] < 0.7 * span[1] and max(charge, fuel) == 1 and 0 < len(case.crews) <= _GAUGE_ROWS
+        map_width, height = _WIDE_MAP if is_wide else _NARROW_MAP if is_narrow else _TALL_MAP, bottom - _TOP
         left = _MARGIN + map_width + _GAP
         width = WIDTH - _MARGIN - left
-        self._map = add_panel(figure, _MARGIN, _TOP, map_width, height - is_wide * (_GAUGES_HEIGHT + _GAP))
+        top, under_map = bottom - _GAUGES_HEIGHT, is_wide or (bool(case.crews) and not is_narrow)
+        self._map = add_panel(figure, _MARGIN, _TOP, map_width, height - under_map * (_GAUGES_HEIGHT + _GAP))
 
         count = len(case.feeders)
         columns = 1 if count <= 2 else max(2, round(math.sqrt(count * 0.7)))
@@ -85,7 +92,12 @@ class Picture:
         ]
 
         left, width = (_MARGIN, map_width) if is_wide else (left, width)
-        top, first = HEIGHT - _BOTTOM - _GAUGES_HEIGHT, 0.0
+        if is_narrow:
+            self._crews = add_panel(figure, left, top, _CREWS_WIDTH, _GAUGES_HEIGHT)
+            left, width = left + _CREWS_WIDTH + _GAP, width - _CREWS_WIDTH - _GAP
+        elif case.crews:
+            self._crews = add_panel(figure, _MARGIN, top, map_width, _GAUGES_HEIGHT)
+        first = 0.0
         if charge:
             first = width * (0.6 if charge == fuel == 1 else np.clip(charge / (charge + fuel), 0.3, 0.7))
             self._charge = add_panel(figure, left, top, first - _GAP, _GAUGES_HEIGHT)
@@ -96,18 +108,25 @@ class Picture:
         case, (width, height) = self._scene.case, axes.bbox.size
         if height < 3 * _NOTE or not (case.damage.generators or any(item.solar for item in case.microgrids)):
             return 0.0
-        names = {m: f"{label(case.microgrids[m].name, 9)}: " for m in feeder.sources if frame.sources[m]}
+        names = {m: f"{label(case.microgrids[m].name, 9)}: " for m in feeder.microgrids if frame.sources[m]}
         text = shortened("; ".join(name + frame.sources[m] for m, name in names.items()), width - 12, 7.5)
         axes.text(6 / width, 1.0 - 4 / height, text, transform=axes.transAxes, va="top", size=7.5)
         return _NOTE
 
     def _draw_gauges(self, frame: Frame) -> None:
         case = self._scene.case
-        names = [t.name if t.name == str(k) else f"{k} {t.name}" for k, t in enumerate(case.trucks, 1)]
-        if names:
-            _gauges(self._charge, "Truck charge", names, frame.charge, frame.activities, 165, style.TRUCK)
+        if names := _numbered(case.trucks):
+            title = self._scene.charge_title
+            _gauges(self._charge, title, names, frame.charge, frame.activities, 165, style.TRUCK)
+        if names := _numbered(case.crews):
+            notes, shares = [crew.activity for crew in frame.crews], [crew.progress for crew in frame.crews]
+            _gauges(self._crews, "Crews' work", names, np.array(shares), notes, 205, style.CREW)
         names, notes = [item.name for item in case.microgrids], [f"{x:,.1f} MWh" for x in frame.usable_mwh]
         _gauges(self._fuel, "Usable fuel left", names, frame.fuel, notes, 72, style.SOURCE)
+
+
+def _numbered(vehicles: Sequence[Truck | Crew]) -> list[str]:
+    return [v.name if v.name == str(k) else f"{k} {v.name}" for k, v in enumerate(vehicles, 1)]
 
 
 def _gauges(

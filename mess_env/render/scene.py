@@ -1,29 +1,47 @@
 """What a picture shows, whatever draws it: a case's `Scene`, and a `Frame` for each moment."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from mess_env.case import Case
-from mess_env.case.schema import Feeder
-from mess_env.render.feeder_layout import Diagram, one_line_diagram
+from mess_env.case.places import fault_junctions
+from mess_env.case.schema import Depot, Feeder
+from mess_env.case.timeline import branch_labels
+from mess_env.render.feeder_layout import Diagram, branch_ends, one_line_diagram
+from mess_env.render.repairs import CrewStatus, Fields, crew_status
 from mess_env.render.road_layout import Points, place_junctions, road_ends
 from mess_env.render.words import dollars, hour, label
 from mess_env.simulator.roads import Position, move
-from mess_env.simulator.routes import NO_ROAD, RoadState, road_state_with
+from mess_env.simulator.routes import NO_ROAD, RoadState, far_end, next_road, road_state_with
 from mess_env.simulator.system import Map, build_system
 
-Fields = Mapping[str, Any]  # a `dict` observation, or an `info`
 Floats = NDArray[np.float64]
 Flags = NDArray[np.bool_]
+Numbers = NDArray[np.int64]
+
+MICROGRID, DEPOT, POINT, SUBSTATION = "microgrid", "depot", "connection point", "substation"
 
 _IDLE_MW = 1e-4
 _PROBE_KM = 1e-6
 _AHEAD = (1 / 12, 1 / 6, 1 / 3)  # shares of the horizon, after which the outage's chance to last is given
+_MOST_NAMES, _FEW_SITES = 24, 12  # on a map; more names would hide the roads
+
+
+def site_kinds(case: Case) -> list[str]:
+    """What each site is."""
+    kinds = [MICROGRID] * len(case.microgrids) + [DEPOT] * len(case.depots)
+    kinds += [POINT] * len(case.connection_points)
+    return kinds + [SUBSTATION] * (len(case.sites) - len(kinds))
+
+
+def share_served(info: Fields) -> float:
+    """Of all the load in an interval."""
+    demand_mwh = info["critical_demand_mwh"] + info["noncritical_demand_mwh"]
+    return (info["critical_served_mwh"] + info["noncritical_served_mwh"]) / demand_mwh if demand_mwh else 1.0
 
 
 class FeederView:
@@ -38,9 +56,14 @@ class FeederView:
         self.critical = np.array([bus.name in critical for bus in network.buses])
         self.profile = [profile.name for profile in case.profiles].index(feeder.profile)
         names = [bus.name for bus in network.buses]
-        self.sources = {  # microgrid: bus
-            m: names.index(item.bus) for m, item in enumerate(case.microgrids) if item.feeder == feeder.name
+        self.from_buses = [start for start, _ in branch_ends(network)]
+        self.sources = {  # site: bus
+            s: names.index(site.bus)
+            for s, site in enumerate(case.sites)
+            if not isinstance(site, Depot) and site.feeder == feeder.name
         }
+        self.microgrids = [s for s in self.sources if s < len(case.microgrids)]
+        self.kinds = {s: kind for s, kind in enumerate(site_kinds(case)) if s in self.sources}
 
     @cached_property
     def diagram(self) -> Diagram:
@@ -49,24 +72,27 @@ class FeederView:
 
 @dataclass(frozen=True)
 class Frame:
-    """Trucks and fuel at one moment, and the power that flowed in the interval before it."""
+    """Trucks, crews and fuel at one moment, and the power that flowed in the interval before it."""
 
     state: Fields
     hour: float
     road_down: Flags  # (roads,)
     branch_down: Flags  # (branches,)
+    fault_open: Flags  # (branches,) those of the branches down that wait for a crew
     generator_down: Flags  # (microgrids,)
     closed: Flags  # (branches,)
     demand_mw: Floats  # (buses,) zero before the first dispatch
     served_mw: Floats  # (buses,)
+    supplier: Numbers  # (buses,) the site that gave its island power, or -1; only where sources can be idle
     cost: float | None  # None before the first dispatch
     charge: Floats  # (trucks,) share of the battery's capacity
     fuel: Floats  # (microgrids,) share of the usable fuel
     usable_mwh: Floats  # (microgrids,) fuel above the reserve
     activities: list[str]  # (trucks,)
+    crews: list[CrewStatus]
     sources: list[str]  # (microgrids,) a trip and the solar power, or nothing
     outage: list[str]  # what is known of the grid's return
-    departure: Fields  # the observation from which the trucks' routes are drawn
+    departure: Fields  # the observation from which the routes are drawn
 
     def service(self, feeder: FeederView) -> str:
         """The share served of each kind of load that the feeder has."""
@@ -76,6 +102,12 @@ class Frame:
             for kind, buses in (("critical", feeder.critical), ("other", ~feeder.critical))
             if demand_mw[buses].any()
         )
+
+    def islands(self, feeder: FeederView) -> dict[int, Flags]:
+        """For each site that gave the feeder power, the branches that it energised."""
+        supplier = self.supplier[feeder.buses]
+        of_branch = np.where(self.closed[feeder.branches], supplier[feeder.from_buses], -1)
+        return {s: of_branch == s for s in feeder.sources if s in supplier}
 
     def bus_shares(self, feeder: FeederView) -> Floats:
         """The share of each bus's load that was served."""
@@ -90,6 +122,16 @@ class Scene:
         self.case = case
         index = {junction.name: j for j, junction in enumerate(case.road_map.junctions)}
         self.site_junctions = [index[site.junction] for site in case.sites]
+        self.site_kinds = site_kinds(case)
+        bases = len(case.microgrids) + len(case.depots)
+        counts = (bases + len(case.connection_points), _FEW_SITES), (bases, _MOST_NAMES)
+        self.named_sites = next((count for count, most in counts if count <= most), 0)  # the first so many
+        self.fault_junctions = np.array(
+            [index[j] for j in fault_junctions(case)] if case.has_faults else [], int
+        )
+        self.branch_names = ["/".join(names) for names in branch_labels(case)]
+        self.generator_trucks = [truck.charge_power_mw == 0.0 for truck in case.trucks]
+        self.charge_title = "Truck charge" + " or fuel" * any(self.generator_trucks)
         self.road_ends = road_ends(case.road_map)
         self.feeders: list[FeederView] = []
         first_bus = first_branch = 0
@@ -103,6 +145,18 @@ class Scene:
     @cached_property
     def junction_xy(self) -> Points:
         return place_junctions(self.case.road_map)
+
+    @cached_property
+    def storm_keys(self) -> list[str]:
+        """What a legend must explain beyond the symbols of every case."""
+        case, kinds = self.case, [kind for kind in (SUBSTATION, POINT) if kind in self.site_kinds]
+        present = {
+            "generator truck": any(self.generator_trucks),
+            "crew": case.crews,
+            "faults": case.has_faults,
+        }
+        islands = [f"fed by {kind}" for kind in (*kinds, MICROGRID) if kinds]
+        return [*kinds, *(key for key in present if present[key]), *islands]
 
     def frame(self, state: Fields, info: Fields | None = None, before: Fields | None = None) -> Frame:
         """The moment of `state`, which follows the interval of `info`.
@@ -120,15 +174,18 @@ class Scene:
             hour=int(state["interval"]) * case.interval_h,
             road_down=np.asarray(departure["road_down"], bool),
             branch_down=branch_down,
+            fault_open=np.asarray(departure.get("fault_open", np.zeros_like(branch_down)), bool),
             generator_down=tripped,
             closed=~self._ties & ~branch_down if info is None else np.asarray(info["closed"], bool),
             demand_mw=demand_mw,
             served_mw=demand_mw if info is None else info["served_mw"][: -len(case.microgrids)],
+            supplier=_suppliers(info, len(demand_mw)),
             cost=None if info is None else info["cost"],
             charge=state["truck_energy_mwh"] / np.array([truck.capacity_mwh for truck in case.trucks]),
             fuel=usable_mwh / np.maximum(self._usable_mwh, 1e-12),
             usable_mwh=usable_mwh,
             activities=[self._activity(k, state, info) for k in range(len(case.trucks))],
+            crews=[crew_status(c, state, info, self.branch_names) for c in range(len(case.crews))],
             sources=[self._sources(m, down, info) for m, down in enumerate(tripped)],
             outage=self._outage(state),
             departure=departure,
@@ -156,48 +213,77 @@ class Scene:
 
     def title(self, feeder: FeederView) -> str:
         """The feeder's name, and those of its microgrids."""
-        sources = ", ".join(self.case.microgrids[m].name for m in feeder.sources)
+        sources = ", ".join(self.case.microgrids[m].name for m in feeder.microgrids)
         return f"Feeder {feeder.name}" + f" · {sources}" * (sources not in ("", feeder.name))
 
-    def truck_xy(self, state: Fields) -> Points:
-        xy = self.junction_xy[state["truck_junction"]]
-        for k in np.flatnonzero(state["truck_road"] >= 0):
-            road = state["truck_road"][k]
-            far_end = self.road_ends[road].sum() - state["truck_junction"][k]
-            share = state["truck_km"][k] / (self.case.road_map.roads[road].length_km or 1.0)
+    def suppliers(self, feeder: FeederView, frame: Frame) -> str:
+        """Who gave the feeder's islands power. Nothing, in a case in which only microgrids can."""
+        if frame.cost is None or "site_source" not in frame.state:
+            return ""
+        sites = frame.islands(feeder)
+        names = ["trucks at " * (feeder.kinds[s] == POINT) + label(self.case.sites[s].name) for s in sites]
+        return f"fed by {', '.join(names) or 'nothing'}"
+
+    def fault_count(self, frame: Frame) -> str:
+        """How many of the storm's faults are open, in a case that can have any."""
+        if not self.case.has_faults:
+            return ""
+        return f"{frame.fault_open.sum()} of {np.count_nonzero(frame.state['fault_estimate_h'])} faults open"
+
+    def faults_at(self, frame: Frame) -> dict[int, list[int]]:
+        """The branches with an open fault, by the junction at which a crew reaches them."""
+        faults: dict[int, list[int]] = {}
+        for b in np.flatnonzero(frame.fault_open).tolist():
+            faults.setdefault(int(self.fault_junctions[b]), []).append(b)
+        return faults
+
+    def vehicle_xy(self, state: Fields, kind: str = "truck") -> Points:
+        """Where each `truck` or each `crew` is."""
+        junctions, roads, km = (state[f"{kind}_{key}"] for key in Position._fields)
+        xy = self.junction_xy[junctions]
+        for k in np.flatnonzero(roads >= 0):
+            far_end = self.road_ends[roads[k]].sum() - junctions[k]
+            share = km[k] / (self.case.road_map.roads[roads[k]].length_km or 1.0)
             xy[k] += share * (self.junction_xy[far_end] - xy[k])
         return xy
 
-    def routes(self, frame: Frame) -> list[Points]:
-        """Each truck's shortest open route to its destination; a single point if it has none to drive."""
-        road_state = road_state_with(self._map, np.array(frame.road_down, bool))
-        return [
-            np.vstack([xy, self.junction_xy[self._route(road_state, frame, k)]])
-            for k, xy in enumerate(self.truck_xy(frame.departure))
-        ]
+    def routes(self, frame: Frame, kind: str = "truck") -> list[Points]:
+        """Each truck's or crew's shortest open route; a single point if it has none to drive."""
+        if kind == "truck":
+            goals = [self.site_junctions[site] for site in frame.state["truck_destination"]]
+        else:
+            goals = [self.fault_junctions[b] if b >= 0 else None for b in frame.state["crew_fault"]]
+        ends = sorted({goal for goal in goals if goal is not None})
+        road_map = self._map._replace(sites=np.array(ends, self._map.sites.dtype))
+        road_state, routes = road_state_with(road_map, np.array(frame.road_down, bool)), []
+        for k, xy in enumerate(self.vehicle_xy(frame.departure, kind)):
+            at = Position(*(frame.departure[f"{kind}_{key}"][k].item() for key in Position._fields))
+            ahead = self._route(road_map, road_state, at, ends.index(goals[k])) if goals[k] in ends else []
+            routes.append(np.vstack([xy, self.junction_xy[ahead]]))
+        return routes
 
     @cached_property
     def _map(self) -> Map:
         """Without depots, so that no truck is recalled from the route that is asked for."""
         return build_system(self.case).map._replace(first_depot=0, end_depot=0)
 
-    def _route(self, road_state: RoadState, frame: Frame, k: int) -> list[int]:
-        """The junctions ahead. At each, a very short drive shows which road the simulator takes."""
-        at = Position(*(frame.departure[f"truck_{key}"][k].item() for key in Position._fields))
-        site, route = int(frame.state["truck_destination"][k]), []
-        while (made := move(self._map, road_state, at, site, _PROBE_KM, 0)).drove:
-            junction, road, km = made.position
-            if road != NO_ROAD and not (road == at.road and km < at.km):  # not turning back
-                junction = int(self.road_ends[road].sum()) - junction
-            route.append(junction)
-            at = Position(junction, NO_ROAD, 0.0)
+    def _route(self, road_map: Map, road_state: RoadState, at: Position, site: int) -> list[int]:
+        """The junctions ahead. A very short drive shows whether a vehicle in mid-road turns back."""
+        probe, junction, route = move(road_map, road_state, at, site, _PROBE_KM, 0), at.junction, list[int]()
+        if probe.drove and at.road != NO_ROAD:
+            turns_back = probe.position.road == at.road and probe.position.km < at.km
+            route.append(junction := junction if turns_back else far_end(road_map.roads[at.road], junction))
+        while probe.drove and (road := next_road(road_map, road_state, site, junction)) != NO_ROAD:
+            route.append(junction := far_end(road_map.roads[road], junction))
         return route
 
     def _outage(self, state: Fields) -> list[str]:
-        """What this observation alone says of the grid's return. Nothing, if the outage's length is fixed."""
-        if "outage_survival" not in state:
-            return []
-        case, now, survival = self.case, int(state["interval"]), state["outage_survival"]
+        """What this observation alone says of the grid's return. It may say nothing."""
+        case, now, survival = self.case, int(state["interval"]), state.get("outage_survival")
+        if case.has_substations and state["grid_back"][0]:
+            return [f"By {hour(now * case.interval_h)}, the grid is back at the substations"]
+        if survival is None:
+            return ["The grid is down"] if case.has_substations else []
         if now and not survival[now - 1]:
             return [f"The grid came back at {hour(now * case.interval_h)}"]
         ends = {min(now + max(round(share * case.intervals), 1), case.intervals) for share in _AHEAD}
@@ -227,3 +313,11 @@ class Scene:
         if abs(power_mw) > _IDLE_MW:
             return f"{'gave' if power_mw > 0 else 'took'} {abs(power_mw):.2f} MW at {place}"
         return f"idle at {place}"
+
+
+def _suppliers(info: Fields | None, buses: int) -> Numbers:
+    """`bus_source`, without the sources that served no load."""
+    if info is None or "bus_source" not in info:
+        return np.full(buses, -1)
+    source = info["bus_source"]
+    return np.where(np.isin(source, source[info["served_mw"] > 0.0]), source, -1)[:buses]

@@ -18,6 +18,10 @@ UNSERVED = "#f0b040"
 DAMAGE = "#b3261e"
 SOURCE = "#009e73"
 TRUCK = "#3d2c70"
+GENERATOR_TRUCK = "#d5cbf2"
+CREW = "#b85c00"
+POINT_SOURCE = "#a455c9"  # trucks at a connection point
+SUBSTATION = "#3aa5e0"
 SKY, ORANGE = "#56b4e9", "#e69f00"  # for opposites in charts
 HALO = [withStroke(linewidth=2.5, foreground=PANEL)]  # keeps lines out of a name
 DPI = 100

@@ -13,11 +13,17 @@ _MOST_LISTED = 8
 
 
 def describe(scene: Scene, frame: Frame) -> str:
-    """Lines for a terminal: the outage, the roads that are down, and each truck, microgrid and feeder."""
+    """Lines for a terminal: the outage, the damage, and each truck, crew, microgrid and feeder."""
     case = scene.case
     trucks = [
-        [f"Truck {label(truck.name)}", f"charge {_bar(charge)}", activity]
-        for truck, charge, activity in zip(case.trucks, frame.charge, frame.activities, strict=True)
+        [f"Truck {label(truck.name)}", f"{'fuel  ' if has_tank else 'charge'} {_bar(charge)}", activity]
+        for truck, has_tank, charge, activity in zip(
+            case.trucks, scene.generator_trucks, frame.charge, frame.activities, strict=True
+        )
+    ]
+    crews = [
+        [f"Crew {label(crew.name)}", f"work   {_bar(status.progress)}", status.activity]
+        for crew, status in zip(case.crews, frame.crews, strict=True)
     ]
     microgrids = [
         [
@@ -33,8 +39,10 @@ def describe(scene: Scene, frame: Frame) -> str:
         "  ".join([label(case.name, 48), *scene.status(frame)]),
         *frame.outage,
         f"Roads down: {_listed(case.road_map.roads, frame.road_down)}",
-        *_aligned(trucks + microgrids),
+        *_aligned(trucks + crews + microgrids),
         *_aligned([_feeder(feeder, frame) for feeder in scene.feeders]),
+        *filter(None, [scene.fault_count(frame)]),
+        *_aligned([cells for feeder in scene.feeders if len(cells := _storm(scene, feeder, frame)) > 1]),
     ]
     return "\n".join(lines) + "\n"
 
@@ -48,6 +56,12 @@ def _feeder(feeder: FeederView, frame: Frame) -> list[str]:
         critical_mw, other_mw = unserved_mw[feeder.critical].sum(), unserved_mw[~feeder.critical].sum()
         cells.append(f"unserved {critical_mw:.2f} MW critical, {other_mw:.2f} other")
     return [*cells, f"down: {_listed(branches, down)}", f"open: {_listed(branches, ~closed & ~down)}"]
+
+
+def _storm(scene: Scene, feeder: FeederView, frame: Frame) -> list[str]:
+    faults = f"faults: {_listed(feeder.network.branches, frame.fault_open[feeder.branches])}"
+    cells = [f"Feeder {label(feeder.name)}", scene.suppliers(feeder, frame), faults * scene.case.has_faults]
+    return [cell for cell in cells if cell]
 
 
 def _bar(share: float) -> str:

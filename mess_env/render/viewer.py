@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mess_env.case import Case
-from mess_env.render.scene import Fields, Frame, Scene
+from mess_env.render.repairs import Fields
+from mess_env.render.scene import Frame, Scene
 from mess_env.render.text import describe
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class Viewer:
         self._scene, self._mode = Scene(case), render_mode
 
     def render(self, snapshot: Fields, info: Fields | None = None) -> NDArray[np.uint8] | str | None:
-        """Trucks, fuel and damage as in `snapshot`; switches and load served as in `info`, if given.
+        """Trucks, crews, fuel and damage as in `snapshot`; switches and load served as in `info`, if given.
 
         `snapshot` is a `dict` observation, and `info` is that of the step that led to it. Returns an array of
         shape (height, width, 3), text or None, by the render mode.

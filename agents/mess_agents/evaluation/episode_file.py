@@ -137,6 +137,7 @@ def _layouts(case: Case) -> tuple[_Layout, _Layout]:
     parts = dict_space(SystemModel(case).system)
     state: _Layout = {key: (np.dtype(part.dtype), part.shape or ()) for key, part in parts.items()}
     has_solar = any(microgrid.solar for microgrid in case.microgrids)
+    crews, substations = (len(case.crews),), (sum(bool(feeder.substation) for feeder in case.feeders),)
     info: _Layout = {
         **dict.fromkeys(BREAKDOWN, (float, ())),
         "truck_drove": (bool, trucks),
@@ -146,6 +147,9 @@ def _layouts(case: Case) -> tuple[_Layout, _Layout]:
         "load_factor": (float, profiles),
         "closed": (bool, branches),
         **dict.fromkeys(("served_mw", "voltage_pu"), (float, loads)),
+        **({"bus_source": (np.int64, loads)} if "site_source" in state else {}),
+        **({"substation_mw": (float, substations)} if case.has_substations else {}),
+        **({"crew_fault": (np.int64, crews), "crew_drove": (bool, crews)} if case.crews else {}),
     }
     return state, info
 

@@ -64,7 +64,7 @@ def dispatch(episode: Episode) -> Figure:
     for axes, feeder in zip(panels, scene.feeders, strict=True):
         served_mw = _series(episode, "served_mw")[:, feeder.buses]
         factor = _series(episode, "load_factor")[:, feeder.profile]
-        generation_mw = _series(episode, "generation_mw")[:, list(feeder.sources)].sum(axis=1)
+        generation_mw = _series(episode, "generation_mw")[:, feeder.microgrids].sum(axis=1)
         areas = {
             "unserved": (factor * feeder.load_mw.sum(), style.UNSERVED, 0.55),
             "other load served": (served_mw.sum(axis=1), "#a6d3ee", 1.0),

@@ -18,7 +18,7 @@ from mess_agents.report.data import comparison_data, disaster_name, replay_data
 from mess_agents.report.selection import select
 from mess_env.files import write_atomically
 
-_SCRIPTS = ("drawing.js", "comparison.js", "networks.js", "replay.js")
+_SCRIPTS = ("drawing.js", "comparison.js", "networks.js", "timelines.js", "replay.js")
 
 
 def save_report(
@@ -41,10 +41,14 @@ def save_report(
     data = {"comparison": comparison, "replay": selection and replay_data(results, selection)}
     script, style = "\n".join(map(_asset, _SCRIPTS)), _asset("report.css")
     order = [agent["name"] for agent in comparison["agents"]]
+    has_generators = any(truck.charge_power_mw == 0.0 for truck in case.trucks)
     page = Template(_asset("report.html")).substitute(
         name=_text(case.name),
         description=_text(case.description),
         facts=_facts(results),
+        fleet_costs="driving, battery wear and trucks' fuel"
+        if has_generators
+        else "driving and battery wear",
         tables="\n".join(_table(table, order) for table in results.summary().tables),
         notes="".join(f"<li>{_text(note)}</li>" for note in _notes(results)),
         disaster=_text(disaster_name(selection.disaster)) if selection else "",
@@ -81,6 +85,7 @@ def _facts(results: Results) -> str:
         "disaster": len(results.disasters),
         "feeder": len(case.feeders),
         "truck": len(case.trucks),
+        **({"crew": len(case.crews)} if case.crews else {}),
         "hour": case.horizon_h,
     }
     facts = {noun: f"<b>{count:,g}</b> {noun}{'s' * (count != 1)}" for noun, count in counts.items()}

@@ -5,9 +5,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from mess_agents import make_agent, play
+import cases
+from mess_agents import Agent, make_agent, play
 from mess_agents.evaluation.episode_file import load_episode, save_episode
-from mess_env import Reason, load_case
+from mess_agents.evaluation.playing.disasters import DisasterSpec
+from mess_agents.evaluation.playing.records import ActionLog
+from mess_agents.evaluation.playing.replay import replay
+from mess_env import MESSRestoreEnv, Reason, load_case
 from mess_env.render import Viewer
 
 SAMPLE = Path(__file__).with_name("episode_v1.json")  # files in this format must always open
@@ -29,6 +33,7 @@ def assert_identical(one, other):
     [
         ("sioux_falls", {}),
         ("sioux_falls_uncertain", {"horizon_h": 36}),
+        ("sioux_falls_storm", {"horizon_h": 24}),
         ("tiny", {"trucks": [], "damage.roads.mean_up_h": np.inf}),
     ],
 )
@@ -39,6 +44,42 @@ def test_an_episode_comes_back_exactly(case, overrides, tmp_path):
     assert_identical(episode.states, loaded.states)
     assert_identical(episode.infos, loaded.infos)
     assert replace(loaded, states=[], infos=[]) == replace(episode, states=[], infos=[])
+
+
+class Sampler(Agent):
+    def __init__(self, case, action_mode, revises):
+        super().__init__(case)
+        self.action_mode, self.revises = action_mode, revises
+        self._space = MESSRestoreEnv(case, action_mode=action_mode).action_space
+        self._space.seed(0)
+
+    def act(self, observation, action_mask=None):
+        return self._space.sample()
+
+    def revise(self, observation, action):
+        return self._space.sample()
+
+
+@pytest.mark.filterwarnings("ignore::mess_env.CaseWarning")  # of the parts that are left out
+@pytest.mark.parametrize("seed", range(18))
+def test_a_storm_comes_back_exactly_and_replays_from_its_file(seed, tmp_path):
+    mode, revises = ("full", "discrete", "continuous")[seed % 3], seed % 2 == 0
+    episode = play(Sampler(cases.storm(seed), mode, revises), seed=seed)
+    path = save_episode(episode, tmp_path / "storm.json", "sampler")
+    loaded = load_episode(path)
+    log = ActionLog(action_mode=mode, actions=loaded.actions, revises=revises)
+    for again in (loaded, replay(loaded.case, DisasterSpec(recorded=loaded.disaster), log)):
+        assert_identical(episode.states, again.states)
+        assert_identical(episode.infos, again.infos)
+        assert again.summary() == json.loads(path.read_text())["summary"]
+
+
+@pytest.mark.parametrize("key", ["bus_source", "substation_mw", "crew_fault", "crew_drove"])
+def test_a_storm_without_part_of_its_info_is_refused(key, tmp_path):
+    episode = play(make_agent("random", load_case("sioux_falls_storm", {"horizon_h": 24})), seed=0)
+    del episode.infos[1][key]
+    with pytest.raises(ValueError, match=rf"infos\[1\]: {key} is missing"):
+        load_episode(save_episode(episode, tmp_path / "storm.json", "random"))
 
 
 def test_version_1_still_opens_and_can_be_drawn():

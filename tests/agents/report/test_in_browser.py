@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 import pytest
 
-from mess_agents import benchmark, load_results
+from mess_agents import Agent, benchmark, load_results
 from mess_agents.report import save_report
 from mess_env import Case, Disaster, load_case
 
@@ -113,6 +113,56 @@ def test_trips_solar_power_and_the_grids_return_are_shown(show):
     assert page.locator(".side .cross").count() == 0
 
 
+class Undecided(Agent):
+    """Sends the crew east, back west and east again before it lets it work."""
+
+    action_mode, obs_mode = "full", "dict"
+
+    def act(self, observation, action_mask=None):
+        t = int(observation["interval"])
+        idle = {"destination": [2], "power_mw": [0], "supply_mw": [0, 0], "closed": [1, 1, 1, 1, 1, 0]}
+        return idle | {"repair": [(5, 0, 5)[t] if t < 3 else -1]}
+
+
+def test_a_storm_shows_crews_sources_and_episodes_of_unequal_length(show):
+    """By the rule, the crew drives west, works for two hours, drives east and works for one."""
+    parts = {"crews": [{"name": MARKUP, "depot": "yard"}], "feeders.*.substation": 1}
+    parts["connection_points"] = [{"name": MARKUP, "feeder": "west", "bus": 3}]
+    case = load_case("tiny", parts | {"grid_return": {"median_h": 3, "log_sd": 0.5}})
+    faults = [
+        {"feeder": "west", "branch": "1-2", "estimate_h": 1, "work_h": 2},
+        {"feeder": "east", "branch": "1-4", "estimate_h": 1},
+    ]
+    agents, storm = {"greedy": "greedy", "slow": Undecided}, Disaster(faults=faults, grid_return_h=1)
+    results = benchmark(agents, case, [], disasters=[storm], baseline="greedy")
+    page = show(results)
+    greedy = page.locator(".side.side-0")
+    assert page.locator("#x").count() == 0
+
+    page.locator("#slider").fill("1")
+    assert f"Crew {MARKUP}: worked on west/1-2, 1.0 of 2.0 h" in greedy.locator(".map").text_content()
+    tips = greedy.locator(".map .fault + title").all_text_contents()
+    assert tips == ["Open faults: west/1-2", "Open faults: east/1-4"]
+    assert greedy.locator(".feeder p").last.inner_text() == "fed by substation east"
+    assert greedy.locator(".feeder").last.locator(".island.at-substation").count() == 3
+
+    bars = page.locator("#spells svg").first.locator(".driving, .working")
+    widths = np.array(bars.evaluate_all("bars => bars.map(bar => bar.width.baseVal.value)"))
+    assert widths / widths[0] == pytest.approx([1, 2, 1, 1])
+    assert bars.last.text_content() == f"Crew {MARKUP} worked on east/1-4"
+    levels = "greedy: 50% from hour 1, 90% from hour 5, all from hour 5"  # east's peak needs its tie
+    assert page.locator("#restored-legend li").first.inner_text() == levels
+
+    page.locator("#slider").press("End")
+    assert page.locator("#period").inner_text() == "Hour 5 to 6"
+    assert page.locator(".ended").all_inner_texts() == [
+        "All was repaired by hour 5. This was the last interval."
+    ]
+    assert page.locator(".spent b").all_inner_texts() == [dollars(results.costs(name)[0]) for name in agents]
+    page.set_viewport_size({"width": 390, "height": 800})
+    assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
 def test_a_crowded_replay_hides_no_truck_name_or_gauge(show):
     fleet = {f"trucks.{k}": {"like": 1} for k in range(2, 13)}
     page = show(benchmark("greedy", "tiny", [0], overrides=fleet | {"microgrids.*.junction": "yard"}))
@@ -134,6 +184,7 @@ def test_one_agent_without_trucks_has_one_side(show):
     assert page.locator(".side").count() == 1
     assert page.locator(".side .feeder").count() == 2
     assert page.locator(".side .truck").count() == 0
+    assert page.locator("#restoration").is_hidden() and page.locator("#crews").is_hidden()
 
 
 def test_a_benchmark_in_which_everything_failed_says_so(show, own_agents):

@@ -49,6 +49,14 @@ def _case(name, side, feeders, buses, sources, trucks):
     )
 
 
+def _with_storm(case, crews):
+    """Faults on a third of the branches, and a substation and a connection point on every feeder."""
+    points = [{"name": f"p{feeder.name}", "feeder": feeder.name, "bus": 3} for feeder in case.feeders]
+    parts = {"damage.faults": {"share": 0.3}, "feeders.*.substation": 0, "connection_points": points}
+    parts["crews"] = [{"name": f"{case.name}{c}", "depot": "yard", "speed_km_h": 5} for c in range(crews)]
+    return load_case(case, parts | {"grid_return": {"median_h": 2, "log_sd": 0.5}})
+
+
 _CASES = {
     "large": lambda: _case("city", side=32, feeders=2, buses=118, sources=3, trucks=4),
     "crowded": lambda: _case("f", side=6, feeders=20, buses=12, sources=2, trucks=15),
@@ -56,6 +64,9 @@ _CASES = {
     "odd_names": lambda: _case(ODD_NAME, side=3, feeders=2, buses=9, sources=1, trucks=2),
     "long_names": lambda: _case("WESTERN WATERWORKS " * 4, side=2, feeders=3, buses=5, sources=2, trucks=11),
     "generated": lambda: generate_city(5),
+    "storm": lambda: load_case("sioux_falls_storm"),
+    "crowded_storm": lambda: _with_storm(_case("f", 8, feeders=6, buses=20, sources=2, trucks=3), crews=11),
+    "odd_storm": lambda: _with_storm(_CASES["odd_names"](), crews=2),
 }
 
 

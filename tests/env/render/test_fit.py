@@ -45,10 +45,10 @@ def test_no_text_covers_another_or_leaves_its_panel(drawn):
         assert not boxes[one].overlaps(boxes[other]), (one, other)
 
 
-def test_every_truck_is_on_the_map_and_every_fuel_gauge_has_a_name(drawn):
+def test_every_truck_and_crew_is_on_the_map_and_every_fuel_gauge_has_a_name(drawn):
     case, figure = drawn
     discs = [text.get_text() for text in figure.axes[0].texts if text.get_bbox_patch()]
-    assert discs == [str(k + 1) for k in range(len(case.trucks))]
+    assert discs == [str(k + 1) for fleet in (case.trucks, case.crews) for k in range(len(fleet))]
     names = [text.get_text() for text in figure.axes[-1].texts if text.get_weight() == "bold"][1:]
     assert len(names) == len(case.microgrids)
     assert all(item.name.endswith(name[-1]) for name, item in zip(names, case.microgrids, strict=True))

@@ -54,7 +54,7 @@ def test_trucks_end_each_interval_on_the_route_that_is_drawn(wander, seed):
     scene, in_mid_road = Scene(case), 0
     for frame in scene.replay(states, infos):
         in_mid_road += (frame.state["truck_road"] >= 0).sum()
-        for point, route in zip(scene.truck_xy(frame.state), scene.routes(frame), strict=True):
+        for point, route in zip(scene.vehicle_xy(frame.state), scene.routes(frame), strict=True):
             assert distance_to_path(point, route) < 1e-9
     assert in_mid_road > 20
 

@@ -38,7 +38,9 @@ def test_users_cases_are_drawn(users_episode):
 def test_text_has_a_line_for_each_part_and_no_control_character(users_episode):
     case, states, infos = users_episode
     lines = Viewer(case, "ansi").render(states[-1], infos[-1]).removesuffix("\n").split("\n")
-    assert len(lines) == 2 + len(case.trucks) + len(case.microgrids) + len(case.feeders)
+    of_storm = len(case.crews) + 1 + len(case.feeders) if case.crews else 0
+    of_return = bool(case.grid_return) + bool(case.grid_return and case.grid_return.estimates)
+    assert len(lines) == 2 + len(case.trucks + case.microgrids + case.feeders) + of_storm + of_return
     assert all(line.isprintable() for line in lines)
 
 

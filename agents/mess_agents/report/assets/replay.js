@@ -11,50 +11,32 @@ function gauge(name, note, share, value, footnote) {
 }
 
 function picture(replay, frame) {
-  const charge = frame.trucks.map((truck, k) => {
-    const name = replay.trucks[k] === String(k + 1) ? replay.trucks[k] : `${k + 1} ${replay.trucks[k]}`;
-    return gauge(name, truck.activity, truck.charge, `${Math.round(100 * truck.charge)}%`);
-  });
+  const numbered = (names, k) => (names[k] === String(k + 1) ? names[k] : `${k + 1} ${names[k]}`);
+  const charge = frame.trucks.map((truck, k) =>
+    gauge(numbered(replay.trucks, k), truck.activity, truck.charge, `${Math.round(100 * truck.charge)}%`),
+  );
+  const work = frame.crews.map((crew, c) => gauge(numbered(replay.crews, c), crew.activity, crew.progress));
   const fuel = frame.fuel.map((share, m) =>
     gauge(replay.sites[m].name, "", share, `${frame.fuelMwh[m].toFixed(1)} MWh`, frame.sources[m]),
   );
   const gauges = html(
     "div",
     { class: "gauges" },
-    charge.length > 0 && [heading("Truck charge"), html("ul", { class: "charge" }, charge)],
+    charge.length > 0 && [heading(replay.chargeTitle), html("ul", { class: "charge" }, charge)],
     [heading("Usable fuel left"), html("ul", {}, fuel)],
   );
   const feeders = replay.feeders.map((feeder, f) => {
     const isWide = replay.feeders.length === 1 || feeder.columns > 24 || feeder.buses.length > 50;
     const [state, kind] = [frame.feeders[f], isWide ? "feeder wide" : "feeder"];
     const diagram = feederDiagram(feeder, state, frame.tripped, isWide);
-    return html("div", { class: kind }, heading(feeder.name, state.note), diagram);
+    return html("div", { class: kind }, heading(feeder.name, state.note), diagram, state.suppliers && html("p", {}, state.suppliers));
   });
-  return [html("div", { class: "upper" }, roadMap(replay, frame), gauges), html("div", { class: "feeders" }, feeders)];
-}
-
-function timeline(agents, now, goTo) {
-  const [width, height, left] = [1150, 190, 56];
-  const frames = agents[0].frames;
-  const x = (t) => left + (t / frames.length) * (width - left - 24);
-  const y = scale([0, ...agents.flatMap((agent) => agent.frames.map((frame) => frame.cost))], height - AXIS_HEIGHT, 8, 5);
-  const slots = frames.map((frame, t) => {
-    const costs = agents.map((agent) => `${agent.name}: ${dollars(agent.frames[t].cost)}`);
-    const box = { x: x(t), y: 0, width: x(1) - x(0), height: height - AXIS_HEIGHT };
-    const slot = svg("rect", { class: t === now ? "slot now" : "slot", ...box }, tip([frame.period, ...costs].join("\n")));
-    slot.addEventListener("click", () => goTo(t));
-    return slot;
-  });
-  const hundredths = scale([0, 100 * frames.at(-1).hour], left, x(frames.length), 12); // `scale` has whole ticks
-  const hours = hundredths.ticks.map((tick) => write("tick", hundredths(tick), height - AXIS_HEIGHT / 2, `${tick / 100} h`));
-  const grid = y.ticks.map((tick) => [
-    line("gridline", left, y(tick), x(frames.length), y(tick)),
-    write("tick left", left - 8, y(tick), briefDollars(tick)),
-  ]);
-  const series = agents.map((agent, side) =>
-    polyline(`series side-${side}`, agent.frames.flatMap(({ cost }, t) => [[x(t), y(cost)], [x(t + 1), y(cost)]])),
-  );
-  return canvas(width, height, "Cost of each interval", slots, grid, hours, series);
+  const repairs = [heading(work.length ? "Crews' work" : "No crews", frame.faultCount), html("ul", {}, work)];
+  return [
+    html("div", { class: "upper" }, roadMap(replay, frame), gauges),
+    frame.faultCount && html("div", { class: "gauges work" }, repairs),
+    html("div", { class: "feeders" }, feeders),
+  ];
 }
 
 function newSide(replay, name, side, redraw) {
@@ -70,22 +52,34 @@ function newSide(replay, name, side, redraw) {
 
 function showReplay(replay) {
   const [slider, button] = [byId("slider"), byId("play")];
-  const last = replay.agents[0].frames.length - 1;
+  const { frames } = replay.agents.reduce((a, b) => (b.frames.length > a.frames.length ? b : a));
+  const last = frames.length - 1; // an episode with substations ends with its own last repair
   const sides = replay.pair.map((name, side) => newSide(replay, name, side, redraw));
   let timer = null;
 
   function redraw() {
     const [now, agents] = [slider.valueAsNumber, sides.map((side) => side.agent())];
     sides.forEach(({ spent, stage }, side) => {
-      spent.textContent = dollars(agents[side].frames[now].total);
-      stage.replaceChildren(...picture(replay, agents[side].frames[now]));
+      const frame = agents[side].frames[now] ?? agents[side].frames.at(-1);
+      const words = `All was repaired by hour ${+frame.hour.toFixed(2)}. This was the last interval.`;
+      const ending = now >= agents[side].frames.length && html("p", { class: "ended" }, words);
+      spent.textContent = dollars(frame.total);
+      stage.replaceChildren(...[ending, ...picture(replay, frame)].filter(Boolean));
     });
-    byId("period").value = agents[0].frames[now].period;
-    byId("outage").textContent = agents[0].frames[now].outage.join(" · ");
+    byId("period").value = frames[now].period;
+    byId("outage").textContent = frames[now].outage.join(" · ");
     slider.setAttribute("aria-valuetext", byId("period").value);
-    byId("timeline").replaceChildren(timeline(agents, now, goTo));
-    const key = (side) => canvas(22, 10, "", line(`series side-${side}`, 0, 5, 22, 5));
-    byId("timeline-legend").replaceChildren(...agents.map((agent, side) => html("li", {}, key(side), agent.name)));
+    const clock = { frames, now, goTo };
+    byId("timeline").replaceChildren(costChart(agents, clock));
+    const key = (text, side) => html("li", {}, canvas(22, 10, "", line(`series side-${side}`, 0, 5, 22, 5)), text);
+    byId("timeline-legend").replaceChildren(...agents.map((agent) => agent.name).map(key));
+    if (replay.isStorm) {
+      byId("restored").replaceChildren(restoredChart(agents, clock));
+      byId("restored-legend").replaceChildren(...agents.map(levelsText).map(key));
+    }
+    if (replay.crews.length) {
+      byId("spells").replaceChildren(...agents.flatMap((agent) => [heading(agent.name), crewChart(replay.crews, agent, clock)]));
+    }
   }
 
   function goTo(interval) {
@@ -106,14 +100,16 @@ function showReplay(replay) {
   }
 
   slider.max = last;
-  const longest = Math.max(...replay.agents[0].frames.map((frame) => frame.period.length));
+  const longest = Math.max(...frames.map((frame) => frame.period.length));
   byId("period").style.minWidth = `${0.85 * longest}ch`; // so that the slider keeps its length as it is dragged
   slider.addEventListener("input", () => {
     pause();
     redraw();
   });
   button.addEventListener("click", () => (timer === null ? play() : pause()));
-  byId("symbols").append(...symbolKeys());
+  byId("symbols").append(...symbolKeys(replay.stormKeys));
+  byId("restoration").hidden = !replay.isStorm;
+  byId("crews").hidden = !replay.crews.length;
   byId("replay").hidden = false;
   redraw();
 }
