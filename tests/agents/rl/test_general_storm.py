@@ -136,3 +136,12 @@ def test_a_decision_depends_on_its_observation_alone():
     for i in [0, 1, 2, 3, 4, 3, 0, 4, 1]:
         np.testing.assert_equal(agent.act(observations[i]), fresh[i])
     np.testing.assert_equal(pickle.loads(pickle.dumps(agent)).act(observations[2]), fresh[2])
+
+
+@pytest.mark.parametrize("key", ["crew_km", "fault_estimate_h", "fault_work_h", "fault_done_h"])
+@pytest.mark.parametrize("value", [-1.0, np.nan, np.inf])
+def test_an_impossible_observation_is_refused(key, value):
+    case = split_feeder(6, 3, crews=CREWS)
+    observation = wander(case, 1000, 0)
+    with pytest.raises(ValueError, match=f"{key} holds a value"):
+        make_agent("general", case).act(observation | {key: np.full_like(observation[key], value)})

@@ -32,7 +32,7 @@ def train(*arguments):
     return CliRunner().invoke(app, ["train", *map(str, arguments)])
 
 
-@pytest.mark.parametrize("case", [stressed(), uncertain(3), storm(1), storm(2)], ids=lambda case: case.name)
+@pytest.mark.parametrize("case", [stressed(), uncertain(3), storm(4), storm(7)], ids=lambda case: case.name)
 def test_a_batch_plays_as_the_agent_does(case):
     worker = RolloutWorker(case, pack(shipped().weights), 3, None)
     for seed in (1000, 1001):
@@ -145,7 +145,7 @@ def test_commands_that_meant_the_fleet_network_still_get_it(
 
 @pytest.mark.parametrize("recipe", ["general", "adapt"])
 def test_a_storm_can_be_trained_on(tmp_path, recipe):
-    case = storm(1)
+    case = storm(4)
     run = Run(case, load_recipe(recipe, BRIEF), tmp_path, parent=shipped())
     curve = list(run.rounds())
     assert not np.array_equal(run.learner.weights()["truck_out"], shipped().weights["truck_out"])
