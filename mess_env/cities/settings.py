@@ -78,7 +78,8 @@ def draw_settings(number: int, given: Mapping[str, Any]) -> Settings:
     draw("damage", lambda d: 0.0 if d.chance(0.05) else rounded(d.log_uniform(0.02, 0.25), 2))
     if is_storm:
         draw("crews", lambda d: min(max(round(feeders * buses / d.log_uniform(15, 60)), 1), 8))
-        most_points = min(4 * feeders, feeders * buses // 6, 16)
+        free_buses = max(feeders * (buses // 2 - 1) - microgrids, 0)  # at least so many have no source
+        most_points = min(4 * feeders, feeders * buses // 6, free_buses, 16)
         draw(
             "connection_points",
             lambda d: 0 if d.chance(0.1) else d.integer(min(feeders, most_points), most_points),
