@@ -104,7 +104,8 @@ def _draw_branches(
     """Lines whose lengths make the whole peak load use 50 to 300% of the voltage band, and then the ties.
 
     A generator carries about half of that peak, so voltage limits it only now and then. In a storm the lines
-    are stronger, where that is needed for the substation to carry about the whole peak.
+    are stronger, where that is needed for the substation to carry about the whole peak, and
+    the microgrids two thirds of it.
     """
     count = len(loads)
     conductors = [_TRUNK_OHM_PER_KM if bus < tree.trunk else _LATERAL_OHM_PER_KM for bus in range(count)]
@@ -114,6 +115,7 @@ def _draw_branches(
     scale_km = min(standard.voltage_band_pu * draws.log_uniform(0.5, 3.0) / max(drop_pu, 1e-9), 2.0)
     trunk_mva = math.fsum(bus.load_mw for bus in loads) * draws.uniform(0.6, 1.3)
     if standard.substation_pu:
+        scale_km = min(scale_km, 1.5 * standard.voltage_band_pu / max(drop_pu, 1e-9))
         drop_pu = _largest_drop(tree.paths_from([0]), loads, ohms) / (standard.base_kv * standard.base_kv)
         allowed_pu = standard.substation_pu - 1 + standard.voltage_band_pu
         scale_km = min(scale_km, allowed_pu * draws.uniform(0.7, 1.1) / drop_pu)

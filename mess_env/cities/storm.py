@@ -14,6 +14,7 @@ from mess_env.case.parts import (
     FaultLaw,
     Feeder,
     GridReturn,
+    Microgrid,
     Substation,
     Truck,
 )
@@ -40,10 +41,17 @@ def draw_storm(number: int, settings: Settings, city: CaseFields, substation_pu:
         "damage": _damage(Draws(number, "faults"), settings, city, crews),
         "grid_return": _persistent(Draws(number, "estimates"), city.grid_return),
         "feeders": feeders,
+        "microgrids": [_with_inverters(microgrid) for microgrid in city.microgrids],
         "trucks": _trucks(Draws(number, "generator trucks"), city.trucks),
         "connection_points": _points(Draws(number, "points"), settings.connection_points, city),
         "crews": crews,
     }
+
+
+def _with_inverters(microgrid: Microgrid) -> Microgrid:
+    """Solar inverters add reactive power, so that a small generator's does not hold the sun back."""
+    added_mvar = 0.7 * microgrid.solar.peak_mw if microgrid.solar else 0.0
+    return microgrid.model_copy(update={"generator_mvar": rounded(microgrid.generator_mvar + added_mvar, 2)})
 
 
 def _crews(draws: Draws, count: int, city: CaseFields) -> list[Crew]:

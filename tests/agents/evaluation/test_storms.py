@@ -210,7 +210,7 @@ def test_run_plays_a_saved_storm_again(suffix, tmp_path):
 
 
 def test_the_cities_of_unseen_storm_never_change():
-    assert suite_case(SUITES["unseen_storm"]).fingerprint == "8bc20c8375db619a"
+    assert suite_case(SUITES["unseen_storm"]).fingerprint == "b8bb8d819faeb6e4"
     assert suite_case(SUITES["unseen_storm_validation"]).city(1000) == "storm:1000000000"
 
 

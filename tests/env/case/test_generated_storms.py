@@ -13,8 +13,9 @@ from mess_agents import make_agent, play
 from mess_env import CaseError, CaseWarning, generate_city, load_case, save_case
 from mess_env.case import TEST_CITIES
 from mess_env.cities.city import city_number
+from mess_env.planning.servable import servable_shares
 
-PINNED_TOGETHER = "24626308a1755a38"  # a number means one storm for ever
+PINNED_TOGETHER = "a0470edf07cf01c6"  # a number means one storm for ever
 
 
 @pytest.fixture(scope="module")
@@ -100,6 +101,10 @@ def test_a_substation_can_carry_most_of_its_intact_feeders_peak(storms):
             )
             assert 0.6 * abs(flow) <= (line.rating_mva or math.inf)
         assert 0.9 * max(drop_pu.values()) <= feeder.substation.voltage_pu - feeder.min_voltage_pu
+
+
+def test_check_finds_no_feeder_too_weak(storms):
+    assert not [text for city in storms[:30] for text in servable_shares(city)[1]]
 
 
 def test_repairs_matter_and_can_be_finished(small):
