@@ -1,5 +1,6 @@
 """The environments' account of an interval: `info`, in its two modes."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,6 +44,12 @@ def is_fixed(info_mode: str) -> bool:
     if info_mode not in INFO_MODES:
         raise ValueError(f"info_mode is {info_mode!r}; choose one of {', '.join(INFO_MODES)}")
     return info_mode == "fixed"
+
+
+def share_served(info: Mapping[str, Any]) -> float:
+    """The share of an interval's demand that was served, or 1 if there was none."""
+    demand_mwh = info["critical_demand_mwh"] + info["noncritical_demand_mwh"]
+    return (info["critical_served_mwh"] + info["noncritical_served_mwh"]) / demand_mwh if demand_mwh else 1.0
 
 
 class Reporter:

@@ -11,11 +11,11 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
 
 from mess_env.case import Case
+from mess_env.info import share_served
 from mess_env.render import style
 from mess_env.render.networks import add_panel, write_heading
 from mess_env.render.picture import WIDTH
 from mess_env.render.repairs import Fields, crew_spells
-from mess_env.render.scene import share_served
 
 _HEIGHT, _MARGIN, _TICKS = 160, 20, 40
 _MOST_NUMBERS = 8  # of crews, on the axis

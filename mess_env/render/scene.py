@@ -38,12 +38,6 @@ def site_kinds(case: Case) -> list[str]:
     return kinds + [SUBSTATION] * (len(case.sites) - len(kinds))
 
 
-def share_served(info: Fields) -> float:
-    """Of all the load in an interval."""
-    demand_mwh = info["critical_demand_mwh"] + info["noncritical_demand_mwh"]
-    return (info["critical_served_mwh"] + info["noncritical_served_mwh"]) / demand_mwh if demand_mwh else 1.0
-
-
 class FeederView:
     """One feeder, and its place in the arrays of observations and `info`."""
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from mess_env.case import Case
+from mess_env.info import share_served
 
 LEVELS = {"restored_50_h": 50, "restored_90_h": 90, "restored_100_h": 100}  # percent of the load, by key
 _ROUNDING = 1e-6  # of a share
@@ -20,7 +21,7 @@ def restoration_hours(
     """
     if not (case.has_faults or case.has_substations):
         return {}
-    shares = served_shares(infos)
+    shares = [share_served(info) for info in infos]
     shares.append(max(shares[-1], _share_of_grid(case, states[-1]) if len(infos) < case.intervals else 0.0))
 
     def hours(level: float) -> float | None:
@@ -28,15 +29,6 @@ def restoration_hours(
         return first * case.interval_h if first < len(shares) else None
 
     return {key: hours(percent / 100) for key, percent in LEVELS.items()}
-
-
-def served_shares(infos: Sequence[Mapping[str, Any]]) -> list[float]:
-    """The share of each interval's demand that was served, or 1 if there was none."""
-    served, demand = (
-        [float(info[f"critical_{what}_mwh"] + info[f"noncritical_{what}_mwh"]) for info in infos]
-        for what in ("served", "demand")
-    )
-    return [part / whole if whole else 1.0 for part, whole in zip(served, demand, strict=True)]
 
 
 def _share_of_grid(case: Case, last_state: Mapping[str, Any]) -> float:

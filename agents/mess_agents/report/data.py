@@ -10,9 +10,10 @@ from mess_agents.evaluation.episode import Episode
 from mess_agents.evaluation.reporting.results import Results
 from mess_agents.evaluation.restoration import LEVELS, restoration_hours
 from mess_agents.report.selection import Selection
+from mess_env.info import share_served
 from mess_env.render.repairs import crew_spells
 from mess_env.render.road_layout import Points
-from mess_env.render.scene import FeederView, Flags, Frame, Scene, share_served
+from mess_env.render.scene import FeederView, Flags, Frame, Scene
 from mess_env.render.words import label
 
 

@@ -156,7 +156,7 @@ def test_a_storm_shows_crews_sources_and_episodes_of_unequal_length(show):
     page.locator("#slider").press("End")
     assert page.locator("#period").inner_text() == "Hour 5 to 6"
     assert page.locator(".ended").all_inner_texts() == [
-        "All was repaired by hour 5. This was the last interval."
+        "The episode ended at hour 5. This was its last interval."
     ]
     assert page.locator(".spent b").all_inner_texts() == [dollars(results.costs(name)[0]) for name in agents]
     page.set_viewport_size({"width": 390, "height": 800})

@@ -61,7 +61,7 @@ function showReplay(replay) {
     const [now, agents] = [slider.valueAsNumber, sides.map((side) => side.agent())];
     sides.forEach(({ spent, stage }, side) => {
       const frame = agents[side].frames[now] ?? agents[side].frames.at(-1);
-      const words = `All was repaired by hour ${+frame.hour.toFixed(2)}. This was the last interval.`;
+      const words = `The episode ended at hour ${+frame.hour.toFixed(2)}. This was its last interval.`;
       const ending = now >= agents[side].frames.length && html("p", { class: "ended" }, words);
       spent.textContent = dollars(frame.total);
       stage.replaceChildren(...[ending, ...picture(replay, frame)].filter(Boolean));
