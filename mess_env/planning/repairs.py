@@ -9,7 +9,8 @@ from mess_env.case.timeline import Faults, Timeline
 from mess_env.jit import kernel
 from mess_env.numerics.vectors import count_true
 from mess_env.simulator.crews import CrewWorkspace, Repairs, add_faults, new_repairs, reset_repairs, run_crews
-from mess_env.simulator.routes import RoadState
+from mess_env.simulator.repair_rule import NO_FAULT
+from mess_env.simulator.routes import NO_ROAD, RoadState
 from mess_env.simulator.system import System
 
 
@@ -23,18 +24,35 @@ def repairs_at_start(system: System, faults: Faults) -> Repairs:
 
 def observed_repairs(system: System, observation: Mapping[str, Any]) -> Repairs:
     """The crews and faults of a `dict` observation. Work that no crew has seen equals its estimate."""
+    _require_possible(system, observation)
     estimate_h, seen_h = observation["fault_estimate_h"], np.asarray(observation["fault_work_h"])
     repairs = repairs_at_start(system, Faults(estimate_h, np.where(seen_h > 0.0, seen_h, estimate_h)))
     repairs.faults["revealed"], repairs.faults["done_h"] = seen_h > 0.0, observation["fault_done_h"]
     repairs.unrepaired[:] = observation["fault_open"]
-    if len(system.crews):
-        counts = {"fault": system.grid.branches, "junction": system.map.junctions, "road": system.map.roads}
-        for field, table in counts.items():
-            repairs.crews[field] = numbers = np.asarray(observation[f"crew_{field}"])
-            if not ((numbers >= -(field != "junction")) & (numbers < len(table))).all():
-                raise ValueError(f"the observation's crew_{field} is {numbers}, which the case does not have")
-        repairs.crews["km"] = observation["crew_km"]
+    for field in ("fault", "junction", "road", "km") if len(system.crews) else ():
+        repairs.crews[field] = observation[f"crew_{field}"]
     return repairs
+
+
+def _require_possible(system: System, observation: Mapping[str, Any]) -> None:
+    """The kernels trust the hours of work, and that each crew is somewhere on the map."""
+
+    def require(key: str, least: Any, most: Any) -> np.ndarray:
+        values = np.asarray(observation.get(key, ()))
+        if not ((values >= least) & (values <= most)).all():
+            raise ValueError(f"the observation's {key} holds a value that no running episode can have")
+        return values
+
+    for key in ("fault_estimate_h", "fault_work_h", "fault_done_h"):
+        require(key, 0.0, np.finfo(float).max)
+    require("crew_fault", NO_FAULT, len(system.grid.branches) - 1)
+    junctions = require("crew_junction", 0, len(system.map.junctions) - 1)
+    roads = require("crew_road", NO_ROAD, len(system.map.roads) - 1)
+    most_km = np.zeros(len(roads))
+    for c in np.flatnonzero(roads != NO_ROAD):
+        road = system.map.roads[int(roads[c])]
+        most_km[c] = road["length_km"] if junctions[c] in (road["start"], road["end"]) else -1.0
+    require("crew_km", 0.0, most_km)
 
 
 @kernel

@@ -139,3 +139,23 @@ def test_what_a_planner_cannot_know_or_ask_is_refused():
     for key in ("crew_fault", "crew_junction", "crew_road"):
         with pytest.raises(ValueError, match=f"{key} is .* does not have"):
             model.forecast(seen | {key: seen[key] + 999})
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"crew_km": 1e9},
+        {"crew_fault": 148},
+        {"crew_junction": -1},
+        {"crew_road": 38},
+        {"crew_road": 0, "crew_junction": 9},  # the road from junction 1 to 2
+        {"fault_estimate_h": np.nan},
+        {"fault_done_h": -1},
+    ],
+)
+def test_an_impossible_crew_or_fault_is_refused(changes):
+    seen = MESSRestoreEnv("sioux_falls_storm", obs_mode="dict").reset(seed=0)[0]
+    for key, value in changes.items():
+        seen[key][0] = value
+    with pytest.raises(ValueError, match="that no running episode can have"):
+        SystemModel("sioux_falls_storm").forecast(seen)

@@ -4,7 +4,7 @@ The repair rule is played through a few futures of the faults' work. Each of the
 the grid still out and with it back, so that the chance of the grid's return is exact.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from mess_env.planning.kernels import (
 )
 
 _FUTURES = 16
-_LARGEST = np.finfo(float).max
 # Buses that whole branches hold together, in the row of the one that stands for them.
 _SECTION = record(critical_mw="f8", other_mw="f8", microgrids="i8", has_substation="?")
 
@@ -47,7 +46,6 @@ class StormForecaster:
 
     def foresee(self, observation: Observation, survival: FloatArray, prospects: Records) -> None:
         """Fill in the episode's `survival`, and the `prospects` (sources, intervals) from now on."""
-        _require_possible(self._model, observation)
         futures = self._model.futures(observation, _FUTURES, np.random.default_rng(0))
         grid, now = self._model.system.grid, int(observation["interval"])
         down = np.logical_and.accumulate(futures.branch_down, axis=1)  # it expects no new damage
@@ -65,18 +63,6 @@ class StormForecaster:
         coming["weight"] = sums[0] / _FUTURES
         coming["critical_mw"], coming["other_mw"] = gained_mw
         coming["repaired"] = np.clip(gained_mw.sum(axis=0) / np.maximum(missing_mw, 1e-9)[:, None], 0.0, 1.0)
-
-
-def _require_possible(model: SystemModel, observation: Observation) -> None:
-    """The repair rule's kernels trust the hours of work, and that each crew is on its road."""
-    limits: dict[str, Any] = dict.fromkeys(("fault_estimate_h", "fault_work_h", "fault_done_h"), _LARGEST)
-    if "crew_road" in observation:
-        lengths_km = np.append(0.0, model.roads["length_km"])  # the first is for a crew at a junction
-        limits["crew_km"] = lengths_km.take(np.asarray(observation["crew_road"], int) + 1, mode="clip")
-    for key, most in limits.items():
-        values = np.asarray(observation.get(key, 0.0))
-        if not ((values >= 0.0) & (values <= most)).all():
-            raise ValueError(f"the observation's {key} holds a value that no running episode can have")
 
 
 @kernel
