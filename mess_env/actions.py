@@ -107,7 +107,7 @@ def read_numbers(
     """`value` as finite numbers of this `shape`. With `choices`, each is whole, in [`least`, its entry)."""
     try:
         is_single = isinstance(value, np.ndarray) and value.dtype == np.float32  # spares a large batch a copy
-        numbers = np.asarray(value, np.float32 if is_single else np.float64)
+        numbers: Any = np.asarray(value, np.float32 if is_single else np.float64)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of numbers with shape {shape}: {error}") from None
     if numbers.shape != shape:
