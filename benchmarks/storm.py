@@ -29,23 +29,21 @@ CHANGES = {
 }
 
 
-def costs(agent: str, overrides: dict | None = None) -> np.ndarray:
-    """An agent's cost in each disaster of the suite, none of which the changes move."""
+def costs(overrides: dict | None = None) -> np.ndarray:
+    """`greedy`'s cost in each disaster of the suite, none of which the changes move."""
     with warnings.catch_warnings(category=CaseWarning, action="ignore"):
-        player = make_agent(agent, load_case(STORM, overrides))
+        player = make_agent("greedy", load_case(STORM, overrides))
     return np.array([play(player, seed=seed).total("cost") for seed in SUITES[STORM].seeds])
 
 
 def worth() -> None:
-    base = costs("greedy")
-    found = {name: costs("greedy", overrides) for name, overrides in CHANGES.items()}
-    found |= {f"`{agent}` in place of `greedy`": costs(agent) for agent in ("random", "general")}
-    rows = []
-    for name, each in found.items():
+    base, rows = costs(), []
+    for name, overrides in CHANGES.items():
+        each = costs(overrides)
         ratio = each.mean() / base.mean()
         error = np.std(each - ratio * base, ddof=1) / np.sqrt(len(base)) / base.mean()
         rows.append((name, f"{ratio:.3f}", f"{error:.3f}"))
-    print_table(("Change", "Cost over `greedy`'s in the whole case", "Standard error"), rows)
+    print_table(("Change", "Cost over that in the whole case", "Standard error"), rows)
 
 
 def rates() -> None:
