@@ -26,9 +26,7 @@ class Part(BaseModel):
 
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """A copy with changes. Unlike pydantic's own, it is validated."""
-        copy = super().model_copy(deep=deep)
-        fields = {name: value for name, value in vars(copy).items() if name in type(self).model_fields}
-        return self.model_validate(fields | dict(update or {}))
+        return self.model_validate(vars(super().model_copy(deep=deep)) | dict(update or {}))
 
 
 class Breakable(Part):

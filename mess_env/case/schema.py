@@ -1,7 +1,7 @@
 """The validated, immutable description of a system: `Case`, and the parts that it is made of."""
 
 import hashlib
-from functools import cached_property
+import weakref
 from typing import Any, Self
 
 from pydantic import ValidationInfo, model_validator
@@ -76,6 +76,9 @@ __all__ = [
     "Truck",
 ]
 
+# Placing buses is slow. Kept on a case itself, its sites would show among its fields in `dict(case)`.
+_SITES: dict[int, tuple[Site, ...]] = {}
+
 
 class Case(CaseFields):
     """A system to restore.
@@ -90,10 +93,13 @@ class Case(CaseFields):
             insist_on_consistency(self)
         return self
 
-    @cached_property
+    @property
     def sites(self) -> tuple[Site, ...]:
         """The places that trucks drive to: microgrids, depots, connection points and then substations."""
-        return list_sites(self)
+        if id(self) not in _SITES:
+            _SITES[id(self)] = list_sites(self)
+            weakref.finalize(self, _SITES.pop, id(self), None)
+        return _SITES[id(self)]
 
     @property
     def fingerprint(self) -> str:

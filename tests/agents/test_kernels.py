@@ -8,12 +8,14 @@ import os
 import subprocess
 import sys
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import cases
 from mess_agents import make_agent
+from mess_agents.milp.search import decomposed
 from mess_env import MESSRestoreEnv
 from mess_env.jit import kernel, lanes
 
@@ -49,6 +51,9 @@ def played(name, case, steps):
         yield from (action, reward)
 
 
+@mock.patch.object(
+    decomposed, "_SMALL_WORK", 3000
+)  # a small window's extra iterations take minutes as Python
 def trajectories():
     """`uncertain(0)` has a shared feeder, and every feature but those of `storm(13)`."""
     runs = {f"{name} uncertain": played(name, cases.uncertain(0), 8) for name in AGENTS}

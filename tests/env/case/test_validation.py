@@ -154,3 +154,10 @@ def test_a_table_far_beyond_a_limit_is_refused_before_its_rows_are_read(write, s
     assert len(read(write("roads.csv", both_ways)).roads) == 50
     path = write("roads.csv", both_ways + "1,2,not read\n" * 50)
     assert said(path) == f"error: {path}: over 130 rows of roads are more than the limit of 50"
+
+
+def test_a_case_shows_only_its_fields_after_its_sites_were_listed():
+    case = load_case("sioux_falls_storm")
+    assert len(case.sites) == 25
+    assert dict(case).keys() == Case.model_fields.keys()
+    assert Case(**dict(case)) == case

@@ -137,7 +137,7 @@ def test_what_a_planner_cannot_know_or_ask_is_refused():
     with pytest.raises(ValueError, match="is the depot d0"):
         model.dispatch(len(case.microgrids), seen["branch_down"] == 0, seen["load_factor"], 1)
     for key in ("crew_fault", "crew_junction", "crew_road"):
-        with pytest.raises(ValueError, match=f"{key} is .* does not have"):
+        with pytest.raises(ValueError, match=f"{key} holds a value that no running episode"):
             model.forecast(seen | {key: seen[key] + 999})
 
 
