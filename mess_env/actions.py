@@ -134,9 +134,7 @@ def _require_choices(name: str, numbers: FloatArray, choices: Any, least: int) -
 
 
 @inlined
-def decode(
-    fleet: Records, sites: int, repairs: Repairs, mode: int, packed: FloatArray, decision: Decision
-) -> None:
+def decode(fleet: Records, sites: int, mode: int, packed: FloatArray, decision: Decision) -> None:
     trucks, microgrids = len(fleet), len(decision.supply)
     setpoints = packed[trucks * sites if mode == CONTINUOUS else trucks :]
     for k in range(trucks):
@@ -157,10 +155,21 @@ def decode(
     if mode == FULL:
         for b in range(len(decision.closed)):
             decision.closed[b] = setpoints[trucks + microgrids + b] != 0.0
-    if len(decision.repair) and mode == CONTINUOUS:
-        _decode_repair(repairs, setpoints[trucks + microgrids :], decision.ranked, decision.repair)
-    for c in range(0 if mode == CONTINUOUS else len(decision.repair)):
-        decision.repair[c] = np.int64(packed[len(packed) - len(decision.repair) + c]) - (mode == DISCRETE)
+
+
+@inlined
+def request_repairs(repairs: Repairs, mode: int, packed: FloatArray, scratch: IntArray) -> None:
+    """Give the crews the requests at the end of an action. `scratch` is (2, crews)."""
+    crews = repairs.crews
+    if len(crews) and mode == CONTINUOUS:
+        _decode_repair(
+            repairs, packed[len(packed) - len(crews) - len(repairs.faults) :], scratch[0], scratch[1]
+        )
+    for c in range(len(crews)):
+        if mode == CONTINUOUS:
+            crews[c].requested = scratch[1, c]
+        else:
+            crews[c].requested = np.int64(packed[len(packed) - len(crews) + c]) - (mode == DISCRETE)
 
 
 @kernel

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import Env
 from gymnasium.vector import VectorEnv
 
-from mess_env.actions import DISCRETE, FULL, Actions, decode, write_mask
+from mess_env.actions import DISCRETE, FULL, Actions, decode, request_repairs, write_mask
 from mess_env.case import Case, Disaster
 from mess_env.case.recording import to_disaster, to_faults, to_timeline
 from mess_env.case.timeline import Faults, Moment, Timeline, nominal_timeline, repeat, take
@@ -26,9 +26,11 @@ from mess_env.observations.flat import (
     observe,
 )
 from mess_env.observations.physical import dict_observations
+from mess_env.observations.storm import observe_storm
 from mess_env.simulator import step
+from mess_env.simulator.crews import CrewWorkspace, new_crew_workspace, reset_repairs, run_crews
 from mess_env.simulator.futures import draw_new_faults, draw_timeline, faults_of, redraw_work, require_model
-from mess_env.simulator.sampling import Belief, following_key, one_of, prior
+from mess_env.simulator.sampling import Belief, draw_faults, draw_work, following_key, one_of, prior
 from mess_env.simulator.state import (
     BREAKDOWN,
     Decision,
@@ -37,6 +39,7 @@ from mess_env.simulator.state import (
     new_decision,
     new_states,
     new_workspace,
+    roads_of,
     select,
 )
 from mess_env.simulator.system import System, build_system
@@ -75,6 +78,7 @@ def advance(
     recordings: Timeline,
     buffers: Buffers,
     work: Workspace,
+    storm: CrewWorkspace | None,
     decision: Decision,
     thread: int,
     flat_copy: np.ndarray,
@@ -82,7 +86,8 @@ def advance(
     """Work through this thread's own environments, and then help the others with theirs.
 
     The last queue is left to thread 0, the caller's. So the others end first, and it need not sleep until
-    they do. Unless `flat_copy` is empty, it gets every environment's flat observation.
+    they do. Unless `flat_copy` is empty, it gets every environment's flat observation. `storm` is None in a
+    case with no part of one, and Numba then compiles none of the code that it guards.
     """
     threads = len(buffers.queues) - 1
     for turn in range(threads + (thread == 0)):
@@ -93,7 +98,7 @@ def advance(
                 _prefetch_environment(states, buffers.actions, buffers.observations, i + 1)
             if len(flat_copy):
                 prefetch(flat_copy[i])
-            _advance_one(system, select(states, i), recordings, buffers, work, decision, i)
+            _advance_one(system, select(states, i), recordings, buffers, work, storm, decision, i)
             if len(flat_copy):
                 copy_into(flat_copy[i], buffers.observations.flat[i])
             i = take_next(queue)
@@ -125,6 +130,7 @@ def _advance_one(
     recordings: Timeline,
     buffers: Buffers,
     work: Workspace,
+    storm: CrewWorkspace | None,
     decision: Decision,
     i: int,
 ) -> None:
@@ -133,26 +139,40 @@ def _advance_one(
         state.episode.key, state.episode.recorded = following_key(state.episode.key), False
     if command & RESET:
         step.reset(system, state, work.intact)
+    if storm is not None:
+        _advance_repairs(system, state, command, buffers.action_mode, buffers.actions[i], storm)
     if command & (COMMIT | DISPATCH):
-        decode(
-            system.trucks,
-            len(system.map.sites),
-            state.repairs,
-            buffers.action_mode,
-            buffers.actions[i],
-            decision,
-        )
+        decode(system.trucks, len(system.map.sites), buffers.action_mode, buffers.actions[i], decision)
     if command & COMMIT:
         step.commit(system, state, decision, work.switching)
     if command & DISPATCH:
-        step.dispatch(system, state, decision, work)
+        step.dispatch(system, state, decision, work.flow, work.intact)
     if command & (RESET | DISPATCH) and not state.episode.ended:
         step.begin_interval(system, state, one_of(recordings, min(i, len(recordings.grid_back) - 1)), work)
     if command:
         own = ObservationBuffers(seen.flat[i], seen.demand_mw[i], seen.solar_mw[i], seen.travel_intervals[i])
-        observe(system, state, buffers.scales, own)
+        end = observe(system, state, buffers.scales, own)
+        if storm is not None:
+            observe_storm(system, state, buffers.scales.power_mw, own.demand_mw, own.flat[end:])
         if buffers.action_mode == DISCRETE:
             write_mask(system, state, buffers.masks[i])
+
+
+@inlined
+def _advance_repairs(
+    system: System, state: State, command: int, mode: int, action: FloatArray, work: CrewWorkspace
+) -> None:
+    """The crews' part of a command. No part of an interval's dispatch depends on it."""
+    repairs, episode = state.repairs, state.episode
+    if command & RESET and not episode.recorded:
+        draw_faults(system.uncertainty.faults, episode.key, repairs.faults)
+        draw_work(system.uncertainty.faults, episode.key, repairs.faults)
+    if command & RESET:
+        reset_repairs(system, repairs)
+    if command & COMMIT:
+        request_repairs(repairs, mode, action, work.requests)
+    if command & DISPATCH and len(repairs.crews):
+        run_crews(system, repairs, state.branch_down, roads_of(state), state.forest.grid_back[0], work)
 
 
 class Batch:
@@ -205,7 +225,12 @@ class Batch:
     def _allocate(self) -> None:
         """Make what a copy does not need to carry: scratch, caches and threads."""
         self._per_thread = [
-            (new_workspace(self.system), new_decision(self.system, self.actions.mode == FULL), thread)
+            (
+                new_workspace(self.system),
+                new_crew_workspace(self.system) if self.case.has_places else None,
+                new_decision(self.system, self.actions.mode == FULL),
+                thread,
+            )
             for thread in range(self.threads)
         ]
         self._pool: ThreadPoolExecutor | None = None

@@ -98,7 +98,8 @@ def new_observation_buffers(system: System, count: int) -> ObservationBuffers:
 
 
 @inlined
-def observe(system: System, state: State, scales: Scales, buffers: ObservationBuffers) -> None:
+def observe(system: System, state: State, scales: Scales, buffers: ObservationBuffers) -> int:
+    """Write all but a storm's blocks, and return where those begin."""
     grid, flat, present = system.grid, buffers.flat, state.present
     now, intervals, survival = state.episode.interval, system.intervals, state.survival
     stride = max(1, -(-(intervals - now) // _OUTLOOK_SAMPLES))
@@ -127,8 +128,7 @@ def observe(system: System, state: State, scales: Scales, buffers: ObservationBu
         for i in range(len(down)):
             block[i] = down[i]
         at += len(down)
-    if at < len(flat):
-        storm.observe(system, state, scales.power_mw, buffers.demand_mw, flat[at:])
+    return at
 
 
 @inlined

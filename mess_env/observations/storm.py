@@ -26,7 +26,9 @@ def block_shapes(system: System) -> dict[str, tuple[int, ...]]:
 
 
 @inlined
-def observe(system: System, state: State, scale_mw: float, demand: FloatArray, flat: np.ndarray) -> None:
+def observe_storm(
+    system: System, state: State, scale_mw: float, demand: FloatArray, flat: np.ndarray
+) -> None:
     at = _observe_sources(system.grid, system.map.end_depot, state, scale_mw, demand, flat)
     _observe_repairs(state.repairs, len(system.map.junctions), flat[at:])
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_env.jit import BoolArray, Record, Records, as_index, inlined, kernel, record
+from mess_env.jit import BoolArray, IntArray, Record, Records, as_index, inlined, kernel, record
 from mess_env.numerics.vectors import count_true
 from mess_env.simulator import trims
 from mess_env.simulator.repair_rule import (
@@ -58,6 +58,7 @@ class CrewWorkspace(NamedTuple):
     path_trees: Records  # (1, junctions)
     heap: Heap
     jobs: Jobs
+    requests: IntArray  # (2, crews) for decoding an action
 
 
 def new_repairs(system: System, *batch: int) -> Repairs:
@@ -69,7 +70,8 @@ def new_repairs(system: System, *batch: int) -> Repairs:
 
 def new_crew_workspace(system: System) -> CrewWorkspace:
     path_trees = np.zeros((1, len(system.map.junctions)), PATH_NODE)
-    return CrewWorkspace(path_trees, new_heap(system.map), new_jobs(system.grid))
+    requests = np.zeros((2, len(system.crews)), np.int64)
+    return CrewWorkspace(path_trees, new_heap(system.map), new_jobs(system.grid), requests)
 
 
 @kernel

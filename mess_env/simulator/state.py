@@ -7,7 +7,7 @@ import numpy as np
 from mess_env.case.timeline import Timeline, take
 from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, inlined, record, view
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, new_switching_workspace
-from mess_env.simulator.crews import CrewWorkspace, Repairs, new_crew_workspace, new_repairs
+from mess_env.simulator.crews import Repairs, new_repairs
 from mess_env.simulator.routes import PATH_NODE, Heap, RoadState, new_heap, road_state_with
 from mess_env.simulator.sampling import at
 from mess_env.simulator.serving import DispatchWorkspace, new_dispatch_workspace
@@ -100,15 +100,13 @@ class State(NamedTuple):
 
 
 class Decision(NamedTuple):
-    """What every action mode decodes to."""
+    """What every action mode decodes to, but for the crews' requests."""
 
     destination: IntArray  # (trucks,) sites
     power_mw: FloatArray  # (trucks,) discharge is positive
     supply: FloatArray  # (microgrids,) a level, or MW if `explicit`
     closed: BoolArray  # (branches,) read only if `explicit`
     explicit: bool
-    repair: IntArray  # (crews,) branches, or RULE
-    ranked: IntArray  # (crews,) scratch for decoding that
 
 
 class Workspace(NamedTuple):
@@ -122,7 +120,6 @@ class Workspace(NamedTuple):
     branch_was_down: BoolArray
     road_was_down: BoolArray
     stale_feeders: IntArray
-    crews: CrewWorkspace
 
 
 def new_states(system: System, nominal: Timeline, count: int, by_bus: bool) -> State:
@@ -188,8 +185,7 @@ def roads_of(state: State) -> RoadState:
 def new_decision(system: System, explicit: bool) -> Decision:
     trucks, grid = len(system.trucks), system.grid
     supply, closed = np.zeros(len(grid.microgrids)), np.zeros(len(grid.branches), bool)
-    repair, ranked = np.zeros((2, len(system.crews)), np.int64)
-    return Decision(np.zeros(trucks, np.int64), np.zeros(trucks), supply, closed, explicit, repair, ranked)
+    return Decision(np.zeros(trucks, np.int64), np.zeros(trucks), supply, closed, explicit)
 
 
 def new_workspace(system: System) -> Workspace:
@@ -203,5 +199,4 @@ def new_workspace(system: System) -> Workspace:
         np.zeros(len(grid.branches), bool),
         np.zeros(len(road_map.roads), bool),
         np.zeros(len(grid.feeders), np.int64),
-        new_crew_workspace(system),
     )

@@ -1,4 +1,7 @@
-"""One episode of one environment: `reset`, and then `begin_interval`, `commit` and `dispatch` in turn."""
+"""One episode of one environment: `reset`, and then `begin_interval`, `commit` and `dispatch` in turn.
+
+In a storm, `crews.reset_repairs` follows `reset`, and `crews.run_crews` comes just before `dispatch`.
+"""
 
 from mess_env.case.timeline import Timeline
 from mess_env.jit import BoolArray, FloatArray, IntArray, Record, Records, inlined
@@ -6,10 +9,11 @@ from mess_env.numerics.vectors import copy_into, count_true
 from mess_env.simulator import roads, sampling, trims
 from mess_env.simulator.beliefs import note_errors, note_estimate, revise_forecast, update_survival
 from mess_env.simulator.branch_exchange import SwitchingWorkspace
-from mess_env.simulator.crews import add_faults, reset_repairs, run_crews
+from mess_env.simulator.crews import add_faults
 from mess_env.simulator.power import execute_set_points
 from mess_env.simulator.roads import position
 from mess_env.simulator.routes import NO_ROAD, RoadState, copy_path_trees, update_path_trees
+from mess_env.simulator.serving import DispatchWorkspace
 from mess_env.simulator.state import Decision, State, Workspace, roads_of
 from mess_env.simulator.switching import look_up, reconfigure
 from mess_env.simulator.system import NO_SOURCE, POINT, Grid, System
@@ -39,10 +43,6 @@ def reset(system: System, state: State, intact: RoadState) -> None:
     for m in range(len(state.sources)):
         status = state.sources[m]
         status.fuel_mwh, status.island, status.supplier = system.grid.sources[m].fuel_mwh, NO_SOURCE, m
-    if len(state.repairs.faults) and not episode.recorded:
-        sampling.draw_faults(uncertainty.faults, episode.key, state.repairs.faults)
-        sampling.draw_work(uncertainty.faults, episode.key, state.repairs.faults)
-    reset_repairs(system, state.repairs)
     for p in range(len(state.error)):
         state.error[p] = 0.0
     for t in range(system.intervals if uncertainty.errors_persist else 0):
@@ -80,7 +80,7 @@ def begin_interval(system: System, state: State, recording: Timeline, work: Work
 
 @inlined
 def commit(system: System, state: State, decision: Decision, switching: SwitchingWorkspace) -> None:
-    """Lock destinations, repairs and switches, drive the trucks, and then reveal the interval's loads."""
+    """Lock destinations and switches, drive the trucks, and then reveal the interval's loads."""
     t = state.episode.interval
     for k in range(len(state.trucks)):
         status, site, reach_km = state.trucks[k], decision.destination[k], system.trucks[k].reach_km
@@ -91,8 +91,6 @@ def commit(system: System, state: State, decision: Decision, switching: Switchin
         status.requested_site, status.destination, status.drove = site, move.destination, move.drove
         status.site, waits = roads.site_after(move, status.site), not (move.drove or move.arrived)
         status.route_trims = trims.RECALLED * move.recalled | trims.NO_ROUTE * waits
-    for c in range(len(decision.repair)):
-        state.repairs.crews[c].requested = decision.repair[c]
     if decision.explicit:
         _switch(system.grid, state, decision.closed, switching.groups)
     copy_into(state.closed, state.forest.closed)
@@ -103,12 +101,12 @@ def commit(system: System, state: State, decision: Decision, switching: Switchin
 
 
 @inlined
-def dispatch(system: System, state: State, decision: Decision, work: Workspace) -> None:
-    """Execute set-points and repairs, and add up the costs. Unless it is over, `begin_interval` follows."""
+def dispatch(
+    system: System, state: State, decision: Decision, flow: DispatchWorkspace, intact: RoadState
+) -> None:
+    """Execute the set-points, and add up the costs. Unless it is over, `begin_interval` follows."""
     episode, costs, repairs, grid_back = state.episode, state.breakdown, state.repairs, state.forest.grid_back
-    execute_set_points(system, state, decision, work.flow)
-    if len(repairs.crews):
-        run_crews(system, repairs, state.branch_down, roads_of(state), grid_back[0], work.crews)
+    execute_set_points(system, state, decision, flow)
     returns = state.present.grid_back[0] and not grid_back[0]
     grid_back[0], episode.switched = grid_back[0] or returns, episode.switched or returns
     restored = grid_back[0] and not (system.grid.has_substations and count_true(repairs.unrepaired))
@@ -119,7 +117,7 @@ def dispatch(system: System, state: State, decision: Decision, work: Workspace) 
         billed = 1.0 if status.drove else 0.0  # an interval with any driving is billed whole
         if episode.ended:
             billed += roads.intervals_owed(
-                system.map, roads_of(state), work.intact, position(status), truck.reach_km
+                system.map, roads_of(state), intact, position(status), truck.reach_km
             )
         costs.transport_cost += billed * truck.cost_per_interval
     costs.cost = costs.interruption_cost + costs.generation_cost + costs.transport_cost + costs.battery_cost
