@@ -73,7 +73,7 @@ class GreedyAgent(Agent):
         sunny = np.minimum(balance.spare_solar_mw[0] / other_mw, 1.0)
         level = sunny + share * np.minimum(1.0 - sunny, balance.spare_mw[0] / other_mw)
         action = np.concatenate([scores.ravel(), power, level[: len(self.case.microgrids)]])
-        return np.pad(action, (0, self._size - len(action))).astype(np.float32)
+        return np.concatenate([action, np.zeros(self._size - len(action))], dtype=np.float32)
 
     def _look_ahead(self, observation: dict[str, Any]) -> _Balance:
         now, hours = int(observation["interval"]), self.case.interval_h
@@ -95,8 +95,8 @@ class GreedyAgent(Agent):
         critical_mw = (critical_now_mw - local_mw[0]) * growth + local_mw
         net_mw = np.maximum(critical_mw - solar_mw, 0.0)
         generated = np.minimum(net_mw, generator_mw)
-        fuel_mwh = observation["fuel_mwh"] - self._model.microgrids["reserve_mwh"]
-        fuel_mwh = np.pad(fuel_mwh, (0, len(island) - len(fuel_mwh)))
+        fuel_mwh = -self._sources["reserve_mwh"]
+        fuel_mwh[: len(self.case.microgrids)] += observation["fuel_mwh"]
         lasting = _increments(np.minimum(generated.cumsum(axis=0) * hours, fuel_mwh)) / hours
         return _Balance(
             shortfall_mw=net_mw - lasting,
