@@ -7,9 +7,10 @@ import numpy as np
 from gymnasium import spaces
 
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records, inlined, kernel
+from mess_env.numerics.vectors import list_true
 from mess_env.simulator import roads
 from mess_env.simulator.battery import battery_range_mw
-from mess_env.simulator.crews import RULE, Repairs
+from mess_env.simulator.crews import RULE, CrewWorkspace, Repairs
 from mess_env.simulator.power import NOTICEABLE_MW
 from mess_env.simulator.repair_rule import NO_CREW, NO_FAULT
 from mess_env.simulator.state import Decision, State, roads_of
@@ -158,12 +159,13 @@ def decode(fleet: Records, sites: int, mode: int, packed: FloatArray, decision: 
 
 
 @inlined
-def request_repairs(repairs: Repairs, mode: int, packed: FloatArray, scratch: IntArray) -> None:
-    """Give the crews the requests at the end of an action. `scratch` is (2, crews)."""
-    crews = repairs.crews
+def request_repairs(repairs: Repairs, mode: int, packed: FloatArray, work: CrewWorkspace) -> None:
+    """Give the crews the requests at the end of an action."""
+    crews, scratch = repairs.crews, work.requests
     if len(crews) and mode == CONTINUOUS:
+        numbers = packed[len(packed) - len(crews) - len(repairs.faults) :]
         _decode_repair(
-            repairs, packed[len(packed) - len(crews) - len(repairs.faults) :], scratch[0], scratch[1]
+            repairs.faults, list_true(repairs.unrepaired, work.listed), numbers, scratch[0], scratch[1]
         )
     for c in range(len(crews)):
         if mode == CONTINUOUS:
@@ -173,16 +175,18 @@ def request_repairs(repairs: Repairs, mode: int, packed: FloatArray, scratch: In
 
 
 @kernel
-def _decode_repair(repairs: Repairs, numbers: FloatArray, ranked: IntArray, repair: IntArray) -> None:
+def _decode_repair(
+    faults: Records, unrepaired: IntArray, numbers: FloatArray, ranked: IntArray, repair: IntArray
+) -> None:
     """The crews whose number is above 0 take the faults with the highest scores, and the rule has the others.
 
     A crew that has one of those faults keeps it. Of the rest, the highest number takes the highest score.
     """
-    scores, faults, directed, count = numbers[len(repair) :], repairs.faults, 0, 0
+    scores, directed, count = numbers[len(repair) :], 0, 0
     for c in range(len(repair)):
         repair[c], directed = RULE, directed + (numbers[c] > 0.0)
-    for b in range(len(faults) if directed else 0):
-        if repairs.unrepaired[b] and (faults[b].crew == NO_CREW or numbers[faults[b].crew] > 0.0):
+    for b in unrepaired[: len(unrepaired) if directed else 0]:
+        if faults[b].crew == NO_CREW or numbers[faults[b].crew] > 0.0:
             place, count = count, min(count + 1, directed)
             while place > 0 and scores[ranked[place - 1]] < scores[b]:
                 if place < directed:

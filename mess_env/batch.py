@@ -115,6 +115,7 @@ def _prefetch_environment(states: State, actions: FloatArray, seen: ObservationB
     prefetch(states.closed[i])
     prefetch(states.repairs.unrepaired[i])
     prefetch(states.repairs.crews[i])
+    prefetch(states.repairs.faults[i])
     prefetch(states.trucks[i])
     prefetch(states.sources[i])
     prefetch(actions[i])
@@ -153,7 +154,7 @@ def _advance_one(
         own = ObservationBuffers(seen.flat[i], seen.demand_mw[i], seen.solar_mw[i], seen.travel_intervals[i])
         end = observe(system, state, buffers.scales, own)
         if storm is not None:
-            observe_storm(system, state, buffers.scales.power_mw, own.demand_mw, own.flat[end:])
+            observe_storm(system, state, buffers.scales.power_mw, own.demand_mw, own.flat[end:], storm.listed)
         if buffers.action_mode == DISCRETE:
             write_mask(system, state, buffers.masks[i])
 
@@ -170,7 +171,7 @@ def _advance_repairs(
     if command & RESET:
         reset_repairs(system, repairs)
     if command & COMMIT:
-        request_repairs(repairs, mode, action, work.requests)
+        request_repairs(repairs, mode, action, work)
     if command & DISPATCH and len(repairs.crews):
         run_crews(system, repairs, state.branch_down, roads_of(state), state.forest.grid_back[0], work)
 

@@ -9,7 +9,7 @@ from numba.core import cgutils, types
 from numba.extending import lower_builtin, type_callable
 
 _COUNTING = threading.Lock()
-_CACHE_LINE_BYTES, _PREFETCHED_BYTES = 64, 2048
+_CACHE_LINE_BYTES, _PREFETCHED_BYTES = 64, 10_240
 
 
 def take_next(counter: np.ndarray) -> int:
@@ -26,7 +26,7 @@ def count_bits(word: Any) -> Any:
 
 
 def prefetch(array: np.ndarray) -> None:
-    """Start to load a contiguous array into the processor's cache, or the first 2 kB of a larger one."""
+    """Start to load a contiguous array into the processor's cache, or the first 10 kB of a larger one."""
 
 
 type_callable(prefetch)(lambda context: lambda array: types.none)

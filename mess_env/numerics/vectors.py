@@ -25,3 +25,13 @@ def count_true(flags: np.ndarray) -> int:
 def share(part: float, rest: float) -> float:
     """`part / (part + rest)`, which brings any amount into [0, 1]; 0 unless `part` is above 0."""
     return part / (part + rest) if part > 0.0 else 0.0
+
+
+@inlined
+def list_true(flags: np.ndarray, room: np.ndarray) -> np.ndarray:
+    """`np.flatnonzero(flags)`, in the start of `room`. It is quicker than testing each flag in turn."""
+    count = 0
+    for i in range(len(flags)):
+        room[count] = i
+        count += flags[i]
+    return room[:count]

@@ -202,18 +202,20 @@ def _observe_trucks(
     buffers: ObservationBuffers,
     at: int,
 ) -> int:
-    flat, route = buffers.flat, at + len(trucks) * _TRUCK_FEATURES
+    flat, route, sites = buffers.flat, at + len(trucks) * _TRUCK_FEATURES, len(road_map.sites)
     for k in range(len(trucks)):
         truck, status, home = trucks[k], statuses[k], np.inf
-        for site in range(len(road_map.sites)):
-            km = roads.distance_km(road_map, road_state, roads.position(status), site)
-            intervals = roads.travel_intervals(km, truck.reach_km)
-            buffers.travel_intervals[k, site] = min(intervals, 2.0**31 - 1) if km < np.inf else NO_ROUTE
-            flat[route] = 1.0 - 2.0 / (2.0 + intervals)
-            flat[route + 1], flat[route + 2] = km == 0.0, site == status.destination
-            route += _ROUTE_FEATURES
+        place, reach_km = roads.position(status), truck.reach_km
+        features, travel = flat[route : route + sites * _ROUTE_FEATURES], buffers.travel_intervals[k]
+        for site in range(np.uint32(sites)):
+            km = roads.distance_km(road_map, road_state, place, site)
+            intervals, first = roads.travel_intervals(km, reach_km), np.uint32(site * _ROUTE_FEATURES)
+            travel[site] = min(intervals, 2.0**31 - 1) if km < np.inf else NO_ROUTE
+            features[first] = 1.0 - 2.0 / (2.0 + intervals)
+            features[np.uint32(first + 1)], features[np.uint32(first + 2)] = km == 0.0, 0.0
             if road_map.first_depot <= site < road_map.end_depot:
                 home = min(home, intervals)
+        features[status.destination * _ROUTE_FEATURES + 2], route = 1.0, route + len(features)
         flat[at] = share(status.energy_mwh - truck.min_mwh, truck.max_mwh - status.energy_mwh)
         flat[at + 1], flat[at + 2] = status.site == roads.ON_ROAD, truck.reach_km / scales.reach_km
         flat[at + 3] = share(intervals_left - home, 4.0)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mess_env.jit import FloatArray, inlined
-from mess_env.numerics.vectors import share
+from mess_env.jit import FloatArray, IntArray, inlined
+from mess_env.numerics.vectors import list_true, share
 from mess_env.simulator.crews import Repairs
 from mess_env.simulator.power import demand_mw, joined_local_mw
 from mess_env.simulator.repair_rule import NO_FAULT, hours_left
@@ -27,10 +27,10 @@ def block_shapes(system: System) -> dict[str, tuple[int, ...]]:
 
 @inlined
 def observe_storm(
-    system: System, state: State, scale_mw: float, demand: FloatArray, flat: np.ndarray
+    system: System, state: State, scale_mw: float, demand: FloatArray, flat: np.ndarray, scratch: IntArray
 ) -> None:
     at = _observe_sources(system.grid, system.map.end_depot, state, scale_mw, demand, flat)
-    _observe_repairs(state.repairs, len(system.map.junctions), flat[at:])
+    _observe_repairs(state.repairs, len(system.map.junctions), flat[at:], scratch)
 
 
 @inlined
@@ -50,7 +50,7 @@ def _observe_sources(
 
 
 @inlined
-def _observe_repairs(repairs: Repairs, junctions: int, flat: np.ndarray) -> None:
+def _observe_repairs(repairs: Repairs, junctions: int, flat: np.ndarray, scratch: IntArray) -> None:
     at, faults = 0, repairs.faults
     for crew in repairs.crews:
         flat[at], flat[at + 1] = crew.fault != NO_FAULT, share(crew.intervals_to_go, 2.0)
@@ -60,8 +60,7 @@ def _observe_repairs(repairs: Repairs, junctions: int, flat: np.ndarray) -> None
     block = flat[at:]
     for i in range(len(block)):
         block[i] = 0.0
-    for b in range(len(faults)):
-        if repairs.unrepaired[b]:
-            fault, features = faults[b], block[b * _FAULT_FEATURES :]
-            features[0], features[1] = share(hours_left(fault), _HALF_SCALE_H), fault.revealed
-            features[2] = (fault.crew + 1) / max(len(repairs.crews), 1)
+    for b in list_true(repairs.unrepaired, scratch):
+        fault, features = faults[b], block[b * _FAULT_FEATURES :]
+        features[0], features[1] = share(hours_left(fault), _HALF_SCALE_H), fault.revealed
+        features[2] = (fault.crew + 1) / max(len(repairs.crews), 1)

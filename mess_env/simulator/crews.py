@@ -59,6 +59,7 @@ class CrewWorkspace(NamedTuple):
     heap: Heap
     jobs: Jobs
     requests: IntArray  # (2, crews) for decoding an action
+    listed: IntArray  # (branches,) for `list_true`
 
 
 def new_repairs(system: System, *batch: int) -> Repairs:
@@ -71,7 +72,8 @@ def new_repairs(system: System, *batch: int) -> Repairs:
 def new_crew_workspace(system: System) -> CrewWorkspace:
     path_trees = np.zeros((1, len(system.map.junctions)), PATH_NODE)
     requests = np.zeros((2, len(system.crews)), np.int64)
-    return CrewWorkspace(path_trees, new_heap(system.map), new_jobs(system.grid), requests)
+    listed = np.zeros(len(system.grid.branches), np.int64)
+    return CrewWorkspace(path_trees, new_heap(system.map), new_jobs(system.grid), requests, listed)
 
 
 @kernel

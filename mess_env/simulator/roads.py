@@ -1,6 +1,5 @@
 """How trucks and crews drive along the shortest open route (3), and when a truck is recalled."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -97,9 +96,7 @@ def distance_km(road_map: Map, road_state: RoadState, at: Position, site: int) -
 @inlined
 def travel_intervals(km: float, reach_km: float) -> float:
     """Equation (3); infinite if there is no route."""
-    if km == 0.0 or km == np.inf:
-        return km
-    return float(max(1, math.ceil((km - _TOLERANCE_KM) / reach_km)))
+    return max(1.0 if km > 0.0 else 0.0, np.ceil((km - _TOLERANCE_KM) / reach_km))
 
 
 @inlined
