@@ -38,7 +38,16 @@ from mess_env.simulator.serving import SupplyLimit, avoided_cost, serve
 from mess_env.simulator.step import damage_differs
 from mess_env.simulator.supply import headroom_mw, reactive_range, solar_mw
 from mess_env.simulator.switching import apply_rule
-from mess_env.simulator.system import MICROGRID, POINT, SUBSTATION, Grid, Map, System, with_points_first
+from mess_env.simulator.system import (
+    MICROGRID,
+    POINT,
+    SUBSTATION,
+    Grid,
+    Map,
+    System,
+    count_microgrids,
+    with_points_first,
+)
 from mess_env.simulator.topology import (
     can_carry,
     island,

@@ -129,6 +129,11 @@ def build_system(case: Case) -> System:
     )
 
 
+def count_microgrids(grid: Grid) -> IntArray:
+    """How many each feeder has."""
+    return np.bincount(grid.microgrids["feeder"], minlength=len(grid.feeders))
+
+
 def with_points_first(grid: Grid, sites: Iterable[int]) -> Grid:
     """The grid in which the connection points among `sites` come first, and so hold their islands."""
     if len(grid.sources) == len(grid.microgrids):

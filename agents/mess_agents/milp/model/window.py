@@ -9,7 +9,7 @@ from mess_agents.milp.model.arcs import ANYWHERE, FLEET, SOURCE, build_arcs
 from mess_agents.milp.model.blocks import block_edges, in_blocks
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records
 from mess_env.planning import Outlook, SystemModel
-from mess_env.planning.kernels import RULE, System, with_points_first
+from mess_env.planning.kernels import RULE, System, count_microgrids, with_points_first
 
 _NEGLIGIBLE_WEIGHT = 1e-3  # a window ends where the outage is this unlikely to last
 
@@ -92,11 +92,6 @@ def for_environment(action: dict[str, np.ndarray], system: System) -> dict[str, 
     return action | {"repair": np.full(len(system.crews), RULE)} if len(system.crews) else action
 
 
-def count_microgrids(system: System) -> IntArray:
-    """How many each feeder has."""
-    return np.bincount(system.grid.microgrids["feeder"], minlength=len(system.grid.feeders))
-
-
 class Certified(NamedTuple):
     plan: Plan
     bound: float  # no solution of the window's model costs less
@@ -121,11 +116,8 @@ def build_window(
     So has the first of a `hedged` window, and there every block of a feeder with several microgrids.
     """
     # An island's power enters at one of its connection points: where a truck is bound, if anywhere.
-    grid, start = (
-        with_points_first(model.system.grid, observation["truck_destination"]),
-        int(observation["interval"]),
-    )
-    system = model.system._replace(grid=grid)
+    grid = with_points_first(model.system.grid, observation["truck_destination"])
+    system, start = model.system._replace(grid=grid), int(observation["interval"])
     if probability is None:
         scenarios, probability = Outlook._make(series[None] for series in scenarios), np.ones(1)
     intervals = int(np.count_nonzero(scenarios.weight.max(axis=0) > _NEGLIGIBLE_WEIGHT))
@@ -137,7 +129,7 @@ def build_window(
     )
     arcs = build_arcs(system, start + edges, fleet, scenarios, settle)
     # Microgrids that share a feeder can pass fuel to each other by taking turns at its loads.
-    shared = count_microgrids(system) > 1
+    shared = count_microgrids(grid) > 1
     free_to_switch = switch_freely | (hedged & (shared[:, None] | (edges[1:-1] == 1)))
     periods = _periods(system, scenarios, free_to_switch)
     return PlanningWindow(

@@ -12,7 +12,7 @@ from typing import TypeAlias
 
 import numpy as np
 
-from mess_agents.milp.model.window import Period, PlanningWindow, count_microgrids
+from mess_agents.milp.model.window import Period, PlanningWindow
 from mess_agents.milp.search.schedule import PERIOD, Problem, Schedule
 from mess_agents.milp.search.topologies import (
     Exchanges,
@@ -23,7 +23,7 @@ from mess_agents.milp.search.topologies import (
 )
 from mess_env.jit import BoolArray, FloatArray, IntArray
 from mess_env.planning.curves import Curves, new_curves, new_island_workspace
-from mess_env.planning.kernels import new_switching_workspace
+from mess_env.planning.kernels import count_microgrids, new_switching_workspace
 
 _LISTING_WORK = 30_000  # for the curves of topologies that are merely near the chosen ones
 _EXCHANGE_WORK = 20_000  # for one round of branch exchange in the periods after the first
@@ -63,7 +63,7 @@ class Projection:
         self._effort, self._grid = effort, (grid := window.system.grid)
         self._islands, self._switching = new_island_workspace(grid), new_switching_workspace(grid)
         self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
-        self._members = count_microgrids(window.system).tolist()
+        self._members = count_microgrids(grid).tolist()
         self._has_source = grid.feeders["end_member"] > grid.feeders["first_member"]
         self._microgrid = grid.members[np.minimum(grid.feeders["first_member"], len(grid.members) - 1)]
         self._dispatch_work = (grid.feeders["end_bus"] - grid.feeders["first_bus"]) ** 1.5 / 6.0 + 2.0

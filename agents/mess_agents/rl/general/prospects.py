@@ -17,6 +17,7 @@ from mess_env.planning.kernels import (
     SUBSTATION,
     Grid,
     can_carry,
+    count_microgrids,
     damage_differs,
     join,
     members,
@@ -41,8 +42,7 @@ class StormForecaster:
         grid, buses = model.system.grid, len(model.system.grid.buses)
         self._model, self._sections = model, _Sections(np.zeros(buses, np.int64), np.zeros(buses, _SECTION))
         feeder_mw = [grid.buses["load_mw"][f["first_bus"] : f["end_bus"]].sum() for f in grid.feeders]
-        microgrids = np.bincount(grid.microgrids["feeder"], minlength=len(feeder_mw))
-        self._intact_mw = (feeder_mw / np.maximum(microgrids, 1))[grid.sources["feeder"]]
+        self._intact_mw = (feeder_mw / np.maximum(count_microgrids(grid), 1))[grid.sources["feeder"]]
 
     def foresee(self, observation: Observation, survival: FloatArray, prospects: Records) -> None:
         """Fill in the episode's `survival`, and the `prospects` (sources, intervals) from now on."""

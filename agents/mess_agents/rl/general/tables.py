@@ -9,7 +9,7 @@ from mess_env.jit.lanes import LANES
 from mess_env.observations.flat import NO_ROUTE
 from mess_env.planning import SystemModel
 from mess_env.planning.curves import IslandWorkspace, new_island_workspace
-from mess_env.planning.kernels import Grid, SwitchingWorkspace, new_switching_workspace
+from mess_env.planning.kernels import Grid, SwitchingWorkspace, count_microgrids, new_switching_workspace
 
 MAX_BLOCKS = 24
 LOAD_LEVELS = 3  # at which an island is dispatched, to learn what share of its load the network can carry
@@ -163,7 +163,7 @@ def build_constants(model: SystemModel) -> Constants:
         travel[:, :, is_depot].min(axis=2, initial=system.intervals + 1).astype(np.int64, order="C"),
         system.map.sites,
         is_depot,
-        np.bincount(system.grid.microgrids["feeder"], minlength=len(system.grid.feeders)) > 1,
+        count_microgrids(system.grid) > 1,
         uncertainty.forecast[system.grid.feeders["peak_interval"]],
         np.minimum(news * system.interval_h, 1e3),
         system.intervals,
