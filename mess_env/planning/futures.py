@@ -9,12 +9,14 @@ from mess_env.case.recording import to_faults, to_timeline
 from mess_env.case.schema import Case, Disaster
 from mess_env.case.timeline import Moment, Timeline, nominal_timeline, repeat, take
 from mess_env.disaster_model import DisasterModel
+from mess_env.jit import FloatArray, Records, kernel
 from mess_env.planning.checks import observed_shapes, require_observation, require_whole
-from mess_env.planning.repairs import observed_repairs, repairs_at_start, roll_out
-from mess_env.simulator.crews import Repairs, new_crew_workspace, new_repairs
+from mess_env.planning.repairs import Futures, observed_repairs, repairs_at_start
+from mess_env.simulator.crews import Repairs, new_repairs
 from mess_env.simulator.futures import draw_timeline, redraw_work
-from mess_env.simulator.sampling import Belief, draw_futures
+from mess_env.simulator.sampling import Belief, draw_futures, draw_work
 from mess_env.simulator.system import System
+from mess_env.simulator.uncertainty import FaultTable
 
 Observation: TypeAlias = Mapping[str, Any]  # in `dict` mode
 
@@ -25,42 +27,32 @@ def is_grid_back(observation: Observation) -> bool:
 
 
 class Forecaster:
-    """Makes timelines that begin with an observation's interval and cover at most `intervals`.
-
-    A timeline's damage includes the faults, each until the repair rule would have it repaired.
-    """
+    """Makes futures that begin with an observation's interval and cover at most `intervals`."""
 
     def __init__(self, case: Case, system: System, disaster_model: DisasterModel | None) -> None:
         self._case, self._system, self._model = case, system, disaster_model
         self.nominal = nominal_timeline(case)
         self._shapes = observed_shapes(system, self.nominal)
-        self._crews = new_crew_workspace(system)
 
-    def recorded(self, disaster: Disaster) -> Timeline:
+    def recorded(self, disaster: Disaster) -> Futures:
         """The whole of a disaster, in which every fault needs its true work."""
-        timeline, system = to_timeline(disaster, self._case), self._system
+        timeline, repairs = to_timeline(disaster, self._case), new_repairs(self._system)
         if self._case.has_faults:
-            repairs = repairs_at_start(system, to_faults(disaster, self._case))
-            roll_out(system, repairs, False, timeline, self._crews)
-        elif system.grid.has_substations:
-            roll_out(system, new_repairs(system), False, timeline, self._crews)
-        return timeline
+            repairs = repairs_at_start(self._system, to_faults(disaster, self._case))
+        return Futures(repeat(timeline, 1), repairs.faults["work_h"][None].copy(), repairs, False)
 
-    def best_guess(self, observation: Observation, intervals: int | None) -> Timeline:
+    def best_guess(self, observation: Observation, intervals: int | None) -> Futures:
         """Profiles follow their forecast, and the grid's return and the faults' work are at their medians.
 
         Other damage stays as it is today.
         """
-        timeline = self._without_faults(observation, intervals)
-        if repairs := self._repairs(observation):
-            roll_out(self._system, repairs, is_grid_back(observation), timeline, self._crews)
-        return timeline
+        timeline, repairs = self._without_faults(observation, intervals), self._repairs(observation)
+        work_h = repairs.faults["work_h"][None].copy()
+        return Futures(repeat(timeline, 1), work_h, repairs, is_grid_back(observation))
 
-    def _repairs(self, observation: Observation) -> Repairs | None:
-        """None if neither faults nor substations have a say in the timeline's damage."""
-        if self._case.has_faults:
-            return observed_repairs(self._system, observation)
-        return new_repairs(self._system) if self._system.grid.has_substations else None
+    def _repairs(self, observation: Observation) -> Repairs:
+        system = self._system
+        return observed_repairs(system, observation) if self._case.has_faults else new_repairs(system)
 
     def _without_faults(self, observation: Observation, intervals: int | None) -> Timeline:
         require_observation(observation, self._shapes)
@@ -90,15 +82,21 @@ class Forecaster:
         keys: np.ndarray,
         past: Sequence[Observation] = (),
         committed: bool = False,
-    ) -> Timeline:
-        """A timeline for each key. Only a disaster model reads `past`."""
-        timelines = self._draw_events(observation, intervals, keys, past, committed)
-        if today := self._repairs(observation):
-            for i, key in enumerate(keys.tolist()):
-                repairs = Repairs._make(map(np.copy, today))
-                redraw_work(self._case, self._system.uncertainty, self._model, key, repairs.faults)
-                roll_out(self._system, repairs, is_grid_back(observation), take(timelines, i), self._crews)
-        return timelines
+    ) -> Futures:
+        """A future for each key. Only a disaster model reads `past`."""
+        events = self._draw_events(observation, intervals, keys, past, committed)
+        repairs = self._repairs(observation)
+        return Futures(events, self.draw_work(repairs, keys), repairs, is_grid_back(observation))
+
+    def draw_work(self, repairs: Repairs, keys: np.ndarray) -> FloatArray:
+        """Each fault's whole work for each key, drawn where no crew has seen it."""
+        faults, uncertainty = np.tile(repairs.faults, (len(keys), 1)), self._system.uncertainty
+        if self._model is not None:
+            for row, key in zip(faults, keys.tolist(), strict=True):
+                redraw_work(self._case, uncertainty, self._model, key, row)
+        elif faults.size:
+            _draw_work(uncertainty.faults, keys, faults)
+        return faults["work_h"].copy()
 
     def _draw_events(
         self,
@@ -145,3 +143,9 @@ class Forecaster:
             seen.estimate_h[t], latest_h = estimate_h * (estimate_h != latest_h), estimate_h
             seen.grid_back[t] = is_grid_back(by_interval[min(t + 1, now)])
         return seen
+
+
+@kernel
+def _draw_work(law: FaultTable, keys: np.ndarray, faults: Records) -> None:
+    for i in range(len(keys)):
+        draw_work(law, keys[i], faults[i])

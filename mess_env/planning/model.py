@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mess_env.case import Case
-from mess_env.case.timeline import Timeline
+from mess_env.case.timeline import Timeline, take
 from mess_env.disaster_model import DisasterModel
 from mess_env.jit import BoolArray, FloatArray, Records
 from mess_env.loading import CaseLike, DisasterLike, load_case, load_disaster
 from mess_env.planning import checks, curves
 from mess_env.planning.futures import Forecaster, Observation
 from mess_env.planning.outlook import Outlook, build_outlook
+from mess_env.planning.repairs import Futures, play_repairs
 from mess_env.simulator import battery, roads
 from mess_env.simulator.branch_exchange import SwitchingWorkspace, new_switching_workspace
 from mess_env.simulator.futures import require_model
@@ -149,7 +150,7 @@ class SystemModel:
         It begins with the observation's interval, and covers `intervals` or runs to the horizon. Here and in
         `futures` and `timeline`, a fault's branch is down until the repair rule would have it repaired.
         """
-        return self.forecaster.best_guess(observation, intervals)
+        return take(self._by_rule(self.forecaster.best_guess(observation, intervals)), 0)
 
     def futures(
         self,
@@ -171,11 +172,11 @@ class SystemModel:
         if not isinstance(rng, np.random.Generator):
             raise TypeError(f"rng is of type {type(rng).__name__}; give np.random.default_rng(seed)")
         keys = rng.integers(1 << 64, size=count, dtype=np.uint64)
-        return self.forecaster.draw(observation, intervals, keys, past, committed)
+        return self._by_rule(self.forecaster.draw(observation, intervals, keys, past, committed))
 
     def timeline(self, disaster: DisasterLike) -> Timeline:
         """A recorded `disaster` (a name, a path or a `Disaster`), laid out on the case's intervals."""
-        return self.forecaster.recorded(load_disaster(disaster, self.case))
+        return take(self._by_rule(self.forecaster.recorded(load_disaster(disaster, self.case))), 0)
 
     def outlook(
         self,
@@ -210,6 +211,9 @@ class SystemModel:
                 )
             grid_back = not survival[..., start - 1].any()
         return build_outlook(self.system, timeline, start, survival, bool(np.any(grid_back)))
+
+    def _by_rule(self, futures: Futures) -> Timeline:
+        return play_repairs(self.system, futures).timelines
 
     @functools.cached_property
     def _islands(self) -> curves.IslandWorkspace:

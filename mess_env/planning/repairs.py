@@ -1,17 +1,50 @@
-"""When the repair rule would have each fault repaired, as part of a timeline."""
+"""When each fault would be repaired, by the repair rule or in a given order, as part of a timeline.
+
+An *order* lists branches: first the fault for each crew to take now, and then those that wait. A crew keeps
+its fault while it can reach it, and then takes the first in the order that it can reach and no crew has.
+Any entry may be NO_FAULT. An empty order leaves the crews to the repair rule.
+"""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mess_env.case.timeline import Faults, Timeline
-from mess_env.jit import kernel
-from mess_env.numerics.vectors import count_true
-from mess_env.simulator.crews import CrewWorkspace, Repairs, add_faults, new_repairs, reset_repairs, run_crews
+from mess_env.jit import BoolArray, FloatArray, IntArray, Record, inlined, kernel
+from mess_env.numerics.vectors import copy_into, count_true
+from mess_env.simulator.crews import (
+    RULE,
+    CrewWorkspace,
+    Repairs,
+    add_faults,
+    new_crew_workspace,
+    new_repairs,
+    reset_repairs,
+    run_crews,
+)
 from mess_env.simulator.repair_rule import NO_FAULT
+from mess_env.simulator.roads import plant_tree, position
 from mess_env.simulator.routes import NO_ROAD, RoadState
 from mess_env.simulator.system import System
+
+BY_RULE = np.zeros(0, np.int64)
+
+
+class Futures(NamedTuple):
+    """What chance decides from an interval on, whatever the crews are told."""
+
+    events: Timeline  # with an axis of futures in front; their damage leaves the faults out
+    work_h: FloatArray  # (futures, branches) the whole work of each fault; no columns without faults
+    repairs: Repairs  # the crews and faults at the start, which every future shares
+    grid_back: bool  # at the start
+
+
+class Outcomes(NamedTuple):
+    """Futures once the crews have worked through them."""
+
+    timelines: Timeline  # a fault's branch is down until it is repaired; none is after the episode's end
+    requests: IntArray  # (futures, intervals, crews) the action `repair`
 
 
 def repairs_at_start(system: System, faults: Faults) -> Repairs:
@@ -55,21 +88,89 @@ def _require_possible(system: System, observation: Mapping[str, Any]) -> None:
     require("crew_km", 0.0, most_km)
 
 
-@kernel
-def roll_out(
-    system: System, repairs: Repairs, grid_back: bool, timeline: Timeline, work: CrewWorkspace
-) -> None:
-    """Let the rule direct the crews through a timeline, and add the faults that are still open to its damage.
+def play_repairs(system: System, futures: Futures, order: IntArray = BY_RULE) -> Outcomes:
+    """Let the simulator's crews work through each future in this `order`."""
+    events = futures.events
+    timelines = events._replace(branch_down=events.branch_down.copy())
+    requests = np.full((*events.grid_back.shape, len(system.crews)), RULE)
+    if len(futures.repairs.faults) or system.grid.has_substations:
+        series = timelines.branch_down, events.road_down, events.grid_back
+        start = futures.repairs, futures.work_h, futures.grid_back
+        _roll_out(system, start, order, series, requests, new_repairs(system), new_crew_workspace(system))
+    return Outcomes(timelines, requests)
 
-    `grid_back` says whether it is so at the start. Once the episode would have ended, no branch is down.
-    """
-    for t in range(len(timeline.grid_back)):
-        down = timeline.branch_down[t]
-        if grid_back and system.grid.has_substations and count_true(repairs.unrepaired) == 0:
-            for b in range(len(down)):
-                down[b] = False
-        add_faults(repairs, down)
-        run_crews(
-            system, repairs, down, RoadState(timeline.road_down[t], work.path_trees[:0]), grid_back, work
-        )
-        grid_back |= timeline.grid_back[t]
+
+@kernel
+def _roll_out(
+    system: System,
+    start: tuple[Repairs, FloatArray, bool],
+    order: IntArray,
+    series: tuple[BoolArray, BoolArray, BoolArray],
+    requests: IntArray,
+    repairs: Repairs,
+    work: CrewWorkspace,
+) -> None:
+    (today, work_h, back_today), (branch_down, road_down, returned) = start, series
+    for i in range(len(returned)):
+        _restart(repairs, today, work_h[i])
+        grid_back = back_today
+        for t in range(returned.shape[1]):
+            down, roads = branch_down[i, t], RoadState(road_down[i, t], work.path_trees[:0])
+            if grid_back and system.grid.has_substations and count_true(repairs.unrepaired) == 0:
+                for b in range(len(down)):
+                    down[b] = False
+            add_faults(repairs, down)
+            _request(system, repairs, order, t == 0, roads.road_down, work)
+            for c in range(len(repairs.crews)):
+                requests[i, t, c] = repairs.crews[c].requested
+            run_crews(system, repairs, down, roads, grid_back, work)
+            grid_back |= returned[i, t]
+
+
+@inlined
+def _restart(repairs: Repairs, today: Repairs, work_h: FloatArray) -> None:
+    for c in range(len(today.crews)):
+        repairs.crews[c] = today.crews[c]
+    for b in range(len(today.faults)):
+        repairs.faults[b] = today.faults[b]
+        repairs.faults[b].work_h = work_h[b]
+    copy_into(repairs.unrepaired, today.unrepaired)
+
+
+@inlined
+def _request(
+    system: System, repairs: Repairs, order: IntArray, first: bool, road_down: BoolArray, work: CrewWorkspace
+) -> None:
+    """Set each crew's request for one interval."""
+    crews = repairs.crews
+    for crew in crews:
+        crew.requested = RULE
+    for c in range(len(crews) if len(order) else 0):
+        b = order[c] if first else crews[c].fault
+        if _is_free(repairs, b) and _can_reach(system, crews[c], b, road_down, work):
+            crews[c].requested = b
+    for crew in crews:
+        for b in order:
+            if (
+                crew.requested == RULE
+                and _is_free(repairs, b)
+                and _can_reach(system, crew, b, road_down, work)
+            ):
+                crew.requested = b
+
+
+@inlined
+def _is_free(repairs: Repairs, b: int) -> bool:
+    free = b != NO_FAULT and repairs.unrepaired[b]
+    for crew in repairs.crews:
+        free &= crew.requested != b
+    return free
+
+
+@inlined
+def _can_reach(system: System, crew: Record, b: int, road_down: BoolArray, work: CrewWorkspace) -> bool:
+    junction = system.grid.branches[b].junction
+    if crew.junction == junction and crew.road == NO_ROAD:
+        return True
+    plant_tree(system.map, road_down, position(crew), True, work.path_trees[0], work.heap)
+    return work.path_trees[0, junction].km < np.inf

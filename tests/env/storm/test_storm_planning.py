@@ -9,6 +9,7 @@ import cases
 import invariants
 from mess_env import MESSRestoreEnv
 from mess_env.planning import SystemModel
+from mess_env.planning.repairs import play_repairs
 
 pytestmark = pytest.mark.filterwarnings("ignore::mess_env.CaseWarning")
 
@@ -70,7 +71,8 @@ def test_a_future_is_what_a_fork_with_the_same_draws_plays(disaster_model):
         if not ended:
             model = SystemModel(case, disaster_model)
             env.redraw_future(seed)
-            future = model.forecaster.draw(seen, None, env._batch.states.episode["key"], past)
+            drawn = model.forecaster.draw(seen, None, env._batch.states.episode["key"], past)
+            future = play_repairs(model.system, drawn).timelines
             check_timeline(model, future._make(series[0] for series in future), play_by_rule(env))
             met.update(back=int(invariants.is_grid_back(seen)), on_road=int(np.any(seen.get("crew_km", 0))))
     assert min(met["back"], met["on_road"]) > 3

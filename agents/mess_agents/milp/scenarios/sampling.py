@@ -14,6 +14,7 @@ from mess_agents.milp.scenarios.reduction import reduce_scenarios
 from mess_env.jit import BoolArray, FloatArray, kernel
 from mess_env.jit.intrinsics import count_bits
 from mess_env.planning import SystemModel, Timeline
+from mess_env.planning.repairs import play_repairs
 
 _BITS = 16
 _MOST_WORDS = 4000  # whose bits can be counted in 16 more
@@ -43,14 +44,15 @@ def draw_scenarios(
         1 << 64, size=samples, dtype=np.uint64
     )
     guess = model.forecast(observation, intervals)
-    chunks = (
-        pack(model.forecaster.draw(observation, intervals, keys[first : first + _CHUNK], past), guess)
-        for first in range(0, samples, _CHUNK)
-    )
+
+    def draw(keys: np.ndarray) -> Timeline:
+        return play_repairs(model.system, model.forecaster.draw(observation, intervals, keys, past)).timelines
+
+    chunks = (pack(draw(keys[first : first + _CHUNK]), guess) for first in range(0, samples, _CHUNK))
     kept, probability = reduce_scenarios(
         distances(model, _join(list(chunks))), np.full(samples, 1.0 / samples), count
     )
-    return probability, model.forecaster.draw(observation, intervals, keys[kept], past)
+    return probability, draw(keys[kept])
 
 
 def pack(timelines: Timeline, guess: Timeline) -> Samples:
