@@ -15,9 +15,11 @@ from mess_env.simulator.branch_exchange import (
     trace_loop,
 )
 from mess_env.simulator.crews import RULE
+from mess_env.simulator.repair_rule import WORK_TOLERANCE_H
 from mess_env.simulator.roads import (
     ON_ROAD,
     Position,
+    drive,
     has_plug,
     intervals_owed,
     move,

@@ -17,7 +17,7 @@ from mess_agents.milp.scenarios.sampling import draw_scenarios
 from mess_agents.milp.search.decomposed import Search
 from mess_agents.milp.search.projection import Topologies
 from mess_agents.milp.settings import Settings
-from mess_agents.milp.solvers import SolveError, require_microgrids_only
+from mess_agents.milp.solvers import SolveError
 from mess_env.case import Case
 from mess_env.jit import FloatArray, IntArray
 from mess_env.planning import Outlook, SystemModel
@@ -52,8 +52,6 @@ class MILPAgent(Agent):
         super().__init__(case)
         self.settings = Settings(**settings)
         self._model = SystemModel(case)
-        if self.settings.method == "extensive" or self.settings.certify or self.settings.export_mps:
-            require_microgrids_only(case, "the settings `method=extensive`, `certify` and `export_mps`")
         if self.settings.method == "extensive":
             from mess_agents.milp.model.extensive.solving import require_solver
 

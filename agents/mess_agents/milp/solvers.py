@@ -5,8 +5,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import ParamSpec, TypeVar
 
-from mess_env.case import Case
-
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
@@ -27,9 +25,3 @@ def in_own_thread(function: Callable[_Arguments, _Result]) -> Callable[_Argument
             return pool.submit(function, *args, **kwargs).result()
 
     return call
-
-
-def require_microgrids_only(case: Case, what: str) -> None:
-    """Raise `ValueError` if the case has sources that the models for HiGHS lack. `what` would need them."""
-    if case.connection_points or case.has_substations:
-        raise ValueError(f"{what} cannot model the substations or connection points of {case.name}")

@@ -85,14 +85,6 @@ def test_the_exact_optimum_and_the_bound_keep_to_a_limit_of_charging(charge_powe
     assert 0.9 * exact.total("cost") < lower_bound(case, disaster, nodes=200) <= exact.total("cost")
 
 
-def test_what_cannot_model_a_storm_refuses_it():
-    case = load_case("sioux_falls_storm")
-    with pytest.raises(ValueError, match="cannot model the substations or connection points"):
-        MILPAgent(case, method="extensive")
-    with pytest.raises(ValueError, match="the bound cannot model the crews"):
-        lower_bound(load_case(case, {"feeders.*.substation": None, "connection_points": []}), None)
-
-
 def test_greedy_feeds_a_cut_off_island_from_a_generator_truck():
     case = load_case(
         "sioux_falls_storm", {"horizon_h": 8, "grid_return.median_h": 6, "trucks": dict.fromkeys("123")}

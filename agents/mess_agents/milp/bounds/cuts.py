@@ -49,7 +49,7 @@ class _PricePoints(NamedTuple):
 
 
 class CutGenerator:
-    """Finds cuts for a window. Feeders with several microgrids get none."""
+    """Finds cuts for a window. Only a feeder whose one source is a microgrid gets any."""
 
     def __init__(self, window: PlanningWindow) -> None:
         self._window, self._grid = window, window.system.grid
@@ -58,11 +58,11 @@ class CutGenerator:
 
     def cuts(self, period: Period, part: LivePart, relaxed: dict[int, tuple[float, float]]) -> list[Cut]:
         """Cuts where the `relaxed` (supply, value) of an interval is beyond the simulator's topology."""
-        grid, (s, f, first, *_), m = self._grid, period, part.microgrids[0]
+        grid, (s, f, first, *_), m = self._grid, period, part.sources[0]
         switches = np.array([b for b in part.branches if grid.branches["switchable"][b]], np.int64)
         loops = len(part.branches) - len(part.buses) + 1
         is_shared = grid.feeders[f].end_member - grid.feeders[f].first_member > 1
-        if is_shared or math.comb(len(switches), loops) > _MOST_CHOICES:
+        if is_shared or grid.feeders[f].may_idle or math.comb(len(switches), loops) > _MOST_CHOICES:
             return []
         curves, price_at = self._projection.problems[s].curves, {}
         for t, (supply_mw, value) in relaxed.items():

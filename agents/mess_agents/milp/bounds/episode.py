@@ -13,7 +13,6 @@ from mess_agents.milp.bounds.cuts import CutGenerator
 from mess_agents.milp.bounds.relaxation import bound_scenario
 from mess_agents.milp.model.arcs import SOURCE, Arc
 from mess_agents.milp.model.window import PlanningWindow, build_window
-from mess_agents.milp.solvers import require_microgrids_only
 from mess_env.case import Case, Disaster
 from mess_env.env import MESSRestoreEnv
 from mess_env.jit import BoolArray, FloatArray
@@ -36,9 +35,8 @@ def lower_bound(case: Case, disaster: Disaster, *, nodes: int = 0) -> float:
 
     `nodes` is how many branch-and-bound nodes HiGHS may spend on raising it.
     """
-    require_microgrids_only(case, "the bound")
-    if case.crews:
-        raise ValueError(f"the bound cannot model the crews of {case.name}")
+    if case.crews or case.connection_points or case.has_substations:
+        raise ValueError(f"the bound cannot model the crews or sources of {case.name}")
     # Trucks and fuel start alike in every disaster.
     start, _ = MESSRestoreEnv(case, obs_mode="dict").reset(seed=0)
     model = SystemModel(case)

@@ -155,7 +155,7 @@ def _add_cuts(
 def _add_fleet(
     model: _Model, window: PlanningWindow, s: int, arcs: list[Arc]
 ) -> tuple[list[int], dict[tuple[int, int], _Terms]]:
-    """Returns each arc's column, and by (interval, microgrid) the power that trucks put in."""
+    """Returns each arc's column, and by (interval, source) the power that trucks put in."""
     lengths, trucks, weight = window.hours, window.system.trucks, window.scenarios.weight[s]
     flows: list[int] = []
     from_trucks: dict[tuple[int, int], _Terms] = defaultdict(list)
@@ -201,7 +201,7 @@ def _add_grid(
 ) -> list[_Island]:
     grid, hours, scenarios = window.system.grid, window.hours, window.scenarios
     supply = {}
-    for m, cost in enumerate(grid.microgrids["cost_per_mwh"]):
+    for m, cost in enumerate(grid.sources["cost_per_mwh"]):
         generation = list(
             map(model.column, hours * cost * scenarios.weight[s], scenarios.generator_mw[s, :, m])
         )
@@ -214,7 +214,9 @@ def _add_grid(
         _add_loads(model, window, period, part, supply)
         for period in window.periods
         if period.scenario == s
-        for part in live_parts(grid, period.feeder, window.scenarios.branch_down[s, period.first])
+        for part in live_parts(
+            grid, period.feeder, window.scenarios.branch_down[s, period.first], period.grid_back
+        )
     ]
 
 
@@ -225,19 +227,17 @@ def _add_loads(
     part: LivePart,
     supply: dict[tuple[int, int], _Terms],
 ) -> _Island:
-    """The microgrids of one live part pool their power."""
+    """The sources of one live part pool their power."""
     grid, hours = window.system.grid, window.hours
-    buses = grid.buses[part.buses + grid.microgrids["local_bus"][part.microgrids].tolist()]
+    buses = grid.buses[part.buses + grid.sources["local_bus"][part.sources].tolist()]
     island = _Island(period, part, np.where(buses["critical"], grid.critical_cost, grid.noncritical_cost), {})
     for t in range(period.first, period.end):
         load_factor = window.scenarios.load_factor[period.scenario, t]
         demand_mw = buses["load_mw"] * load_factor[buses["profile"]]
         cost_per_mw = -hours[t] * window.scenarios.weight[period.scenario, t] * island.price_per_mwh
         served = list(map(model.column, cost_per_mw, demand_mw))
-        least_mvar, most_mvar = np.sum(
-            [reactive_range(grid, m, load_factor) for m in part.microgrids], axis=0
-        )
-        supplied = [term for m in part.microgrids for term in supply[t, m]]
+        least_mvar, most_mvar = np.sum([reactive_range(grid, m, load_factor) for m in part.sources], axis=0)
+        supplied = [term for m in part.sources for term in supply[t, m]]
         model.row(0.0, supplied + [(column, -1.0) for column in served], 0.0)
         model.row(least_mvar, zip(served, buses["mvar_per_mw"], strict=True), most_mvar)
         island.served[t] = served

@@ -9,13 +9,16 @@ from mess_env.planning.kernels import Grid
 
 
 class LivePart(NamedTuple):
-    microgrids: list[int]
+    sources: list[int]
     buses: list[int]
     branches: list[int]
 
 
-def live_parts(grid: Grid, f: int, down: BoolArray) -> list[LivePart]:
-    """The pieces that branches which can be closed hold together, if they have a microgrid."""
+def live_parts(grid: Grid, f: int, down: BoolArray, grid_back: bool) -> list[LivePart]:
+    """The pieces that branches which can be closed hold together, if they have a source.
+
+    A substation is one only with the `grid_back`.
+    """
     first_bus, end_bus, first, end, first_member, end_member, *_ = grid.feeders[f].item()
     graph = nx.MultiGraph()
     graph.add_nodes_from(range(first_bus, end_bus))
@@ -23,13 +26,9 @@ def live_parts(grid: Grid, f: int, down: BoolArray) -> list[LivePart]:
     for b, (one, other, tie, switchable) in enumerate(rows, first):
         if not down[b] and (switchable or not tie):
             graph.add_edge(one, other, key=b)
-    parts = []
+    members = grid.members[first_member:end_member].tolist()
+    sources, parts = [m for m in members if grid_back or m != grid.feeders["substation"][f]], []
     for buses in nx.connected_components(graph):
-        members = [
-            m for m in grid.members[first_member:end_member].tolist() if grid.microgrids["bus"][m] in buses
-        ]
-        if members:
-            parts.append(
-                LivePart(members, sorted(buses), sorted(b for *_, b in graph.edges(buses, keys=True)))
-            )
+        if own := [m for m in sources if grid.sources["bus"][m] in buses]:
+            parts.append(LivePart(own, sorted(buses), sorted(b for *_, b in graph.edges(buses, keys=True))))
     return parts

@@ -14,10 +14,12 @@ def add_routing(model: pyo.ConcreteModel, sets: Sets) -> None:
     for key, arc in sets.arcs.items():
         s, flow = key[0], model.on_arc[key]
         leaving[s, arc.truck, arc.block, arc.origin].append(flow)
-        entering[s, arc.truck, arc.end_block, arc.end_site].append(flow)
+        if key not in sets.repairing.last_arcs:
+            entering[s, arc.truck, arc.end_block, arc.end_site].append(flow)
         for t in range(arc.block, arc.end_block):
             crossing[s, arc.truck, t].append(flow)
-    add_constraints(model, "one_arc", {cut: sum(flows) == 1 for cut, flows in crossing.items()})  # (4)
+    one_arc = {cut: sum(flows) == sets.running(cut[2]) for cut, flows in crossing.items()}
+    add_constraints(model, "one_arc", one_arc)  # (4)
     conserved = {
         node: sum(flows) == (sum(entering[node]) if node[2] else 1) for node, flows in leaving.items()
     }
@@ -46,7 +48,7 @@ def add_batteries(model: pyo.ConcreteModel, sets: Sets) -> None:
     charge_flag, discharge_flag, one_way, balance = {}, {}, {}, {}
     for step in steps:
         s, k, t = step
-        truck, plugs = trucks[k], [(*step, m) for m in sets.microgrids if (*step, m) in held]
+        truck, plugs = trucks[k], [(*step, m) for m in sets.sources if (*step, m) in held]
         charge, discharge = (sum(power[plug] for plug in plugs) for power in (model.charge, model.discharge))
         stored = truck.charge_efficiency * charge - discharge / truck.discharge_efficiency
         charge_flag[step] = charge <= truck.charge_power_mw * model.charging[step]

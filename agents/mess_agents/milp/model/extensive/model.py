@@ -1,12 +1,13 @@
 """The extensive form: every scenario's routes, batteries, topologies and flows in one MILP.
 
-Indices are s (scenario), t (block of the window), k (truck), m (microgrid), i (bus) and b (branch).
+Indices are s (scenario), t (block of the window), k (truck), m (source), i (bus) and b (branch).
 docs/milp.md lists where the model departs from the paper's text, and why.
 """
 
 import pyomo.environ as pyo
 
 from mess_agents.milp.model.extensive.fleet import add_batteries, add_routing
+from mess_agents.milp.model.extensive.islands import add_idling, add_islands
 from mess_agents.milp.model.extensive.network import add_power_flow, add_radiality
 from mess_agents.milp.model.extensive.sets import Sets, add_constraints, build_sets
 from mess_agents.milp.model.window import PlanningWindow
@@ -14,26 +15,37 @@ from mess_env.planning.kernels import reactive_range
 
 
 def build_model(window: PlanningWindow) -> pyo.ConcreteModel:
-    model, sets = pyo.ConcreteModel("mess_restore"), build_sets(window)
+    model = pyo.ConcreteModel("mess_restore")
+    add_window(model, build_sets(window))
+    return model
+
+
+def add_window(model: pyo.ConcreteModel, sets: Sets) -> None:
+    """All of the model but the crews."""
     add_routing(model, sets)  # (4)-(6)
     add_batteries(model, sets)  # (7)-(13)
     add_radiality(model, sets)  # (14)-(20)
+    add_islands(model, sets)
     add_microgrids(model, sets)  # (33)-(38)
     add_power_flow(model, sets)  # (21)-(32)
+    add_idling(model, sets)
     add_nonanticipativity(model, sets)  # (39)-(40)
     add_hedging(model, sets)
     add_objective(model, sets)  # (41)
     model.sets = sets
-    return model
 
 
 def add_microgrids(model: pyo.ConcreteModel, sets: Sets) -> None:
-    """(33)-(38). Local load that burns no fuel is taken off the limits; other local load is a load."""
+    """(33)-(38). Local load that burns no fuel is taken off the limits; other local load is a load.
+
+    Every source is stated so. A connection point has no power of its own, and a live substation ample sun.
+    """
     grid, load_factor, hours = sets.window.system.grid, sets.window.scenarios.load_factor, sets.hours
-    cells = [(s, t, m) for s, t in sets.times for m in sets.microgrids]
+    cells = [(s, t, m) for s, t in sets.times for m in sets.sources]
     limits = sets.window.scenarios
     model.generation = pyo.Var(cells, bounds=lambda _, *cell: (0, limits.generator_mw[cell]))  # (35)
-    model.solar = pyo.Var(cells, bounds=lambda _, *cell: (0, limits.solar_mw[cell]))  # the rest is curtailed
+    # The rest is curtailed. A dead substation's is in no constraint, so no solver gives it a value.
+    model.solar = pyo.Var(cells, bounds=lambda _, *cell: (0, limits.solar_mw[cell]), initialize=0)
     model.supply_mvar = pyo.Var(
         cells, bounds=lambda _, s, t, m: reactive_range(grid, m, load_factor[s, t])
     )  # (34), (36)
@@ -68,7 +80,11 @@ def add_nonanticipativity(model: pyo.ConcreteModel, sets: Sets) -> None:
     add_constraints(model, "same_first_move", moves)
     add_constraints(model, "same_first_topology", switches)
     if (locked := sets.window.first_topology) is not None:
-        fixed = {(s, t, b): closed == int(locked[b]) for (s, t, b), closed in model.closed.items() if t == 0}
+        fixed = {
+            (s, t, b): closed == int(locked[b])
+            for (s, t, b), closed in model.closed.items()
+            if t == 0 and not (locked[b] and (s, t, b, 0) in model.feeds)  # `islands` keeps those closed
+        }
         add_constraints(model, "locked_topology", fixed)
 
 
@@ -94,6 +110,8 @@ def add_objective(model: pyo.ConcreteModel, sets: Sets) -> None:
     weight = (window.probability[:, None] * window.scenarios.weight * window.hours).tolist()
     price = [grid.critical_cost if bus.critical else grid.noncritical_cost for bus in sets.buses]
     blackout = float(window.probability @ window.blackout_cost())
+    per_hour = window.scenarios.load_factor[0] @ grid.profile_mw @ (grid.critical_cost, grid.noncritical_cost)
+    blackout -= sum(weight[0][t] * per_hour[t] * (1 - sets.running(t)) for t in range(window.blocks))
     restored = sum(weight[s][t] * price[i] * served for (s, t, i), served in model.served.items())
     generation = sum(
         weight[s][t] * sets.sources[m].cost_per_mwh * mw for (s, t, m), mw in model.generation.items()

@@ -47,16 +47,22 @@ def solve_extensive(window: PlanningWindow, start: Plan | None, settings: Settin
     model = build_model(window)
     if start is not None:
         load_plan(model, start)
-    solve = _solve_current if settings.solver in SolverFactory else _solve_legacy
-    try:
-        with _PYOMO:
-            found, bound, timed_out = solve(model, settings, start is not None)
-    except (PyomoException, ApplicationError, RuntimeError, OSError, ValueError) as error:
-        raise SolveError(f"{settings.solver}: {error}") from error
+    found, bound, timed_out = run_solver(model, settings, start is not None)
     plans = ([read_plan(model)] if found else []) + ([start] if start else [])
     if not plans:
         raise SolveError(f"{settings.solver} found no solution within its limits")
-    return Certified(min(plans, key=lambda plan: plan.cost), -math.inf if bound is None else bound, timed_out)
+    return Certified(min(plans, key=lambda plan: plan.cost), bound, timed_out)
+
+
+def run_solver(model: pyo.ConcreteModel, settings: Settings, warm: bool) -> tuple[bool, float, bool]:
+    """Returns whether the model now holds a solution, the proven bound, and whether time ran out."""
+    solve = _solve_current if settings.solver in SolverFactory else _solve_legacy
+    try:
+        with _PYOMO:
+            found, bound, timed_out = solve(model, settings, warm)
+    except (PyomoException, ApplicationError, RuntimeError, OSError, ValueError) as error:
+        raise SolveError(f"{settings.solver}: {error}") from error
+    return found, -math.inf if bound is None else bound, timed_out
 
 
 def _solve_current(
@@ -122,7 +128,12 @@ def worst_violation(model: pyo.ConcreteModel) -> float:
 
 def export_mps(window: PlanningWindow, path: Path) -> None:
     """Write a decision's model, with the names that it has in `model.py`."""
+    write_mps(build_model(window), path)
+
+
+def write_mps(model: pyo.ConcreteModel, path: Path) -> None:
+    """Write any model to a new file."""
     with _PYOMO, tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, "model.mps")
-        build_model(window).write(str(draft), io_options={"symbolic_solver_labels": True})
+        model.write(str(draft), io_options={"symbolic_solver_labels": True})
         write_atomically(path, draft.read_bytes())
