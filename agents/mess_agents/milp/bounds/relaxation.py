@@ -7,33 +7,21 @@ its arcs, which makes the linear relaxation much tighter than one energy variabl
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import highspy
 import numpy as np
 
 from mess_agents.milp.bounds.cuts import CutGenerator
+from mess_agents.milp.bounds.program import Program, Terms, branch, solve_relaxed
 from mess_agents.milp.model.arcs import Arc
 from mess_agents.milp.model.live_parts import LivePart, live_parts
 from mess_agents.milp.model.window import Period, PlanningWindow
-from mess_agents.milp.solvers import SolveError, in_own_thread
+from mess_agents.milp.solvers import in_own_thread
 from mess_env.jit import FloatArray, IntArray
 from mess_env.planning.kernels import drained_mwh, reactive_range
 
 _CUT_ROUNDS = 2
-_SIMPLEX_COLUMNS = 15_000  # beyond these, interior points beat even a hot-started simplex method
-# The search finds the schedules. Without its own attempts at that, HiGHS gets its bound in half the time.
-_BOUND_FIRST: dict[str, Any] = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-    "mip_allow_restart": False,
-}
-_Terms = list[tuple[int, float]]  # (column, coefficient)
 
 
 class Bounded(NamedTuple):
@@ -49,36 +37,6 @@ class _Island(NamedTuple):
     served: dict[int, list[int]]  # by interval, their columns
 
 
-class _Model:
-    """A minimisation, gathered row by row. Pyomo would take longer to build it than HiGHS to solve it."""
-
-    def __init__(self) -> None:
-        self.columns: list[tuple[float, float]] = []  # (cost, upper bound)
-        self.rows: list[tuple[float, _Terms, float]] = []
-
-    def column(self, cost: float = 0.0, upper: float = math.inf) -> int:
-        self.columns.append((cost, upper))
-        return len(self.columns) - 1
-
-    def row(self, lower: float, terms: Iterable[tuple[int, float]], upper: float) -> None:
-        self.rows.append((lower, list(terms), upper))
-
-    def to_highs(self) -> highspy.Highs:
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
-        cost, upper = np.array(self.columns).T
-        highs.addVars(len(cost), np.zeros(len(cost)), upper)
-        highs.changeColsCost(len(cost), np.arange(len(cost)), cost)
-        lower, terms, upper = zip(*self.rows, strict=True)
-        starts = np.cumsum([0, *map(len, terms)])
-        index, value = np.array([term for row in terms for term in row]).T
-        highs.addRows(
-            len(terms), np.array(lower), np.array(upper), starts[-1], starts[:-1], index.astype(int), value
-        )
-        return highs
-
-
 @in_own_thread
 def bound_scenario(
     window: PlanningWindow,
@@ -92,7 +50,7 @@ def bound_scenario(
 
     At the time limit, the bound is that of the last program that was finished, or else 0.
     """
-    model = _Model()
+    model = Program()
     flows, from_trucks = _add_fleet(model, window, s, arcs)
     islands = _add_grid(model, window, s, from_trucks)
     highs = model.to_highs()
@@ -100,7 +58,7 @@ def bound_scenario(
     highs.setOptionValue("time_limit", time_limit_s)
     bound = 0.0
     for cut_round in range(_CUT_ROUNDS + 1):
-        if (solution := _solve(highs)) is None:
+        if (solution := solve_relaxed(highs)) is None:
             return Bounded(bound, None, True)
         bound = highs.getInfo().objective_function_value
         if cut_round == _CUT_ROUNDS or not sum(
@@ -110,32 +68,15 @@ def bound_scenario(
     if not (nodes and flows):
         return Bounded(bound, None, False)
 
-    highs.changeColsIntegrality(len(flows), np.array(flows), np.ones(len(flows), np.uint8))
-    for option, value in {"mip_max_nodes": nodes, **_BOUND_FIRST}.items():
-        highs.setOptionValue(option, value)
-    highs.clearSolver()
-    highs.run()
-    info, routes = highs.getInfo(), None
-    if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+    bound, routes = max(bound, branch(highs, flows, nodes)), None
+    if highs.getInfo().primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
         routes = np.zeros((len(window.fleet), window.blocks), np.int64)
         values = highs.getSolution().col_value
         for arc, flow in zip(arcs, flows, strict=True):
             if values[flow] > 0.5:
                 routes[arc.truck, arc.block : arc.end_block] = arc.request
     timed_out = highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit
-    return Bounded(max(bound, info.mip_dual_bound), routes, timed_out)
-
-
-def _solve(highs: highspy.Highs) -> FloatArray | None:
-    """The optimum, or None at the time limit."""
-    highs.setOptionValue("solver", "ipm" if highs.getNumCol() > _SIMPLEX_COLUMNS else "choose")
-    highs.run()
-    highs.setOptionValue("solver", "choose")
-    if (status := highs.getModelStatus()) == highspy.HighsModelStatus.kTimeLimit:
-        return None
-    if status != highspy.HighsModelStatus.kOptimal:
-        raise SolveError(f"HiGHS ended the relaxation with: {highs.modelStatusToString(status)}")
-    return np.array(highs.getSolution().col_value)
+    return Bounded(bound, routes, timed_out)
 
 
 def _add_cuts(
@@ -153,12 +94,12 @@ def _add_cuts(
 
 
 def _add_fleet(
-    model: _Model, window: PlanningWindow, s: int, arcs: list[Arc]
-) -> tuple[list[int], dict[tuple[int, int], _Terms]]:
+    model: Program, window: PlanningWindow, s: int, arcs: list[Arc]
+) -> tuple[list[int], dict[tuple[int, int], Terms]]:
     """Returns each arc's column, and by (interval, source) the power that trucks put in."""
     lengths, trucks, weight = window.hours, window.system.trucks, window.scenarios.weight[s]
     flows: list[int] = []
-    from_trucks: dict[tuple[int, int], _Terms] = defaultdict(list)
+    from_trucks: dict[tuple[int, int], Terms] = defaultdict(list)
     truck_balance, energy_balance = defaultdict(list), defaultdict(list)  # by node: outflow less inflow
     for arc in arcs:
         truck, last = trucks[arc.truck], arc.end_block - 1
@@ -197,7 +138,7 @@ def _add_fleet(
 
 
 def _add_grid(
-    model: _Model, window: PlanningWindow, s: int, from_trucks: dict[tuple[int, int], _Terms]
+    model: Program, window: PlanningWindow, s: int, from_trucks: dict[tuple[int, int], Terms]
 ) -> list[_Island]:
     grid, hours, scenarios = window.system.grid, window.hours, window.scenarios
     supply = {}
@@ -221,11 +162,11 @@ def _add_grid(
 
 
 def _add_loads(
-    model: _Model,
+    model: Program,
     window: PlanningWindow,
     period: Period,
     part: LivePart,
-    supply: dict[tuple[int, int], _Terms],
+    supply: dict[tuple[int, int], Terms],
 ) -> _Island:
     """The sources of one live part pool their power."""
     grid, hours = window.system.grid, window.hours

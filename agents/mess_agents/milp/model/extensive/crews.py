@@ -5,7 +5,6 @@ request: an interval of work, a whole trip to a fault, or an interval without a 
 where no open road leads on.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -14,9 +13,10 @@ import numpy as np
 import pyomo.environ as pyo
 
 from mess_agents.milp.model.extensive.sets import Key, add_constraints
+from mess_agents.milp.model.faults import work_intervals
 from mess_agents.milp.model.window import PlanningWindow
 from mess_env.jit import IntArray
-from mess_env.planning.kernels import RULE, WORK_TOLERANCE_H, Position, drive, road_state_with
+from mess_env.planning.kernels import RULE, Position, drive, road_state_with
 from mess_env.planning.repairs import Futures
 
 
@@ -28,15 +28,6 @@ class CrewArc(NamedTuple):
     end_block: int
     end: Position
     works: bool
-
-
-def work_intervals(futures: Futures, interval_h: float) -> dict[int, int]:
-    """How many intervals of work each open fault still needs in the first future, by its branch."""
-    left_h = futures.work_h[0] - futures.repairs.faults["done_h"]
-    return {
-        b: max(math.ceil((left_h[b] - WORK_TOLERANCE_H) / interval_h), 1)
-        for b in np.flatnonzero(futures.repairs.unrepaired).tolist()
-    }
 
 
 def add_crews(model: pyo.ConcreteModel, window: PlanningWindow, futures: Futures) -> dict[Key, Any]:

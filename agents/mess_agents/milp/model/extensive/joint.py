@@ -12,12 +12,12 @@ from mess_agents.milp.model.extensive.model import add_window
 from mess_agents.milp.model.extensive.plans import read_plan
 from mess_agents.milp.model.extensive.sets import Key, Repairing, add_constraints, build_sets
 from mess_agents.milp.model.extensive.solving import run_solver, write_mps
+from mess_agents.milp.model.faults import outlook_without_faults
 from mess_agents.milp.model.window import Plan, PlanningWindow, build_window
 from mess_agents.milp.settings import Settings
 from mess_agents.milp.solvers import SolveError, in_own_thread
-from mess_env.case.timeline import take
-from mess_env.jit import BoolArray, IntArray
-from mess_env.planning import Outlook, SystemModel
+from mess_env.jit import IntArray
+from mess_env.planning import SystemModel
 from mess_env.planning.repairs import Futures
 
 
@@ -47,13 +47,11 @@ def solve_joint(
     found, bound, timed_out = run_solver(joint, settings, False)
     if not found:
         raise SolveError(f"{settings.solver} found no solution within its limits")
-    unrepaired = np.zeros_like(
-        futures.events.branch_down[0], shape=(joint.sets.window.blocks + 1, len(model.branches))
-    )
+    unrepaired = np.zeros((joint.sets.window.blocks + 1, len(model.branches)), bool)
     for (t, b), repaired in joint.sets.repairing.repaired.items():
         unrepaired[t, b] = pyo.value(repaired) < 0.5
-    outlook = _outlook(model, observation, futures, unrepaired)
-    outlook.branch_down[: len(unrepaired)] |= unrepaired[: len(outlook.weight)]
+    outlook = outlook_without_faults(model, futures, observation["interval"], unrepaired)
+    outlook.branch_down[: len(unrepaired) - 1] |= unrepaired[:-1]
     window = build_window(model, observation, outlook, bound_for=bound_for, settle=settle, switch_freely=True)
     whole, span = read_plan(joint), slice(window.blocks)
     closed = whole.closed[:, span] & ~window.scenarios.branch_down
@@ -87,9 +85,7 @@ def build_joint(
     """The model of `solve_joint`. Its window lasts as long as the episode can, and leaves the faults out."""
     if len(futures.work_h) != 1:
         raise ValueError(f"the joint model plans for one future, but was given {len(futures.work_h)}")
-    never_repaired = np.zeros_like(futures.events.branch_down[0])
-    never_repaired[:, np.flatnonzero(futures.repairs.unrepaired)] = True
-    outlook = _outlook(model, observation, futures, never_repaired)
+    outlook = outlook_without_faults(model, futures, observation["interval"])
     window = build_window(model, observation, outlook, bound_for=bound_for, settle=settle, switch_freely=True)
     joint = pyo.ConcreteModel("mess_restore_joint")
     repaired = add_crews(joint, window, futures)
@@ -102,20 +98,6 @@ def build_joint(
     rows = {(k, t): flow == running.get(t - 1, 1) - running[t] for (k, t), flow in ending.items()}
     add_constraints(joint, "trucks_stop", rows)
     return joint
-
-
-def _outlook(
-    model: SystemModel, observation: dict[str, Any], futures: Futures, unrepaired: BoolArray
-) -> Outlook:
-    """The future without its faults, but with the end that follows from these `unrepaired` ones."""
-    events = take(futures.events, 0)
-    # One more interval tells whether the last one ends the episode, if the horizon does not.
-    count = min(len(events.grid_back) + 1, model.system.intervals - int(observation["interval"]))
-    longer = take(events, np.minimum(np.arange(count), len(events.grid_back) - 1))
-    longer = longer._replace(branch_down=unrepaired[np.minimum(np.arange(count), len(unrepaired) - 1)])
-    outlook = model.outlook(longer, observation["interval"], grid_back=futures.grid_back)
-    outlook = Outlook._make(series[: len(events.grid_back)] for series in outlook)
-    return outlook._replace(branch_down=events.branch_down.copy())
 
 
 def _add_running(
