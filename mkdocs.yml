@@ -71,6 +71,7 @@ nav:
       - libraries.md
       - planning.md
       - milp.md
+      - joint-model.md
       - pictures.md
   - Your own data:
       - own-cases.md
