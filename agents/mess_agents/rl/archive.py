@@ -30,16 +30,18 @@ class FileContent(NamedTuple):
         return cls(*file) if isinstance(file, FileContent) else cls(file, file.read_bytes())
 
 
-def write_archive(path: Path, kind: str, header: BaseModel, arrays: Mapping[str, Any]) -> None:
+def write_archive(
+    path: Path, kind: str, header: BaseModel, arrays: Mapping[str, Any], version: int = FORMAT_VERSION
+) -> None:
     """Write `arrays` and `header` to `path`, as a file of the format `kind`."""
-    text = json.dumps({"format": kind, "format_version": FORMAT_VERSION, **header.model_dump(mode="json")})
+    text = json.dumps({"format": kind, "format_version": version, **header.model_dump(mode="json")})
     stream = io.BytesIO()
     np.savez_compressed(stream, header=np.array(text), **arrays)
     write_atomically(path, stream.getvalue(), overwrite=True)
 
 
 def read_archive(
-    file: Path | FileContent, kind: str, model: type[Header]
+    file: Path | FileContent, kind: str, model: type[Header], latest: int = FORMAT_VERSION
 ) -> tuple[Header, dict[str, np.ndarray]]:
     """The header, as a `model`, and the arrays. Raises `ValueError` unless `file` is a sound `kind` file."""
     path, content = FileContent.of(file)
@@ -52,18 +54,18 @@ def read_archive(
         raise ValueError(f"{refusal}, or it is damaged") from None
     if (found := fields.pop("format", None)) != kind:
         raise ValueError(f"{refusal}; it is a {found} file")
-    require_version(fields.pop("format_version", None), str(path))
+    require_version(fields.pop("format_version", None), str(path), latest)
     try:
         return model.model_validate(fields), arrays
     except ValidationError as error:
         raise ValueError(f"{path} is damaged: {describe_problems(error)}") from None
 
 
-def require_version(version: object, source: str) -> None:
+def require_version(version: object, source: str, latest: int = FORMAT_VERSION) -> None:
     """Raise a `ValueError` that names `source`, unless this release reads `version`."""
-    if version != FORMAT_VERSION:
+    if version not in range(1, latest + 1):
         raise ValueError(
-            f"{source}: format_version is {version}, and this release reads version {FORMAT_VERSION}; "
+            f"{source}: format_version is {version}, and this release reads version {latest}; "
             "a later one needs an upgrade of mess-restore"
         )
 

@@ -5,14 +5,17 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from mess_agents.rl.archive import FileContent, read_archive, write_archive
+from mess_agents.rl.general.versions import VERSIONS
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.seeds import round_seeds
 from mess_env import ENV_ID
 from mess_env.case import Case
 from mess_env.padded.padding import SITE_KINDS, count_parts
+
+POLICY_VERSION = 2  # of policy files and checkpoints. Version 1 names no look-ahead, and so has the first
 
 
 class Origin(BaseModel):
@@ -79,6 +82,7 @@ class Stage(BaseModel):
     origin: Origin
     recipe: Recipe
     seed: int
+    look_ahead: int = 1  # the version that a general network was trained with
     curve: list[Point] = []  # before the first round, and after each
 
     @property
@@ -91,6 +95,14 @@ class Lineage(BaseModel):
     """The runs that made a policy, oldest first."""
 
     stages: list[Stage] = Field(min_length=1)  # each started from the best policy of the one before
+    look_ahead: int = 1  # the version that a general network plays with
+
+    @field_validator("look_ahead")
+    @classmethod
+    def _require_known(cls, version: int) -> int:
+        if version not in VERSIONS:
+            raise ValueError(f"this release has no version {version}; a later one needs an upgrade")
+        return version
 
     @property
     def steps(self) -> int:
@@ -122,9 +134,9 @@ class Policy:
 
     def save(self, path: Path) -> None:
         """Write the policy file `path`, replacing any that is there."""
-        write_archive(path, "policy", self.lineage, self.weights)
+        write_archive(path, "policy", self.lineage, self.weights, POLICY_VERSION)
 
     @classmethod
     def load(cls, path: Path | FileContent) -> Self:
         """Read the policy file `path`. Raises `ValueError` if it is damaged."""
-        return cls(*read_archive(path, "policy", Lineage))
+        return cls(*read_archive(path, "policy", Lineage, POLICY_VERSION))

@@ -16,7 +16,7 @@ from mess_agents.rl.general import network
 from mess_agents.rl.general.actor import GeneralActor
 from mess_agents.rl.general.agent import GeneralAgent
 from mess_agents.rl.policy import Policy
-from mess_env import Case, MESSRestoreEnv, Reason, generate_city, load_case
+from mess_env import Case, Disaster, MESSRestoreEnv, Reason, generate_city, load_case
 from mess_env.case import VALIDATION_CITIES, CaseWarning
 from mess_env.planning import SystemModel
 
@@ -98,6 +98,87 @@ def test_a_truck_fetches_what_the_peak_needs_in_a_case_worked_by_hand():
     episode = play(untrained(one_microgrid([0.5, 0.5, 1.5, 0.5], 100, 1, trucks=[truck])), seed=0)
     assert [info["truck_power_mw"][0] for info in episode.infos] == pytest.approx([0, -0.5, 0.5, 0])
     assert episode.total("cost") == pytest.approx(2 * 2000 + 4 * 500 + 2 * 80 + 1 * 100)
+
+
+def truck_at_the_microgrid(**changes):
+    """A lossless truck, whose depot is where the microgrid is."""
+    battery = {"capacity_mwh": 2, "initial_soc": 0, "min_soc": 0, "max_soc": 1, "battery_cost_per_kwh": 0.1}
+    lossless = {"charge_efficiency": 1, "discharge_efficiency": 1}
+    truck = {"name": "t", "depot": "d", "speed_km_h": 10, "power_mw": 1, **battery, **lossless}
+    return {"trucks": [truck | changes], "depots": [{"name": "d", "junction": "a"}]}
+
+
+def with_sun(case, peak_mw):
+    sun = {"factors": np.sin(np.arange(-6, 18) * np.pi / 12).clip(0).tolist(), "repeat": True}
+    return load_case(
+        case, {"profiles.sun": sun, "microgrids.m.solar": {"peak_mw": peak_mw, "profile": "sun"}}
+    )
+
+
+@pytest.mark.parametrize(("hours", "interval_h"), [(168, 1), (336, 2), (24, 1 / 12)])
+def test_fuel_is_kept_for_the_nights_of_a_long_outage(hours, interval_h):
+    """Critical load needs 13 MWh a day beyond the sun, so 14 serve it all and leave one for other load."""
+    case = with_sun(one_microgrid([1] * hours, 14 * hours / 24, 2, interval_h=interval_h), 4)
+    episode = play(make_agent("general", case), seed=0)
+    assert episode.summary()["critical_restored"] == pytest.approx(100)
+    assert episode.total("generation_cost") == pytest.approx(500 * 14 * hours / 24)
+
+
+TRIPS = {"damage": CERTAIN["damage"] | {"generators": {"mean_up_h": 24, "mean_down_h": 4}}}
+
+
+@pytest.mark.parametrize("interval_h", [1, 0.25])
+@pytest.mark.parametrize("trucks", [1, 2])
+def test_trucks_charge_against_a_trip_that_lasts(trucks, interval_h):
+    """Each holds two hours of critical load. Half of the trips take longer than 2.8 h, and 37% over 4."""
+    fleet = truck_at_the_microgrid()
+    fleet["trucks"] = [fleet["trucks"][0] | {"name": k} for k in range(trucks)]
+    case = one_microgrid([1] * 24, 100, 4, interval_h=interval_h, **fleet, **TRIPS)
+    trip = {"generator": "m", "from_h": 8, "until_h": 8 + 2 * trucks}
+    episode = play(make_agent("general", case), disaster=Disaster.model_validate({"outages": [trip]}))
+    assert episode.total("critical_served_mwh") == pytest.approx(24, abs=0.3)
+
+
+def test_a_truck_drives_to_a_large_generator_that_has_tripped():
+    """In the mean, 10 MW that are back within the hour once in five would cover the load."""
+    case = one_microgrid(
+        [1] * 12,
+        100,
+        10,
+        trucks=truck_at_the_microgrid(initial_soc=1, transport_cost_per_h=500)["trucks"],
+        **TRIPS,
+    )
+    trip = Disaster.model_validate({"outages": [{"generator": "m", "until_h": 3}]})
+    assert play(untrained(case), disaster=trip).total("critical_served_mwh") == pytest.approx(11)
+
+
+def test_a_big_battery_fetches_the_little_fuel_that_is_spare():
+    """Of its 200 MWh it needs 6: what the first microgrid does not burn, for the second's other load."""
+    fields = one_microgrid(
+        [1] * 12, 30, 4, **truck_at_the_microgrid(capacity_mwh=200, power_mw=5)
+    ).model_dump()
+    fields["feeders"] = [*fields["feeders"], fields["feeders"][0] | {"name": "g"}]
+    short = {"name": "short", "feeder": "g", "generator_mw": 1, "fuel_mwh": 12}
+    fields["microgrids"] = [*fields["microgrids"], fields["microgrids"][0] | short]
+    best = 42 * 500 + 6 * 2000 + 12 * 100
+    assert play(untrained(Case.model_validate(fields)), seed=0).total("cost") == pytest.approx(best, rel=0.03)
+
+
+def test_no_other_load_is_served_with_fuel_that_costs_more_than_it():
+    case = one_microgrid(
+        [1] * 6, 100, 4, interval_h=1 / 12, critical_cost_per_kwh=20, noncritical_cost_per_kwh=0.48
+    )
+    assert play(make_agent("general", case), seed=0).total("noncritical_served_mwh") == pytest.approx(0)
+
+
+def test_a_huge_truck_does_nothing_where_there_is_nothing_to_gain():
+    """The sun covers all load, so any charging is only wear."""
+    fleet = truck_at_the_microgrid(capacity_mwh=50, power_mw=5, initial_soc=0.5, battery_cost_per_kwh=0.01)
+    case = load_case(
+        one_microgrid([0.3] * 6, 1, 1, interval_h=1 / 12, **fleet),
+        {"microgrids.m.solar": {"peak_mw": 20, "profile": "p"}},
+    )
+    assert play(make_agent("general", case), seed=0).total("cost") == pytest.approx(0, abs=1e-6)
 
 
 def test_a_microgrid_without_fuel_hands_its_load_to_the_other_on_its_feeder():
@@ -214,7 +295,11 @@ def test_damaged_weights_are_refused(tiny, tmp_path):
         load_agent(tmp_path / "bad.npz", tiny)
 
 
-def test_a_stored_general_policy_keeps_its_cost():
-    """Its weights are tied to today's inputs and options. To change those, add a new kind of network."""
-    agent = load_agent(Path(__file__).parent / "v1" / "general.npz", load_case("generated:1000000004"))
-    assert play(agent, seed=1000).total("cost") == pytest.approx(520_998.56, rel=1e-6)
+@pytest.mark.parametrize(
+    ("folder", "city", "cost"),
+    [("v1", 1000000004, 520_998.56), ("v1", 1000000005, 354_786.77), ("v2", 1000000005, 333_462.16)],
+)
+def test_a_stored_general_policy_keeps_its_cost(folder, city, cost):
+    """Its weights are tied to its look-ahead's inputs and options. To change those, add a version."""
+    agent = load_agent(Path(__file__).parent / folder / "general.npz", load_case(f"generated:{city}"))
+    assert play(agent, seed=1000).total("cost") == pytest.approx(cost, rel=1e-6)

@@ -90,6 +90,19 @@ def test_a_run_over_cities_resumes_to_the_weights_of_an_unbroken_one(tmp_path):
         Run(Cities(range(20, 31)), recipe, tmp_path / "broken")
 
 
+def test_a_run_keeps_the_look_ahead_that_it_began_with_and_a_new_one_has_the_latest(tmp_path, monkeypatch):
+    case, recipe = uncertain(3), load_recipe("general", BRIEF)
+    with monkeypatch.context() as patch:
+        patch.setattr("mess_agents.rl.training.run.LATEST", 1)
+        next(Run(case, recipe, tmp_path / "old").rounds())
+    old = Run(case, recipe, tmp_path / "old")
+    for run, version in ((old, 1), (Run(case, recipe, tmp_path / "new", parent=old.best), 2)):
+        best = min(point.cost for point in [*run.rounds(), *run.stage.curve])
+        agent = load_agent(run.folder, case)
+        assert agent.policy.lineage.look_ahead == agent.policy.stage.look_ahead == version
+        assert np.mean([play(agent, seed=s).total("cost") for s in range(1000, 1003)]) == pytest.approx(best)
+
+
 def test_training_meets_only_its_own_cities_and_no_held_out_seed(monkeypatch):
     met, explore = [], RolloutWorker.explore
     monkeypatch.setattr(

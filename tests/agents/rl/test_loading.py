@@ -51,7 +51,8 @@ def with_header(**changes):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (with_header(format_version=2), "upgrade"),
+        (with_header(format_version=3), "upgrade"),
+        (with_header(format_version=2, look_ahead=3), "look_ahead.*upgrade"),
         (with_header(format="demonstrations"), "it is a demonstrations file"),
         (with_header(stages=[]), "damaged: stages"),
         (lambda arrays: {"header": "[1"}, "not a policy file"),

@@ -20,6 +20,7 @@ from mess_agents.rl.general.features import CITY_FEATURES, FEATURES
 from mess_agents.rl.general.network import Weights
 from mess_agents.rl.general.options import MAX_OPTIONS, OPTION
 from mess_agents.rl.general.prospects import StormForecaster
+from mess_agents.rl.general.versions import LATEST, VERSIONS
 from mess_env.jit import specialised
 from mess_env.planning import SystemModel
 
@@ -30,11 +31,12 @@ _SHARED = ("interval", "load_forecast", "load_factor", "branch_down", *_OPTIONAL
 class GeneralActor:
     """Decides for `rows` environments that are in the same interval of the same disaster.
 
-    It keeps nothing from one decision to the next that could change the second.
+    It keeps nothing from one decision to the next that could change the second. `version` is that of
+    the look-ahead.
     """
 
-    def __init__(self, model: SystemModel, weights: Weights, rows: int = 1) -> None:
-        case = tables.build_constants(model)
+    def __init__(self, model: SystemModel, weights: Weights, rows: int = 1, version: int = LATEST) -> None:
+        case = tables.build_constants(model, VERSIONS[version])
         trucks, microgrids = len(model.trucks), len(model.microgrids)
         choosers = (rows, trucks + microgrids)
         self.actions = Actions(
@@ -59,7 +61,7 @@ class GeneralActor:
         self._seen, networks = tables.new_seen(case, rows), tables.new_networks(case.grid)
         is_storm = model.case.has_faults or len(case.grid.sources) > microgrids
         self._storm, ahead = (
-            StormForecaster(model) if is_storm else None,
+            StormForecaster(model, case.settings.expects_damage) if is_storm else None,
             tables.new_lookahead(case, is_storm),
         )
         self._work = Workspace(case, self._seen, weights, networks, ahead, self.actions, self.choices)

@@ -24,7 +24,8 @@ class GeneralAgent(Agent):
     def __init__(self, case: Case, policy: Policy) -> None:
         super().__init__(case)
         model = SystemModel(case)
-        self.policy, self._actor = policy, GeneralActor(model, pack(policy.weights))
+        self.policy = policy
+        self._actor = GeneralActor(model, pack(policy.weights), version=policy.lineage.look_ahead)
         self._most_mw = Actions(model.system, self.action_mode).space["supply_mw"].high
 
     def act(self, observation: Mapping[str, Any], action_mask: np.ndarray | None = None) -> dict[str, Any]:

@@ -1,34 +1,34 @@
 """The blocks of the coming time, and each source's loads and supply limits in them."""
 
 from mess_agents.rl.general.feeders import LEVEL_STEP
-from mess_agents.rl.general.tables import LOAD_LEVELS, MAX_BLOCKS, Constants, Lookahead, Networks, Seen
+from mess_agents.rl.general.tables import LOAD_LEVELS, Constants, Lookahead, Networks, Seen, Topology
 from mess_env.jit import FloatArray, Record, Records, inlined, kernel
 from mess_env.planning.kernels import SUBSTATION, headroom_mw, solar_mw
 
 _LEAST_CHANCE = 0.005  # the look-ahead ends where the episode is less likely than this to last
+_LEAST_BLOCKS = 24
 _AMPLE_MW = 1e6
 
 
 @kernel
 def cut_blocks(case: Constants, seen: Seen, ahead: Lookahead) -> None:
-    """Single intervals first, and longer blocks later. Each gets its weight and its mean load factors."""
+    """Each block gets its weight, its chances of repairs and trips, and its mean load factors."""
     now, span = seen.interval[0], 1
     while now + span < case.intervals and seen.outage_survival[now + span - 1] >= _LEAST_CHANCE:
         span += 1
-    count = ahead.used[0] = min(span, MAX_BLOCKS)
+    count = ahead.used[0] = _set_starts(case, seen.load_forecast[now : now + span], ahead.blocks)
     ahead.left[0] = case.intervals - now
-    for j in range(1, count + 1):
-        part = (j - 1) / max(count - 1, 1)
-        ahead.blocks[j].start = j + int((span - count) * part * part * part)
+    trip_chance = case.trips_per_h * case.interval_h * case.settings.expects_trips
+    memory = max(case.generator_memory - trip_chance, 0.0)
+    long_run = trip_chance / max(trip_chance + 1.0 - case.generator_memory, 1e-300)
     for j in range(count):
         block, factors = ahead.blocks[j], ahead.factors[j]
         block.length = ahead.blocks[j + 1].start - block.start
         block.hours, block.weight = block.length * case.interval_h, 0.0
         middle = block.start + (block.length - 1) / 2
-        block.repaired, block.restarted = (
-            1.0 - case.branch_memory**middle,
-            1.0 - case.generator_memory**middle,
-        )
+        mixed, block.persistence = 1.0 - memory**middle, memory**block.length * case.settings.expects_trips
+        block.repaired = 1.0 - case.branch_memory**middle
+        block.restarted, block.tripped = (1.0 - long_run) * mixed, long_run * mixed
         for p in range(len(factors)):
             factors[p] = 0.0
         for t in range(block.start, block.start + block.length):
@@ -36,6 +36,31 @@ def cut_blocks(case: Constants, seen: Seen, ahead: Lookahead) -> None:
             block.weight += (seen.outage_survival[now + t - 1] if t else 1.0) / block.length
             for p in range(len(factors)):
                 factors[p] += (seen.load_forecast[now + t, p] if t else seen.load_factor[p]) / block.length
+
+
+@inlined
+def _set_starts(case: Constants, forecast: FloatArray, blocks: Records) -> int:
+    """Single intervals first, and longer blocks later. Returns how many there are.
+
+    A block also ends where a profile has changed much, or its mean would let the sun cover the night.
+    """
+    span, least, due, count = len(forecast), min(len(forecast), _LEAST_BLOCKS), 1, 1
+    for t in range(1, span):
+        part = (due - 1) / (least - 1)
+        is_due = t == due + int((span - least) * part * part * part)
+        if is_due or _differ(case, forecast[t], forecast[blocks[count - 1].start]):
+            blocks[count].start, count, due = t, count + 1, due + is_due
+    blocks[count].start = span
+    return count
+
+
+@inlined
+def _differ(case: Constants, factors: FloatArray, others: FloatArray) -> bool:
+    for p in range(len(factors)):
+        one, other = factors[p] + case.low_factor[p], others[p] + case.low_factor[p]
+        if max(one, other) > case.settings.most_ratio * min(one, other):
+            return True
+    return False
 
 
 @kernel
@@ -78,12 +103,15 @@ def _free_mw(case: Constants, m: int, factors: FloatArray) -> float:
 
 @kernel
 def fill_sources(case: Constants, seen: Seen, m: int, ahead: Lookahead) -> None:
-    """A running generator is taken to go on. A tripped one counts by the chance that it is back."""
+    """Each block's free power, the generator's limit, and the chance that it is down."""
     grid = case.grid
     local, profile = grid.buses[grid.sources[m].local_bus], grid.feeders[grid.sources[m].feeder].profile
     for j in range(ahead.used[0]):
         balance, factors = ahead.balances[m, j], ahead.factors[j]
-        running = ahead.blocks[j].restarted if is_tripped(seen, m) else 1.0
+        running = ahead.blocks[j].restarted if is_tripped(seen, m) else 1.0 - ahead.blocks[j].tripped
+        balance.tripped = 0.0
+        if case.settings.expects_trips and j > 0 and m < len(grid.microgrids):
+            balance.tripped, running = 1.0 - running, 1.0
         running *= _pays(case, m)
         balance.generator, balance.solar = headroom_mw(grid, m, factors) * running, _free_mw(case, m, factors)
         balance.factor, balance.local = factors[profile], local.load_mw * factors[local.profile]
@@ -121,9 +149,9 @@ def _share(carried: FloatArray, level: float, kind: int) -> float:
 
 
 @kernel
-def fill_present(case: Constants, seen: Seen, row: int, m: int, networks: Networks, ahead: Lookahead) -> None:
+def fill_present(case: Constants, seen: Seen, row: int, m: int, topology: Topology, ahead: Lookahead) -> None:
     """The first block's exact loads, and a generator that is held to the fuel that is left."""
-    grid, balance, own = case.grid, ahead.balances[m, 0], networks.chosen.islands[m]
+    grid, balance, own = case.grid, ahead.balances[m, 0], topology.islands[m]
     stored_mwh = seen.fuel_mwh[row, m] if m < len(grid.microgrids) else 0.0
     fuel_mwh = ahead.sources[m].fuel_mwh = max(stored_mwh - grid.sources[m].reserve_mwh, 0.0)
     limit_mw = 0.0 if is_tripped(seen, m) else headroom_mw(grid, m, seen.load_factor) * _pays(case, m)

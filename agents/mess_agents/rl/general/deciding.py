@@ -11,7 +11,7 @@ from mess_agents.rl.general.feeders import copy_topology, follow_damage, measure
 from mess_agents.rl.general.island_boundaries import move_boundaries
 from mess_agents.rl.general.network import SUPPLY, TRUCK, Weights, score
 from mess_agents.rl.general.options import list_supply_options, list_truck_options, supply_mw
-from mess_agents.rl.general.prices import fuelled_mw, note_prices, price_fuel
+from mess_agents.rl.general.prices import fuel_curve, fuelled_mw, note_prices, price_for_truck, price_fuel
 from mess_agents.rl.general.tables import (
     UNPRICED,
     Constants,
@@ -86,8 +86,8 @@ def run(work: Workspace, task: int) -> None:
     follow_damage(case, seen, networks, task == PREPARE)
     for f in range(len(case.grid.feeders)):
         if not case.is_shared[f]:
-            copy_topology(case, f, networks.chosen, networks.rule)
-            measure_present(case, f, seen, networks.chosen, networks)
+            copy_topology(case.grid, f, networks.chosen, networks.rule)
+            measure_present(case.grid, f, seen.load_factor, networks.chosen, networks.islands)
     if task == DECIDE:
         cut_blocks(case, seen, ahead)
     for row in range(len(seen.fuel_mwh)):
@@ -111,8 +111,10 @@ def _decide(
 ) -> None:
     """Each truck plans at the prices that those before it leave. The microgrids then know all their plans."""
     _order_trucks(case, seen, row, ahead)
-    _survey_city(case, seen, row, ahead, choices.city)
-    cost = _blackout_cost(case, ahead)
+    cost, intervals = _blackout_cost(case, ahead), 0.0
+    for block in ahead.blocks[: ahead.used[0]]:
+        intervals += block.weight * block.length
+    ahead.interval_cost[0] = max(cost - _survey_city(case, seen, row, ahead, choices.city), 1e-6) / intervals
     for turn in range(len(ahead.order)):
         option = _choose_for_truck(case, seen, row, turn, weights, ahead, choices)
         k = ahead.order[turn]
@@ -132,19 +134,19 @@ def _decide(
 def _fill_balances(case: Constants, seen: Seen, row: int, networks: Networks, ahead: Lookahead) -> None:
     for f in range(len(case.grid.feeders)):
         if case.is_shared[f]:
-            copy_topology(case, f, networks.chosen, networks.rule)
+            copy_topology(case.grid, f, networks.chosen, networks.rule)
         for m in members(case.grid, case.grid.feeders[f]):
             if row == 0:
                 fill_prospects(m, networks, ahead)
                 fill_sources(case, seen, m, ahead)
             if row == 0 or case.is_shared[f]:
                 fill_loads(case, m, ahead.used[0], networks, ahead)
-            fill_present(case, seen, row, m, networks, ahead)
+            fill_present(case, seen, row, m, networks.chosen, ahead)
             own = ahead.sources[m]
             own.pieces, own.first_point = UNPRICED, networks.chosen.islands[m].first_point
             for j in range(ahead.used[0]):
                 balance = ahead.balances[m, j]
-                balance.trucks = 0.0
+                balance.trucks = balance.backup = 0.0
                 balance.has_plug = is_active(m, ahead) and ahead.prospects[m, j].weight > 0.0
         if case.is_shared[f]:
             _set_boundaries(case, seen, row, f, ahead.used[0], networks, ahead)
@@ -155,9 +157,9 @@ def _set_boundaries(
     case: Constants, seen: Seen, row: int, f: int, end: int, networks: Networks, ahead: Lookahead
 ) -> None:
     move_boundaries(case, f, end, seen.branch_down, networks, ahead)
-    measure_present(case, f, seen, networks.chosen, networks)
+    measure_present(case.grid, f, seen.load_factor, networks.chosen, networks.islands)
     for m in members(case.grid, case.grid.feeders[f]):
-        fill_present(case, seen, row, m, networks, ahead)
+        fill_present(case, seen, row, m, networks.chosen, ahead)
         ahead.sources[m].pieces = UNPRICED
 
 
@@ -213,8 +215,9 @@ def _survey_city(case: Constants, seen: Seen, row: int, ahead: Lookahead, city: 
 @kernel
 def _price_own_fuel(case: Constants, m: int, first: int, ahead: Lookahead) -> float:
     """As `price_fuel`, and note the prices of a small share of the tank."""
-    value = price_fuel(case, m, first, ahead)
-    note_prices(case, m, _SMALL_SHARE * ahead.sources[m].fuel_mwh + 1e-6, ahead)
+    value, own = price_fuel(case, m, first, ahead), ahead.sources[m]
+    own.more_mwh = own.less_mwh = _SMALL_SHARE * own.fuel_mwh + 1e-6
+    note_prices(own, fuel_curve(case, m, ahead))
     return value
 
 
@@ -233,12 +236,7 @@ def _choose_for_truck(
     case: Constants, seen: Seen, row: int, turn: int, weights: Weights, ahead: Lookahead, choices: Choices
 ) -> Record:
     options, k = choices.options, ahead.order[turn]
-    truck = case.trucks[k]
-    most_mwh = truck.max_mwh if truck.charge_power_mw > 0.0 else seen.truck_energy_mwh[row, k]
-    for m in range(len(ahead.sources)):
-        if ahead.sources[m].pieces == UNPRICED:
-            price_fuel(case, m, 0, ahead)
-        note_prices(case, m, max(most_mwh - truck.min_mwh, 0.0) + 1e-6, ahead)
+    price_for_truck(case, case.trucks[k], seen.truck_energy_mwh[row, k], ahead)
     value_trips(case, k, seen.travel_intervals[row, k], ahead)
     count = list_truck_options(case, seen, row, k, ahead, options)
     for i in range(count):
@@ -317,9 +315,9 @@ def _revise(
     copy_into(networks.chosen.closed, actions.closed[row])
     for f in range(len(case.grid.feeders)):
         if case.is_shared[f]:
-            measure_present(case, f, seen, networks.chosen, networks)
+            measure_present(case.grid, f, seen.load_factor, networks.chosen, networks.islands)
     for m in case.grid.members:
-        fill_present(case, seen, row, m, networks, ahead)
+        fill_present(case, seen, row, m, networks.chosen, ahead)
         ahead.balances[m, 0].trucks = 0.0
     for k in actions.order[row]:
         if actions.modes[row, k] != UNPLUGGED:

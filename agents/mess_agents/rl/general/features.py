@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from mess_agents.rl.general.balances import is_tripped
-from mess_agents.rl.general.options import EARLY, EVENLY, LATE, wanted_mwh
-from mess_agents.rl.general.prices import fuel_value, fuelled_mw
+from mess_agents.rl.general.options import EARLY, EVENLY, LATE
+from mess_agents.rl.general.prices import fuel_curve, fuel_value, fuelled_mw, wanted_mwh
 from mess_agents.rl.general.tables import Constants, Lookahead, Seen, is_active
 from mess_agents.rl.general.trips import FIXED, power_gain, value_later
 from mess_env.jit import Record, inlined, kernel
@@ -95,7 +95,7 @@ def _describe_site(
             out[OWN_FEATURES + i] = 0.0
         return
     own, first, other_cost = ahead.sources[m], ahead.balances[m, j], case.grid.noncritical_cost
-    margin = other_cost - case.grid.sources[m].cost_per_mwh
+    curve, margin = fuel_curve(case, m, ahead), other_cost - case.grid.sources[m].cost_per_mwh
     spare_mw = least_mw = first.generator + first.solar + first.trucks - first.critical
     soon_mwh = later_mwh = unaided_mwh = 0.0
     for i in range(j, ahead.used[0]):
@@ -115,8 +115,8 @@ def _describe_site(
         _squash(spare_mw, 0.5 * power_mw),
         _squash(least_mw, 0.5 * power_mw),
         _squash(spare_mw - first.other, power_mw),
-        _squash(own.fuel_mwh - wanted_mwh(m, margin * 1.000001, ahead), energy_mwh),
-        _squash(own.fuel_mwh - ahead.fuel_curves[m, own.pieces, 0], 2.0 * energy_mwh),
+        _squash(own.fuel_mwh - wanted_mwh(curve, margin * 1.000001), energy_mwh),
+        _squash(own.fuel_mwh - curve.corners[curve.pieces, 0], 2.0 * energy_mwh),
         _squash(soon_mwh, energy_mwh),
         _squash(later_mwh, energy_mwh),
         _squash(unaided_mwh, energy_mwh),
@@ -158,8 +158,7 @@ def describe_truck_option(
     if option.power_mw != 0.0:
         gain = power_gain(case, k, site, 0, option.power_mw, ahead) * hours
     values = (
-        math.log1p(max(best.value - option.value, 0.0) / (_SMALL_REGRET * dollars)),
-        _squash(best.value - option.value, 0.005 * dollars),
+        *_regrets(case, best.value - option.value, dollars, ahead),
         1.0 * (option.travel > 0),
         _squash(option.travel * hours, 1.0),
         1.0 * (site == seen.truck_destination[row, k]),
@@ -184,6 +183,13 @@ def describe_truck_option(
 
 
 @inlined
+def _regrets(case: Constants, regret: float, dollars: float, ahead: Lookahead) -> tuple[float, float]:
+    """On two scales. Where the outage costs little, even a large chooser has little to lose."""
+    dollars = min(dollars, case.settings.most_regret_scale * ahead.interval_cost[0])
+    return math.log1p(max(regret, 0.0) / (_SMALL_REGRET * dollars)), _squash(regret, 0.005 * dollars)
+
+
+@inlined
 def _dollars(case: Constants, power_mw: float) -> float:
     """What that power is worth to other load for an interval, on which some cases put hardly any price."""
     return max(case.grid.noncritical_cost, 0.05 * case.grid.critical_cost) * power_mw * case.interval_h + 1e-9
@@ -202,19 +208,18 @@ def describe_supply_option(
     for k in ahead.order:
         fleet_mw += case.trucks[k].power_mw
         fleet_mwh += case.trucks[k].max_mwh - case.trucks[k].min_mwh
-    step_mwh = 0.15 * max(fuel_mwh, 0.0) + 1e-6
-    value = fuel_value(case, m, fuel_mwh, ahead)
-    kept_mwh, all_mwh = wanted_mwh(m, margin * 1.000001, ahead), ahead.fuel_curves[m, own.pieces, 0]
+    curve, step_mwh = fuel_curve(case, m, ahead), 0.15 * max(fuel_mwh, 0.0) + 1e-6
+    value = fuel_value(curve, fuel_mwh)
+    kept_mwh, all_mwh = wanted_mwh(curve, margin * 1.000001), curve.corners[curve.pieces, 0]
     values = (
-        math.log1p(max(best.value - option.value, 0.0) / (_SMALL_REGRET * dollars)),
-        _squash(best.value - option.value, 0.005 * dollars),
+        *_regrets(case, best.value - option.value, dollars, ahead),
         2.0 * share - 1.0,
         4.0 * share * (1.0 - share),
         1.0 * (option.mode == EVENLY),
         1.0 * (option.mode == LATE),
         1.0 * (option.mode == EARLY),
-        2.0 * _squash(value - fuel_value(case, m, fuel_mwh - step_mwh, ahead), margin * step_mwh) - 1.0,
-        2.0 * _squash(fuel_value(case, m, fuel_mwh + step_mwh, ahead) - value, margin * step_mwh) - 1.0,
+        2.0 * _squash(value - fuel_value(curve, fuel_mwh - step_mwh), margin * step_mwh) - 1.0,
+        2.0 * _squash(fuel_value(curve, fuel_mwh + step_mwh) - value, margin * step_mwh) - 1.0,
         _squash(fuel_mwh - kept_mwh, 0.1 * kept_mwh + step_mwh),
         _squash(fuel_mwh - all_mwh, 0.1 * all_mwh + step_mwh),
         2.0 * _squash(usable_mw * hours, step_mwh) - 1.0,
@@ -226,7 +231,7 @@ def describe_supply_option(
         _squash(fuel_mwh - kept_mwh, 2.0 * fleet_mwh + step_mwh),
         2.0 * _squash(balance.generator, balance.critical) - 1.0,
         _squash(
-            margin * step_mwh - (value - fuel_value(case, m, fuel_mwh - step_mwh, ahead)),
+            margin * step_mwh - (value - fuel_value(curve, fuel_mwh - step_mwh)),
             0.1 * margin * step_mwh,
         ),
     )

@@ -5,9 +5,10 @@ import numpy as np
 from mess_agents.rl.general.tables import LOAD_LEVELS, NO_POINT, Constants, Networks, Seen, Topology
 from mess_env.jit import FloatArray, Records, inlined, kernel
 from mess_env.numerics.vectors import copy_into
-from mess_env.planning.curves import set_topology
+from mess_env.planning.curves import IslandWorkspace, set_topology
 from mess_env.planning.kernels import (
     POINT,
+    Grid,
     SupplyLimit,
     apply_rule,
     damage_differs,
@@ -46,8 +47,8 @@ def measure_islands(case: Constants, f: int, topology: Topology, networks: Netwo
     for b in range(feeder.first_bus, feeder.end_bus):
         networks.owner[b] = -1
     for m in members(grid, feeder):
-        own, nodes = topology.islands[m], _reach(case, m, networks)
-        own.critical_mw, own.other_mw, own.first_point = 0.0, 0.0, _first_point(case, m, networks)
+        own, nodes = topology.islands[m], _reach(grid, m, networks.islands)
+        own.critical_mw, own.other_mw, own.first_point = 0.0, 0.0, _first_point(grid, m, networks.islands)
         for i in range(1, len(nodes)):
             bus, networks.owner[nodes[i].bus] = grid.buses[nodes[i].bus], m
             own.critical_mw += bus.load_mw * bus.critical
@@ -63,18 +64,18 @@ def measure_islands(case: Constants, f: int, topology: Topology, networks: Netwo
 
 
 @inlined
-def _first_point(case: Constants, m: int, networks: Networks) -> int:
-    sources, first = case.grid.sources, island_source(case.grid, networks.islands.forest, m)
+def _first_point(grid: Grid, m: int, work: IslandWorkspace) -> int:
+    sources, first = grid.sources, island_source(grid, work.forest, m)
     return first if sources[m].kind == POINT and sources[first].kind == POINT else NO_POINT
 
 
 @inlined
-def _reach(case: Constants, m: int, networks: Networks) -> Records:
+def _reach(grid: Grid, m: int, work: IslandWorkspace) -> Records:
     """The buses that a source can supply. The forest holds them for only one of an island's points."""
-    work, first = networks.islands, _first_point(case, m, networks)
+    first = _first_point(grid, m, work)
     if first in (NO_POINT, m):
         return island(work.forest, m)
-    return work.flow.nodes[: trace_island(case.grid, m, work.forest.closed, work.flow.nodes)]
+    return work.flow.nodes[: trace_island(grid, m, work.forest.closed, work.flow.nodes)]
 
 
 @inlined
@@ -87,7 +88,7 @@ def _measure_carried(case: Constants, f: int, m: int, topology: Topology, networ
         if limited:
             for p in range(len(factors)):
                 factors[p] = case.peak_factor[f, p] * (1.0 - LEVEL_STEP * level)
-            critical_mw, other_mw = _most_served_mw(case, m, factors, networks)
+            critical_mw, other_mw = _most_served_mw(grid, m, factors, networks.islands)
             factor = factors[grid.feeders[f].profile]
             wanted_mw = own.critical_mw * factor + local.load_mw * factors[local.profile]
             carried[level, 0] = min((critical_mw + 1e-9) / (wanted_mw + 1e-12), 1.0)
@@ -96,28 +97,30 @@ def _measure_carried(case: Constants, f: int, m: int, topology: Topology, networ
 
 
 @kernel
-def measure_present(case: Constants, f: int, seen: Seen, topology: Topology, networks: Networks) -> None:
+def measure_present(
+    grid: Grid, f: int, factors: FloatArray, topology: Topology, work: IslandWorkspace
+) -> None:
     """Note the load that each island of a feeder can be served in the present interval."""
-    set_topology(case.grid, f, topology.closed, networks.islands.forest)
-    for m in members(case.grid, case.grid.feeders[f]):
+    set_topology(grid, f, topology.closed, work.forest)
+    for m in members(grid, grid.feeders[f]):
         own = topology.islands[m]
-        own.critical_now_mw, own.other_now_mw = _most_served_mw(case, m, seen.load_factor, networks)
+        own.critical_now_mw, own.other_now_mw = _most_served_mw(grid, m, factors, work)
 
 
 @kernel
-def _most_served_mw(case: Constants, m: int, factors: FloatArray, networks: Networks) -> tuple[float, float]:
-    nodes = _reach(case, m, networks)
-    served = serve(case.grid, m, nodes, factors, SupplyLimit(np.inf, np.inf, 0.0), networks.islands.flow)
+def _most_served_mw(grid: Grid, m: int, factors: FloatArray, work: IslandWorkspace) -> tuple[float, float]:
+    nodes = _reach(grid, m, work)
+    served = serve(grid, m, nodes, factors, SupplyLimit(np.inf, np.inf, 0.0), work.flow)
     return served.critical_mw, served.noncritical_mw
 
 
 @kernel
-def copy_topology(case: Constants, f: int, target: Topology, source: Topology) -> None:
+def copy_topology(grid: Grid, f: int, target: Topology, source: Topology) -> None:
     """Copy one feeder's part."""
-    feeder = case.grid.feeders[f]
+    feeder = grid.feeders[f]
     for b in range(feeder.first_branch, feeder.end_branch):
         target.closed[b] = source.closed[b]
-    for m in members(case.grid, feeder):
+    for m in members(grid, feeder):
         target.islands[m] = source.islands[m]
         for level in range(LOAD_LEVELS):
             copy_into(target.carried[m, level], source.carried[m, level])

@@ -1,6 +1,6 @@
 """The few actions that a truck or a microgrid chooses from, with the look-ahead's value of each."""
 
-from mess_agents.rl.general.prices import clip, fuel_value, fuelled_mw
+from mess_agents.rl.general.prices import clip, fuel_curve, fuel_value, fuelled_mw, wanted_mwh
 from mess_agents.rl.general.tables import Constants, Lookahead, Seen, is_active
 from mess_agents.rl.general.trips import (
     FIXED,
@@ -103,10 +103,11 @@ def list_supply_options(case: Constants, m: int, ahead: Lookahead, options: Reco
     early, late or evenly.
     """
     hours, (critical_mw, usable_mw) = case.interval_h, fuelled_mw(ahead.balances[m, 0])
-    fuel_mwh = ahead.sources[m].fuel_mwh - critical_mw * hours
+    curve, fuel_mwh = fuel_curve(case, m, ahead), ahead.sources[m].fuel_mwh - critical_mw * hours
     margin = case.grid.noncritical_cost - case.grid.sources[m].cost_per_mwh
-    spare_mwh = fuel_mwh - wanted_mwh(m, margin * 1.000001, ahead)
-    as_good_mwh = wanted_mwh(m, margin * 0.999, ahead) - (fuel_mwh - spare_mwh)
+    usable_mw *= margin > 0.0 or case.settings.offers_losses
+    spare_mwh = fuel_mwh - wanted_mwh(curve, margin * 1.000001)
+    as_good_mwh = wanted_mwh(curve, margin * 0.999) - (fuel_mwh - spare_mwh)
     evenly_mwh = spare_mwh * usable_mw * hours / max(usable_mw * hours + as_good_mwh, 1e-12)
     amounts_mwh, count = (evenly_mwh, spare_mwh - as_good_mwh, spare_mwh, 0.0, usable_mw * hours / 2, 1e30), 0
     for mode in range(len(amounts_mwh)):
@@ -114,20 +115,9 @@ def list_supply_options(case: Constants, m: int, ahead: Lookahead, options: Reco
         for other in options[:count]:
             is_new &= abs(other.power_mw - power_mw) > _SAME * usable_mw + 1e-9
         if is_new:
-            value = margin * power_mw * hours + fuel_value(case, m, fuel_mwh - power_mw * hours, ahead)
+            value = margin * power_mw * hours + fuel_value(curve, fuel_mwh - power_mw * hours)
             count = _insert(options, count, value, m, 0, mode, power_mw)
     return count
-
-
-@kernel
-def wanted_mwh(m: int, price: float, ahead: Lookahead) -> float:
-    """The fuel on a microgrid's curve that is worth more than `price`."""
-    curve, piece = ahead.fuel_curves[m], 0
-    while piece < ahead.sources[m].pieces and (
-        curve[piece + 1, 1] - curve[piece, 1] > price * (curve[piece + 1, 0] - curve[piece, 0])
-    ):
-        piece += 1
-    return curve[piece, 0]
 
 
 @inlined

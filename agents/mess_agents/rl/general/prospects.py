@@ -26,6 +26,7 @@ from mess_env.planning.kernels import (
 )
 
 _FUTURES = 16
+_NEGLIGIBLE = 1e-200  # a weight that only makes a source active
 # Buses that whole branches hold together, in the row of the one that stands for them.
 _SECTION = record(critical_mw="f8", other_mw="f8", microgrids="i8", has_substation="?")
 
@@ -38,9 +39,10 @@ class _Sections(NamedTuple):
 class StormForecaster:
     """Works out the sources' prospects. The same observation always gives the same ones."""
 
-    def __init__(self, model: SystemModel) -> None:
+    def __init__(self, model: SystemModel, expects_damage: bool) -> None:
         grid, buses = model.system.grid, len(model.system.grid.buses)
         self._model, self._sections = model, _Sections(np.zeros(buses, np.int64), np.zeros(buses, _SECTION))
+        self._expects_damage = expects_damage
         feeder_mw = [grid.buses["load_mw"][f["first_bus"] : f["end_bus"]].sum() for f in grid.feeders]
         self._intact_mw = (feeder_mw / np.maximum(count_microgrids(grid), 1))[grid.sources["feeder"]]
 
@@ -48,11 +50,12 @@ class StormForecaster:
         """Fill in the episode's `survival`, and the `prospects` (sources, intervals) from now on."""
         futures = self._model.futures(observation, _FUTURES, np.random.default_rng(0))
         grid, now = self._model.system.grid, int(observation["interval"])
-        down = np.logical_and.accumulate(futures.branch_down, axis=1)  # it expects no new damage
+        known = np.logical_and.accumulate(futures.branch_down, axis=1)  # without new damage
+        down = np.ascontiguousarray(futures.branch_down) if self._expects_damage else known
         outlasts = np.asarray(observation.get("outage_survival", np.ones_like(survival)))
         outage = np.append(1.0, outlasts[now:-1]) * (not is_grid_back(observation))
         faults = np.flatnonzero(observation.get("fault_open", ()))
-        repairing = (1.0 - outage) * (down[..., faults].any(axis=2) & grid.has_substations)
+        repairing = (1.0 - outage) * (known[..., faults].any(axis=2) & grid.has_substations)
         repairing[:, 0] = 1.0 - outage[0]
         survival[now:] = np.append((outage + repairing.mean(axis=0))[1:], 0.0)
 
@@ -61,6 +64,9 @@ class StormForecaster:
         load_mw = sums[1:] / np.maximum(sums[0], 1e-300)
         gained_mw, missing_mw = load_mw - load_mw[..., :1], self._intact_mw - load_mw[..., 0].sum(axis=0)
         coming["weight"] = sums[0] / _FUTURES
+        if self._expects_damage:  # so that trucks plan with points that damage may cut off later
+            weight, is_point = coming["weight"], grid.sources["kind"] == POINT
+            weight[:, 0] += _NEGLIGIBLE * (is_point & weight.any(axis=1))
         coming["critical_mw"], coming["other_mw"] = gained_mw
         coming["repaired"] = np.clip(gained_mw.sum(axis=0) / np.maximum(missing_mw, 1e-9)[:, None], 0.0, 1.0)
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_agents.rl.general.versions import Settings
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records, inlined, record
 from mess_env.jit.lanes import LANES
 from mess_env.observations.flat import NO_ROUTE
@@ -11,9 +12,9 @@ from mess_env.planning import SystemModel
 from mess_env.planning.curves import IslandWorkspace, new_island_workspace
 from mess_env.planning.kernels import Grid, SwitchingWorkspace, count_microgrids, new_switching_workspace
 
-MAX_BLOCKS = 24
 LOAD_LEVELS = 3  # at which an island is dispatched, to learn what share of its load the network can carry
 _LARGEST = 1e12
+_LOW_SHARE = 0.2  # of a profile's peak
 NO_POINT = -1
 UNPRICED = -1  # in place of a fuel curve's pieces: it is out of date
 
@@ -25,6 +26,8 @@ BLOCK = record(
     weight="f8",  # the chance that the episode lasts into it
     repaired="f8",  # the chance that a branch that is down now works by then
     restarted="f8",  # the same for a generator
+    tripped="f8",  # the chance that a generator that runs now is down then
+    persistence="f8",  # how much likelier a generator is down in the next block if it is down in this one
 )
 # What repairs and the grid's return hold in store for one source, in an interval or a block.
 PROSPECT = record(
@@ -40,6 +43,8 @@ BALANCE = record(
     generator="f8",
     solar="f8",  # free power, which is ample at a substation
     trucks="f8",
+    tripped="f8",  # the chance that the generator is down. `generator` and `trucks` hold if it is not
+    backup="f8",  # what trucks give if it is
     factor="f8",
     local="f8",
     has_plug="?",  # a truck can exchange power there
@@ -59,6 +64,9 @@ SOURCE = record(
     pieces="i8",  # of its fuel curve
     price_of_more="f8",  # dollars for each MWh of fuel that a truck saves it
     price_of_less="f8",  # and for each that a truck makes it burn
+    more_mwh="f8",  # the amounts over which those prices are means
+    less_mwh="f8",
+    moved_mwh="f8",  # what a truck's plan has brought since they were noted
     first_point="i8",  # as in its island
 )
 
@@ -66,6 +74,7 @@ SOURCE = record(
 class Constants(NamedTuple):
     """What a case fixes."""
 
+    settings: Settings
     grid: Grid
     trucks: Records
     travel: IntArray  # (trucks, sites, sites) intervals on intact roads, or NO_ROUTE
@@ -74,6 +83,7 @@ class Constants(NamedTuple):
     is_depot: BoolArray  # (sites,)
     is_shared: BoolArray  # (feeders,) it has more than one microgrid
     peak_factor: FloatArray  # (feeders, profiles) the load factors at each feeder's peak
+    low_factor: FloatArray  # (profiles,) added to two factors before their ratio is taken
     news_h: FloatArray  # (intervals,) until the utility's next estimate
     intervals: int
     interval_h: float
@@ -114,19 +124,21 @@ class Lookahead(NamedTuple):
 
     used: IntArray  # (1,) how many blocks
     left: IntArray  # (1,) intervals to the horizon
-    blocks: Records  # (MAX_BLOCKS + 1,) the one after the last marks the end
+    interval_cost: FloatArray  # (1,) the mean that is expected without trucks, in dollars
+    blocks: Records  # (blocks + 1,) the one after the last marks the end
     block_at: IntArray  # (intervals,) of each coming interval
     share_at: FloatArray  # (intervals,) of its block that has passed before it
-    factors: FloatArray  # (MAX_BLOCKS, profiles)
+    factors: FloatArray  # (blocks, profiles)
     storm: Records  # (sources, intervals) prospects from the present interval on; empty without a storm
-    prospects: Records  # (sites, MAX_BLOCKS)
-    balances: Records  # (sites, MAX_BLOCKS)
+    prospects: Records  # (sites, blocks)
+    balances: Records  # (sites, blocks)
     sources: Records  # (sources,)
-    fuel_curves: FloatArray  # (sources, 2 * MAX_BLOCKS + 1, 2) corners: MWh of fuel, and their value
+    fuel_curves: FloatArray  # (sources, 2 * blocks + 1, 2) corners: MWh of fuel, and their value
     order: IntArray  # (trucks,) in which they choose
     headings: IntArray  # (trucks,) the first site of each one's plan
-    values: np.ndarray  # (MAX_BLOCKS + 1, sites, LANES) flattened: what one truck can still gain, by charge
-    staying: np.ndarray  # (MAX_BLOCKS + 1, sites, LANES) flattened: the same if it stays for that block
+    values: np.ndarray  # (blocks + 1, sites, LANES) flattened: what one truck can still gain, by charge
+    staying: np.ndarray  # (blocks + 1, sites, LANES) flattened: the same if it stays for that block
+    given: np.ndarray  # (3, sites, LANES) flattened: a block's values, given the generator's state
     lanes: np.ndarray  # (6 * LANES,) three vectors of scratch, then zeros, ones, and 0, 1, 2, ...
 
 
@@ -144,7 +156,7 @@ class Networks(NamedTuple):
     factors: FloatArray  # (profiles,) scratch
 
 
-def build_constants(model: SystemModel) -> Constants:
+def build_constants(model: SystemModel, settings: Settings) -> Constants:
     """The constants of the model's case."""
     system, case = model.system, model.case
     uncertainty, sites = system.uncertainty, np.arange(len(system.map.sites))
@@ -157,6 +169,7 @@ def build_constants(model: SystemModel) -> Constants:
     can_fail = uncertainty.branch_chain[0] + uncertainty.branch_chain[2] > 0.0
     trips = uncertainty.generator_chain
     return Constants(
+        settings,
         system.grid,
         system.trucks,
         np.where(travel > system.intervals, NO_ROUTE, travel).astype(np.int64, order="C"),
@@ -165,6 +178,7 @@ def build_constants(model: SystemModel) -> Constants:
         is_depot,
         count_microgrids(system.grid) > 1,
         uncertainty.forecast[system.grid.feeders["peak_interval"]],
+        _LOW_SHARE * uncertainty.forecast.max(axis=0) + 1e-9,
         np.minimum(news * system.interval_h, 1e3),
         system.intervals,
         system.interval_h,
@@ -224,30 +238,33 @@ def _are_within(values: FloatArray, most: float) -> bool:
 
 @inlined
 def is_active(site: int, ahead: Lookahead) -> bool:
-    """Whether the site is a source that can supply an island now. Trucks plan with no others."""
+    """Whether the site is a source that can supply an island now, or a point that may. Trucks use no others."""
     return ahead.prospects[site, 0].weight > 0.0
 
 
 def new_lookahead(constants: Constants, is_storm: bool) -> Lookahead:
     """Room for one look-ahead."""
     (trucks, sites), sources = constants.home.shape, len(constants.grid.sources)
-    values, staying = np.zeros((2, (MAX_BLOCKS + 1) * sites * LANES), np.float32)
+    blocks = constants.intervals  # at most
+    values, staying = np.zeros((2, (blocks + 1) * sites * LANES), np.float32)
     return Lookahead(
         np.zeros(1, np.int64),
         np.zeros(1, np.int64),
-        np.zeros(MAX_BLOCKS + 1, BLOCK),
+        np.zeros(1),
+        np.zeros(blocks + 1, BLOCK),
         np.zeros(constants.intervals, np.int64),
         np.zeros(constants.intervals),
-        np.zeros((MAX_BLOCKS, len(constants.grid.profile_mw))),
+        np.zeros((blocks, len(constants.grid.profile_mw))),
         np.zeros((sources * is_storm, constants.intervals), PROSPECT),
-        np.zeros((sites, MAX_BLOCKS), PROSPECT),
-        np.zeros((sites, MAX_BLOCKS), BALANCE),
+        np.zeros((sites, blocks), PROSPECT),
+        np.zeros((sites, blocks), BALANCE),
         np.zeros(sources, SOURCE),
-        np.zeros((sources, 2 * MAX_BLOCKS + 1, 2)),
+        np.zeros((sources, 2 * blocks + 1, 2)),
         np.zeros(trucks, np.int64),
         np.zeros(trucks, np.int64),
         values,
         staying,
+        np.zeros(3 * sites * LANES, np.float32),
         np.r_[np.zeros(4 * LANES), np.ones(LANES), np.arange(LANES)].astype(np.float32),
     )
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mess_agents.rl.general.prices import PowerCurve, clip, hourly_value, power_curve
+from mess_agents.rl.general.prices import PowerCurve, clip, follow_prices, hourly_value, power_curve
 from mess_agents.rl.general.tables import NO_POINT, UNPRICED, Constants, Lookahead, is_active
 from mess_env.jit import IntArray, Record, inlined, kernel
 from mess_env.jit.lanes import LANES, added, blended, load, raised, store
@@ -17,6 +17,7 @@ from mess_env.planning.kernels import battery_range_mw, drain_per_mwh, drained_m
 # A truck's power is set to bring what the sun and the trucks give to one of these levels, or is fixed.
 CRITICAL_BEYOND_GENERATOR, ALL_BEYOND_GENERATOR, CRITICAL_LOAD, ALL_LOAD, FIXED = range(5)
 _ZEROS, _ONES, _RAMP = 3 * LANES, 4 * LANES, 5 * LANES  # in `Lookahead.lanes`
+_RUNNING, _TRIPPED, _GAP = range(3)  # in `Lookahead.given`. The gap between the two is the next block's
 TIE = 0.01  # dollars. Above the rounding of the values, so that a plan does nothing that gains nothing
 
 
@@ -26,17 +27,12 @@ def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead)
     count, sites, sources = ahead.used[0], case.home.shape[1], len(ahead.sources)
     for site in range(sites):
         store(ahead.values, _at(sites, count, site), load(ahead.lanes, _ZEROS))
+        store(ahead.given, _at(sites, _GAP, site), load(ahead.lanes, _ZEROS))
     for j in range(count - 1, 0, -1):
         for site in range(sites):
-            value = load(ahead.values, _at(sites, j + 1, site))
-            hours = _plugged_hours(case, k, site, j, ahead.blocks[j].start, ahead)
-            if hours > 0.0:
-                discharged = _after_exchange(case, k, site, j, hours, True, value, ahead)
-                charged = _after_exchange(case, k, site, j, hours, False, value, ahead)
-                value = raised(discharged, charged, np.float32(0))
-            store(ahead.staying, _at(sites, j, site), value)
+            _value_stay(case, k, site, j, ahead)
         for site in range(sites):
-            value = load(ahead.staying, _at(sites, j, site))
+            leaving = added(load(ahead.lanes, _ZEROS), load(ahead.lanes, _ONES), np.float32(-1e30))
             for m in range(sources if is_active(site, ahead) or travel_now[site] == 0 else 0):
                 travel = case.travel[k, site, m]
                 arrival = ahead.blocks[j].start + travel
@@ -45,8 +41,41 @@ def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead)
                     early = load(ahead.staying, _at(sites, there, m))
                     arrived = blended(early, load(ahead.values, _at(sites, there + 1, m)), np.float32(share))
                     cost = _trip_cost(case, k, case.home[k, site], m, travel, j, ahead)
-                    value = raised(value, arrived, np.float32(-cost))
-            store(ahead.values, _at(sites, j, site), value)
+                    leaving = raised(leaving, arrived, np.float32(-cost))
+            running = raised(load(ahead.given, _at(sites, _RUNNING, site)), leaving, np.float32(0))
+            tripped = raised(load(ahead.given, _at(sites, _TRIPPED, site)), leaving, np.float32(0))
+            store(
+                ahead.values,
+                _at(sites, j, site),
+                blended(running, tripped, np.float32(ahead.balances[site, j].tripped)),
+            )
+            store(ahead.given, _at(sites, _GAP, site), added(tripped, running, np.float32(-1)))
+
+
+@inlined
+def _value_stay(case: Constants, k: int, site: int, j: int, ahead: Lookahead) -> None:
+    """Of staying for block j, given that the site's generator runs, given that it is down, and in the mean.
+
+    A generator tends to stay as it is, so its state also shifts the value of the next block from the mean.
+    """
+    truck, balance, sites = case.trucks[k], ahead.balances[site, j], case.home.shape[1]
+    later, gap = load(ahead.values, _at(sites, j + 1, site)), load(ahead.given, _at(sites, _GAP, site))
+    running = added(later, gap, np.float32(-balance.tripped * ahead.blocks[j].persistence))
+    tripped = added(running, gap, np.float32(ahead.blocks[j].persistence))
+    hours = _plugged_hours(case, k, site, j, ahead.blocks[j].start, ahead)
+    if hours > 0.0:
+        discharged = _after_exchange(case, k, site, j, hours, True, running, ahead)
+        charged = _after_exchange(case, k, site, j, hours, False, running, ahead)
+        running = raised(discharged, charged, np.float32(0))
+    if hours > 0.0 and balance.tripped > 0.0:
+        level_mwh = _level_mwh(truck) / drain_per_mwh(truck, True)
+        price = (case.grid.critical_cost - truck.cost_per_mwh) * ahead.prospects[site, j].weight
+        tripped = _shifted(
+            tripped, -_backup_mw(truck, balance) * hours / level_mwh, price * level_mwh, ahead.lanes
+        )
+    store(ahead.given, _at(sites, _RUNNING, site), running)
+    store(ahead.given, _at(sites, _TRIPPED, site), tripped)
+    store(ahead.staying, _at(sites, j, site), blended(running, tripped, np.float32(balance.tripped)))
 
 
 @inlined
@@ -87,6 +116,12 @@ def _after_exchange(
             value = _shifted(value, -sign * levels, (price - sign * wear) * level_mwh, ahead.lanes)
             reached_mw = power_mw
     return value
+
+
+@inlined
+def _backup_mw(truck: Record, balance: Record) -> float:
+    """What the truck could give to the critical load that a trip would leave unserved."""
+    return clip(balance.critical - balance.solar - balance.backup, 0.0, truck.power_mw)
 
 
 @inlined
@@ -220,10 +255,35 @@ def follow_plan(
         hours = _plugged_hours(case, k, site, j, arrival, ahead)
         if hours > 0.0:
             power_mw = _best_power_mw(case, k, site, j, hours, energy_mwh, ahead)
-            energy_mwh -= drained_mwh(truck, power_mw, hours)
+            tripped, backup_mw = (
+                ahead.balances[site, j].tripped,
+                _add_backup(case, k, site, j, hours, energy_mwh, ahead),
+            )
+            energy_mwh -= (1.0 - tripped) * drained_mwh(truck, power_mw, hours)
+            energy_mwh -= tripped * drained_mwh(truck, backup_mw, hours)
             cost += add_stop(case, k, site, j, power_mw * hours / ahead.blocks[j].hours, ahead)
+            follow_prices(case, site, power_mw * hours, ahead)
         arrival = ahead.blocks[j + 1].start
     return cost
+
+
+@inlined
+def _add_backup(
+    case: Constants, k: int, m: int, j: int, hours: float, energy_mwh: float, ahead: Lookahead
+) -> float:
+    """Enter and return the mean power that the truck would give while the generator is down.
+
+    The charge may run out before the repair, which leaves something for the next truck to cover.
+    """
+    truck, balance = case.trucks[k], ahead.balances[m, j]
+    if balance.tripped == 0.0:
+        return 0.0
+    most_mw, stock_mwh = _backup_mw(truck, balance), battery_range_mw(truck, energy_mwh, 1.0)[1]
+    lasting_intervals = stock_mwh / (most_mw * case.interval_h + 1e-12)
+    power_mw = min(most_mw * (1.0 - case.generator_memory**lasting_intervals), stock_mwh / hours)
+    balance.backup += power_mw * hours / ahead.blocks[j].hours
+    ahead.sources[m].pieces = UNPRICED
+    return power_mw
 
 
 @inlined

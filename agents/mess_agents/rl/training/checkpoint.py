@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Self
 
 import torch
 
-from mess_agents.rl.archive import FORMAT_VERSION, require_version
-from mess_agents.rl.policy import Lineage, Policy
+from mess_agents.rl.archive import require_version
+from mess_agents.rl.policy import POLICY_VERSION, Lineage, Policy
 from mess_env.files import write_atomically
 
 
@@ -21,7 +21,7 @@ class Checkpoint(NamedTuple):
     def save(self, path: Path) -> None:
         """Write `path`, replacing the last checkpoint."""
         content = {
-            "format_version": FORMAT_VERSION,
+            "format_version": POLICY_VERSION,
             "lineage": self.best.lineage.model_dump_json(),
             "best": {name: torch.from_numpy(array) for name, array in self.best.weights.items()},
             "state": self.state,
@@ -35,7 +35,7 @@ class Checkpoint(NamedTuple):
         """Reads tensors and plain values, and refuses anything else."""
         try:
             content = torch.load(io.BytesIO(path.read_bytes()), weights_only=True)
-            require_version(content["format_version"], str(path))
+            require_version(content["format_version"], str(path), POLICY_VERSION)
             weights = {name: tensor.numpy() for name, tensor in content["best"].items()}
             return cls(Policy(Lineage.model_validate_json(content["lineage"]), weights), content["state"])
         except (pickle.UnpicklingError, RuntimeError, EOFError, LookupError, TypeError):

@@ -14,6 +14,7 @@ from mess_agents.rl.cities import Cities
 from mess_agents.rl.general.features import REGRET
 from mess_agents.rl.general.network import HEADS, PRIOR_GAIN, pack, weight_shapes
 from mess_agents.rl.general.options import MAX_OPTIONS
+from mess_agents.rl.general.versions import LATEST
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.seeds import GENERAL_TRAINING_SEEDS, VALIDATION_SEEDS
 from mess_agents.rl.training.general_rollouts import Decisions, RolloutWorker
@@ -35,13 +36,13 @@ class _Settings(BaseModel):
 class GeneralLearner(Trainer):
     """An update plays `envs / repeats` disasters, each in its own city, and learns from their choices."""
 
-    def __init__(self, cities: Cities, recipe: Recipe, seed: int) -> None:
+    def __init__(self, cities: Cities, recipe: Recipe, seed: int, look_ahead: int = LATEST) -> None:
         try:
             self._settings = _Settings.model_validate(recipe.settings)
         except ValidationError as error:
             raise ValueError(f"{recipe.name}: settings: {describe_problems(error)}") from None
         self.cities, self.recipe, self.seed, self._steps = cities, recipe, seed, 0
-        self._disaster_model = resolve_disaster_model(recipe.disaster_model)
+        self._disaster_model, self._look_ahead = resolve_disaster_model(recipe.disaster_model), look_ahead
         generator = torch.Generator().manual_seed(seed)
         self._parameters = {
             name: _initial(name, shape, generator).requires_grad_()
@@ -85,7 +86,7 @@ class GeneralLearner(Trainer):
         """Cities differ in scale, so this is the geometric mean of their mean costs."""
         seeds, cases, means = VALIDATION_SEEDS[: self.recipe.validation_episodes], self._validation, []
         for i, case in enumerate(cases):
-            worker = RolloutWorker(case, self._packed, 1, self._disaster_model)
+            worker = RolloutWorker(case, self._packed, 1, self._disaster_model, self._look_ahead)
             means.append(np.mean([worker.cost(seed) for seed in seeds[i :: len(cases)]]))
         return float(np.exp(np.log(np.maximum(means, 1e-9)).mean()))
 
@@ -117,7 +118,7 @@ class GeneralLearner(Trainer):
 
     def _new_worker(self, index: int) -> RolloutWorker:
         case = self.cities.for_training(index)
-        return RolloutWorker(case, self._packed, self.recipe.repeats, self._disaster_model)
+        return RolloutWorker(case, self._packed, self.recipe.repeats, self._disaster_model, self._look_ahead)
 
     def _share_weights(self) -> None:
         for shared, new in zip(self._packed, pack(self.weights()), strict=True):

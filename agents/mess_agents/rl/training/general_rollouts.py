@@ -7,6 +7,7 @@ import numpy as np
 from mess_agents.rl.general.actor import GeneralActor
 from mess_agents.rl.general.network import Weights
 from mess_agents.rl.general.options import MAX_OPTIONS
+from mess_agents.rl.general.versions import LATEST
 from mess_env.actions import FULL_KEYS
 from mess_env.case import Case
 from mess_env.disaster_model import DisasterModel
@@ -32,12 +33,18 @@ class RolloutWorker:
     """Plays one case in `repeats` environments that all meet the same disaster."""
 
     def __init__(
-        self, case: Case, weights: Weights, repeats: int, disaster_model: DisasterModel | None
+        self,
+        case: Case,
+        weights: Weights,
+        repeats: int,
+        disaster_model: DisasterModel | None,
+        version: int = LATEST,
     ) -> None:
         self._envs = MESSRestoreVectorEnv(
             repeats, case, action_mode="full", obs_mode="dict", disaster_model=disaster_model
         )
-        self._actor, self._trucks = GeneralActor(SystemModel(case), weights, repeats), len(case.trucks)
+        self._actor = GeneralActor(SystemModel(case), weights, repeats, version)
+        self._trucks = len(case.trucks)
         self._action = {key: getattr(self._actor.actions, key) for key in FULL_KEYS}
 
     def cost(self, seed: int) -> float:

@@ -8,6 +8,7 @@ import numpy as np
 from stable_baselines3.common.logger import configure
 
 from mess_agents.rl.cities import Cities
+from mess_agents.rl.general.versions import LATEST
 from mess_agents.rl.loading import POLICY_FILE
 from mess_agents.rl.policy import Lineage, Point, Policy, Stage
 from mess_agents.rl.recipe import Recipe
@@ -50,7 +51,10 @@ class Run:
         if parent:
             _require_same_network(parent.stage.recipe, recipe)
         checkpoint = None if overwrite else self._earlier_checkpoint()
-        self.learner = _learner(cities, recipe, seed, folder)
+        if recipe.network == "general":  # a run ends with the look-ahead that it began with
+            version = checkpoint.best.stage.look_ahead if checkpoint else LATEST
+            self.stage.look_ahead = self._lineage.look_ahead = version
+        self.learner = _learner(cities, self.stage, folder)
         if checkpoint:
             self.stage.curve += checkpoint.best.stage.curve
             self.learner.restore(checkpoint.state)
@@ -122,9 +126,10 @@ class Run:
         return checkpoint
 
 
-def _learner(cities: Cities, recipe: Recipe, seed: int, folder: Path) -> Trainer:
+def _learner(cities: Cities, stage: Stage, folder: Path) -> Trainer:
+    recipe, seed = stage.recipe, stage.seed
     if recipe.network == "general":
-        return GeneralLearner(cities, recipe, seed)
+        return GeneralLearner(cities, recipe, seed, stage.look_ahead)
     if (case := cities.only_case) is None:
         raise ValueError(
             f"recipe {recipe.name} has the {recipe.network} network, which fits one case; "
