@@ -152,10 +152,11 @@ def test_a_truck_drives_to_a_large_generator_that_has_tripped():
     assert play(untrained(case), disaster=trip).total("critical_served_mwh") == pytest.approx(11)
 
 
-def test_a_big_battery_fetches_the_little_fuel_that_is_spare():
-    """Of its 200 MWh it needs 6: what the first microgrid does not burn, for the second's other load."""
+@pytest.mark.parametrize("capacity_mwh", [24, 200])
+def test_a_big_battery_fetches_the_little_fuel_that_is_spare(capacity_mwh):
+    """The first microgrid has 6 MWh to spare, and the second's generator cannot serve its other load."""
     fields = one_microgrid(
-        [1] * 12, 30, 4, **truck_at_the_microgrid(capacity_mwh=200, power_mw=5)
+        [1] * 12, 30, 4, **truck_at_the_microgrid(capacity_mwh=capacity_mwh, power_mw=5)
     ).model_dump()
     fields["feeders"] = [*fields["feeders"], fields["feeders"][0] | {"name": "g"}]
     short = {"name": "short", "feeder": "g", "generator_mw": 1, "fuel_mwh": 12}
@@ -174,10 +175,8 @@ def test_no_other_load_is_served_with_fuel_that_costs_more_than_it():
 def test_a_huge_truck_does_nothing_where_there_is_nothing_to_gain():
     """The sun covers all load, so any charging is only wear."""
     fleet = truck_at_the_microgrid(capacity_mwh=50, power_mw=5, initial_soc=0.5, battery_cost_per_kwh=0.01)
-    case = load_case(
-        one_microgrid([0.3] * 6, 1, 1, interval_h=1 / 12, **fleet),
-        {"microgrids.m.solar": {"peak_mw": 20, "profile": "p"}},
-    )
+    sun = {"profiles.sun": {"factors": [1] * 6}, "microgrids.m.solar": {"peak_mw": 6, "profile": "sun"}}
+    case = load_case(one_microgrid([0.3] * 6, 1, 1, interval_h=1 / 12, **fleet), sun)
     assert play(make_agent("general", case), seed=0).total("cost") == pytest.approx(0, abs=1e-6)
 
 

@@ -237,7 +237,7 @@ def _choose_for_truck(
 ) -> Record:
     options, k = choices.options, ahead.order[turn]
     price_for_truck(case, case.trucks[k], seen.truck_energy_mwh[row, k], ahead)
-    value_trips(case, k, seen.travel_intervals[row, k], ahead)
+    value_trips(case, k, seen.truck_energy_mwh[row, k], seen.travel_intervals[row, k], ahead)
     count = list_truck_options(case, seen, row, k, ahead, options)
     for i in range(count):
         out = choices.features[row, turn, i]

@@ -136,6 +136,7 @@ class Lookahead(NamedTuple):
     fuel_curves: FloatArray  # (sources, 2 * blocks + 1, 2) corners: MWh of fuel, and their value
     order: IntArray  # (trucks,) in which they choose
     headings: IntArray  # (trucks,) the first site of each one's plan
+    level_mwh: FloatArray  # (1,) between two levels of the planning truck's charge
     values: np.ndarray  # (blocks + 1, sites, LANES) flattened: what one truck can still gain, by charge
     staying: np.ndarray  # (blocks + 1, sites, LANES) flattened: the same if it stays for that block
     given: np.ndarray  # (3, sites, LANES) flattened: a block's values, given the generator's state
@@ -238,7 +239,7 @@ def _are_within(values: FloatArray, most: float) -> bool:
 
 @inlined
 def is_active(site: int, ahead: Lookahead) -> bool:
-    """Whether the site is a source that can supply an island now, or a point that may. Trucks use no others."""
+    """Whether a truck plans with the site: a source that can supply an island now, or a point that may."""
     return ahead.prospects[site, 0].weight > 0.0
 
 
@@ -262,6 +263,7 @@ def new_lookahead(constants: Constants, is_storm: bool) -> Lookahead:
         np.zeros((sources, 2 * blocks + 1, 2)),
         np.zeros(trucks, np.int64),
         np.zeros(trucks, np.int64),
+        np.ones(1),
         values,
         staying,
         np.zeros(3 * sites * LANES, np.float32),

@@ -22,9 +22,10 @@ TIE = 0.01  # dollars. Above the rounding of the values, so that a plan does not
 
 
 @kernel
-def value_trips(case: Constants, k: int, travel_now: IntArray, ahead: Lookahead) -> None:
+def value_trips(case: Constants, k: int, energy_mwh: float, travel_now: IntArray, ahead: Lookahead) -> None:
     """Fill `values` and `staying`, last block first. Trips start at active sites, or where it is."""
     count, sites, sources = ahead.used[0], case.home.shape[1], len(ahead.sources)
+    ahead.level_mwh[0] = _level_mwh(case, case.trucks[k], energy_mwh, ahead)
     for site in range(sites):
         store(ahead.values, _at(sites, count, site), load(ahead.lanes, _ZEROS))
         store(ahead.given, _at(sites, _GAP, site), load(ahead.lanes, _ZEROS))
@@ -68,7 +69,7 @@ def _value_stay(case: Constants, k: int, site: int, j: int, ahead: Lookahead) ->
         charged = _after_exchange(case, k, site, j, hours, False, running, ahead)
         running = raised(discharged, charged, np.float32(0))
     if hours > 0.0 and balance.tripped > 0.0:
-        level_mwh = _level_mwh(truck) / drain_per_mwh(truck, True)
+        level_mwh = ahead.level_mwh[0] / drain_per_mwh(truck, True)
         price = (case.grid.critical_cost - truck.cost_per_mwh) * ahead.prospects[site, j].weight
         tripped = _shifted(
             tripped, -_backup_mw(truck, balance) * hours / level_mwh, price * level_mwh, ahead.lanes
@@ -106,7 +107,7 @@ def _after_exchange(
     """`value`, if the truck may first discharge, or else charge, at the prices that can pay."""
     truck, balance, curve = case.trucks[k], ahead.balances[m, j], power_curve(case, m, j, discharging, ahead)
     start_mw, sign = balance.solar + balance.trucks, 1.0 if discharging else -1.0
-    level_mwh = _level_mwh(truck) / drain_per_mwh(truck, discharging)
+    level_mwh = ahead.level_mwh[0] / drain_per_mwh(truck, discharging)
     wear, reached_mw = truck.cost_per_mwh * ahead.prospects[m, j].weight, 0.0
     for edge_mw, price in _steps_up(curve) if discharging else _steps_down(curve):
         power_mw = min(sign * (edge_mw - start_mw), truck.power_mw if discharging else truck.charge_power_mw)
@@ -139,8 +140,14 @@ def _steps_down(curve: PowerCurve) -> tuple[tuple[float, float], ...]:
 
 
 @inlined
-def _level_mwh(truck: Record) -> float:
-    return max(truck.max_mwh - truck.min_mwh, 1e-9) * (1.0 / (LANES - 1))
+def _level_mwh(case: Constants, truck: Record, energy_mwh: float, ahead: Lookahead) -> float:
+    """Levels that spanned all of a huge battery would be too coarse for the loads."""
+    load_mw = 1e-9
+    for m in range(len(ahead.sources)):
+        for balance in ahead.balances[m][: ahead.used[0]]:
+            load_mw = max(load_mw, balance.critical + balance.other)
+    top_mwh = min(truck.max_mwh, energy_mwh + case.settings.room_h * min(load_mw, truck.power_mw))
+    return max(top_mwh - truck.min_mwh, 1e-9) * (1.0 / (LANES - 1))
 
 
 @inlined
@@ -162,8 +169,8 @@ def _shifted(value: Any, levels: float, price: float, lanes: np.ndarray) -> Any:
 
 
 @inlined
-def _read(table: np.ndarray, at: int, truck: Record, energy_mwh: float) -> float:
-    level = clip((energy_mwh - truck.min_mwh) / _level_mwh(truck), 0.0, LANES - 1.0)
+def _read(table: np.ndarray, at: int, truck: Record, energy_mwh: float, ahead: Lookahead) -> float:
+    level = clip((energy_mwh - truck.min_mwh) / ahead.level_mwh[0], 0.0, LANES - 1.0)
     below = min(int(level), LANES - 2)
     return table[at + below] + (table[at + below + 1] - table[at + below]) * (level - below)
 
@@ -183,7 +190,7 @@ def tie_break(case: Constants, site: int) -> float:
 @inlined
 def value_later(case: Constants, k: int, site: int, j: int, energy_mwh: float, ahead: Lookahead) -> float:
     """What the truck can gain after block j, if it ends that at `site`."""
-    return _read(ahead.values, _at(case.home.shape[1], j + 1, site), case.trucks[k], energy_mwh)
+    return _read(ahead.values, _at(case.home.shape[1], j + 1, site), case.trucks[k], energy_mwh, ahead)
 
 
 @inlined
@@ -196,7 +203,7 @@ def trip_value(
     if arrival >= ahead.blocks[ahead.used[0]].start:
         return value
     there, share = _place(arrival, ahead)
-    early = _read(ahead.staying, _at(case.home.shape[1], there, site), case.trucks[k], energy_mwh)
+    early = _read(ahead.staying, _at(case.home.shape[1], there, site), case.trucks[k], energy_mwh, ahead)
     return value + early + (value_later(case, k, site, there, energy_mwh, ahead) - early) * share
 
 
@@ -240,8 +247,11 @@ def follow_plan(
     count, sites, truck, cost = ahead.used[0], case.home.shape[1], case.trucks[k], 0.0
     while arrival < ahead.blocks[count].start:
         j, target = ahead.block_at[arrival], site
-        best, home = _read(ahead.staying, _at(sites, j, site), truck, energy_mwh) + TIE, case.home[k, site]
-        must_stay = must_stay or _read(ahead.values, _at(sites, j, site), truck, energy_mwh) <= best
+        best, home = (
+            _read(ahead.staying, _at(sites, j, site), truck, energy_mwh, ahead) + TIE,
+            case.home[k, site],
+        )
+        must_stay = must_stay or _read(ahead.values, _at(sites, j, site), truck, energy_mwh, ahead) <= best
         for m in range(0 if must_stay else len(ahead.sources)):
             if m != site and is_active(m, ahead) and case.travel[k, site, m] >= 0:
                 value = trip_value(case, k, home, m, case.travel[k, site, m], j, energy_mwh, ahead)

@@ -17,6 +17,7 @@ class Settings(NamedTuple):
     visit_h: float  # a truck's prices are means over at most this many hours of a source's load
     counts_supply: bool  # and over no more than its charge and the other sources' fuel
     reprices: bool  # a truck's plan prices a source again when it has moved more than that
+    room_h: float  # a truck's levels of charge reach at most this many hours of load above its present one
     offers_losses: bool  # a microgrid may choose to serve load that is worth less than generating costs
     most_regret_scale: float  # as a share of an interval's expected cost
 
@@ -30,6 +31,7 @@ VERSIONS = {
         visit_h=math.inf,
         counts_supply=False,
         reprices=False,
+        room_h=math.inf,
         offers_losses=True,
         most_regret_scale=math.inf,
     ),
@@ -41,6 +43,7 @@ VERSIONS = {
         visit_h=4.0,
         counts_supply=True,
         reprices=True,
+        room_h=12.0,
         offers_losses=False,
         most_regret_scale=0.2,
     ),
