@@ -5,10 +5,9 @@ from pathlib import Path
 from typing import NamedTuple, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, field_validator
+from pydantic import BaseModel, ConfigDict, Field
 
 from mess_agents.rl.archive import FileContent, read_archive, write_archive
-from mess_agents.rl.general.versions import VERSIONS
 from mess_agents.rl.recipe import Recipe
 from mess_agents.rl.seeds import round_seeds
 from mess_env import ENV_ID
@@ -96,13 +95,6 @@ class Lineage(BaseModel):
 
     stages: list[Stage] = Field(min_length=1)  # each started from the best policy of the one before
     look_ahead: int = 1  # the version that a general network plays with
-
-    @field_validator("look_ahead")
-    @classmethod
-    def _require_known(cls, version: int) -> int:
-        if version not in VERSIONS:
-            raise ValueError(f"this release has no version {version}; a later one needs an upgrade")
-        return version
 
     @property
     def steps(self) -> int:

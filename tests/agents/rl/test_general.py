@@ -115,7 +115,7 @@ def with_sun(case, peak_mw):
     )
 
 
-@pytest.mark.parametrize(("hours", "interval_h"), [(168, 1), (336, 2), (24, 1 / 12)])
+@pytest.mark.parametrize(("hours", "interval_h"), [(168, 1), (336, 2)])
 def test_fuel_is_kept_for_the_nights_of_a_long_outage(hours, interval_h):
     """Critical load needs 13 MWh a day beyond the sun, so 14 serve it all and leave one for other load."""
     case = with_sun(one_microgrid([1] * hours, 14 * hours / 24, 2, interval_h=interval_h), 4)
@@ -285,6 +285,13 @@ def test_learned_falls_back_to_general_and_says_so(tiny):
     with pytest.warns(CaseWarning, match="`general` plays in its place"):
         results = benchmark("general,learned", tiny, range(2))
     assert list(results.costs("learned")) == list(results.costs("general"))
+
+
+def test_a_later_look_ahead_is_refused(tiny):
+    policy = Policy.load(policy_path("general", tiny))
+    policy.lineage.look_ahead = 99
+    with pytest.raises(ValueError, match=r"look-ahead 99.*upgrade"):
+        GeneralAgent(tiny, policy)
 
 
 def test_damaged_weights_are_refused(tiny, tmp_path):

@@ -52,7 +52,6 @@ def with_header(**changes):
     ("change", "message"),
     [
         (with_header(format_version=3), "upgrade"),
-        (with_header(format_version=2, look_ahead=3), "look_ahead.*upgrade"),
         (with_header(format="demonstrations"), "it is a demonstrations file"),
         (with_header(stages=[]), "damaged: stages"),
         (lambda arrays: {"header": "[1"}, "not a policy file"),

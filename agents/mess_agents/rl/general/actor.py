@@ -36,6 +36,10 @@ class GeneralActor:
     """
 
     def __init__(self, model: SystemModel, weights: Weights, rows: int = 1, version: int = LATEST) -> None:
+        if version not in VERSIONS:
+            raise ValueError(
+                f"the policy has look-ahead {version}; one after {LATEST} needs an upgrade of mess-restore"
+            )
         case = tables.build_constants(model, VERSIONS[version])
         trucks, microgrids = len(model.trucks), len(model.microgrids)
         choosers = (rows, trucks + microgrids)
