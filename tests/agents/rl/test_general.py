@@ -165,6 +165,28 @@ def test_a_big_battery_fetches_the_little_fuel_that_is_spare(capacity_mwh):
     assert play(untrained(Case.model_validate(fields)), seed=0).total("cost") == pytest.approx(best, rel=0.03)
 
 
+@pytest.mark.parametrize("interval_h", [1, 0.25])
+@pytest.mark.parametrize(
+    ("closed", "hours", "driving_h"),
+    [(["ba"], 12, 4), (["ab"], 12, 4), (["ab", "ba"], 12, 6), (["ba"], 1, 2)],
+)
+def test_a_truck_drives_round_a_long_closure_and_waits_out_a_short_one(closed, hours, driving_h, interval_h):
+    """Its depot is an hour from the microgrid, or three by the detour. Its 4 MWh all go to other load."""
+    trucks = truck_at_the_microgrid(capacity_mwh=4, initial_soc=1, transport_cost_per_h=80)["trucks"]
+    roads = [
+        {"name": name, "from_junction": name[0], "to_junction": name[1], "length_km": km, "one_way": km == 10}
+        for name, km in {"ab": 10, "ba": 10, "ac": 15, "bc": 15}.items()
+    ]
+    road_map = {"junctions": [{"name": name} for name in "abc"], "roads": roads}
+    damage = CERTAIN["damage"] | {"roads": {"mean_up_h": 300, "mean_down_h": hours}}
+    case = one_microgrid(
+        [1] * 12, 100, 1, interval_h=interval_h, trucks=trucks, road_map=road_map, damage=damage
+    )
+    disaster = Disaster.model_validate({"outages": [{"road": name, "until_h": hours} for name in closed]})
+    cost = play(untrained(case), disaster=disaster).total("cost")
+    assert cost == pytest.approx(12 * 500 + 8 * 2000 + 4 * 100 + driving_h * 80)
+
+
 def test_no_other_load_is_served_with_fuel_that_costs_more_than_it():
     case = one_microgrid(
         [1] * 6, 100, 4, interval_h=1 / 12, critical_cost_per_kwh=20, noncritical_cost_per_kwh=0.48

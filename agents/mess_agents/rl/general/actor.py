@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mess_agents.rl.general import tables
+from mess_agents.rl.general.closures import new_routes
 from mess_agents.rl.general.deciding import (
     DECIDE,
     PREPARE,
@@ -24,7 +25,7 @@ from mess_agents.rl.general.versions import LATEST, VERSIONS
 from mess_env.jit import specialised
 from mess_env.planning import SystemModel
 
-_OPTIONAL = ("generator_down", "grid_back", "outage_survival")
+_OPTIONAL = ("road_down", "generator_down", "grid_back", "outage_survival")
 _SHARED = ("interval", "load_forecast", "load_factor", "branch_down", *_OPTIONAL)
 
 
@@ -62,13 +63,14 @@ class GeneralActor:
             np.zeros(MAX_OPTIONS + 1, OPTION),
             np.zeros(CITY_FEATURES, np.float32),
         )
-        self._seen, networks = tables.new_seen(case, rows), tables.new_networks(case.grid)
+        self._seen, networks = tables.new_seen(case, len(model.roads), rows), tables.new_networks(case.grid)
         is_storm = model.case.has_faults or len(case.grid.sources) > microgrids
         self._storm, ahead = (
             StormForecaster(model, case.settings.expects_damage) if is_storm else None,
             tables.new_lookahead(case, is_storm),
         )
-        self._work = Workspace(case, self._seen, weights, networks, ahead, self.actions, self.choices)
+        routes = new_routes(model.system.map)
+        self._work = Workspace(case, self._seen, weights, networks, routes, ahead, self.actions, self.choices)
         self._run: Any = None
         self._call(PREPARE)
         networks.intact_carried[:] = networks.rule.carried

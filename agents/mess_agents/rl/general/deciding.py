@@ -7,6 +7,7 @@ import numpy as np
 
 from mess_agents.rl.general import features
 from mess_agents.rl.general.balances import cut_blocks, fill_loads, fill_present, fill_prospects, fill_sources
+from mess_agents.rl.general.closures import Routes, follow_closures
 from mess_agents.rl.general.feeders import copy_topology, follow_damage, measure_present
 from mess_agents.rl.general.island_boundaries import move_boundaries
 from mess_agents.rl.general.network import SUPPLY, TRUCK, Weights, score
@@ -67,6 +68,7 @@ class Workspace(NamedTuple):
     seen: Seen
     weights: Weights
     networks: Networks
+    routes: Routes
     ahead: Lookahead
     actions: Actions
     choices: Choices
@@ -80,7 +82,7 @@ _SMALL_SHARE = 0.05
 @kernel
 def run(work: Workspace, task: int) -> None:
     """One entry for all tasks, so that what they share is compiled once."""
-    case, seen, weights, networks, ahead, actions, choices = work
+    case, seen, weights, networks, routes, ahead, actions, choices = work
     if not is_possible(case, seen):
         raise ValueError("the observation holds a value that no running episode of this case can have")
     follow_damage(case, seen, networks, task == PREPARE)
@@ -90,6 +92,8 @@ def run(work: Workspace, task: int) -> None:
             measure_present(case.grid, f, seen.load_factor, networks.chosen, networks.islands)
     if task == DECIDE:
         cut_blocks(case, seen, ahead)
+        if case.settings.expects_closures:
+            follow_closures(case, seen, routes, ahead)
     for row in range(len(seen.fuel_mwh)):
         if task == DECIDE:
             _fill_balances(case, seen, row, networks, ahead)
@@ -257,7 +261,7 @@ def _adopt(
         option.power_mw,
         option.mode if is_plugged_in else UNPLUGGED,
     )
-    cost = (option.travel + case.home[k, option.site]) * truck.cost_per_interval
+    cost = (option.travel + ahead.home[k, option.site]) * truck.cost_per_interval
     if is_plugged_in:
         cost += add_stop(case, k, option.site, 0, option.power_mw, ahead)
     energy_mwh -= drained_mwh(truck, option.power_mw, case.interval_h)

@@ -1,5 +1,6 @@
 """The few actions that a truck or a microgrid chooses from, with the look-ahead's value of each."""
 
+from mess_agents.rl.general.closures import intervals_home
 from mess_agents.rl.general.prices import clip, fuel_curve, fuel_value, fuelled_mw, wanted_mwh
 from mess_agents.rl.general.tables import Constants, Lookahead, Seen, is_active
 from mess_agents.rl.general.trips import (
@@ -33,15 +34,15 @@ def list_truck_options(
 ) -> int:
     """The truck's best options, best first. Returns how many there are. `value_trips` must have run."""
     travel, energy_mwh, count = seen.travel_intervals[row, k], seen.truck_energy_mwh[row, k], 0
-    home = _home_intervals(case, seen, row, k, ahead)
+    home = intervals_home(case, travel, ahead)
     for site in range(len(travel)):
-        if travel[site] < 0 or travel[site] + case.home[k, site] > max(ahead.left[0], home):
+        if travel[site] < 0 or travel[site] + ahead.home[k, site] > max(ahead.left[0], home):
             continue
         if travel[site] > 0:
             if is_active(site, ahead) or (case.is_depot[site] and travel[site] == home):
                 value = trip_value(case, k, home, site, travel[site], 0, energy_mwh, ahead)
                 count = _insert(options, count, value, site, travel[site], FIXED, 0.0)
-        elif case.home[k, site] < ahead.left[0] or home > ahead.left[0]:  # it may stay
+        elif ahead.home[k, site] < ahead.left[0] or home > ahead.left[0]:  # it may stay
             if ahead.balances[site, 0].has_plug:
                 count = _list_powers(case, k, site, energy_mwh, ahead, options, count)
             elif case.is_depot[site] or site == seen.truck_destination[row, k]:
@@ -50,16 +51,6 @@ def list_truck_options(
     if count == 0:  # it keeps its course, or the simulator sends it home
         count = _insert(options, count, 0.0, seen.truck_destination[row, k], ahead.left[0], FIXED, 0.0)
     return count
-
-
-@inlined
-def _home_intervals(case: Constants, seen: Seen, row: int, k: int, ahead: Lookahead) -> int:
-    """To the nearest depot on today's roads. With no route, more than are left."""
-    travel, home = seen.travel_intervals[row, k], ahead.left[0] + 1
-    for site in range(len(travel)):
-        if case.is_depot[site] and travel[site] >= 0:
-            home = min(home, travel[site])
-    return home
 
 
 @inlined

@@ -89,6 +89,7 @@ class Constants(NamedTuple):
     interval_h: float
     branch_memory: float  # the chance that a damaged branch stays so for an interval
     generator_memory: float
+    closure_intervals: int  # for so many, a closed road is likelier to be closed still than open
     trips_per_h: float  # of a running generator
     load_error: float  # the standard deviation of a forecast for the far future
 
@@ -100,6 +101,7 @@ class Seen(NamedTuple):
     load_forecast: FloatArray  # (intervals, profiles)
     load_factor: FloatArray  # (profiles,)
     branch_down: BoolArray  # (branches,)
+    road_down: BoolArray  # (roads,)
     generator_down: BoolArray  # (microgrids,)
     grid_back: BoolArray  # (1,)
     outage_survival: FloatArray  # (intervals,) in a storm, that of the episode takes its place
@@ -134,6 +136,8 @@ class Lookahead(NamedTuple):
     balances: Records  # (sites, blocks)
     sources: Records  # (sources,)
     fuel_curves: FloatArray  # (sources, 2 * blocks + 1, 2) corners: MWh of fuel, and their value
+    travel_today: IntArray  # as `Constants.travel`, on the roads that are open now
+    home: IntArray  # as `Constants.home`, on the roads that are expected when the truck must leave
     order: IntArray  # (trucks,) in which they choose
     headings: IntArray  # (trucks,) the first site of each one's plan
     level_mwh: FloatArray  # (1,) between two levels of the planning truck's charge
@@ -167,7 +171,6 @@ def build_constants(model: SystemModel, settings: Settings) -> Constants:
     now = np.arange(system.intervals)
     news = np.append(due, np.inf)[np.searchsorted(due, now, "right")] - now
     errors = [profile.error.sd if profile.error else case.load_error for profile in case.profiles]
-    can_fail = uncertainty.branch_chain[0] + uncertainty.branch_chain[2] > 0.0
     trips = uncertainty.generator_chain
     return Constants(
         settings,
@@ -183,14 +186,21 @@ def build_constants(model: SystemModel, settings: Settings) -> Constants:
         np.minimum(news * system.interval_h, 1e3),
         system.intervals,
         system.interval_h,
-        float(np.median(uncertainty.branch_chain[1, can_fail])) if can_fail.any() else 1.0,
+        _memory(uncertainty.branch_chain),
         float(trips[1, 0]) if trips.size else 1.0,
+        int(np.sum(_memory(uncertainty.road_chain) ** now > 0.5)),
         float(trips[0, 0]) / system.interval_h if trips.size else 0.0,
         float(np.mean(np.take(errors, system.grid.feeders["profile"]))),
     )
 
 
-def new_seen(constants: Constants, rows: int) -> Seen:
+def _memory(chain: FloatArray) -> float:
+    """The median, over the parts that can fail, of the chance to stay down for an interval."""
+    can_fail = chain[0] + chain[2] > 0.0
+    return float(np.median(chain[1, can_fail])) if can_fail.any() else 1.0
+
+
+def new_seen(constants: Constants, roads: int, rows: int) -> Seen:
     """Room for the observations of `rows` environments."""
     (trucks, sites), grid = constants.home.shape, constants.grid
     profiles, microgrids = len(grid.profile_mw), len(grid.microgrids)
@@ -199,6 +209,7 @@ def new_seen(constants: Constants, rows: int) -> Seen:
         np.zeros((constants.intervals, profiles)),
         np.zeros(profiles),
         np.zeros(len(grid.branches), bool),
+        np.zeros(roads, bool),
         np.zeros(microgrids, bool),
         np.zeros(1, bool),
         np.ones(constants.intervals),
@@ -261,6 +272,8 @@ def new_lookahead(constants: Constants, is_storm: bool) -> Lookahead:
         np.zeros((sites, blocks), BALANCE),
         np.zeros(sources, SOURCE),
         np.zeros((sources, 2 * blocks + 1, 2)),
+        constants.travel.copy(),
+        constants.home.copy(),
         np.zeros(trucks, np.int64),
         np.zeros(trucks, np.int64),
         np.ones(1),

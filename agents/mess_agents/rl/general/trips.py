@@ -35,13 +35,13 @@ def value_trips(case: Constants, k: int, energy_mwh: float, travel_now: IntArray
         for site in range(sites):
             leaving = added(load(ahead.lanes, _ZEROS), load(ahead.lanes, _ONES), np.float32(-1e30))
             for m in range(sources if is_active(site, ahead) or travel_now[site] == 0 else 0):
-                travel = case.travel[k, site, m]
+                travel = _travel(case, k, site, m, j, ahead)
                 arrival = ahead.blocks[j].start + travel
                 if m != site and is_active(m, ahead) and travel >= 0 and arrival < ahead.blocks[count].start:
                     there, share = _place(arrival, ahead)
                     early = load(ahead.staying, _at(sites, there, m))
                     arrived = blended(early, load(ahead.values, _at(sites, there + 1, m)), np.float32(share))
-                    cost = _trip_cost(case, k, case.home[k, site], m, travel, j, ahead)
+                    cost = _trip_cost(case, k, ahead.home[k, site], m, travel, j, ahead)
                     leaving = raised(leaving, arrived, np.float32(-cost))
             running = raised(load(ahead.given, _at(sites, _RUNNING, site)), leaving, np.float32(0))
             tripped = raised(load(ahead.given, _at(sites, _TRIPPED, site)), leaving, np.float32(0))
@@ -85,9 +85,19 @@ def _at(sites: int, j: int, site: int) -> int:
 
 
 @inlined
+def _travel(case: Constants, k: int, site: int, m: int, j: int, ahead: Lookahead) -> int:
+    """Of a trip that starts in block j.
+
+    If closed roads were expected to open at once, a truck would put off a detour again in every interval.
+    """
+    are_closed = ahead.blocks[j].start < case.closure_intervals
+    return ahead.travel_today[k, site, m] if are_closed else case.travel[k, site, m]
+
+
+@inlined
 def _trip_cost(case: Constants, k: int, home: int, site: int, travel: int, j: int, ahead: Lookahead) -> float:
     """A trip pays for its intervals, and for those that it adds to the way home."""
-    return (travel + case.home[k, site] - home) * case.trucks[k].cost_per_interval * ahead.blocks[j].weight
+    return (travel + ahead.home[k, site] - home) * case.trucks[k].cost_per_interval * ahead.blocks[j].weight
 
 
 @inlined
@@ -96,7 +106,7 @@ def _plugged_hours(case: Constants, k: int, site: int, j: int, start: int, ahead
     if not ahead.balances[site, j].has_plug:
         return 0.0
     return (
-        max(min(ahead.blocks[j + 1].start, ahead.left[0] - case.home[k, site]) - start, 0) * case.interval_h
+        max(min(ahead.blocks[j + 1].start, ahead.left[0] - ahead.home[k, site]) - start, 0) * case.interval_h
     )
 
 
@@ -249,18 +259,20 @@ def follow_plan(
         j, target = ahead.block_at[arrival], site
         best, home = (
             _read(ahead.staying, _at(sites, j, site), truck, energy_mwh, ahead) + TIE,
-            case.home[k, site],
+            ahead.home[k, site],
         )
         must_stay = must_stay or _read(ahead.values, _at(sites, j, site), truck, energy_mwh, ahead) <= best
         for m in range(0 if must_stay else len(ahead.sources)):
-            if m != site and is_active(m, ahead) and case.travel[k, site, m] >= 0:
-                value = trip_value(case, k, home, m, case.travel[k, site, m], j, energy_mwh, ahead)
+            travel = _travel(case, k, site, m, j, ahead)
+            if m != site and is_active(m, ahead) and travel >= 0:
+                value = trip_value(case, k, home, m, travel, j, energy_mwh, ahead)
                 if value > best:
                     best, target = value, m
         must_stay = target != site
         if must_stay:
-            cost += _trip_cost(case, k, home, target, case.travel[k, site, target], j, ahead)
-            site, arrival = target, arrival + case.travel[k, site, target]
+            travel = _travel(case, k, site, target, j, ahead)
+            cost += _trip_cost(case, k, home, target, travel, j, ahead)
+            site, arrival = target, arrival + travel
             continue
         hours = _plugged_hours(case, k, site, j, arrival, ahead)
         if hours > 0.0:

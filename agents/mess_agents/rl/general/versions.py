@@ -13,6 +13,7 @@ class Settings(NamedTuple):
     most_ratio: float  # between a profile's factors within one block
     expects_trips: bool  # else a running generator goes on, and a tripped one has its expected power
     expects_damage: bool  # a storm's futures hold new damage too
+    expects_closures: bool  # else a plan's later trips and its way home are timed on intact roads
     safety_sd: float  # fuel is kept for critical load that exceeds its forecast by this many errors
     visit_h: float  # a truck's prices are means over at most this many hours of a source's load
     counts_supply: bool  # and over no more than its charge and the other sources' fuel
@@ -27,6 +28,7 @@ VERSIONS = {
         most_ratio=math.inf,
         expects_trips=False,
         expects_damage=False,
+        expects_closures=False,
         safety_sd=0.0,
         visit_h=math.inf,
         counts_supply=False,
@@ -39,6 +41,7 @@ VERSIONS = {
         most_ratio=1.4,
         expects_trips=True,
         expects_damage=True,
+        expects_closures=True,
         safety_sd=1.0,
         visit_h=4.0,
         counts_supply=True,
