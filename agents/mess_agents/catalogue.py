@@ -37,7 +37,7 @@ class Suite:
     description: str
     case: str | range  # a built-in case, or the numbers of generated cities, which share the seeds out evenly
     seeds: range
-    left_out: tuple[str, ...] = ()  # agents that ship no results here, because they are slow on it
+    left_out: tuple[str, ...] = ()  # agents that ship no results here, being slow or of no use
     is_validation: bool = False  # for tuning; no results ship
     policies: tuple[str, ...] = ("general", "learned")  # the shipped ones, which play beside a user's agents
     storms: bool = False  # whether its generated cities are `storm:N`
@@ -66,16 +66,22 @@ _AGENTS = (  # in the order of tables
         "milp-forecast",
         "The MILP, planning to the end on one best guess",
         "milp",
-        settings={"window_h": None, "scenarios": 0},
+        settings={"window_h": None, "scenarios": 0, "crews": "planned"},
     ),
     BuiltInAgent(
         "milp-hedged",
         "The MILP, hedging fuel and charge against all futures",
         "milp",
-        settings={"window_h": None, "hedge": True, "scenarios": 10, "blocks": 28},
+        settings={"window_h": None, "hedge": True, "scenarios": 10, "blocks": 28, "crews": "planned"},
     ),
     BuiltInAgent("general", "One learned policy for any case", "policy"),
     BuiltInAgent("learned", "The policy that ships for the case, or else `general`", "policy"),
+    BuiltInAgent(
+        "informed",
+        "The hedging MILP, told everything but the hour of the grid's return",
+        "oracle",
+        "mess_agents.milp.informed:informed_agent",
+    ),
     BuiltInAgent(
         "hindsight", "The MILP, told the disaster in advance", "oracle", "mess_agents.milp:hindsight_agent"
     ),
@@ -87,13 +93,15 @@ _AGENTS = (  # in the order of tables
     ),
 )
 _FAR_SEEDS = range(1_000_000_000, 1_000_000_100)  # where no training script lands by default
-_SLOW = ("no-mess", "allocate", "parked", "milp-full", "bound")
-_OPTIMISERS = (*_SLOW, "milp", "milp-forecast", "milp-hedged", "hindsight")
+_VARIANTS = ("allocate", "parked", "milp-full")
+_SLOW = (*_VARIANTS, "informed", "bound")
+_OPTIMISERS = (*_SLOW, "no-mess", "milp", "milp-forecast", "milp-hedged", "hindsight")
+_KNOWN_END = ("informed",)  # which has nothing to hedge against there
 _FIRST_VALIDATION_SEED = 1000
 _TEST_SUITES = (
-    Suite("sioux_falls", "The paper's first case", "sioux_falls", range(50)),
-    Suite("sioux_falls_scarce", "Sioux Falls with little fuel", "sioux_falls_scarce", range(50)),
-    Suite("singapore", "The paper's second case", "singapore", range(50)),
+    Suite("sioux_falls", "The paper's first case", "sioux_falls", range(50), _KNOWN_END),
+    Suite("sioux_falls_scarce", "Sioux Falls with little fuel", "sioux_falls_scarce", range(50), _KNOWN_END),
+    Suite("singapore", "The paper's second case", "singapore", range(50), _KNOWN_END),
     Suite(
         "sioux_falls_uncertain",
         "Sioux Falls in an outage of unknown length",
@@ -121,7 +129,7 @@ _TEST_SUITES = (
         "Sioux Falls after a storm, with repair crews",
         "sioux_falls_storm",
         _FAR_SEEDS,
-        left_out=_OPTIMISERS,
+        left_out=(*_VARIANTS, "informed"),
         policies=("general",),
     ),
     Suite(
@@ -146,7 +154,7 @@ _VALIDATION_SUITES = tuple(
     )
     for test in _TEST_SUITES
 )
-_TINY = Suite("tiny", "For trying things out", "tiny", range(10), policies=("general",))
+_TINY = Suite("tiny", "For trying things out", "tiny", range(10), _KNOWN_END, policies=("general",))
 _SUITES = (*_TEST_SUITES, _TINY, *_VALIDATION_SUITES)
 
 AGENTS = {agent.name: agent for agent in _AGENTS}

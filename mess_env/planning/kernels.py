@@ -15,7 +15,7 @@ from mess_env.simulator.branch_exchange import (
     trace_loop,
 )
 from mess_env.simulator.crews import RULE
-from mess_env.simulator.repair_rule import WORK_TOLERANCE_H
+from mess_env.simulator.repair_rule import NO_FAULT, WORK_TOLERANCE_H
 from mess_env.simulator.roads import (
     ON_ROAD,
     Position,
@@ -23,8 +23,11 @@ from mess_env.simulator.roads import (
     has_plug,
     intervals_owed,
     move,
+    plant_tree,
+    position,
     site_after,
     travel_intervals,
+    way_home,
 )
 from mess_env.simulator.routes import (
     NO_ROAD,
@@ -48,6 +51,7 @@ from mess_env.simulator.system import (
     Map,
     System,
     count_microgrids,
+    feeder_of_buses,
     with_points_first,
 )
 from mess_env.simulator.topology import (

@@ -1,16 +1,11 @@
-"""When each fault would be repaired, by the repair rule or in a given order, as part of a timeline.
-
-An *order* lists branches: first the fault for each crew to take now, and then those that wait. A crew keeps
-its fault while it can reach it, and then takes the first in the order that it can reach and no crew has.
-Any entry may be NO_FAULT. An empty order leaves the crews to the repair rule.
-"""
+"""When each fault would be repaired, by the repair rule or in a given order, as part of a timeline."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mess_env.case.timeline import Faults, Timeline
+from mess_env.case.timeline import Faults, Timeline, take
 from mess_env.jit import BoolArray, FloatArray, IntArray, Record, inlined, kernel
 from mess_env.numerics.vectors import copy_into, count_true
 from mess_env.simulator.crews import (
@@ -28,7 +23,19 @@ from mess_env.simulator.roads import plant_tree, position
 from mess_env.simulator.routes import NO_ROAD, RoadState
 from mess_env.simulator.system import System
 
-BY_RULE = np.zeros(0, np.int64)
+
+class Order(NamedTuple):
+    """Which faults the crews take. Any entry may be NO_FAULT, and without entries the repair rule decides.
+
+    It begins with a fault for each crew, for each of the `directed` intervals. After those, a crew keeps its
+    fault. Whenever it has none that it can reach, it takes the first that it can reach and no crew has.
+    """
+
+    branches: IntArray
+    directed: int = 1
+
+
+BY_RULE = Order(np.zeros(0, np.int64))
 
 
 class Futures(NamedTuple):
@@ -39,12 +46,17 @@ class Futures(NamedTuple):
     repairs: Repairs  # the crews and faults at the start, which every future shares
     grid_back: bool  # at the start
 
+    def first(self) -> "Futures":
+        """The first of them alone."""
+        return self._replace(events=take(self.events, slice(1)), work_h=self.work_h[:1])
+
 
 class Outcomes(NamedTuple):
     """Futures once the crews have worked through them."""
 
     timelines: Timeline  # a fault's branch is down until it is repaired; none is after the episode's end
     requests: IntArray  # (futures, intervals, crews) the action `repair`
+    taken: IntArray  # (futures, intervals, crews) the fault that each then has, or NO_FAULT
 
 
 def repairs_at_start(system: System, faults: Faults) -> Repairs:
@@ -88,25 +100,25 @@ def _require_possible(system: System, observation: Mapping[str, Any]) -> None:
     require("crew_km", 0.0, most_km)
 
 
-def play_repairs(system: System, futures: Futures, order: IntArray = BY_RULE) -> Outcomes:
+def play_repairs(system: System, futures: Futures, order: Order = BY_RULE) -> Outcomes:
     """Let the simulator's crews work through each future in this `order`."""
     events = futures.events
     timelines = events._replace(branch_down=events.branch_down.copy())
-    requests = np.full((*events.grid_back.shape, len(system.crews)), RULE)
+    requests, taken = asked = np.full((2, *events.grid_back.shape, len(system.crews)), RULE)
     if len(futures.repairs.faults) or system.grid.has_substations:
         series = timelines.branch_down, events.road_down, events.grid_back
         start = futures.repairs, futures.work_h, futures.grid_back
-        _roll_out(system, start, order, series, requests, new_repairs(system), new_crew_workspace(system))
-    return Outcomes(timelines, requests)
+        _roll_out(system, start, order, series, asked, new_repairs(system), new_crew_workspace(system))
+    return Outcomes(timelines, requests, taken)
 
 
 @kernel
 def _roll_out(
     system: System,
     start: tuple[Repairs, FloatArray, bool],
-    order: IntArray,
+    order: Order,
     series: tuple[BoolArray, BoolArray, BoolArray],
-    requests: IntArray,
+    asked: IntArray,
     repairs: Repairs,
     work: CrewWorkspace,
 ) -> None:
@@ -120,10 +132,10 @@ def _roll_out(
                 for b in range(len(down)):
                     down[b] = False
             add_faults(repairs, down)
-            _request(system, repairs, order, t == 0, roads.road_down, work)
-            for c in range(len(repairs.crews)):
-                requests[i, t, c] = repairs.crews[c].requested
+            _request(system, repairs, order, t, roads.road_down, work)
             run_crews(system, repairs, down, roads, grid_back, work)
+            for c in range(len(repairs.crews)):
+                asked[0, i, t, c], asked[1, i, t, c] = repairs.crews[c].requested, repairs.crews[c].executed
             grid_back |= returned[i, t]
 
 
@@ -139,18 +151,18 @@ def _restart(repairs: Repairs, today: Repairs, work_h: FloatArray) -> None:
 
 @inlined
 def _request(
-    system: System, repairs: Repairs, order: IntArray, first: bool, road_down: BoolArray, work: CrewWorkspace
+    system: System, repairs: Repairs, order: Order, t: int, road_down: BoolArray, work: CrewWorkspace
 ) -> None:
     """Set each crew's request for one interval."""
     crews = repairs.crews
     for crew in crews:
         crew.requested = RULE
-    for c in range(len(crews) if len(order) else 0):
-        b = order[c] if first else crews[c].fault
+    for c in range(len(crews) if len(order.branches) else 0):
+        b = order.branches[t * len(crews) + c] if t < order.directed else crews[c].fault
         if _is_free(repairs, b) and _can_reach(system, crews[c], b, road_down, work):
             crews[c].requested = b
     for crew in crews:
-        for b in order:
+        for b in order.branches:
             if (
                 crew.requested == RULE
                 and _is_free(repairs, b)

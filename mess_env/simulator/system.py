@@ -134,6 +134,12 @@ def count_microgrids(grid: Grid) -> IntArray:
     return np.bincount(grid.microgrids["feeder"], minlength=len(grid.feeders))
 
 
+def feeder_of_buses(grid: Grid) -> IntArray:
+    """That of each bus, the sources' local ones included."""
+    sizes = grid.feeders["end_bus"] - grid.feeders["first_bus"]
+    return np.append(np.repeat(np.arange(len(sizes)), sizes), grid.sources["feeder"].astype(np.int64))
+
+
 def with_points_first(grid: Grid, sites: Iterable[int]) -> Grid:
     """The grid in which the connection points among `sites` come first, and so hold their islands."""
     if len(grid.sources) == len(grid.microgrids):

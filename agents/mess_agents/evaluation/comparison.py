@@ -57,8 +57,8 @@ def benchmark(
     """Play every agent on every disaster. An agent's exception is recorded, and the rest go on.
 
     - `agents`: one, a list, or a mapping from names in the table. Each is what `make_agent` takes,
-      `hindsight` or `bound`. Every episode is played by a fresh copy. In a mapping, a list stands for
-      the training runs of one method, whose interval then covers both the runs and the disasters.
+      `informed`, `hindsight` or `bound`. Every episode is played by a fresh copy. In a mapping, a list
+      stands for the training runs of one method, whose interval then covers both the runs and the disasters.
     - `case`, `overrides`: the case, by default `sioux_falls`, and changes to its values by dotted key.
     - `seeds`, `disasters`: the drawn and the recorded disasters to play; by default seeds 0 to 9.
     - `suite`: fixes all four instead, and adds the reference agents and the shipped policies.
@@ -161,7 +161,7 @@ def _reference_costs(
 ) -> dict[str, list[float | None]]:
     """Shipped costs of the agents that scores and differences refer to, if they are not playing."""
     playing, sample = {agent.name for agent in agent_list.agents.values()}, case_of(case, disasters[0].seed)
-    needed = {agent_list.baseline, BEST_OPTIMISER, *([SCORE_ZERO, SCORE_HUNDRED] * isinstance(case, Case))}
+    needed = {agent_list.baseline, BEST_OPTIMISER, SCORE_ZERO, SCORE_HUNDRED}
     found: dict[str, list[float | None]] = {}
     for name, reference in references:
         if name in needed - playing:

@@ -1,12 +1,12 @@
 """What can be chosen about the MILP agent, and the named choices."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from mess_agents.catalogue import AGENTS
 
-REVISION = 2  # raise it with any change that moves a result, so that stored results are not reused
+REVISION = 3  # raise it with any change that moves a result, so that stored results are not reused
 
 
 class Settings(BaseModel):
@@ -21,11 +21,16 @@ class Settings(BaseModel):
         False, description="Weight by the chance that the outage lasts, and share the first set-points"
     )
     blocks: int | None = Field(
-        None, ge=4, description="The most that a window has; later ones span several intervals"
+        None, ge=4, description="The most spans of time in a window; one that holds day and night is divided"
     )
     mobility: Literal["dynamic", "once", "none"] = Field(
         "dynamic", description="Trucks move freely, stay at their first microgrid, or stay at the depot"
     )
+    crews: Literal["rule", "planned"] = Field(
+        "rule", description="Left to the repair rule, or planned with the trucks"
+    )
+    switches: bool = Field(True, description="Set the switches, or else leave them to the simulator's rule")
+    revise: bool = Field(True, description="Plan the set-points anew once the interval's loads are known")
     method: Literal["decomposed", "extensive"] = Field("decomposed", description="How the model is solved")
     effort: float = Field(1.0, gt=0, le=1000, description="Multiplies the iterations of the route search")
     solver: str = Field("highs", description="The Pyomo solver of `extensive`")
@@ -40,6 +45,12 @@ class Settings(BaseModel):
     seed: int = Field(
         0, ge=0, lt=1 << 63, description="Of its scenarios and search; unrelated to the disaster's"
     )
+
+    @model_validator(mode="after")
+    def _solvers_set_switches(self) -> Self:
+        if not self.switches and (self.method == "extensive" or self.export_mps is not None):
+            raise ValueError("switches=false needs the search alone, since the Pyomo model sets the switches")
+        return self
 
 
 PRESETS: dict[str, dict[str, Any]] = {

@@ -54,7 +54,7 @@ def _by_interest(results: Results) -> list[str]:
             agent != results.plan.baseline,
             kinds[agent] not in ("own", "policy"),
             kinds[agent] == "policy" and agent in shipped,
-            kinds[agent] == "hindsight",
+            kinds[agent] in ("informed", "hindsight"),
             results.statistics[agent].failed,
             results.statistics[agent].mean_cost or 0.0,
         ),

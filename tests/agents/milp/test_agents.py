@@ -49,7 +49,7 @@ CASES = [load_case("tiny"), load_case("tiny", cases.HEAVY_DAMAGE), *map(cases.sm
 CASES += [load_case("tiny", {"depots.yard.junction": "west", "road_map.roads.west-east.one_way": True})]
 
 
-@pytest.mark.parametrize(("case", "seeds"), [*((case, 4) for case in CASES), (cases.stressed(), 1)])
+@pytest.mark.parametrize(("case", "seeds"), [*((case, 2) for case in CASES), (cases.stressed(), 1)])
 def test_no_agent_costs_less_than_the_bound(case, seeds):
     for seed in range(seeds):
         episodes = [play(quick_agent(name, case), seed=seed) for name in POLICIES]

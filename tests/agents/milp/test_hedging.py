@@ -6,6 +6,7 @@ from scipy import stats
 
 import cases
 from mess_agents import make_agent, play
+from mess_agents.milp import lower_bound
 from mess_agents.milp.model.blocks import block_edges
 from mess_env import Case, load_case
 
@@ -120,3 +121,43 @@ def test_blocks_cover_the_window_and_grow_with_distance(most):
             assert len(lengths) <= most
             assert (lengths >= 1).all()
             assert (lengths <= np.maximum(edges[:-1], 1))[:-1].all()
+
+
+@pytest.mark.parametrize(("hours", "interval_h", "fuel_mwh_per_day"), [(120, 1, 14), (24, 1 / 4, 13.5)])
+def test_the_sun_of_a_long_block_does_not_cover_its_night(hours, interval_h, fuel_mwh_per_day):
+    """The critical 1 MW needs 13 MWh of fuel a day, and there is a little more."""
+    sun = np.sin((np.arange(24) - 6) * np.pi / 12).clip(0)
+    buses = [{"name": "c", "load_mw": 1}, {"name": "o", "load_mw": 0.3}]
+    network = {
+        "base_kv": 20,
+        "buses": buses,
+        "branches": [{"from_bus": "c", "to_bus": "o", "r_ohm": 0.1, "x_ohm": 0.1}],
+    }
+    supply = {"generator_mw": 2, "generator_mvar": 1, "fuel_mwh": fuel_mwh_per_day * hours / 24}
+    case = Case.model_validate(
+        {
+            "name": "sunny",
+            "horizon_h": hours,
+            "interval_h": interval_h,
+            "load_error": 0,
+            "damage": {"branches": cases.NEVER, "roads": cases.NEVER},
+            "road_map": {"junctions": [{"name": "a"}]},
+            "profiles": [
+                {"name": "flat", "factors": [1], "repeat": True},
+                {"name": "sun", "factors": sun, "repeat": True},
+            ],
+            "feeders": [{"name": "f", "profile": "flat", "critical_buses": ["c"], "network": network}],
+            "microgrids": [
+                {
+                    "name": "m",
+                    "feeder": "f",
+                    "bus": "c",
+                    "junction": "a",
+                    "solar": {"peak_mw": 4, "profile": "sun"},
+                }
+                | supply
+            ],
+        }
+    )
+    episode = play(make_agent("milp-hedged", case, blocks=12), seed=0)
+    assert episode.total("cost") == pytest.approx(lower_bound(case, episode.disaster), rel=0.01)

@@ -135,6 +135,7 @@ def test_the_decomposed_answer_is_a_solution_of_the_pyomo_model(case, steps, sce
         (load_case("sioux_falls_uncertain"), {"scenarios": 2, "blocks": 12}),
         (cases.stressed(), {"scenarios": 2, "blocks": 8}),
         *((cases.uncertain(seed, interval_h=0.25), {"scenarios": 3, "blocks": 10}) for seed in range(3)),
+        (cases.storm(3, horizon_h=24), {"scenarios": 2, "blocks": 4}),
     ],
 )
 def test_a_hedged_plan_is_a_solution_of_its_pyomo_model_before_and_after_the_commit(case, settings):

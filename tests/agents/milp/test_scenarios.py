@@ -55,7 +55,7 @@ def test_samples_are_conditioned_on_todays_damage():
 
 
 def test_ten_scenarios_start_from_today():
-    probability, scenarios = draw_scenarios(MODEL, SEEN, (), 20, 2000, 10, 0)
+    probability, (scenarios, *_) = draw_scenarios(MODEL, SEEN, (), 20, 2000, 10, 0)
     assert len(probability) == 10
     assert probability.sum() == pytest.approx(1)
     assert (scenarios.branch_down[:, 0] == TODAY.branch_down[0]).all()
@@ -71,6 +71,6 @@ def test_a_certain_future_is_one_scenario():
 def test_scenarios_cover_the_likely_ends_of_the_outage():
     model = SystemModel("sioux_falls_uncertain")
     seen = cases.wander(model.case, 0, 0)
-    probability, scenarios = draw_scenarios(model, seen, (), 72, 1000, 10, 0)
+    probability, (scenarios, *_) = draw_scenarios(model, seen, (), 72, 1000, 10, 0)
     assert np.abs(probability @ ~scenarios.grid_back - seen["outage_survival"]).max() < 0.25
     assert len({ends.tobytes() for ends in scenarios.grid_back}) >= 5

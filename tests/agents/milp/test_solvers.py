@@ -13,7 +13,7 @@ from pyomo.opt import SolverResults
 
 import cases
 from mess_agents import play
-from mess_agents.milp import MILPAgent, Settings, agent, lower_bound
+from mess_agents.milp import MILPAgent, Settings, lower_bound
 from mess_agents.milp.model.extensive import solving
 from mess_agents.milp.search.decomposed import Search
 from mess_agents.milp.solvers import SolveError
@@ -38,7 +38,7 @@ def test_a_certificate_that_fails_is_counted_and_the_plan_stands(monkeypatch):
     def fail(*_):
         raise SolveError("out of memory")
 
-    monkeypatch.setattr(agent, "certify", fail)
+    monkeypatch.setattr("mess_agents.milp.proofs.certify", fail)
     with pytest.warns(RuntimeWarning, match="keeping the search's plan"):
         failed = episode(certify=True)
     assert (failed.total("cost"), failed.fallbacks) == (episode().total("cost"), 6)

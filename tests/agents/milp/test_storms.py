@@ -1,4 +1,4 @@
-"""The optimisers and `greedy` in storms, where they leave the crews to the repair rule."""
+"""The optimisers and `greedy` in storms of many kinds."""
 
 import pytest
 from gymnasium.utils.env_checker import data_equivalence

@@ -49,7 +49,7 @@ class Statistics:
     met_in_training: int = 0  # disasters whose seed is among the agent's `training_seeds`
     training_runs: int | None = None  # of a method, whose other figures pool the episodes of all its runs
     run_sd: float | None = None  # standard deviation of the runs' mean costs
-    # Over many cities, these take the place of the score, the difference and the worst tenth.
+    # Over many cities, these take the place of the difference and the worst tenth.
     ratio: float | None = None  # geometric mean of a city's cost over the baseline's; below 1 is better
     ratio_low: float | None = None  # its 95% interval
     ratio_high: float | None = None
@@ -161,6 +161,10 @@ def score(costs: CostMatrix, zero: CostMatrix, hundred: CostMatrix) -> float | N
 
 def _over_cities(own: CostMatrix, rivals: Rivals, cities: Sequence[int]) -> dict[str, float | None]:
     found: dict[str, float | None] = {}
+    if rivals.zero is not None and rivals.hundred is not None:
+        zero, hundred = by_city(rivals.zero, cities), by_city(rivals.hundred, cities)
+        if (scale := zero.mean(axis=0)).all():  # so that each city counts alike
+            found["score"] = score(own / scale, zero / scale, hundred / scale)
     if rivals.hedged is not None:
         found |= _with_ends("hedged_ratio", city_ratio(own, by_city(rivals.hedged, cities)))
     if rivals.baseline is not None and (

@@ -97,7 +97,11 @@ def _add_fleet(
     model: Program, window: PlanningWindow, s: int, arcs: list[Arc]
 ) -> tuple[list[int], dict[tuple[int, int], Terms]]:
     """Returns each arc's column, and by (interval, source) the power that trucks put in."""
-    lengths, trucks, weight = window.hours, window.system.trucks, window.scenarios.weight[s]
+    lengths, trucks, weight = (
+        window.hours,
+        window.system.trucks,
+        window.weight_at(window.system.grid.sources["bus"])[s],
+    )
     flows: list[int] = []
     from_trucks: dict[tuple[int, int], Terms] = defaultdict(list)
     truck_balance, energy_balance = defaultdict(list), defaultdict(list)  # by node: outflow less inflow
@@ -109,7 +113,9 @@ def _add_fleet(
         model.row(-math.inf, [(energy, 1.0), (flow, -room_mwh)], 0.0)
         arriving = [(energy, 1.0)]
         if arc.plugged:
-            charge, discharge = (model.column(weight[last] * hours * truck["cost_per_mwh"]) for _ in range(2))
+            charge, discharge = (
+                model.column(weight[last, arc.end_site] * hours * truck["cost_per_mwh"]) for _ in range(2)
+            )
             stored, taken = -drained_mwh(truck, -1.0, hours), drained_mwh(truck, 1.0, hours)
             # The time that it is plugged in is shared between charging and discharging.
             slower = truck["power_mw"] / (truck["charge_power_mw"] or truck["power_mw"])
@@ -141,11 +147,9 @@ def _add_grid(
     model: Program, window: PlanningWindow, s: int, from_trucks: dict[tuple[int, int], Terms]
 ) -> list[_Island]:
     grid, hours, scenarios = window.system.grid, window.hours, window.scenarios
-    supply = {}
+    supply, weight = {}, window.weight_at(grid.sources["bus"])[s]
     for m, cost in enumerate(grid.sources["cost_per_mwh"]):
-        generation = list(
-            map(model.column, hours * cost * scenarios.weight[s], scenarios.generator_mw[s, :, m])
-        )
+        generation = list(map(model.column, hours * cost * weight[:, m], scenarios.generator_mw[s, :, m]))
         model.row(-math.inf, zip(generation, hours, strict=True), window.fuel_mwh[m])
         for t, (column, solar_mw) in enumerate(zip(generation, scenarios.solar_mw[s, :, m], strict=True)):
             supply[t, m] = [(column, 1.0), *from_trucks[t, m]]
@@ -172,10 +176,11 @@ def _add_loads(
     grid, hours = window.system.grid, window.hours
     buses = grid.buses[part.buses + grid.sources["local_bus"][part.sources].tolist()]
     island = _Island(period, part, np.where(buses["critical"], grid.critical_cost, grid.noncritical_cost), {})
+    weight = window.weight_at(np.array(part.buses[:1]))[period.scenario, :, 0]  # the same all over a part
     for t in range(period.first, period.end):
         load_factor = window.scenarios.load_factor[period.scenario, t]
         demand_mw = buses["load_mw"] * load_factor[buses["profile"]]
-        cost_per_mw = -hours[t] * window.scenarios.weight[period.scenario, t] * island.price_per_mwh
+        cost_per_mw = -hours[t] * weight[t] * island.price_per_mwh
         served = list(map(model.column, cost_per_mw, demand_mw))
         least_mvar, most_mvar = np.sum([reactive_range(grid, m, load_factor) for m in part.sources], axis=0)
         supplied = [term for m in part.sources for term in supply[t, m]]

@@ -32,6 +32,7 @@ from mess_env.planning.kernels import (
     road_state_with,
     site_after,
     update_path_trees,
+    way_home,
 )
 
 SOURCE = 0  # the origin of every arc of the first block
@@ -70,16 +71,27 @@ def build_arcs(system: System, edges: IntArray, fleet: Records, scenarios: Outlo
     (count, blocks), sites = scenarios.weight.shape, len(system.map.sites)
     arcs, intact = np.zeros((count, len(fleet), blocks, sites, sites), ARC), road_state_with(system.map)
     path_trees, heap = np.zeros((blocks, sites, len(system.map.junctions)), PATH_NODE), new_heap(system.map)
+    kinds = [*zip(system.trucks[["reach_km", "cost_per_interval"]].tolist(), fleet["bound_for"], strict=True)]
+    alike = np.array([kinds.index(kind) for kind in kinds], np.int64)
     for s, down in enumerate(scenarios.road_down):
         history = _RoadHistory(edges, down, path_trees, scenarios.weight[s], scenarios.end_weight[s], intact)
-        _fill_layers(system, history, fleet, settle, heap, arcs[s])
+        _fill_layers(system, history, fleet, alike, settle, heap, arcs[s])
+    for k in np.flatnonzero(alike != np.arange(len(fleet))):
+        arcs.view(np.uint8)[:, k, 1:] = arcs.view(np.uint8)[:, alike[k], 1:]  # records are slow to copy
     return arcs
 
 
 @kernel
 def _fill_layers(
-    system: System, history: _RoadHistory, fleet: Records, settle: bool, heap: Heap, arcs: Records
+    system: System,
+    history: _RoadHistory,
+    fleet: Records,
+    alike: IntArray,
+    settle: bool,
+    heap: Heap,
+    arcs: Records,
 ) -> None:
+    """Of a truck that is `alike` an earlier one, only the first block; the rest would be the same."""
     before = RoadState(history.intact.road_down, history.intact.path_trees)
     for t in range(len(history.road_down)):
         road_state = RoadState(history.road_down[t], history.path_trees[t])
@@ -88,7 +100,7 @@ def _fill_layers(
         before = road_state
     for k in range(len(fleet)):
         now = fleet[k]
-        for t in range(arcs.shape[1]):
+        for t in range(arcs.shape[1] if alike[k] == k else 1):
             for origin in range(len(system.map.sites) if t else 1):
                 stays = now.bound_for != ANYWHERE or (settle and has_plug(system.map, origin))
                 at, site = Position(system.map.sites[origin], NO_ROAD, 0.0), origin
@@ -141,6 +153,16 @@ def _trace(
                 plugged, plugged_at = plugged + 1, site
             if interval == history.edges[first]:
                 arc.exists = not made.recalled and (made.drove or made.arrived or site == ON_ROAD)
+            rest = history.edges[t + 1] - interval - 1
+            if (
+                rest
+                and made.arrived
+                and not made.recalled
+                and _may_stay(system, road_state, truck, at, history.edges[t + 1])
+            ):
+                if has_plug(system.map, site):
+                    plugged, plugged_at = plugged + rest, site
+                break
         billed = history.weight[t] * driving
         if history.end_weight[t] > 0.0:
             billed += history.end_weight[t] * intervals_owed(
@@ -154,6 +176,12 @@ def _trace(
         )
         if site != ON_ROAD:
             return
+
+
+@inlined
+def _may_stay(system: System, road_state: RoadState, truck: Record, at: Position, end: int) -> bool:
+    """Whether no recall comes before interval `end`."""
+    return way_home(system.map, road_state, at, truck.reach_km)[1] <= system.intervals - end
 
 
 @kernel

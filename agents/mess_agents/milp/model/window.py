@@ -6,7 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mess_agents.milp.model.arcs import ANYWHERE, FLEET, SOURCE, build_arcs
-from mess_agents.milp.model.blocks import block_edges, in_blocks
+from mess_agents.milp.model.blocks import block_edges, cut_into_blocks
+from mess_agents.milp.model.weights import bus_weights
 from mess_env.jit import BoolArray, FloatArray, IntArray, Records
 from mess_env.planning import Outlook, SystemModel
 from mess_env.planning.kernels import RULE, System, count_microgrids, with_points_first
@@ -39,6 +40,8 @@ class PlanningWindow:
     periods: list[Period]
     hedged: bool = False
     first_topology: BoolArray | None = None  # (branches,) once it is locked
+    by_rule: bool = False  # the topologies are those of the simulator's switching rule
+    bus_weight: FloatArray | None = None  # (scenarios, blocks, buses) if that is not the block's everywhere
 
     @property
     def blocks(self) -> int:
@@ -49,21 +52,40 @@ class PlanningWindow:
         """The length of each block."""
         return np.diff(self.edges) * self.system.interval_h
 
+    @property
+    def size(self) -> float:
+        """A measure of the work that a search of it takes."""
+        scenarios, trucks, blocks, _, sites = self.arcs.shape
+        return scenarios * blocks * (trucks * sites + len(self.system.grid.buses) / 2)
+
+    def weight_at(self, buses: IntArray) -> FloatArray:
+        """How much the costs at these buses count, by (scenario, block, bus)."""
+        if self.bus_weight is None:
+            return np.repeat(self.scenarios.weight[..., None], len(buses), axis=-1)
+        return self.bus_weight[..., buses]
+
     def blackout_cost(self) -> FloatArray:
         """Each scenario's cost if nothing is served."""
         grid, hours = self.system.grid, self.scenarios.weight * self.hours
+        if self.bus_weight is not None:
+            price = np.where(grid.buses["critical"], grid.critical_cost, grid.noncritical_cost)
+            factor = self.scenarios.load_factor[..., grid.buses["profile"]]
+            return (self.bus_weight * factor) @ (price * grid.buses["load_mw"]) @ self.hours
         load_mwh = (self.scenarios.load_factor * hours[..., None]).sum(axis=1) @ grid.profile_mw
         return load_mwh @ (grid.critical_cost, grid.noncritical_cost)
 
     def committed(self, action: dict[str, np.ndarray], realised: Outlook) -> Self:
         """The window once the action's routes and switches are locked, and the first loads are known."""
-        arcs, scenarios = self.arcs.copy(), Outlook._make(map(np.copy, self.scenarios))
+        arcs = self.arcs.view(np.uint8).copy().view(self.arcs.dtype)  # records are slow to copy
+        scenarios = Outlook._make(map(np.copy, self.scenarios))
         exists = arcs["exists"][:, :, 0, SOURCE]
         chosen = exists & (np.arange(arcs.shape[-1]) == action["destination"][:, None])
         exists[:] = np.where(chosen.any(axis=-1, keepdims=True), chosen, exists)
         for name in ("load_factor", "generator_mw", "solar_mw"):
             getattr(scenarios, name)[:, 0] = getattr(realised, name)[0]
-        return replace(self, arcs=arcs, scenarios=scenarios, first_topology=action["closed"].astype(bool))
+        grid = with_points_first(self.system.grid, action["destination"][action["power_mw"] > 0.0])
+        system, closed = self.system._replace(grid=grid), action["closed"].astype(bool)
+        return replace(self, system=system, arcs=arcs, scenarios=scenarios, first_topology=closed)
 
 
 @dataclass(frozen=True)
@@ -86,10 +108,12 @@ class Plan:
         }
 
 
-def for_environment(action: dict[str, np.ndarray], system: System) -> dict[str, np.ndarray]:
-    """A plan's action with the supply of the microgrids alone, and with any crews left to the rule."""
+def for_environment(
+    action: dict[str, np.ndarray], system: System, repair: IntArray | int = RULE
+) -> dict[str, np.ndarray]:
+    """A plan's action with the supply of the microgrids alone, and with the requests to any crews."""
     action = action | {"supply_mw": action["supply_mw"][: len(system.grid.microgrids)]}
-    return action | {"repair": np.full(len(system.crews), RULE)} if len(system.crews) else action
+    return action | {"repair": np.full(len(system.crews), repair)} if len(system.crews) else action
 
 
 class Certified(NamedTuple):
@@ -109,20 +133,28 @@ def build_window(
     bound_for: IntArray | int = ANYWHERE,
     settle: bool = False,
     switch_freely: bool = False,
+    by_rule: bool = False,
+    outage: FloatArray | None = None,
 ) -> PlanningWindow:
     """The problem that starts from a `dict` observation, for one outlook or, with `probability`, several.
 
     `bound_for` and `settle` restrict the trucks. With `switch_freely`, each block has its own topology.
-    So has the first of a `hedged` window, and there every block of a feeder with several microgrids.
+    So has the first of a `hedged` window, and there every block of a feeder with several microgrids. So has
+    every block of a feeder with other sources, since a connection point wants an island only while a truck is
+    there. With `by_rule`, the switches are left to the simulator's rule. `outage`, by scenario and
+    interval, is the weight of the buses that are joined to a substation.
     """
-    # An island's power enters at one of its connection points: where a truck is bound, if anywhere.
+    # Until the search chooses another, an island's connection point is one to which a truck is bound.
     grid = with_points_first(model.system.grid, observation["truck_destination"])
     system, start = model.system._replace(grid=grid), int(observation["interval"])
     if probability is None:
         scenarios, probability = Outlook._make(series[None] for series in scenarios), np.ones(1)
     intervals = int(np.count_nonzero(scenarios.weight.max(axis=0) > _NEGLIGIBLE_WEIGHT))
-    edges = block_edges(start, intervals, most_blocks)
-    scenarios, fleet = in_blocks(scenarios, edges), _read_fleet(observation, bound_for)
+    outage = scenarios.weight if outage is None else outage
+    is_uneven = not np.array_equal(outage, scenarios.weight)
+    blocks = cut_into_blocks(grid, scenarios, probability, block_edges(start, intervals, most_blocks))
+    scenarios, edges, fleet = blocks.outlooks(scenarios), blocks.edges, _read_fleet(observation, bound_for)
+    bus_weight = bus_weights(grid, scenarios, blocks.mean(outage)) if is_uneven else None
     fuel_mwh = np.zeros(len(grid.sources))
     fuel_mwh[: len(grid.microgrids)] = np.maximum(
         observation["fuel_mwh"] - grid.microgrids["reserve_mwh"], 0.0
@@ -131,9 +163,22 @@ def build_window(
     # Microgrids that share a feeder can pass fuel to each other by taking turns at its loads.
     shared = count_microgrids(grid) > 1
     free_to_switch = switch_freely | (hedged & (shared[:, None] | (edges[1:-1] == 1)))
+    free_to_switch |= grid.feeders["may_idle"][:, None]
     periods = _periods(system, scenarios, free_to_switch)
     return PlanningWindow(
-        system, start, edges, probability, scenarios, fleet, fuel_mwh, arcs, periods, hedged
+        system,
+        start,
+        edges,
+        probability,
+        scenarios,
+        fleet,
+        fuel_mwh,
+        arcs,
+        periods,
+        hedged,
+        None,
+        by_rule,
+        bus_weight,
     )
 
 

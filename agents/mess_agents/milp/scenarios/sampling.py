@@ -14,7 +14,7 @@ from mess_agents.milp.scenarios.reduction import reduce_scenarios
 from mess_env.jit import BoolArray, FloatArray, kernel
 from mess_env.jit.intrinsics import count_bits
 from mess_env.planning import SystemModel, Timeline
-from mess_env.planning.repairs import play_repairs
+from mess_env.planning.repairs import Futures, play_repairs
 
 _BITS = 16
 _MOST_WORDS = 4000  # whose bits can be counted in 16 more
@@ -38,21 +38,22 @@ def draw_scenarios(
     samples: int,
     count: int,
     seed: int,
-) -> tuple[FloatArray, Timeline]:
+) -> tuple[FloatArray, Futures]:
     """Draw `samples` futures and reduce them to `count`. Returns their probabilities, and them."""
     keys = np.random.default_rng([seed, observation["interval"]]).integers(
         1 << 64, size=samples, dtype=np.uint64
     )
     guess = model.forecast(observation, intervals)
 
-    def draw(keys: np.ndarray) -> Timeline:
-        return play_repairs(model.system, model.forecaster.draw(observation, intervals, keys, past)).timelines
-
-    chunks = (pack(draw(keys[first : first + _CHUNK]), guess) for first in range(0, samples, _CHUNK))
+    drawn = (
+        model.forecaster.draw(observation, intervals, keys[first : first + _CHUNK], past)
+        for first in range(0, samples, _CHUNK)
+    )
+    chunks = (pack(play_repairs(model.system, futures).timelines, guess) for futures in drawn)
     kept, probability = reduce_scenarios(
         distances(model, _join(list(chunks))), np.full(samples, 1.0 / samples), count
     )
-    return probability, draw(keys[kept])
+    return probability, model.forecaster.draw(observation, intervals, keys[kept], past)
 
 
 def pack(timelines: Timeline, guess: Timeline) -> Samples:

@@ -18,7 +18,9 @@ import numpy as np
 
 from mess_agents.milp.model.arcs import SOURCE
 from mess_agents.milp.model.window import Plan, PlanningWindow
-from mess_agents.milp.search.local_search import Budget, Locks, improve, new_search_workspace
+from mess_agents.milp.search.islanding import Islanding
+from mess_agents.milp.search.local_search import Budget, improve, new_search_workspace
+from mess_agents.milp.search.options import Locks
 from mess_agents.milp.search.projection import Projection, Topologies
 from mess_agents.milp.search.schedule import FREE, Problem, Schedule, new_schedule
 from mess_agents.milp.search.set_points import FirstBlock, SetPoints
@@ -47,12 +49,21 @@ class _Answer(NamedTuple):
 
 
 class Search:
-    """The search of one window. `known` are topologies to start from."""
+    """The search of one window. `known` are topologies to start from; `islanding` may have seen others."""
 
     def __init__(
-        self, window: PlanningWindow, effort: float = 1.0, seed: int = 0, known: Topologies | None = None
+        self,
+        window: PlanningWindow,
+        effort: float = 1.0,
+        seed: int = 0,
+        known: Topologies | None = None,
+        islanding: Islanding | None = None,
     ) -> None:
-        self._window, self._effort, self._projection = window, effort, Projection(window, effort, known)
+        self._window, self._effort, self._projection = (
+            window,
+            effort,
+            Projection(window, effort, known, islanding),
+        )
         self._shape = trucks, blocks, microgrids = len(window.fleet), window.blocks, len(window.fuel_mwh)
         sites, self._scenarios = window.arcs.shape[-1], range(len(window.probability))
         self._work = new_search_workspace(trucks, blocks, microgrids, sites)
@@ -62,8 +73,7 @@ class Search:
         self._mobile = window.arcs["exists"].sum(axis=-1).max(initial=1) > 1
         topologies = (self._projection.problems[0].periods["options"] - 1).sum()
         self._choices = 1 + trucks * blocks * (sites - 1) * self._mobile + topologies
-        size = len(self._scenarios) * blocks * (trucks * sites + len(window.system.grid.buses) / 2)
-        work = _SMALL_WORK * min(_SMALL_SIZE / size, 1.0) ** 2
+        work = _SMALL_WORK * min(_SMALL_SIZE / window.size, 1.0) ** 2
         self._iteration_work = blocks * (microgrids + trucks * sites)
         affordable = work / (len(self._scenarios) * self._iteration_work)
         self._extra = min(affordable, _ITERATIONS_PER_CHOICE * self._choices)
@@ -112,6 +122,11 @@ class Search:
     def topologies(self) -> Topologies:
         """Those of the last plan, for another search to start from."""
         return self._projection.in_use([answer.schedule for answer in self._answers])
+
+    def prices(self) -> tuple[FloatArray, FloatArray]:
+        """What one more MWh would gain in the last plan, by scenario: in each tank, and in each truck."""
+        schedules = [answer.schedule for answer in self._answers]
+        return np.array([s.fuel_price for s in schedules]), np.array([s.energy_price for s in schedules])
 
     def _plan(self) -> Plan:
         answers = self._answers
@@ -205,9 +220,12 @@ class Search:
 
     def _try_topologies(self, best: list[_Answer], known: list[int]) -> list[_Answer]:
         """Give all scenarios each first topology of a feeder in turn, but for the `known` first ones."""
-        for f, count in enumerate(self._projection.first_counts()):
+        for f, count in enumerate(known):
             first, place, trials = self._first_block(best[0]), self._shape[0] + f, []
-            for option in set(range(known[f], count)) - {first[place]}:
+            for option in set(self._projection.first_candidates(f, best[0].schedule)) - {
+                *range(count),
+                first[place],
+            }:
                 first[place] = option
                 trials.append([self._improved(s, answer, [], first, 0) for s, answer in enumerate(best)])
             trials.sort(key=self._expected_gain, reverse=True)
@@ -238,7 +256,8 @@ class Search:
             return answers
         probability, microgrids = self._window.probability, self._shape[2]
         block = FirstBlock(self._projection.problems[0], answers[0].schedule)
-        later = [p._replace(weight=np.append(0.0, p.weight[1:])) for p in self._projection.problems]
+        is_later = np.arange(self._window.blocks)[:, None] > 0
+        later = [p._replace(weight=p.weight * is_later) for p in self._projection.problems]
         solved: dict[bytes, list[_Answer]] = {}
 
         def later_gain(stocks: FloatArray) -> tuple[float, FloatArray]:
@@ -287,7 +306,8 @@ class Search:
         routes, trucks = list(starts), self._shape[0]
         cost = self._blackout_cost / 4.0
         if answer is not None:
-            found.schedule.option[:] = answer.schedule.option
+            for name in ("option", "plugged_at"):
+                getattr(found.schedule, name)[:] = getattr(answer.schedule, name)
             cost = self._blackout_cost - answer.schedule.gain[0]
             routes.append(answer.schedule.requests)
         thoroughness = min(iterations / self._choices / _ITERATIONS_PER_CHOICE, 1.0)

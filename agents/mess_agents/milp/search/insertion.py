@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.milp.model.arcs import SOURCE
+from mess_agents.milp.search.options import OFFER, Locks, list_offers, take_offer, unplug
 from mess_agents.milp.search.schedule import (
     FREE,
     Problem,
@@ -17,9 +18,8 @@ from mess_agents.milp.search.schedule import (
     curve,
     free_mw,
     generation_price,
-    is_idle,
 )
-from mess_env.jit import FloatArray, Record, as_index, inlined, kernel
+from mess_env.jit import FloatArray, Record, Records, as_index, inlined, kernel
 from mess_env.jit.lanes import LANES, load, raised, store
 from mess_env.numerics.hashing import uniform
 from mess_env.planning.curves import value_at, wanted_at
@@ -37,6 +37,7 @@ class InsertionWorkspace(NamedTuple):
     # Rows of values by level, end to end, after a vector of impossible ones. For each block: the best gain
     # from each site on, and from each microgrid and share on if the truck is then plugged in for that share.
     values: np.ndarray
+    offers: Records  # (blocks, microgrids)
 
 
 class _ChargeGrid(NamedTuple):
@@ -57,7 +58,9 @@ def new_insertion_workspace(blocks: int, microgrids: int, sites: int) -> Inserti
     values = np.zeros(((blocks + 1) * rows + 1) * (_MOST_LEVELS + 3 + _MOST_STEPS), np.float32)
     aligned = values[-values.ctypes.data % (4 * LANES) // 4 :]  # a vector that straddles cache lines is slow
     aligned[:LANES] = _IMPOSSIBLE
-    return InsertionWorkspace(gains, np.zeros(2 * _MOST_STEPS + 1), aligned)
+    return InsertionWorkspace(
+        gains, np.zeros(2 * _MOST_STEPS + 1), aligned, np.zeros((blocks, microgrids), OFFER)
+    )
 
 
 @kernel
@@ -65,18 +68,19 @@ def insert(
     problem: Problem,
     schedule: Schedule,
     k: int,
-    first_move: int,
+    locks: Locks,
     gain_scale: FloatArray,
     stream: np.uint64,
     work: InsertionWorkspace,
 ) -> None:
     """Reroute truck k at the schedule's fuel prices. `gain_scale`, by block and microgrid, adds variety."""
-    for t in range(len(problem.hours)):
-        schedule.plugged_at[k, t] = -1
+    unplug(problem, locks, k, schedule)
+    price = 2.0 * uniform(stream, 6) * schedule.energy_price[k] + problem.trucks[k].cost_per_mwh
+    list_offers(problem, locks, schedule, problem.trucks[k].power_mw, price, work.offers)
     grid = _charge_grid(problem, k, stream)
     _tabulate_gains(problem, schedule, k, grid, gain_scale, work)
     _backward_pass(problem, k, grid, work)
-    _forward_pass(problem, schedule, k, first_move, grid, work)
+    _forward_pass(problem, schedule, k, locks.moves[k], grid, work)
 
 
 @inlined
@@ -128,21 +132,18 @@ def _tabulate_gains(
 ) -> None:
     truck, gains = problem.trucks[k], work.gains
     for t in range(len(problem.hours)):
-        hours, weight = problem.hours[t], problem.weight[t]
+        hours = problem.hours[t]
         steps = _steps(truck, hours, grid)
         charge_steps = math.ceil(steps * (truck.charge_power_mw / truck.power_mw))
         for step in range(-steps, steps + 1):
             work.powers_mw[_MOST_STEPS + step] = _power_mw(truck, hours, grid, step)
         for m in range(gains.shape[1]):
-            row = gains[t, m]
-            if weight == 0.0 or is_idle(problem, schedule, t, m):
+            row, offer, weight = gains[t, m], work.offers[t, m], problem.weight[t, m]
+            if weight == 0.0 or problem.curves.idle[offer.option, t, m]:
                 for step in range(-steps, steps + 1):
                     row[_MOST_STEPS + step] = _IMPOSSIBLE if weight and step else 0.0
                 continue
-            pieces, generator_mw = (
-                curve(problem.curves, schedule.option[t, m], t, m),
-                problem.generator_mw[t, m],
-            )
+            pieces, generator_mw = curve(problem.curves, offer.option, t, m), problem.generator_mw[t, m]
             price, others_mw = (
                 generation_price(problem, schedule, t, m),
                 max(free_mw(problem, schedule, t, m), -generator_mw),
@@ -157,9 +158,10 @@ def _tabulate_gains(
                     if generated_mw + net_mw > -1e-9
                     else _IMPOSSIBLE
                 )
-            idle = row[_MOST_STEPS]
+            idle = row[_MOST_STEPS] - np.float32(offer.gain * gain_scale[t, m])
             for i in range(np.uint32(_MOST_STEPS - steps), np.uint32(_MOST_STEPS + steps + 1)):
                 row[i] -= idle
+            row[_MOST_STEPS] = 0.0
             for step in range(charge_steps + 1, steps + 1):
                 row[_MOST_STEPS + step] = _IMPOSSIBLE
 
@@ -263,3 +265,5 @@ def _forward_pass(
         t, origin, level = as_index(arc.end_block), as_index(arc.end_site), level + best_step
         schedule.plugged_at[k, t - 1], schedule.plugged[k, t - 1] = origin if arc.plugged else -1, arc.plugged
         schedule.power_mw[k, t - 1] = _power_mw(truck, problem.hours[t - 1], grid, best_step)
+        if best_step:
+            take_offer(problem.microgrids, work.offers, t - 1, origin, schedule.option)

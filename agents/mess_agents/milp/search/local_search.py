@@ -10,39 +10,36 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mess_agents.milp.model.arcs import follow
 from mess_agents.milp.search.insertion import InsertionWorkspace, insert, new_insertion_workspace
+from mess_agents.milp.search.options import (
+    NOTICEABLE,
+    Locks,
+    apply_locks,
+    choose_options,
+    follow_trucks,
+    has_choice,
+    pick_option,
+    unplug,
+)
 from mess_agents.milp.search.power import (
     PowerWorkspace,
-    evaluate,
     find_supply,
     new_power_workspace,
     optimise_power,
 )
 from mess_agents.milp.search.schedule import (
-    FREE,
     Problem,
     Schedule,
     copy_schedule,
-    curve,
-    free_mw,
-    generation_price,
-    hourly_gain,
     new_schedule,
 )
-from mess_env.jit import FloatArray, IntArray, Record, Records, inlined, kernel
+from mess_env.jit import FloatArray, IntArray, Records, inlined, kernel
 from mess_env.numerics.hashing import mix, substream, uniform
 from mess_env.numerics.vectors import copy_into
 
 _MOST_REMOVED = 3
 _REMEMBERED = 4096  # schedules, so that one is not evaluated twice
-_NOTICEABLE = 1e-6  # dollars
-
-
-class Locks(NamedTuple):
-    """The choices of the first block, or FREE."""
-
-    moves: IntArray  # (trucks,) sites
-    options: IntArray  # (feeders,)
 
 
 class Budget(NamedTuple):
@@ -91,32 +88,47 @@ def improve(
     current, trial, reviews = (
         work.current,
         work.trial,
-        2 * _has_choice(problem.periods, locks) * (budget.iterations > 0),
+        2 * has_choice(problem.periods, locks) * (budget.iterations > 0),
     )
     best.gain[0] = -np.inf
     copy_schedule(current, best)
     for iteration in range(-len(starts) - reviews, budget.iterations):
         stream = substream(key, iteration + len(starts) + reviews)
         copy_schedule(trial, current)
-        if iteration < -reviews:
+        blind = iteration < -reviews  # the routes take no heed of the topologies
+        if blind:
             for k in range(len(trial.requests)):
                 copy_into(trial.requests[k], starts[-reviews - iteration - 1, k])
         else:
-            _change(problem, locks, budget, stream, iteration < 0, best, work)
-        _apply_locks(problem, locks, trial)
+            blind = _change(problem, locks, budget, stream, iteration < 0, best, work)
+        apply_locks(problem, locks, trial)
+        if blind and problem.has_points:
+            _drive(problem.arcs, trial)
+            follow_trucks(problem, locks, current.plugged_at, trial)
         if not _is_new(trial, key, work.seen):
             continue
-        evaluate(problem, trial, work.power)
+        transport = _drive(problem.arcs, trial)
+        optimise_power(problem, trial, work.power)
+        trial.gain[0] -= transport
         cooling = max(1.0 - iteration / (0.8 * budget.iterations), 0.0) if iteration >= 0 else 0.0
         if trial.gain[0] > current.gain[0] + budget.temperature * cooling * math.log(
             1.0 - uniform(stream, 0)
         ):
             copy_schedule(current, trial)
-        if trial.gain[0] > best.gain[0] + _NOTICEABLE:
+        if trial.gain[0] > best.gain[0] + NOTICEABLE:
             copy_schedule(best, trial)
         elif cooling == 0.0:
             copy_schedule(current, best)
     find_supply(problem, best, work.power.uses, supply_mw)
+
+
+@kernel
+def _drive(arcs: Records, schedule: Schedule) -> float:
+    """Find where the requests plug the trucks in, and return the cost of their trips."""
+    transport = 0.0
+    for k in range(len(schedule.requests)):
+        transport += follow(arcs[k], schedule.requests[k], schedule.plugged_at[k], schedule.plugged[k])
+    return transport
 
 
 @inlined
@@ -128,21 +140,23 @@ def _change(
     review: bool,
     best: Schedule,
     work: SearchWorkspace,
-) -> None:
-    """Make one move in `work.trial`. A `review` only chooses topologies for the routes as they are."""
+) -> bool:
+    """Make one move in `work.trial`, and return whether it has edited a route blindly.
+
+    A `review` only chooses topologies for the routes as they are.
+    """
     trial, trucks, kind = work.trial, len(best.requests), uniform(stream, 1)
-    switching = _has_choice(problem.periods, locks)
+    switching = has_choice(problem.periods, locks)
     rerouting = trucks > 0 and not review and not (switching and kind < 0.15)
     if switching and not review and uniform(stream, 2) < (0.3 if rerouting else 0.6):
-        _pick_option(problem, locks, substream(stream, 3), trial)
+        pick_option(problem, locks, substream(stream, 3), trial)
         switching = False
     if rerouting and kind > 0.75:
         _edit_route(problem.arcs.shape[3], substream(stream, 4), trial.requests)
-        return
+        return True
     removed = _choose_trucks(substream(stream, 5), work.order) if rerouting else 0
     for k in work.order[:removed]:
-        for t in range(len(problem.hours)):
-            trial.plugged_at[k, t] = -1
+        unplug(problem, locks, k, trial)
     if rerouting and uniform(stream, 6) < 0.3:  # let the other trucks and the prices adjust to the gap
         optimise_power(problem, trial, work.power)
     if not review:
@@ -154,90 +168,14 @@ def _change(
             problem,
             trial,
             k,
-            locks.moves[k],
+            locks,
             work.gain_scale,
             substream(stream, 11 + 2 * turn),
             work.insertion,
         )
     if switching and (not rerouting or uniform(stream, 8) < 0.3):
-        _choose_options(problem, locks, substream(stream, 9), 1.0 if review else uniform(stream, 8), trial)
-
-
-@inlined
-def _can_switch(period: Record, locks: Locks) -> bool:
-    return period.options > 1 and (period.first > 0 or locks.options[period.feeder] == FREE)
-
-
-@kernel
-def _has_choice(periods: Records, locks: Locks) -> bool:
-    found = False
-    for period in periods:
-        found |= _can_switch(period, locks)
-    return found
-
-
-@kernel
-def _set_option(microgrids: Records, period: Record, option: int, options: IntArray) -> None:
-    for m in range(len(microgrids)):
-        for t in range(period.first, period.end if microgrids[m].feeder == period.feeder else 0):
-            options[t, m] = option
-
-
-@inlined
-def _apply_locks(problem: Problem, locks: Locks, schedule: Schedule) -> None:
-    for k in range(len(locks.moves)):
-        if locks.moves[k] != FREE:
-            schedule.requests[k, 0] = locks.moves[k]
-    for period in problem.periods:
-        if period.first == 0 and locks.options[period.feeder] != FREE:
-            _set_option(problem.microgrids, period, locks.options[period.feeder], schedule.option)
-
-
-@inlined
-def _pick_option(problem: Problem, locks: Locks, stream: np.uint64, schedule: Schedule) -> None:
-    """Any topology for one period, or at times for two."""
-    for turn in range(1 + (uniform(stream, 0) < 0.3)):
-        chosen, choices = 0, 0
-        for p in range(len(problem.periods)):
-            if _can_switch(problem.periods[p], locks):
-                choices += problem.periods[p].options - 1
-                if uniform(substream(stream, 3 + turn), p) * choices < problem.periods[p].options - 1:
-                    chosen = p
-        period = problem.periods[chosen]
-        _set_option(
-            problem.microgrids, period, int(uniform(stream, 1 + turn) * period.options), schedule.option
-        )
-
-
-@inlined
-def _choose_options(
-    problem: Problem, locks: Locks, stream: np.uint64, share: float, schedule: Schedule
-) -> None:
-    """For this share of the periods, the topology that gains most at the schedule's prices and powers."""
-    for p in range(len(problem.periods)):
-        period = problem.periods[p]
-        if not _can_switch(period, locks) or uniform(stream, p) >= share:
-            continue
-        best, chosen = -np.inf, 0
-        for option in range(period.options):
-            gain = 0.0
-            for m in range(len(problem.microgrids)):
-                for t in range(
-                    period.first, period.end if problem.microgrids[m].feeder == period.feeder else 0
-                ):
-                    if problem.weight[t] > 0.0:
-                        generator_mw, price = (
-                            problem.generator_mw[t, m],
-                            generation_price(problem, schedule, t, m),
-                        )
-                        free = max(free_mw(problem, schedule, t, m), -generator_mw)
-                        hourly = hourly_gain(curve(problem.curves, option, t, m), free, generator_mw, price)
-                        gain += problem.weight[t] * problem.hours[t] * hourly + _NOTICEABLE * (
-                            option == schedule.option[t, m]
-                        )
-            if gain > best:
-                best, chosen = gain, option
-        _set_option(problem.microgrids, period, chosen, schedule.option)
+        choose_options(problem, locks, substream(stream, 9), 1.0 if review else uniform(stream, 8), trial)
+    return False
 
 
 @inlined

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mess_agents.milp.model.arcs import follow
 from mess_agents.milp.search.schedule import Problem, Schedule, curve, free_mw, is_idle
 from mess_env.jit import FloatArray, IntArray, Records, inlined, kernel, record
 from mess_env.numerics import network_flow
@@ -39,18 +38,6 @@ def new_power_workspace(trucks: int, blocks: int, microgrids: int) -> PowerWorks
 
 
 @kernel
-def evaluate(problem: Problem, schedule: Schedule, work: PowerWorkspace) -> None:
-    """Complete a schedule from its requests and options."""
-    transport = 0.0
-    for k in range(len(schedule.requests)):
-        transport += follow(
-            problem.arcs[k], schedule.requests[k], schedule.plugged_at[k], schedule.plugged[k]
-        )
-    optimise_power(problem, schedule, work)
-    schedule.gain[0] -= transport
-
-
-@kernel
 def optimise_power(problem: Problem, schedule: Schedule, work: PowerWorkspace) -> None:
     """The best powers for the places in `plugged_at`. Tank m is node m + 1."""
     network, (blocks, microgrids) = work.network, work.bus_node.shape
@@ -62,7 +49,7 @@ def optimise_power(problem: Problem, schedule: Schedule, work: PowerWorkspace) -
     for k in range(len(schedule.requests)):
         for t in range(blocks):
             m, schedule.power_mw[k, t] = schedule.plugged_at[k, t], 0.0
-            if m >= 0 and work.bus_node[t, m] == GROUND and problem.weight[t] > 0.0:
+            if m >= 0 and work.bus_node[t, m] == GROUND and problem.weight[t, m] > 0.0:
                 work.bus_node[t, m] = _add_bus(problem, schedule.option[t, m], t, m, network)
     gain = 0.0
     for m in range(microgrids):
@@ -77,11 +64,17 @@ def optimise_power(problem: Problem, schedule: Schedule, work: PowerWorkspace) -
 
 
 @inlined
+def _counts(problem: Problem, schedule: Schedule, k: int, t: int) -> bool:
+    """Whether truck k is plugged in, in a block that may come."""
+    return schedule.plugged_at[k, t] >= 0 and problem.weight[t, schedule.plugged_at[k, t]] > 0.0
+
+
+@inlined
 def _read_battery(problem: Problem, schedule: Schedule, k: int, work: PowerWorkspace) -> None:
     """Its powers and its price. What only breaks ties is taken out of the gain again."""
     arcs, schedule.energy_price[k] = work.network.arcs, network_flow.price(work.network, work.first_node[k])
     for t in range(len(problem.hours)):
-        if schedule.plugged_at[k, t] >= 0 and problem.weight[t] > 0.0:
+        if _counts(problem, schedule, k, t):
             first = work.charge_arc[k, t]
             charged_mwh, discharged_mwh = arcs[first].flow, arcs[first + 1].flow * arcs[first + 1].multiplier
             held_mwh = arcs[first + 2].flow if arcs[first].head != work.first_node[k] else 0.0
@@ -91,7 +84,7 @@ def _read_battery(problem: Problem, schedule: Schedule, k: int, work: PowerWorks
 
 @inlined
 def _add_bus(problem: Problem, option: int, t: int, m: int, network: Network) -> int:
-    bus, weight, hours = add_node(network), problem.weight[t], problem.hours[t]
+    bus, weight, hours = add_node(network), problem.weight[t, m], problem.hours[t]
     loads = add_arc(network, bus, GROUND, 1.0, 0.0, 0.0)
     for piece in curve(problem.curves, option, t, m):
         extend_arc(network, weight * piece.slope, hours * piece.width_mw)
@@ -114,9 +107,9 @@ def _add_tank(problem: Problem, option: IntArray, m: int, work: PowerWorkspace) 
     """The blocks without a truck share one arc, which takes all fuel at first. Returns their solar gain."""
     count, gain = 0, 0.0
     for t in range(len(problem.hours)):
-        if work.bus_node[t, m] == GROUND and problem.weight[t] > 0.0:
+        if work.bus_node[t, m] == GROUND and problem.weight[t, m] > 0.0:
             pieces, solar_mw = curve(problem.curves, option[t, m], t, m), problem.solar_mw[t, m]
-            gain += problem.weight[t] * problem.hours[t] * value_at(pieces, solar_mw) if solar_mw else 0.0
+            gain += problem.weight[t, m] * problem.hours[t] * value_at(pieces, solar_mw) if solar_mw else 0.0
             count = _list_uses(problem, pieces, t, m, solar_mw, work.uses, count)
     arc = add_arc(work.network, m + 1, GROUND, 1.0, 0.0, 0.0)
     for use in work.uses[:count]:
@@ -139,14 +132,14 @@ def _add_battery(problem: Problem, schedule: Schedule, k: int, work: PowerWorksp
         GROUND,
     )
     for t in range(len(problem.hours)):
-        if schedule.plugged_at[k, t] >= 0 and problem.weight[t] > 0.0:
+        if _counts(problem, schedule, k, t):
             battery, bus = add_node(network), work.bus_node[t, schedule.plugged_at[k, t]]
             share = (
                 0.0 if is_idle(problem, schedule, t, schedule.plugged_at[k, t]) else schedule.plugged[k, t]
             )
             most_mwh = truck.power_mw * problem.hours[t] * share
             drawn_mwh = truck.charge_power_mw * problem.hours[t] * share
-            wear = problem.weight[t] * truck.cost_per_mwh + _WEAR
+            wear = problem.weight[t, schedule.plugged_at[k, t]] * truck.cost_per_mwh + _WEAR
             work.charge_arc[k, t] = add_arc(network, bus, battery, kept, -wear, drawn_mwh)
             add_arc(network, battery, bus, delivered, -wear * delivered, most_mwh / delivered)
             if before == GROUND:
@@ -166,7 +159,7 @@ def _list_uses(
     start_mw, end_mw = max(free, 0.0), free + problem.generator_mw[t, m]
     for piece in pieces:
         mwh = (min(piece.width_mw, end_mw) - max(start_mw, 0.0)) * problem.hours[t]
-        gain = problem.weight[t] * (piece.slope - problem.microgrids[m].cost_per_mwh)
+        gain = problem.weight[t, m] * (piece.slope - problem.microgrids[m].cost_per_mwh)
         start_mw, end_mw = start_mw - piece.width_mw, end_mw - piece.width_mw
         if mwh <= 0.0 or gain <= 0.0:
             continue

@@ -13,6 +13,7 @@ from typing import TypeAlias
 import numpy as np
 
 from mess_agents.milp.model.window import Period, PlanningWindow
+from mess_agents.milp.search.islanding import Islanding
 from mess_agents.milp.search.schedule import PERIOD, Problem, Schedule
 from mess_agents.milp.search.topologies import (
     Exchanges,
@@ -21,14 +22,15 @@ from mess_agents.milp.search.topologies import (
     list_exchanges,
     project_periods,
 )
-from mess_env.jit import BoolArray, FloatArray, IntArray
+from mess_env.jit import BoolArray, FloatArray, IntArray, Records
 from mess_env.planning.curves import Curves, new_curves, new_island_workspace
-from mess_env.planning.kernels import count_microgrids, new_switching_workspace
+from mess_env.planning.kernels import POINT, count_microgrids, new_switching_workspace
 
 _LISTING_WORK = 30_000  # for the curves of topologies that are merely near the chosen ones
 _EXCHANGE_WORK = 20_000  # for one round of branch exchange in the periods after the first
-_MOST_OPTIONS = 400
+_MOST_OPTIONS, _MANY_LISTED = 400, 40
 _SPARE_OPTIONS = 7  # for what is remembered, and what branch exchange finds
+_ISLANDINGS = 8  # options that give idle sources an island, or up to a quarter of those listed
 _MOST_REMEMBERED = 3
 _MOST_POINTS = 4  # on which a topology is judged
 _ANY = 1 << 30
@@ -45,10 +47,11 @@ class _Group:
     down: BoolArray
     key: tuple[int, bytes]  # of `Topologies`
     periods: list[Period] = field(default_factory=list)
-    rows: dict[int, list[int]] = field(default_factory=lambda: defaultdict(list))  # in each scenario's table
+    rows: list[int] = field(default_factory=list)  # of its periods in the table
     options: list[BoolArray] = field(default_factory=list)
     tried: set[bytes] = field(default_factory=set)
     kept: list[int] = field(default_factory=list)  # options that may not be replaced
+    lasting: int = 0  # nor may so many first ones
     complete: bool = False  # no other topology could be better than its options
 
     @property
@@ -59,27 +62,40 @@ class _Group:
 class Projection:
     """`known` are topologies to start from, such as the last decision's."""
 
-    def __init__(self, window: PlanningWindow, effort: float = 1.0, known: Topologies | None = None) -> None:
-        self._effort, self._grid = effort, (grid := window.system.grid)
+    def __init__(
+        self,
+        window: PlanningWindow,
+        effort: float = 1.0,
+        known: Topologies | None = None,
+        islanding: Islanding | None = None,
+    ) -> None:
+        grid = window.system.grid
+        grid = grid._replace(members=grid.members.copy())  # the kernels reorder it
+        self._effort, self._grid, self._may_idle = effort, grid, grid.feeders["may_idle"].tolist()
+        self._islanding = islanding or (Islanding(window.system) if any(self._may_idle) else None)
         self._islands, self._switching = new_island_workspace(grid), new_switching_workspace(grid)
         self._branches = [slice(*span) for span in grid.feeders[["first_branch", "end_branch"]].tolist()]
+        sources = np.split(len(grid.branches) + grid.members, grid.feeders["end_member"][:-1])
+        # The places in a topology that belong to each feeder.
+        self._flags = [np.r_[span, own] for span, own in zip(self._branches, sources, strict=True)]
         self._members = count_microgrids(grid).tolist()
         self._has_source = grid.feeders["end_member"] > grid.feeders["first_member"]
         self._microgrid = grid.members[np.minimum(grid.feeders["first_member"], len(grid.members) - 1)]
         self._dispatch_work = (grid.feeders["end_bus"] - grid.feeders["first_bus"]) ** 1.5 / 6.0 + 2.0
         work = effort * _LISTING_WORK / (len(window.probability) * window.blocks * len(grid.feeders))
         self._listed = np.minimum(work / self._dispatch_work, _MOST_OPTIONS).astype(int).tolist()
-        options = max(self._listed) + _SPARE_OPTIONS
-        self._curves = new_curves(len(window.probability), options, window.blocks, len(grid.sources))
+        self._islandings = [
+            max(_ISLANDINGS, n // 4) * idle for n, idle in zip(self._listed, self._may_idle, strict=True)
+        ]
+        self._room = np.add(self._listed, self._islandings) + _SPARE_OPTIONS
+        self._curves = new_curves(len(window.probability), self._room.max(), window.blocks, len(grid.sources))
         self._random = np.random.default_rng(window.start)
-        self._tables, self._groups = self._group(window)
+        self._table, self._groups = self._group(window)
         self._describe(window)
-        by_rule = [np.zeros((len(table), len(grid.branches)), bool) for table in self._tables]
-        for s, table in enumerate(self._tables):
-            self._project_periods(s, table, True, by_rule[s], 0)
+        by_rule = np.zeros((len(self._table), len(grid.branches) + len(grid.sources)), bool)
+        self._project_periods(self._table, True, by_rule, 0)
         for group in self._groups:
-            s = group.periods[0].scenario
-            self._start(group, by_rule[s][group.rows[s][0]], known or {})
+            self._start(group, by_rule[group.rows[0]], known or {})
 
     def commit(self, window: PlanningWindow, options: IntArray) -> None:
         """Go over to the committed form of the same window, whose first topologies are these options."""
@@ -94,6 +110,13 @@ class Projection:
     def first_counts(self) -> list[int]:
         """How many topologies each feeder can begin with."""
         return [len(group.options) for group in self._groups[: len(self._members)]]
+
+    def first_candidates(self, f: int, schedule: Schedule) -> list[int]:
+        """Those of a feeder's first topologies that split no island off for a truck which is not there."""
+        vacant = self._grid.sources["feeder"] == f
+        vacant[schedule.plugged_at[schedule.plugged_at[:, 0] >= 0, 0]] = False
+        unfed = (np.array(self._groups[f].options)[:, len(self._grid.branches) :] & vacant).sum(axis=1)
+        return np.flatnonzero(unfed <= unfed[0]).tolist()
 
     def closed(self, schedules: list[Schedule]) -> BoolArray:
         """The schedules' switches, (scenarios, blocks, branches)."""
@@ -143,44 +166,53 @@ class Projection:
             )
             work -= dispatches * self._dispatch_work[f] * (not group.is_first)
             if self._offer(group, itertools.chain(found, self._nearby(group, own)), chosen + group.kept):
-                changed.update(group.rows)
+                changed.update(period.scenario for period in group.periods)
         return changed
 
-    def _group(self, window: PlanningWindow) -> tuple[list[np.ndarray], list[_Group]]:
-        """Each scenario's table of periods, and the groups: each feeder's first, and then soonest first.
+    def _group(self, window: PlanningWindow) -> tuple[Records, list[_Group]]:
+        """A table of the periods by scenario, and the groups: each feeder's first, and then soonest first.
 
         A feeder's first periods share their options (40). So do, in a hedged window, later ones with the same
-        damage, of which it has very many.
+        damage, of which it has very many; and those of a large window's feeder with other sources.
         """
-        rows: list[list[tuple[int, ...]]] = [[] for _ in window.probability]
-        groups: dict[object, _Group] = {}
-        for period in sorted(window.periods, key=lambda period: (period.first, period.feeder)):
-            s, f, first, end, grid_back = period
+        periods = sorted(window.periods, key=lambda period: (period.scenario, period.first, period.feeder))
+        table, groups = np.zeros(len(periods), PERIOD), dict[object, _Group]()
+        for name, column in zip(Period._fields, zip(*periods, strict=True), strict=True):
+            table[name] = column
+        for name in ("first_member", "end_member", "may_idle"):
+            table[name] = self._grid.feeders[name][table["feeder"]]
+        table["options"] = 1
+        for row in np.lexsort((table["feeder"], table["first"])).tolist():
+            s, f, first, _, grid_back = period = periods[row]
             down = window.scenarios.branch_down[s, first]
             key = f, down[self._branches[f]].tobytes() + bytes([grid_back])
-            name = f if first == 0 else key if window.hedged else period
-            group = groups.get(name) or groups.setdefault(name, _Group(f, down, key))
+            is_shared = window.hedged or (self._may_idle[f] and self._listed[f] < _MANY_LISTED)
+            shared_by = f if first == 0 else key if is_shared else period
+            group = groups.get(shared_by) or groups.setdefault(shared_by, _Group(f, down, key))
             group.periods.append(period)
-            group.rows[s].append(len(rows[s]))
-            rows[s].append((f, first, end, 1, False, grid_back))
-        return [np.array(table, PERIOD) for table in rows], list(groups.values())
+            group.rows.append(row)
+        return table, list(groups.values())
 
     def _describe(self, window: PlanningWindow) -> None:
         self._window, system, scenarios = window, window.system, window.scenarios
         self._limit_mw = scenarios.generator_mw + scenarios.solar_mw + system.trucks["power_mw"].sum()
         start = window.fleet["site"].copy(), window.fleet["energy_mwh"].copy(), window.fuel_mwh
+        self._weight = np.ascontiguousarray(window.weight_at(self._grid.sources["bus"]))
+        tables = np.split(self._table, np.flatnonzero(np.diff(self._table["scenario"])) + 1)
         self.problems = [
             Problem(
                 window.arcs[s],
-                self._tables[s],
+                tables[s],
                 Curves._make(part[s] for part in self._curves),
                 scenarios.generator_mw[s],
                 scenarios.solar_mw[s],
-                scenarios.weight[s],
+                self._weight[s],
                 window.hours,
                 system.trucks,
                 self._grid.sources,
+                self._grid.members,
                 *start,
+                bool((self._grid.sources["kind"] == POINT).any()),
             )
             for s in range(len(window.probability))
         ]
@@ -189,12 +221,14 @@ class Projection:
         """The first options: the simulator's topology, and known ones for this damage or else for today's."""
         f, locked = group.feeder, self._window.first_topology
         if group.is_first and locked is not None:
-            group.options, group.complete = [locked], True
+            group.options, group.complete = [np.append(locked, np.zeros(len(self._grid.sources), bool))], True
             self._project(group, 0)
             return
-        group.options, group.tried = [by_rule], {by_rule[self._branches[f]].tobytes()}
-        congested = (self._tables[s]["congested"][rows].any() for s, rows in group.rows.items())
-        group.complete = not (self._members[f] > 1 or any(congested))
+        group.options, group.tried = [by_rule], {by_rule[self._flags[f]].tobytes()}
+        if self._islanding and self._may_idle[f]:
+            self._offer_islands(group, self._islanding)
+        congested = self._table["congested"][group.rows].any()
+        group.complete = self._window.by_rule or not (self._members[f] > 1 or group.lasting > 1 or congested)
         if group.complete or not (group.is_first or self._members[f] > 1 or self._listed[f] > 1):
             return
         earlier = known.get(group.key)
@@ -205,55 +239,59 @@ class Projection:
             ]
         self._offer(group, itertools.chain(earlier, self._nearby(group, by_rule)), [0])
 
+    def _offer_islands(self, group: _Group, islanding: Islanding) -> None:
+        f, by_rule = group.feeder, group.options[0]
+        size = self._islandings[f], self._listed[f] >= _MANY_LISTED
+        found = islanding.topologies(group.key, group.down, group.periods[0].grid_back, by_rule, *size)
+        if self._window.by_rule:  # then all that is left to choose is the connection point of an island
+            found = [np.append(by_rule[: len(group.down)], topology[len(group.down) :]) for topology in found]
+        self._offer(group, found, [0])
+        group.lasting = len(group.options)
+
     def _nearby(self, group: _Group, centre: BoolArray) -> Iterator[BoolArray]:
         """As many topologies as the window's size allows, breadth first. If that is all, it says so."""
-        f, branches = group.feeder, self._branches[group.feeder]
+        f, flags = group.feeder, self._flags[group.feeder]
         if self._listed[f] < 2:
             return
-        queue, met, moves = [centre], {centre[branches].tobytes()}, np.zeros((4 * _MOST_OPTIONS, 3), np.int64)
+        queue, met, moves = [centre], {centre[flags].tobytes()}, np.zeros((4 * _MOST_OPTIONS, 3), np.int64)
         for closed in queue:
             self._islands.forest.grid_back[:] = group.periods[0].grid_back
             count = list_exchanges(self._grid, f, group.down, closed, self._islands, self._switching, moves)
             for _, closing, opening in sorted(moves[:count].tolist()):
                 near = closed.copy()
                 near[closing], near[opening] = True, False
-                if (key := near[branches].tobytes()) not in met:
+                if (key := near[flags].tobytes()) not in met:
                     if len(met) > self._listed[f]:
                         return
                     met.add(key)
                     queue.append(near)
                     yield near
-        group.complete = len(group.options) == len(group.tried)
+        group.complete = len(group.options) == len(group.tried) and group.lasting <= 1
 
     def _offer(self, group: _Group, topologies: Iterable[BoolArray], in_use: list[int]) -> bool:
         """Add those that are new to a group's options, over ones that are not in use if there is no room."""
-        branches, room = self._branches[group.feeder], self._listed[group.feeder] + _SPARE_OPTIONS
-        slots = [*range(len(group.options), room), *sorted(set(range(len(group.options))) - set(in_use))]
+        flags, room = self._flags[group.feeder], self._room[group.feeder]
+        slots = [
+            *range(len(group.options), room),
+            *sorted(set(range(group.lasting, len(group.options))) - set(in_use)),
+        ]
         added = 0
         for closed in topologies:
-            if (key := closed[branches].tobytes()) not in group.tried and added < len(slots):
+            if (key := closed[flags].tobytes()) not in group.tried and added < len(slots):
                 group.tried.add(key)
                 group.options[slots[added] : slots[added] + 1] = [closed]
                 self._project(group, slots[added])
                 added += 1
-        for s, rows in group.rows.items() if added else ():
-            self._tables[s]["options"][rows] = len(group.options)
+        self._table["options"][group.rows] = len(group.options)
         return added > 0
 
     def _project(self, group: _Group, option: int) -> None:
-        for s, rows in group.rows.items():
-            closed = group.options[option][None].repeat(len(rows), axis=0)
-            self._project_periods(s, self._tables[s][rows], False, closed, option)
+        self._project_periods(self._table[group.rows], False, group.options[option][None], option)
 
-    def _project_periods(
-        self, s: int, table: np.ndarray, by_rule: bool, closed: BoolArray, option: int
-    ) -> None:
-        curves = Curves._make(part[s, option] for part in self._curves)
-        scenarios = self._window.scenarios
-        conditions = scenarios.branch_down[s], scenarios.load_factor[s], self._limit_mw[s]
-        project_periods(
-            self._grid, table, by_rule, closed, conditions, curves, self._islands, self._switching
-        )
+    def _project_periods(self, table: Records, by_rule: bool, closed: BoolArray, option: int) -> None:
+        scenarios, work = self._window.scenarios, (self._islands, self._switching)
+        conditions = scenarios.branch_down, scenarios.load_factor, self._limit_mw
+        project_periods(self._grid, table, by_rule, closed, conditions, int(option), self._curves, *work)
 
     def _find(
         self, group: _Group, start: BoolArray, points: OperatingPoints, exchanges: Exchanges
@@ -280,9 +318,7 @@ class Projection:
             power_mw = np.where(stretch & (power_mw > 0.0), rating[k] * schedule.plugged[k, t], power_mw)
             np.add.at(free_mw[s], (t, schedule.plugged_at[k, t]), power_mw)
         scarcity = np.array([schedule.fuel_price for schedule in schedules])[:, None]
-        return free_mw, self._grid.sources["cost_per_mwh"] + scarcity / np.maximum(scenarios.weight, 1e-9)[
-            ..., None
-        ]
+        return free_mw, self._grid.sources["cost_per_mwh"] + scarcity / np.maximum(self._weight, 1e-9)
 
     def _points(self, group: _Group, free_mw: FloatArray, price: FloatArray) -> OperatingPoints:
         """Evenly spaced ones of the group's blocks. A first group, whose topology is executed, gets more."""

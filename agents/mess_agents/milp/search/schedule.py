@@ -9,7 +9,18 @@ from mess_env.numerics.vectors import copy_into
 from mess_env.planning.curves import Curves, value_at, wanted_at
 
 FREE = -1  # in place of a locked choice
-PERIOD = record(feeder="i8", first="i8", end="i8", options="i8", congested="?", grid_back="?")
+PERIOD = record(
+    scenario="i8",
+    feeder="i8",
+    first="i8",
+    end="i8",
+    first_member="i8",  # its feeder's sources are members[first_member:end_member]
+    end_member="i8",
+    options="i8",
+    congested="?",
+    grid_back="?",
+    may_idle="?",  # then it is one block long
+)
 
 
 class Problem(NamedTuple):
@@ -24,17 +35,19 @@ class Problem(NamedTuple):
     curves: Curves  # every field has an axis of options in front
     generator_mw: FloatArray  # (blocks, microgrids)
     solar_mw: FloatArray  # (blocks, microgrids)
-    weight: FloatArray  # (blocks,)
+    weight: FloatArray  # (blocks, microgrids) in a block, all are 0 or none is
     hours: FloatArray  # (blocks,)
     trucks: Records
     microgrids: Records
+    members: IntArray
     first_site: IntArray  # (trucks,) where each is parked at the start, or negative
     energy_mwh: FloatArray  # (trucks,) at the start
     fuel_mwh: FloatArray  # (microgrids,) above the reserve
+    has_points: bool
 
 
 class Schedule(NamedTuple):
-    """`requests` and `option` are the choices. `power.evaluate` works out the rest."""
+    """`requests` and `option` are the choices. The search works out the rest."""
 
     requests: IntArray  # (trucks, blocks) the site that each truck is sent to
     option: IntArray  # (blocks, microgrids)
@@ -91,7 +104,7 @@ def free_mw(problem: Problem, schedule: Schedule, t: int, m: int) -> float:
 @inlined
 def generation_price(problem: Problem, schedule: Schedule, t: int, m: int) -> float:
     """Of a generated MWh, before weighting. In a block that may never come, scarce fuel is the dearer."""
-    return problem.microgrids[m].cost_per_mwh + schedule.fuel_price[m] / problem.weight[t]
+    return problem.microgrids[m].cost_per_mwh + schedule.fuel_price[m] / problem.weight[t, m]
 
 
 @inlined

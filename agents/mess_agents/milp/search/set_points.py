@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mess_agents.milp.search.schedule import Problem, Schedule
-from mess_env.jit import FloatArray, kernel
+from mess_env.jit import BoolArray, FloatArray, kernel
 from mess_env.numerics import simplex
 from mess_env.planning import ValueCurve
 from mess_env.planning.kernels import battery_range_mw, drain_per_mwh, drained_mwh
 
 _MOST_ROUNDS = 30
 # The later blocks count a little more, so that ties go to keeping fuel. What is kept can still be spent on
-# the same loads, or on better ones that no scenario has foreseen.
+# the same loads, or on better ones that no scenario has foreseen. But no load is better than the dearest,
+# so in the first block that counts more still.
 _PATIENCE = 1e-3
 _CLOSE_ENOUGH = 1e-6  # of the most that the first block can change the later ones' gain by
 
@@ -56,7 +57,7 @@ class FirstBlock:
         )
         generated_mw = np.maximum(supply_mw - free_mw, 0.0)
         gain = (
-            sum(map(ValueCurve.value, self._curves, supply_mw))
+            sum(self._curves[m].value(supply_mw[m]) for m in np.flatnonzero(supply_mw))
             - generated_mw @ problem.microgrids["cost_per_mwh"]
         )
         gain -= np.abs(power_mw) @ problem.trucks["cost_per_mwh"]
@@ -69,8 +70,9 @@ class FirstBlock:
 
     def optimise(self, start: SetPoints, later_gain: LaterGain, dearest_load: float) -> SetPoints:
         """The best set-points, searched for from `start`."""
-        gain, upper, use, outputs = self._variables()
+        gain, upper, use, outputs = self._variables(dearest_load)
         microgrids = len(self._curves)
+        dearest_mw = [width_mw @ _is_dearest(price, dearest_load) for width_mw, price in self._curves]
         limit_mwh = np.minimum(self._problem.generator_mw[0] * self._hours, self._problem.fuel_mwh)
         # The last variable is the later gain above its least, in MWh of the dearest load.
         span = 4.0 * (limit_mwh.sum() + np.abs(use[microgrids:]).sum(axis=0) @ upper) + 1e-9
@@ -82,6 +84,8 @@ class FirstBlock:
             first, stocks = self.outcome(trial)
             later, prices = later_gain(stocks)
             later, prices = later * (1.0 + _PATIENCE), prices * (1.0 + _PATIENCE)
+            critical_mw = np.minimum(trial.supply_mw, dearest_mw).sum()
+            first += 2.0 * _PATIENCE * dearest_load * self._hours * critical_mw
             if first + later > best_gain + 1e-6:
                 best, best_gain = trial, first + later
             least = later - dearest_load * span if least is None else least
@@ -94,7 +98,7 @@ class FirstBlock:
             trial = SetPoints(supply_and_power[microgrids:], supply_and_power[:microgrids])
         return best
 
-    def _variables(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+    def _variables(self, dearest_load: float) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
         """The curves' pieces, solar power, charge and discharge, in MW.
 
         Returns their gains and limits, what they take from each stock, and what they add to each set-point.
@@ -102,7 +106,8 @@ class FirstBlock:
         problem, unit = self._problem, np.eye(len(self._stocks))
         columns = []
         for m, (width_mw, price) in enumerate(self._curves):
-            columns += [(value, mw, unit[m], unit[m]) for mw, value in zip(width_mw, price, strict=True)]
+            values = price + 2.0 * _PATIENCE * dearest_load * _is_dearest(price, dearest_load)
+            columns += [(value, mw, unit[m], unit[m]) for mw, value in zip(width_mw, values, strict=True)]
             columns.append((0.0, problem.solar_mw[0, m], -unit[m], 0.0 * unit[m]))
         for k in np.flatnonzero(self._plugged_at >= 0).tolist():
             truck, tank, battery = problem.trucks[k], unit[self._plugged_at[k]], unit[len(self._curves) + k]
@@ -116,6 +121,10 @@ class FirstBlock:
         gain, upper, uses, outputs = map(np.array, zip(*columns, strict=True))
         gain = gain - uses[:, : len(self._curves)] @ problem.microgrids["cost_per_mwh"]
         return gain * self._hours, upper, uses.T * self._hours, outputs.T
+
+
+def _is_dearest(price: FloatArray, dearest_load: float) -> BoolArray:
+    return price >= dearest_load * (1.0 - _CLOSE_ENOUGH)
 
 
 @kernel

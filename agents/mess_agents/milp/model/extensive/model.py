@@ -4,6 +4,7 @@ Indices are s (scenario), t (block of the window), k (truck), m (source), i (bus
 docs/milp.md lists where the model departs from the paper's text, and why.
 """
 
+import numpy as np
 import pyomo.environ as pyo
 
 from mess_agents.milp.model.extensive.fleet import add_batteries, add_routing
@@ -112,13 +113,15 @@ def add_objective(model: pyo.ConcreteModel, sets: Sets) -> None:
     blackout = float(window.probability @ window.blackout_cost())
     per_hour = window.scenarios.load_factor[0] @ grid.profile_mw @ (grid.critical_cost, grid.noncritical_cost)
     blackout -= sum(weight[0][t] * per_hour[t] * (1 - sets.running(t)) for t in range(window.blocks))
-    restored = sum(weight[s][t] * price[i] * served for (s, t, i), served in model.served.items())
+    at_bus = window.weight_at(np.arange(len(price))) * (window.probability[:, None] * window.hours)[..., None]
+    at_bus, at_source = at_bus.tolist(), at_bus[..., grid.sources["bus"]].tolist()
+    restored = sum(at_bus[s][t][i] * price[i] * served for (s, t, i), served in model.served.items())
     generation = sum(
-        weight[s][t] * sets.sources[m].cost_per_mwh * mw for (s, t, m), mw in model.generation.items()
+        at_source[s][t][m] * sets.sources[m].cost_per_mwh * mw for (s, t, m), mw in model.generation.items()
     )
     battery = sum(
-        weight[key[0]][key[2]] * sets.trucks[key[1]].cost_per_mwh * (model.charge[key] + model.discharge[key])
-        for key in model.charge
+        at_source[s][t][m] * sets.trucks[k].cost_per_mwh * (charge + model.discharge[s, k, t, m])
+        for (s, k, t, m), charge in model.charge.items()
     )
     transport = sum(chance[key[0]] * arc.cost * model.on_arc[key] for key, arc in sets.arcs.items())
     model.cost = pyo.Objective(expr=blackout + generation + battery - restored + transport)

@@ -117,7 +117,9 @@ def worst_violation(model: pyo.ConcreteModel) -> float:
     """How far the model's values are from a solution. At a limit, a solver may hand back a relaxation's."""
     worst = 0.0
     for variable in model.component_data_objects(pyo.Var):
-        value, (lower, upper) = variable.value or 0.0, variable.bounds
+        lower, upper = variable.bounds
+        # A variable that no constraint uses gets no value from the solver.
+        value = variable.value if variable.value is not None else (lower or 0.0)
         variable.set_value(value, skip_validation=True)
         worst = max(worst, abs(value - round(value)) if variable.is_integer() else 0.0)
         worst = max(worst, 0.0 if lower is None else lower - value, 0.0 if upper is None else value - upper)

@@ -1,0 +1,1 @@
+"""Planning the crews: the order in which they repair the faults."""
