@@ -51,7 +51,7 @@ def _rows(
 ) -> Iterator[list[str]]:
     for name, suite in SUITES.items():
         if BASELINE in suite.references and name != "tiny":
-            own = agents | ({"learned": "learned"} if isinstance(suite.case, str) else {})
+            own = agents | ({"learned": "learned"} if "learned" in suite.policies else {})
             results = benchmark(own, suite=name, baseline=BASELINE)
             yield [f"`{name}`", *(ratio(results, agent) for agent in own), ""][:5]
     if case:

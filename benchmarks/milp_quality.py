@@ -1,22 +1,27 @@
 """How good the MILP agent's answers are. Prints the figures of docs/milp.md; nothing here is timed.
 
-python benchmarks/milp_quality.py [windows] [storms] [certificates] [switching]
+python benchmarks/milp_quality.py [windows] [storms] [certificates] [footing] [headroom]
 """
 
 import hashlib
 import json
 import sys
 from collections import defaultdict
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 from common import print_table
 
-from mess_agents import make_agent, play
+from mess_agents import benchmark, make_agent, play
+from mess_agents.catalogue import SUITES
+from mess_agents.evaluation.playing.cities import CitySuite, suite_case
+from mess_agents.evaluation.reporting.intervals import by_city, city_ratio, ratio
+from mess_agents.evaluation.storing.references import references
 from mess_agents.milp import Settings, hindsight_agent, lower_bound
 from mess_agents.milp.model.extensive.solving import solve_extensive
 from mess_agents.milp.search.decomposed import Search
-from mess_env import Case, Disaster, MESSRestoreEnv, load_case
+from mess_env import Case, Disaster
 from mess_env.files import write_atomically
 
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
@@ -25,7 +30,8 @@ from windows import varied_window
 
 WINDOW_NODES = 2000
 STORM_SEEDS = range(10_000, 10_200)
-OPTIMA = Path(__file__).parents[1] / "results" / "storm_optima"  # delete it after changing the joint model
+RESULTS = Path(__file__).parents[1] / "results"
+OPTIMA = RESULTS / "storm_optima"  # delete it after changing the joint model
 
 
 def windows() -> None:
@@ -92,26 +98,39 @@ def certificates() -> None:
     print(f"{episode.fallbacks} fallbacks, {episode.diagnostics.get('time_limit_hits', 0)} time-limit hits.")
 
 
-def switching() -> None:
-    """What the switching rule costs: hindsight's schedule, replayed with the rule's topologies."""
-    case, ratios = load_case("sioux_falls"), []
-    for seed in range(1000, 1010):
-        ruled, full = MESSRestoreEnv(case), MESSRestoreEnv(case, action_mode="full", obs_mode="dict")
-        ruled.reset(seed=seed)
-        full.reset(seed=seed)
-        best, cost = play(hindsight_agent(case, ruled.disaster()), seed=seed), 0.0
-        for after, info in zip(best.states[1:], best.infos, strict=True):
-            action = {"destination": after["truck_destination"], "power_mw": info["truck_power_mw"]}
-            closed = ruled.step(ruled.action_space.sample())[4]["closed"]
-            cost += full.step(action | {"supply_mw": info["supply_mw"], "closed": closed})[4]["cost"]
-        ratios.append(cost / best.total("cost") - 1)
-    print_table(
-        ("Disasters", "Mean extra cost", "Worst"),
-        [(len(ratios), f"{np.mean(ratios):.2%}", f"{max(ratios):.2%}")],
-    )
+def footing() -> None:
+    """What `milp-hedged` pays without each means that a `continuous` or `discrete` policy lacks."""
+    variants = {"`switches=false`": "switches=false", "`revise=false`": "revise=false"}
+    variants["Both"] = ",".join(variants.values())
+
+    def cells(suite: str, count: int) -> Iterator[str]:
+        agents = [f"milp-hedged[{settings}]" for settings in variants.values()]
+        found = benchmark(agents, suite, SUITES[suite].seeds[:count], out=RESULTS / "footing" / suite, jobs=2)
+        for each in map(found.statistics.__getitem__, agents):
+            yield f"{each.hedged_ratio:.3f} ({each.hedged_ratio_low:.3f} to {each.hedged_ratio_high:.3f})"
+
+    counts = {"sioux_falls": 20, "sioux_falls_uncertain": 20, "sioux_falls_storm": 20}
+    print_table(("Case", *variants), ((f"`{name}`", *cells(name, count)) for name, count in counts.items()))
+
+
+def headroom() -> None:
+    """The shipped results of the references over those of `hindsight`. Cities count alike."""
+    names, rows = ("milp-hedged", "informed", "bound"), []
+    for suite in SUITES.values():
+        costs = {name: np.array([r.summaries["total_cost"]]) for name, r in references(suite.name).items()}
+        if "hindsight" in costs and ("informed" in costs or suite.name.endswith(("uncertain", "storm"))):
+            compare = ratio
+            if isinstance(played_on := suite_case(suite), CitySuite):
+                cities, compare = list(played_on.number_by_seed.values()), city_ratio
+                costs = {name: by_city(each, cities) for name, each in costs.items()}
+            found = (name in costs and compare(costs[name], costs["hindsight"]) for name in names)
+            rows.append(
+                (f"`{suite.name}`", *("{:.3f} ({:.3f} to {:.3f})".format(*f) if f else "" for f in found))
+            )
+    print_table(("Cost over `hindsight`", *(f"`{name}`" for name in names)), rows)
 
 
 if __name__ == "__main__":
-    PARTS = {part.__name__: part for part in (windows, storms, certificates, switching)}
+    PARTS = {part.__name__: part for part in (windows, storms, certificates, footing, headroom)}
     for chosen in sys.argv[1:] or PARTS:
         PARTS[chosen]()

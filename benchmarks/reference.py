@@ -3,10 +3,14 @@
     python benchmarks/reference.py compute --suites sioux_falls --agents no-mess,milp --jobs 2
     python benchmarks/reference.py collect    # ship what a stopped `compute` has finished
     python benchmarks/reference.py time       # decision times alone, on a quiet machine
+    python benchmarks/reference.py confirm    # keep results that a new revision of their agent leaves alone
 
 `compute` keeps each episode under --work, and resumes from there. The catalogue says which agents ship
 results on which suite. Results are added to the shipped ones of the same case and agent revision, and replace
 any others. The shipped decision time stays unless both the agent and its costs have changed.
+
+`confirm` is for agents and suites that a change cannot reach. It plays three seeds, and files the shipped
+results under today's agent only if those give the shipped costs.
 """
 
 import argparse
@@ -27,10 +31,10 @@ from mess_env.files import write_atomically
 def main(arguments: list[str] | None = None) -> None:
     """Run the action that `arguments` name, by default those of the command line."""
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("action", choices=("compute", "collect", "time"))
+    parser.add_argument("action", choices=("compute", "collect", "time", "confirm"))
     parser.add_argument("--suites", default=",".join(SUITES), help="default: all")
     parser.add_argument("--agents", help="default: those that the catalogue lists for each suite")
-    parser.add_argument("--seeds", type=parse_seeds, help="default: the suite's, or three of them for `time`")
+    parser.add_argument("--seeds", type=parse_seeds, help="default: the suite's, or three of them to replay")
     parser.add_argument("--jobs", type=int, default=1)
     parser.add_argument("--scheduler", help="address of a Dask scheduler")
     parser.add_argument("--work", type=Path, default=Path("results/reference"), help="default: %(default)s")
@@ -62,8 +66,9 @@ def main(arguments: list[str] | None = None) -> None:
                 ship(suite, agent, results)
             elif options.action == "collect" and folder.exists():
                 ship(suite, agent, load_results(folder, unfinished=True))
-            elif options.action == "time":
-                retime(suite, agent, options.seeds or list(seeds[:: max(len(seeds) // 3, 1)][:3]))
+            elif options.action != "collect":
+                sample = options.seeds or list(seeds[:: max(len(seeds) // 3, 1)][:3])
+                replay(suite, agent, sample, confirm=options.action == "confirm")
 
 
 def ship(suite: str, agent: str, results: Results) -> None:
@@ -96,20 +101,22 @@ def ship(suite: str, agent: str, results: Results) -> None:
     write(suite, agent, reference)
 
 
-def retime(suite: str, agent: str, seeds: list[int]) -> None:
-    """Renew the shipped decision time from `seeds`, if they still give the shipped costs."""
+def replay(suite: str, agent: str, seeds: list[int], confirm: bool) -> None:
+    """If `seeds` still give the shipped costs, renew the decision time, or `confirm` the agent's revision."""
     old = references(suite).get(agent)
-    if old is None or old.decision_s is None:
+    if old is None or (old.decision_s is None and not confirm):
         return
     results = benchmark(agent, suite_case(SUITES[suite]), seeds, recompute=True, progress=True)
     costs = dict(zip(old.seeds, old.summaries["total_cost"], strict=True))
     for seed, record in zip(seeds, results.records[agent], strict=True):
         if record.cost is None:
             raise SystemExit(f"{suite}, {agent}, seed {seed}: {record.error}")
-        if record.cache_key != old.cache_key or not math.isclose(record.cost, costs.get(seed, record.cost)):
+        key, same_cost = record.cache_key, math.isclose(record.cost, costs.get(seed, math.nan))
+        same_key = key.case_fingerprint == old.cache_key.case_fingerprint if confirm else key == old.cache_key
+        if not (same_key and same_cost):
             raise SystemExit(f"{suite}, {agent}, seed {seed}: the shipped result is out of date; compute it")
     timing = {"decision_s": results.statistics[agent].decision_s, "timed_on": f"{machine()}, seeds {seeds}"}
-    write(suite, agent, old.model_copy(update=timing))
+    write(suite, agent, old.model_copy(update={"cache_key": key} if confirm else timing))
 
 
 def write(suite: str, agent: str, reference: Reference) -> None:

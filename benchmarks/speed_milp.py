@@ -81,11 +81,28 @@ def long_horizon() -> None:
     print(f"\n`milp-hedged` takes {found['240'] / found['24']:.1f} times as long over 240 hours as over 24.")
 
 
+def peak_mb(name: str, case: str) -> float:
+    """The most memory that a new process holds while it plays an episode."""
+    code = f"from mess_agents import make_agent, play; play(make_agent({name!r}, {case!r}), seed={SEED})"
+    return float(fresh_process(f"{MEGABYTES}{code}; print(peak_mb())"))
+
+
 def memory() -> None:
     for name, case in (("milp", "sioux_falls"), ("milp-hedged", "singapore_uncertain")):
-        code = f"from mess_agents import make_agent, play; play(make_agent({name!r}, {case!r}), seed={SEED})"
-        peak = fresh_process(f"{MEGABYTES}{code}; print(round(peak_mb()), end='')")
-        print(f"An episode of `{name}` on `{case}` peaks at {peak} MB.")
+        print(f"An episode of `{name}` on `{case}` peaks at {peak_mb(name, case):.0f} MB.")
+
+
+def storm() -> None:
+    """`milp-hedged` in the storm against the same city without one. Each plays three validation disasters."""
+    names = "sioux_falls_uncertain", "sioux_falls_storm"
+    agents, peak = (
+        [make_agent("milp-hedged", name) for name in names],
+        [peak_mb("milp-hedged", name) for name in names],
+    )
+    taken = [[play(agent, seed=seed).decision_s for agent in agents] for seed in range(SEED, SEED + 3)]
+    (calm_s, storm_s), (calm_mb, storm_mb) = np.mean(taken, axis=0), peak
+    print(f"In the storm, a decision takes {storm_s / calm_s:.1f} times as long ({storm_s:.3f} s).")
+    print(f"An episode peaks at {storm_mb / calm_mb:.2f} times the memory ({storm_mb:.0f} MB).")
 
 
 def decisions() -> None:
@@ -111,6 +128,7 @@ if __name__ == "__main__":
         "growth": growth,
         "horizon": long_horizon,
         "memory": memory,
+        "storm": storm,
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limit", type=float, default=60, help="seconds after which HiGHS is stopped")

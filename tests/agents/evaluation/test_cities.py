@@ -57,6 +57,12 @@ def test_ratios_worked_by_hand():
     )
 
 
+def test_each_city_counts_alike_in_the_score():
+    """`milp` saves 20% and 40% of the cost without trucks, and the agent 10% and 5%."""
+    zero, hundred, own = np.array([[[10.0, 1000]], [[8, 600]], [[9, 950]]])
+    assert compare(own, Rivals(None, None, zero, hundred), [7, 8])["score"] == pytest.approx(25)
+
+
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_each_seed_is_played_in_its_city_and_greedy_is_the_baseline_when_nothing_ships(jobs):
     results = benchmark("random", suite="towns", jobs=jobs)

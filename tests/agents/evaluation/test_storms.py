@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from mess_agents import Agent, benchmark, load_results, make_agent, play
-from mess_agents.catalogue import SUITES, Suite
+from mess_agents.catalogue import AGENTS, SUITES, Suite
 from mess_agents.cli import app
 from mess_agents.evaluation.playing.cities import suite_case
 from mess_agents.evaluation.playing.records import CacheKey, Record
@@ -216,7 +216,7 @@ def test_the_cities_of_unseen_storm_never_change():
 
 def test_a_suite_of_storms_ships_its_hours_and_has_greedy_as_its_baseline(tmp_path, monkeypatch):
     monkeypatch.setattr(references, "REFERENCE_FOLDER", tmp_path / "shipped")
-    left_out = SUITES["unseen_storm"].left_out
+    left_out = tuple(name for name, agent in AGENTS.items() if agent.kind != "rule")
     suite = Suite("gales", "Two storms", range(20, 22), range(2), left_out, policies=(), storms=True)
     monkeypatch.setitem(SUITES, "gales", suite)
     runpy.run_path(str(SCRIPT))["main"](["compute", "--suites=gales", f"--work={tmp_path / 'work'}"])

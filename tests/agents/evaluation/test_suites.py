@@ -11,6 +11,7 @@ from mess_agents.evaluation.playing.cities import case_of, suite_case
 from mess_agents.evaluation.playing.records import CacheKey
 from mess_agents.evaluation.storing import references as shipped_results
 from mess_agents.evaluation.storing.references import reference_agents, references
+from mess_agents.milp import PRESETS
 from mess_agents.registry import resolve
 from mess_agents.rl.loading import POLICY_FOLDER
 
@@ -111,6 +112,19 @@ def test_the_script_adds_seeds_and_retimes_only_true_results(script):
     (shipped_results.REFERENCE_FOLDER / "tiny" / "greedy.json").write_text(wrong.to_json())
     with pytest.raises(SystemExit, match="out of date"):
         script("time", "--agents", "greedy", "--seeds", "0")
+
+
+def test_the_script_confirms_only_results_that_a_new_revision_leaves_alone(script, monkeypatch):
+    script("compute", "--agents", "no-mess")
+    before = references("tiny")["no-mess"]
+    monkeypatch.setattr("mess_agents.milp.REVISION", 99)
+    script("confirm", "--agents", "no-mess", "--seeds", "0")
+    after = references("tiny")["no-mess"]
+    assert (after.cache_key.agent["revision"], after.summaries) == (99, before.summaries)
+
+    monkeypatch.setitem(PRESETS, "no-mess", {"mobility": "once"})
+    with pytest.raises(SystemExit, match="out of date"):
+        script("confirm", "--agents", "no-mess")
 
 
 def test_the_script_collects_what_a_stopped_run_finished(script, tmp_path):
